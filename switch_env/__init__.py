@@ -1,0 +1,32 @@
+"""The input-queued switch: scenarios and Gymnasium environments. Importing it registers the env IDs."""
+
+import gymnasium
+
+from switch_env.catalog import SCENARIOS, get_scenario
+from switch_env.errors import SwitchError, SwitchWarning
+from switch_env.recordings import Replay, Trace
+from switch_env.scenario import Scenario
+from switch_env.wrappers import Features, ShapedReward, VectorFeatures, VectorShapedReward, features
+
+__all__ = [
+    "SCENARIOS",
+    "Features",
+    "Replay",
+    "Scenario",
+    "ShapedReward",
+    "SwitchError",
+    "SwitchWarning",
+    "Trace",
+    "VectorFeatures",
+    "VectorShapedReward",
+    "features",
+    "get_scenario",
+]
+
+for _name in ("Switch2x2", "Switch"):
+    gymnasium.register(
+        id=f"{_name}-v0",
+        entry_point=f"switch_env.env:{_name}Env",
+        vector_entry_point=f"switch_env.vector_env:{_name}VectorEnv",
+        max_episode_steps=1000,
+    )

@@ -1,0 +1,78 @@
+"""Scenarios by name, and from TOML files."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from switch_env.errors import SwitchError, brief, unknown
+from switch_env.options import OPTIONS, apply_options, has_source
+from switch_env.scenario import Scenario, quietly
+from switch_env.storage import check_stamp, stamp
+from switch_env.text import read_toml
+
+DEFAULT = "costly-cross"
+_BUILT_IN: dict[str, dict[str, Any]] = {
+    "costly-cross": {"rates": [0.7, 0.2, 0.29, 0.5], "costs": [2, 10, 10, 2]},
+    "uniform-80": {"rates": [0.4] * 4},
+    "uniform-90": {"rates": [0.45] * 4},
+    "diagonal-90": {"rates": [0.6, 0.3, 0.3, 0.6]},
+    "priority": {"rates": [0.3, 0.55, 0.5, 0.35], "costs": [8, 3, 2, 1]},
+    "poisson": {"rates": [0.45, 0.3, 0.25, 0.5], "costs": [1, 4, 3, 2], "discount": 0.98, "arrivals": "poisson"},
+    "uniform-3x3-90": {"rates": [0.3] * 9},
+    "uniform-4x4-90": {"rates": [0.225] * 16},
+}
+SCENARIOS = tuple(_BUILT_IN)
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+
+def get_scenario(scenario: ScenarioLike | None = None, **options: Any) -> Scenario:
+    """A scenario from a built-in name or a TOML path; a Scenario passes through.
+
+    `options` are the keys of a scenario file, and override the scenario: `rates`, `costs`, `discount`, `arrivals`,
+    `start`, `name`, `ports`, `pattern`, `load`, `traffic`, `inputs`, `outputs`, `replay` and `trace`. With no
+    scenario and no source of rates among them, they apply to `costly-cross`.
+    """
+    _check_keys(options, OPTIONS)
+    options = {key: value for key, value in options.items() if value is not None}
+    if scenario is None:
+        if has_source(options):
+            return apply_options(None, options)
+        scenario = DEFAULT
+    if not options:
+        return _lookup(scenario)
+    with quietly():
+        base = _lookup(scenario)
+    return apply_options(base, options)
+
+
+def _lookup(scenario: ScenarioLike) -> Scenario:
+    if isinstance(scenario, Scenario):
+        return scenario
+    if not isinstance(scenario, str | os.PathLike):
+        raise SwitchError(f"scenario is {brief(scenario)}; give a Scenario, a name or the path of a TOML file.")
+    if isinstance(scenario, str) and scenario in _BUILT_IN:
+        return Scenario(name=scenario, **_BUILT_IN[scenario])
+    if Path(scenario).suffix or os.path.exists(scenario):
+        return _read(Path(scenario))
+    raise unknown("scenario", str(scenario), SCENARIOS, also=", or the path of a TOML file")
+
+
+def _read(path: Path) -> Scenario:
+    table = read_toml(path)
+    check_stamp(stamp("scenario") | table, "scenario", path)  # people write these files, so the stamp is optional
+    try:
+        _check_keys(table, (*OPTIONS, *stamp("scenario")))
+        options = {"name": path.stem[:200]} | {key: value for key, value in table.items() if key in OPTIONS}
+        for key in ("traffic", "trace"):
+            if isinstance(options.get(key), str):
+                options[key] = path.parent / options[key]
+        return apply_options(None, options)
+    except SwitchError as error:
+        raise SwitchError(f"{path}: {error}") from error
+
+
+def _check_keys(table: dict[str, Any], allowed: tuple[str, ...]) -> None:
+    for key in table:
+        if key not in allowed:
+            raise unknown("key", key, allowed)

@@ -1,0 +1,51 @@
+"""One slot of the switch, for any N. The scalar env, the vector env and the simulator all run this code.
+
+Queues are flat in row-major order. A schedule gives each input's output, or -1 for an input that is left idle.
+"""
+
+import numpy as np
+
+from switch_env.arrays import Floats, Ints
+from switch_env.compiled import inline
+from switch_env.traffic import Traffic, arrive
+
+
+@inline
+def holding_cost(ports: int, queues: Ints, costs: Floats) -> float:
+    """c·q."""
+    cost = 0.0
+    for queue in range(ports * ports):
+        cost += costs[queue] * queues[queue]
+    return cost
+
+
+@inline
+def run_slot(
+    traffic: Traffic,
+    ports: int,
+    costs: Floats,
+    queues: Ints,
+    schedule: Ints,
+    stream: np.uint64,
+    memory: Ints,
+    served: Ints,
+    arrivals: Ints,
+) -> tuple[float, np.uint64]:
+    """q ← (q − s)⁺ + A, in place. Returns r(q, s) and the arrival stream.
+
+    `served`, shape (N,), gets 1 for each input that sent a packet, and `arrivals`, shape (N²,), gets A.
+    """
+    reward = 0.0
+    for port in range(ports):
+        queue = np.uint64(port * ports + max(schedule[port], 0))
+        sent = (queues[queue] > 0) & (schedule[port] >= 0)
+        served[port] = sent
+        reward += costs[queue] * sent
+    stream = arrive(traffic, ports, stream, memory, arrivals)
+    # One write per queue: a lone write followed by a vector read of its row would stall the processor.
+    for port in range(ports):
+        chosen, departures = schedule[port], served[port]
+        for output in range(ports):
+            queue = np.uint64(port * ports + output)
+            queues[queue] += arrivals[queue] - (departures & (output == chosen))
+    return reward, stream

@@ -1,0 +1,91 @@
+"""The scalar Gymnasium environments."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from switch_env.actions import permutations
+from switch_env.arrays import Ints, Observations
+from switch_env.catalog import DEFAULT, ScenarioLike
+from switch_env.rendering import RENDER_METADATA, check_render_mode, render
+from switch_env.switches import Switches, observation_space, step_one
+
+
+class SwitchEnv(gym.Env[Observations, Any]):
+    """`Switch-v0`: an N×N input-queued switch, with one unbounded queue for each input and output.
+
+    ## Actions
+    A schedule connects each input to a different output.
+
+    - `actions="permutation"` (up to 6 ports, and the default there): `Discrete(N!)`, the permutations in
+      lexicographic order. For N = 2, 0 is *straight* (queues 11 and 22) and 1 is *cross* (12 and 21).
+    - `actions="scores"`: `Box(-1, 1, (N²,))`. The schedule is the matching with the largest total score.
+
+    ## Observations
+    The queue lengths in row-major order, float32 of shape (N²,).
+
+    ## Reward
+    `r(q, s) = Σ c_ij · s_ij · [q_ij > 0]`, the holding cost of the packets sent. Service comes before arrivals:
+    `q' = (q − s)⁺ + A`. `info["cost"]` is `c·q` before service.
+
+    ## Start
+    The scenario's start state, or `options={"queues": …}`. Arrivals depend on the seed alone, never on actions.
+
+    ## End
+    It never terminates. `gym.make` truncates it at 1,000 slots.
+
+    ## Arguments
+    `scenario` (a Scenario, a name or a TOML path), `actions`, and `render_mode` (`ansi` or `rgb_array`).
+    """
+
+    metadata = RENDER_METADATA
+    _required_ports: int | None = None
+
+    def __init__(
+        self, scenario: ScenarioLike = DEFAULT, actions: str | None = None, render_mode: str | None = None
+    ) -> None:
+        self._switches = Switches(scenario, 1, actions, self._required_ports)
+        self.scenario = self._switches.scenario
+        self.render_mode = check_render_mode(render_mode)
+        self.action_space = self._switches.actions.space
+        self.observation_space = observation_space(self.scenario.ports)
+        indexed = self._switches.actions.kind == "permutation"
+        self._table = permutations(self.scenario.ports) if indexed else np.empty((0, 0), dtype=np.int64)
+        self._size = self.scenario.ports**2
+        self._last: tuple[Ints, int] | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Begin an episode. Without a seed, the traffic goes on from where it was."""
+        queues = self._switches.start_from(options, ("queues",))
+        super().reset(seed=seed)
+        if seed is not None or not self._switches.seeded[0]:
+            self._switches.seed(0, self.np_random)
+        self._switches.restart(np.ones(1, dtype=bool), queues)
+        self._last = None
+        return self._switches.queues[0].astype(np.float32), {}
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        """Serve, then let packets arrive."""
+        if isinstance(action, int | np.integer) and 0 <= action < len(self._table):
+            table, row = self._table, int(action)
+        else:
+            table, rows = self._switches.actions.decode([action], 1)
+            row = int(rows[0])
+        observation = np.empty(self._size, np.float32)
+        reward, cost = step_one(self._switches.arguments, table, row, observation)
+        self._last = table, row
+        return observation, reward, False, False, {"cost": cost}
+
+    def render(self) -> Any:
+        """The queues and the last schedule: text, or uint8 of shape (height, width, 3)."""
+        schedule = None if self._last is None else self._last[0][self._last[1]]
+        return render(self.render_mode, self._switches.queues[0], schedule)
+
+
+class Switch2x2Env(SwitchEnv):
+    """`Switch2x2-v0`: the 2×2 case of `SwitchEnv`, where the optimum is known."""
+
+    _required_ports = 2

@@ -1,0 +1,156 @@
+"""How the keys of a scenario file, which are also the command line's flags, make a scenario."""
+
+import math
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from switch_env.arrays import Floats
+from switch_env.arrivals import own_rates, parse_arrivals
+from switch_env.errors import SwitchError, SwitchWarning, brief
+from switch_env.limits import MAX_PORTS, MAX_RATE, number_between, whole_number
+from switch_env.matrices import as_matrix
+from switch_env.patterns import pattern_rates
+from switch_env.recordings import Replay, Trace
+from switch_env.scenario import Scenario, port_loads
+from switch_env.traffic_files import read_matrices, read_trace
+
+_PLAIN = ("name", "costs", "discount", "arrivals", "start")
+_SOURCES = ("rates", "pattern", "traffic", "trace")
+OPTIONS = (*_PLAIN, *_SOURCES, "ports", "load", "inputs", "outputs", "replay")
+
+Options = dict[str, Any]
+
+
+def has_source(options: Options) -> bool:
+    """Whether the options give the traffic by themselves."""
+    return any(key in options for key in (*_SOURCES, "ports")) or _rates_from_laws(options)
+
+
+def apply_options(base: Scenario | None, options: Options) -> Scenario:
+    """The scenario that `options` describe, with what they leave out taken from `base`."""
+    arguments = _traffic(base, options) | {key: options[key] for key in _PLAIN if key in options}
+    if arguments["replay"] and "arrivals" not in options and (base is None or base.arrivals == "bernoulli"):
+        peak = arguments["replay"].matrices.max()
+        if peak > 1:
+            message = f"A replayed rate reaches {peak:.3g}, above what Bernoulli allows: using Poisson arrivals."
+            warnings.warn(message, SwitchWarning, stacklevel=3)
+            arguments["arrivals"] = "poisson"
+    if base is None:
+        return Scenario(**arguments)
+    if arguments["trace"] or base.trace:
+        arguments.setdefault("arrivals", "bernoulli")
+    if arguments["rates"] is not None and len(arguments["rates"]) != base.ports:
+        # Equal costs and an empty start mean the same on a switch of any size.
+        if len(np.unique(base.costs)) == 1:
+            arguments.setdefault("costs", np.full_like(arguments["rates"], base.costs[0][0]))
+        if not any(base.start):
+            arguments.setdefault("start", None)
+    scenario = base.replace(**arguments | {"name": options.get("name", f"{base.name[:180]} (modified)")})
+    return base if scenario == base and "name" not in options else scenario
+
+
+def _rates_from_laws(options: Options) -> bool:
+    return "arrivals" in options and own_rates(parse_arrivals(options["arrivals"]), 4) is not None
+
+
+def _traffic(base: Scenario | None, options: Options) -> Options:
+    """The constructor's `rates`, `replay` and `trace`, and a name where the source suggests one."""
+    sources = [key for key in _SOURCES if key in options]
+    if len(sources) > 1:
+        raise SwitchError(f"Both {sources[0]} and {sources[1]} give the traffic; keep one.")
+    if "replay" in options and "traffic" not in options:
+        raise SwitchError("replay plays the matrices of a traffic file; give traffic too.")
+    ports = whole_number("ports", options["ports"], 2, MAX_PORTS) if "ports" in options else None
+    load = number_between("load", options["load"], 0, math.inf) if "load" in options else None
+    if "trace" in options:
+        if load is not None:
+            raise SwitchError("A trace fixes every arrival; leave out load.")
+        return _from_trace(_path(options, "trace"), ports, options)
+    if not sources and load is None and _rates_from_laws(options):
+        implied = own_rates(parse_arrivals(options["arrivals"]), (ports or (base.ports if base else 2)) ** 2)
+        sized = ports or base or "costs" not in options
+        return {"rates": as_matrix("arrivals", implied, MAX_RATE) if sized else None, "replay": None, "trace": None}
+
+    named, slots = {}, options.get("replay")
+    if "traffic" in options:
+        path = _path(options, "traffic")
+        matrices, named = read_matrices(path, ports), {"name": path.stem[:200]}
+    elif "rates" in options:
+        matrices = as_matrix("rates", options["rates"], MAX_RATE if load is None else 1e18, ports)[None]
+    elif "pattern" in options or (ports and (base is None or ports != base.ports)):
+        pattern, ports = options.get("pattern", "uniform"), ports or (base.ports if base else 2)
+        if load is None and base is None:
+            raise SwitchError(f"The {brief(pattern)} pattern needs a load, such as 0.8.")
+        load = base.load if base and load is None else load
+        matrices = pattern_rates(pattern, ports, load or 0.0)[None]
+        named = {"name": f"{pattern}-{ports}x{ports}-{100 * (load or 0):g}"}
+    elif base is None:
+        raise SwitchError("The scenario has no traffic; give rates, pattern, traffic or trace.")
+    elif base.trace:
+        if {"load", "inputs", "outputs"} & set(options):
+            raise SwitchError("The scenario plays a trace; give load, inputs and outputs with a traffic file.")
+        return {"rates": np.array(base.rates), "replay": None, "trace": base.trace}
+    elif base.replay:
+        matrices, slots = base.replay.matrices, base.replay.slots
+    else:
+        matrices = np.array([base.rates])
+
+    inputs, outputs = _block(options, matrices.shape[1])
+    matrices = _scaled(matrices[:, inputs][:, :, outputs], load, "traffic" in options)
+    replay = None if slots is None else Replay(matrices, slots)
+    return {"rates": matrices.mean(axis=0), "replay": replay, "trace": None, **named}
+
+
+def _scaled(matrices: Floats, load: float | None, measured: bool) -> Floats:
+    busiest = port_loads(matrices.mean(axis=0)).max()
+    if load is None:
+        if measured and busiest > 1 + 1e-9:
+            raise SwitchError(f"The traffic file's busiest port sums to {busiest:g}; give a load, such as 0.9.")
+        return matrices
+    if not 0 < busiest < math.inf:
+        raise SwitchError(f"The traffic sums to {busiest:g}, so it cannot be scaled to a load; check the ports chosen.")
+    return matrices if math.isclose(busiest, load, rel_tol=1e-14) else matrices / busiest * load
+
+
+def _from_trace(path: Path, ports: int | None, options: Options) -> Options:
+    trace = read_trace(path)
+    needed = len(trace.mean_rates())
+    if ports is not None and ports < needed:
+        raise SwitchError(f"{path} uses {needed} ports, but ports is {ports}; raise it or leave it out.")
+    ports = ports or needed
+    inputs, outputs = _block(options, ports)
+    packets = trace.packets.copy()
+    for column, kept in ((1, inputs), (2, outputs)):
+        renumbered = np.full(ports, -1)
+        renumbered[kept] = np.arange(len(kept))
+        packets[:, column] = renumbered[packets[:, column]]
+    packets = packets[(packets >= 0).all(axis=1)]
+    if not packets[:, 3].any():
+        raise SwitchError(f"{path} has no packets between the chosen inputs and outputs.")
+    trace = Trace(packets, trace.slots)
+    return {"rates": trace.mean_rates(len(inputs) ** 2), "replay": None, "trace": trace, "name": path.stem[:200]}
+
+
+def _block(options: Options, ports: int) -> tuple[list[int], list[int]]:
+    """The inputs and outputs to keep, counted from 0."""
+    sides = []
+    for key in ("inputs", "outputs"):
+        given = options.get(key, range(1, ports + 1))
+        if not isinstance(given, list | tuple | range | np.ndarray):
+            raise SwitchError(f"{key} is {brief(given)}; give a list of ports, as in [1, 2].")
+        sides.append([whole_number(f"A port in {key}", port, 1, ports) - 1 for port in given])
+        if len(set(sides[-1])) < len(given):
+            raise SwitchError(f"{key} is {brief(given)}; name each port once.")
+    if len(sides[0]) != len(sides[1]) or len(sides[0]) < 2:
+        raise SwitchError(f"The block has {len(sides[0])} inputs and {len(sides[1])} outputs; give N of each, N ≥ 2.")
+    return sides[0], sides[1]
+
+
+def _path(options: Options, key: str) -> Path:
+    if not isinstance(options[key], str | os.PathLike):
+        raise SwitchError(f"{key} is {brief(options[key])}; give the path of a file.")
+    return Path(options[key])

@@ -1,0 +1,62 @@
+"""Pictures of a switch: its queue lengths, with the last schedule marked."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from switch_env.arrays import Ints
+from switch_env.errors import unknown
+
+RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}
+_SIZE, _MARGIN = 384, 32  # pixels
+_EMPTY, _FULL, _SCHEDULED = np.array([240, 244, 248]), np.array([0, 90, 160]), (230, 159, 0)
+
+
+def check_render_mode(mode: str | None) -> str | None:
+    """`mode`, if the envs offer it."""
+    if mode is not None and mode not in RENDER_METADATA["render_modes"]:
+        raise unknown("render mode", mode, RENDER_METADATA["render_modes"])
+    return mode
+
+
+def render(mode: str | None, queues: Ints, schedule: Ints | None) -> str | NDArray[np.uint8] | None:
+    """Draw queues of shape (N²,). Rows are inputs and columns are outputs."""
+    if mode is None:
+        return None
+    ports = math.isqrt(len(queues))
+    marked = np.zeros((ports, ports), dtype=bool) if schedule is None else np.eye(ports, dtype=bool)[schedule]
+    return (_text if mode == "ansi" else _image)(queues.reshape(ports, ports), marked)
+
+
+def _text(queues: Ints, marked: Any) -> str:
+    width = max(len(str(queues.max())) + 3, len(f"out {len(queues)}") + 2)
+    lines = [" " * 6 + "".join(f"out {j + 1} ".rjust(width) for j in range(len(queues)))]
+    for i, row in enumerate(queues):
+        cells = (f"[{length}]" if marked[i, j] else f"{length} " for j, length in enumerate(row))
+        lines.append(f"in {i + 1:<3}" + "".join(cell.rjust(width) for cell in cells))
+    return "\n".join(lines) + "\n"
+
+
+def _image(queues: Ints, marked: Any) -> NDArray[np.uint8]:
+    from PIL import Image, ImageDraw, ImageFont  # here, so that an env that never draws starts sooner
+
+    ports = len(queues)
+    cell = _SIZE / ports
+    image = Image.new("RGB", (_SIZE + 2 * _MARGIN,) * 2, "white")
+    pen, label = ImageDraw.Draw(image), ImageFont.load_default(13)
+    digits = ImageFont.load_default(max(cell / 4, 10))
+    for (i, j), length in np.ndenumerate(queues):
+        x, y = _MARGIN + j * cell, _MARGIN + i * cell
+        shade = min(math.log1p(length) / math.log(50), 1.0)
+        fill = tuple(int(part) for part in _EMPTY + shade * (_FULL - _EMPTY))
+        edge, thickness = (_SCHEDULED, max(int(cell / 20), 1)) if marked[i, j] else ("white", int(cell > 8))
+        pen.rectangle((x, y, x + cell - 1, y + cell - 1), fill, edge, thickness)
+        if ports <= 16:
+            pen.text((x + cell / 2, y + cell / 2), str(length), "white" if shade > 0.55 else "black", digits, "mm")
+    for port in range(0, ports, math.ceil(ports / 8)):
+        middle = _MARGIN + (port + 0.5) * cell
+        pen.text((middle, _MARGIN / 2), f"out {port + 1}", "black", label, "mm")
+        pen.text((_MARGIN / 2, middle), f"in {port + 1}" if ports < 10 else str(port + 1), "black", label, "mm")
+    return np.array(image)

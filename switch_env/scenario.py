@@ -1,0 +1,184 @@
+"""The scenario: everything that defines one scheduling problem."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from switch_env.arrays import Floats
+from switch_env.arrivals import TRACE, Arrivals, check_rates, own_rates, parse_arrivals, queue_laws
+from switch_env.errors import SwitchError, SwitchWarning, brief
+from switch_env.limits import MAX_COST, MAX_RATE, MIN_COST, number_between
+from switch_env.matrices import as_matrix, as_numbers, as_state
+from switch_env.recordings import Replay, Trace
+
+Matrix = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True, init=False)
+class Scenario:
+    """An immutable, validated scheduling problem on an N×N input-queued switch.
+
+    Matrices are N×N, or flat in row-major order; row i is input i, and column j is output j.
+
+    Args:
+        rates: mean arrivals per queue, in packets per slot. Optional where `arrivals`, `replay` or `trace` fixes them.
+        costs: holding cost per packet and slot. Default: all 1.
+        discount: β, in (0, 1).
+        arrivals: "bernoulli", "poisson", "geometric", "binomial:TRIALS" or probabilities P(0), P(1), …, once or for
+            each queue; or "port" or "bursty:LENGTH" for the whole switch.
+        start: queue lengths in slot 0. Default: empty.
+        name: a label. It plays no part in equality.
+        replay: time-varying rates; `rates` is then their mean.
+        trace: recorded packets, in place of random arrivals; `rates` is then their mean.
+    """
+
+    rates: Matrix
+    costs: Matrix
+    discount: float
+    arrivals: Arrivals
+    start: tuple[int, ...]
+    name: str = field(compare=False)
+    replay: Replay | None
+    trace: Trace | None
+
+    def __init__(
+        self,
+        rates: Any = None,
+        costs: Any = None,
+        discount: float = 0.99,
+        arrivals: Any = "bernoulli",
+        start: Any = None,
+        *,
+        name: str = "custom",
+        replay: Replay | None = None,
+        trace: Trace | None = None,
+    ) -> None:
+        if not isinstance(name, str) or not 0 < len(name) <= 200:
+            raise SwitchError(f"name is {brief(name)}; give text of 1 to 200 characters.")
+        arrivals = parse_arrivals(arrivals)
+        _check_recordings(arrivals, replay, trace)
+        arrivals = TRACE if trace else arrivals
+        sized = next((as_numbers("A matrix", given).size for given in (costs, start) if given is not None), 4)
+        rates = _mean_rates(rates, arrivals, replay, trace, sized)
+        ports = len(rates)
+        check_rates(arrivals, replay.matrices if replay else rates[None])
+        costs = np.ones((ports, ports)) if costs is None else as_matrix("costs", costs, MAX_COST, ports)
+        if not costs.any() or costs[costs > 0].min() < MIN_COST:
+            raise SwitchError(f"costs is {brief(costs.tolist())}; each is 0 or at least {MIN_COST:g}, and not all 0.")
+        vars(self).update(
+            rates=tuple(map(tuple, rates.tolist())),
+            costs=tuple(map(tuple, costs.tolist())),
+            discount=number_between("discount", discount, 0, 1),
+            arrivals=arrivals if isinstance(arrivals, str) or len(set(arrivals)) > 1 else arrivals[0],
+            start=(0,) * ports**2 if start is None else tuple(as_state("start", start, ports).tolist()),
+            name=name,
+            replay=replay,
+            trace=trace,
+        )
+        if self.overloaded:
+            message = (
+                f"The rates are outside the capacity region: {self.busiest_port} has load {self.load:g}, so queues "
+                "grow without bound under every policy. The discounted cost is still well defined."
+            )
+            warnings.warn(message, SwitchWarning, stacklevel=2)
+
+    @property
+    def ports(self) -> int:
+        """N."""
+        return len(self.rates)
+
+    @property
+    def load(self) -> float:
+        """The largest row or column sum of the rates."""
+        return float(port_loads(np.array(self.rates)).max())
+
+    @property
+    def busiest_port(self) -> str:
+        """The port that has `load`, as in "output 1"."""
+        side, port = divmod(int(port_loads(np.array(self.rates)).argmax()), self.ports)
+        return f"{('input', 'output')[side]} {port + 1}"
+
+    @property
+    def overloaded(self) -> bool:
+        """Whether no policy can keep the queues stable. A trace ends, so it always drains."""
+        return self.trace is None and self.load >= 1 - 1e-12
+
+    @property
+    def iid(self) -> bool:
+        """Whether arrivals are independent across queues and i.i.d. across slots, as the paper assumes."""
+        return self.replay is None and queue_laws(self.arrivals, self.ports**2) is not None
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with some of the constructor's arguments changed."""
+        return Scenario(**{**{item.name: getattr(self, item.name) for item in fields(self)}, **changes})
+
+    def to_dict(self, whole: bool = True) -> dict[str, Any]:
+        """Plain data for JSON. Where not `whole`, a replay or trace is named by its size and hash."""
+        recordings = {"replay": self.replay, "trace": self.trace}
+        return {
+            "name": self.name,
+            "ports": self.ports,
+            "rates": [list(row) for row in self.rates],
+            "costs": [list(row) for row in self.costs],
+            "discount": self.discount,
+            "arrivals": self.arrivals if isinstance(self.arrivals, str) else list(self.arrivals),
+            "start": list(self.start),
+            **{key: recording.to_dict(whole) for key, recording in recordings.items() if recording},
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
+        """The inverse of `to_dict`."""
+        try:
+            return cls(
+                *(data[key] for key in ("rates", "costs", "discount", "arrivals", "start")),
+                name=data["name"],
+                replay=Replay(**data["replay"]) if "replay" in data else None,
+                trace=Trace(**data["trace"]) if "trace" in data else None,
+            )
+        except (KeyError, TypeError) as error:
+            raise SwitchError(f"The stored scenario is incomplete or damaged: {error}.") from error
+
+
+def port_loads(rates: Floats) -> Floats:
+    """The N row sums, then the N column sums, of (N, N) rates."""
+    return np.concatenate([rates.sum(axis=1), rates.sum(axis=0)])
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back this project's warnings, for work on a scenario that the user will not see or has been warned of."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SwitchWarning)
+        yield
+
+
+def _check_recordings(arrivals: Arrivals, replay: object, trace: object) -> None:
+    if not isinstance(replay, Replay | None) or not isinstance(trace, Trace | None):
+        raise SwitchError("replay takes a Replay and trace a Trace. To read files, use get_scenario.")
+    if trace and (replay or arrivals not in ("bernoulli", TRACE)):
+        raise SwitchError("A trace fixes every arrival; leave out arrivals and replay.")
+    if arrivals == TRACE and not trace:
+        raise SwitchError("arrivals is 'trace', but no trace is given; give one, or choose an arrival law.")
+
+
+def _mean_rates(given: Any, arrivals: Arrivals, replay: Replay | None, trace: Trace | None, queues: int) -> Floats:
+    rates = None if given is None else as_matrix("rates", given, MAX_RATE)
+    queues = queues if rates is None else rates.size
+    if replay:
+        measured = replay.matrices.mean(axis=0)
+    elif trace:
+        measured = trace.mean_rates(queues)
+    elif rates is not None:
+        return rates
+    elif (implied := own_rates(arrivals, queues)) is not None:
+        return as_matrix("The arrival probabilities' mean", implied, MAX_RATE)
+    else:
+        raise SwitchError("The scenario has no rates; give them, as in [[0.4, 0.4], [0.4, 0.4]].")
+    if rates is not None and (rates.shape != measured.shape or not np.allclose(rates, measured)):
+        raise SwitchError("rates differs from the mean of the replay or trace; leave it out.")
+    return as_matrix("The measured traffic", measured, MAX_RATE)

@@ -1,0 +1,136 @@
+"""The state of a batch of switches, and the kernels that step it for the scalar and the vector env."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from switch_env.actions import make_actions
+from switch_env.arrays import Bools, Ints, Observations
+from switch_env.catalog import ScenarioLike, get_scenario
+from switch_env.compiled import inline, kernel, stack_ints
+from switch_env.dynamics import holding_cost, run_slot
+from switch_env.errors import SwitchError, unknown
+from switch_env.limits import MAX_ENV_QUEUES, MAX_ENVS, MAX_QUEUE, whole_number
+from switch_env.matrices import as_state, as_states
+from switch_env.streams import stream_from
+from switch_env.traffic import CLOCK, Traffic, as_small, compile_traffic, is_small, new_memory
+
+
+def observation_space(ports: int) -> spaces.Box:
+    """The N² queue lengths, flat."""
+    return spaces.Box(0.0, float(MAX_QUEUE), (ports**2,), np.float32)
+
+
+class Switches:
+    """`count` switches of one scenario, each with its own queues and arrival stream."""
+
+    def __init__(self, scenario: ScenarioLike, count: int, actions: str | None, required_ports: int | None) -> None:
+        self.scenario = get_scenario(scenario)
+        ports = self.scenario.ports
+        if required_ports not in (None, ports):
+            raise SwitchError(f"This env is for {required_ports} ports, but the scenario has {ports}; use Switch-v0.")
+        count = whole_number("num_envs", count, 1, min(MAX_ENVS, MAX_ENV_QUEUES // ports**2))
+        self.actions = make_actions(actions, ports)
+        self.queues = np.tile(np.array(self.scenario.start, dtype=np.int64), (count, 1))
+        self.streams = np.zeros(count, dtype=np.uint64)
+        self.memory = new_memory(count, ports)
+        self.seeded = np.zeros(count, dtype=bool)
+        # A plain tuple passes into a kernel faster than a named one.
+        self.arguments = (
+            *compile_traffic(self.scenario),
+            np.ravel(self.scenario.costs),
+            self.queues,
+            self.streams,
+            self.memory,
+            np.zeros(ports + ports**2, dtype=np.int64),
+        )
+
+    def start_from(self, options: Mapping[str, Any] | None, allowed: tuple[str, ...]) -> Ints:
+        """The queues that a reset with these options starts from, shape (N²,) or (count, N²)."""
+        options = options or {}
+        for key in options:
+            if key not in allowed:
+                raise unknown("reset option", key, allowed)
+        given, ports = options.get("queues", self.scenario.start), self.scenario.ports
+        queues, single = as_states(given, ports, "queues")
+        if not single and len(queues) != len(self.queues):
+            raise SwitchError(f"queues has {len(queues)} states; give one, or one for each of {len(self.queues)} envs.")
+        as_state("queues", queues.max(axis=0), ports)
+        return queues[0] if single else queues
+
+    def seed(self, index: int, generator: np.random.Generator) -> None:
+        """Give one switch new traffic, from slot 0."""
+        self.streams[index] = stream_from(generator)
+        self.memory[index] = new_memory(1, self.scenario.ports)
+        self.seeded[index] = True
+
+    def restart(self, which: Bools, queues: Ints) -> None:
+        """Begin an episode. Traffic goes on where it was, but a trace that has ended starts over."""
+        self.queues[which] = queues if queues.ndim == 1 else queues[which]
+        if self.scenario.trace:
+            self.memory[which & (self.memory[:, CLOCK] >= self.scenario.trace.slots)] = 0
+
+
+@inline
+def _step(
+    traffic: Traffic, ports: int, arguments: Any, scratch: Ints, index: int, schedule: Ints
+) -> tuple[float, float]:
+    costs, all_queues, streams, memory = arguments[4:8]
+    queues = all_queues[index]
+    cost = holding_cost(ports, queues, costs)
+    reward, streams[index] = run_slot(
+        traffic, ports, costs, queues, schedule, streams[index], memory[index], scratch[:ports], scratch[ports:]
+    )
+    return reward, cost
+
+
+@inline
+def _observe(queues: Ints, observations: Observations) -> None:
+    source, target = queues.flat, observations.flat
+    for index in range(queues.size):
+        target[index] = np.int32(min(source[index], MAX_QUEUE))  # type: ignore[call-overload]
+
+
+@kernel
+def step_one(arguments: Any, table: Ints, row: int, observation: Observations) -> tuple[float, float]:
+    """Run a slot of the only switch under the schedule `table[row]`. Returns r(q, s) and c·q."""
+    result = _step(Traffic(*arguments[:4]), table.shape[1], arguments, arguments[8], 0, table[row])
+    _observe(arguments[5], observation)
+    return result
+
+
+@kernel
+def step_all(arguments: Any, table: Ints, rows: Ints, episodes: Any, results: Any) -> int:
+    """Run a slot of each switch i under the schedule `table[rows[i]]`, and return how many were left out.
+
+    `episodes` is (length, elapsed, ended), and is kept up to date; a switch whose episode has ended is left out.
+    `results` is (observations, rewards, costs, stepped).
+    """
+    traffic = Traffic(*arguments[:4])
+    if is_small(traffic):
+        _step_all(as_small(traffic), 2, arguments, stack_ints((6,)), table, rows, episodes[2], results)
+    else:
+        _step_all(traffic, table.shape[1], arguments, arguments[8], table, rows, episodes[2], results)
+    _observe(arguments[5], results[0])
+    (length, elapsed, ended), stepped, left_out = episodes, results[3], 0
+    for index in range(len(rows)):
+        left_out += ended[index]
+        stepped[index] = not ended[index]
+        elapsed[index] += 1
+        ended[index] = elapsed[index] >= length
+    return left_out
+
+
+@inline
+def _step_all(
+    traffic: Traffic, ports: int, arguments: Any, scratch: Ints, table: Ints, rows: Ints, ended: Bools, results: Any
+) -> None:
+    _, rewards, costs, _ = results
+    for index in range(len(rows)):
+        if ended[index]:
+            rewards[index] = costs[index] = 0.0
+        else:
+            schedule = table[np.uint64(rows[index])]
+            rewards[index], costs[index] = _step(traffic, ports, arguments, scratch, index, schedule)

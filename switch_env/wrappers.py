@@ -1,0 +1,82 @@
+"""Wrappers that make the switch easier to learn, for any RL library."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from switch_env.arrays import Observations
+from switch_env.limits import number_between
+
+FEATURES_PER_QUEUE = 4
+
+
+def features(queues: Any) -> Observations:
+    """`log1p(q)`, `q > 0`, `q > 1` and `q / 20`, side by side: shape (…, N²) becomes float32 of shape (…, 4N²)."""
+    queues = np.asarray(queues, dtype=np.float32)
+    return np.concatenate([np.log1p(queues), queues > 0, queues > 1, queues / 20], axis=-1, dtype=np.float32)
+
+
+def feature_space(raw: Any) -> gym.spaces.Box:
+    """The space of `features` over the env's own observation space."""
+    return gym.spaces.Box(features(raw.low), features(raw.high), dtype=np.float32)
+
+
+class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Pays `scale · (r(q, s) − c·q)`, which is `−scale · c·(q − s)⁺`: minus the cost of what is left waiting.
+
+    By Proposition 2.1 it has the optimal policies of r, but the actions' values differ 1 / (1 − β) times as much.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], scale: float = 1.0) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, scale=scale)
+        super().__init__(env)
+        self.scale = number_between("scale", scale, 0, np.inf)
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """The env's step, with the shaped reward."""
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return observation, self.scale * (float(reward) - info["cost"]), terminated, truncated, info
+
+
+class VectorShapedReward(VectorWrapper):
+    """`ShapedReward` for a vector env. A reset step still pays 0."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], scale: float = 1.0) -> None:
+        super().__init__(env)
+        self.scale = number_between("scale", scale, 0, np.inf)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """The env's step, with the shaped reward."""
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        # Gymnasium's own vector envs move the last step's info aside where they reset in the same step.
+        costs = info.get("cost", 0.0) + info.get("final_info", {}).get("cost", 0.0)
+        return observations, self.scale * (rewards - costs), terminated, truncated, info
+
+
+class Features(gym.ObservationWrapper[Observations, Any, Observations], gym.utils.RecordConstructorArgs):
+    """Observes `features(q)`, shape (4N²,), in place of the queue lengths."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self.observation_space = feature_space(env.observation_space)
+
+    def observation(self, observation: Observations) -> Observations:
+        """The features of one state."""
+        return features(observation)
+
+
+class VectorFeatures(VectorObservationWrapper):
+    """`Features` for a vector env."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self.single_observation_space = feature_space(env.single_observation_space)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def observations(self, observations: Observations) -> Observations:
+        """The features of each env's state."""
+        return features(observations)
