@@ -7,7 +7,7 @@ from typing import Any
 from switch_env.errors import SwitchError, brief, unknown
 from switch_env.options import OPTIONS, apply_options, has_source
 from switch_env.scenario import Scenario, quietly
-from switch_env.storage import check_stamp, stamp
+from switch_env.storage import check_stamp, read_json, stamp
 from switch_env.text import read_toml
 
 DEFAULT = "costly-cross"
@@ -27,7 +27,7 @@ ScenarioLike = Scenario | str | os.PathLike[str]
 
 
 def get_scenario(scenario: ScenarioLike | None = None, **options: Any) -> Scenario:
-    """A scenario from a built-in name or a TOML path; a Scenario passes through.
+    """A scenario from a built-in name, a TOML path or a run's run.json; a Scenario passes through.
 
     `options` are the keys of a scenario file, and override the scenario: `rates`, `costs`, `discount`, `arrivals`,
     `start`, `name`, `ports`, `pattern`, `load`, `traffic`, `inputs`, `outputs`, `replay` and `trace`. With no
@@ -59,6 +59,8 @@ def _lookup(scenario: ScenarioLike) -> Scenario:
 
 
 def _read(path: Path) -> Scenario:
+    if path.suffix == ".json":
+        return Scenario.from_dict(read_json(path, "run").get("scenario", {}))
     table = read_toml(path)
     check_stamp(stamp("scenario") | table, "scenario", path)  # people write these files, so the stamp is optional
     try:

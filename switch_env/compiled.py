@@ -28,9 +28,9 @@ def _fingerprint(package: Path) -> str:
     return hashlib.sha256(b"".join(source for source in sources if b"switch_env.compiled" in source)).hexdigest()[:16]
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, cached in the user's cache folder. It releases the GIL."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _fingerprint(Path(inspect.getfile(function)).parent))
     try:
@@ -40,6 +40,11 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = users_folder
     return cast(Function, compiled)
+
+
+def reduction(function: Function) -> Function:
+    """A `kernel` over finite numbers whose sums may be reordered, which lets them use vector instructions."""
+    return kernel(function, fastmath=True)
 
 
 def inline(function: Function) -> Function:

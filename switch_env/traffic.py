@@ -135,7 +135,8 @@ def arrive(traffic: Traffic, ports: int, stream: np.uint64, memory: Ints, arriva
     else:
         row = memory[NEXT_ROW]
         while row < table.shape[0] and table[row, 0] <= clock:
-            arrivals[table[row, 1]] = table[row, 2]
+            if table[row, 0] == clock:  # otherwise the clock was set ahead
+                arrivals[table[row, 1]] = table[row, 2]
             row += 1
         memory[NEXT_ROW] = row
     return stream

@@ -1,0 +1,119 @@
+"""iSLIP (McKeown, 1999) and PIM (Anderson, Owicki, Saxe and Thacker, 1993): request, grant, accept.
+
+A set of ports is two 64-bit words. `sets` has shape (2, N, 2): for each output the inputs that request it, and for
+each input the outputs that grant to it.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import int64
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
+
+from switch_env.arrays import Ints
+from switch_env.compiled import inline, kernel
+from switch_env.streams import draw
+
+REQUESTS, GRANTS = range(2)
+
+
+@intrinsic
+def _next_in_ring(typing_context: Any, low: Any, high: Any, pointer: Any) -> Any:
+    """The first member of a non-empty set at or after `pointer`, going round."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide, word = ir.IntType(128), ir.IntType(64)
+        low, high, pointer = (builder.zext(argument, wide) for argument in arguments)
+        members = builder.or_(low, builder.shl(high, wide(64)))
+        rotate = builder.module.declare_intrinsic("llvm.fshr", [wide], ir.FunctionType(wide, [wide] * 3))
+        ahead = builder.cttz(builder.call(rotate, [members, members, pointer]), ir.IntType(1)(0))
+        return builder.and_(builder.trunc(builder.add(ahead, pointer), word), word(127))
+
+    return int64(int64, int64, int64), generate
+
+
+@intrinsic
+def _count_members(typing_context: Any, word: Any) -> Any:
+    return int64(int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+@inline
+def _only(port: int) -> tuple[int, int]:
+    bit = 1 << (port & 63)
+    return bit * (port < 64), bit * (port >= 64)
+
+
+@inline
+def _take_first(low: int, high: int) -> tuple[int, int, int]:
+    if low:
+        return trailing_zeros(low), low & (low - 1), high
+    return 64 + trailing_zeros(high), low, high & (high - 1)
+
+
+@inline
+def _pick(low: int, high: int, pointer: int, at_random: bool, stream: np.uint64) -> tuple[int, np.uint64]:
+    if not at_random:
+        return _next_in_ring(low, high, pointer), stream
+    stream, value = draw(stream)
+    port = 0
+    for _ in range(1 + (value * (_count_members(low) + _count_members(high)) >> 53)):
+        port, low, high = _take_first(low, high)
+    return port, stream
+
+
+@inline
+def set_request(sets: Ints, port: int, output: int, waiting: bool) -> None:
+    """Record whether the queue from input `port` to `output` has packets."""
+    word, bit = np.uint64(port >> 6), 1 << (port & 63)
+    sets[REQUESTS, np.uint64(output), word] = sets[REQUESTS, np.uint64(output), word] & ~bit | bit * waiting
+
+
+@kernel
+def find_requests(queues: Ints, sets: Ints) -> None:
+    """Record every non-empty queue of one switch, shape (N²,)."""
+    ports = sets.shape[1]
+    for port in range(ports):
+        for output in range(ports):
+            set_request(sets, port, output, queues[port * ports + output] > 0)
+
+
+@kernel
+def iterate_matching(
+    at_random: bool, iterations: int, sets: Ints, pointers: Ints, stream: np.uint64, schedule: Ints
+) -> np.uint64:
+    """Write PIM's matching (`at_random`) or iSLIP's into `schedule`, with -1 for inputs left over.
+
+    `pointers`, shape (2, N), are iSLIP's grant and accept pointers. They move past a match of the first iteration only.
+    """
+    ports = len(schedule)
+    for port in range(ports):
+        schedule[port] = -1
+    inputs_low = -1 if ports >= 64 else (1 << ports) - 1
+    inputs_high = 0 if ports <= 64 else -1 if ports == 128 else (1 << (ports - 64)) - 1
+    outputs_low, outputs_high = inputs_low, inputs_high
+    for iteration in range(iterations):
+        low, high, granted_low, granted_high = outputs_low, outputs_high, 0, 0
+        while low | high:
+            output, low, high = _take_first(low, high)
+            asking_low, asking_high = sets[REQUESTS, output, 0] & inputs_low, sets[REQUESTS, output, 1] & inputs_high
+            if asking_low | asking_high:
+                port, stream = _pick(asking_low, asking_high, pointers[0, output], at_random, stream)
+                sets[GRANTS, port, output >> 6] |= 1 << (output & 63)
+                bit_low, bit_high = _only(port)
+                granted_low, granted_high = granted_low | bit_low, granted_high | bit_high
+        if not granted_low | granted_high:
+            break
+        inputs_low, inputs_high = inputs_low & ~granted_low, inputs_high & ~granted_high
+        while granted_low | granted_high:
+            port, granted_low, granted_high = _take_first(granted_low, granted_high)
+            output, stream = _pick(sets[GRANTS, port, 0], sets[GRANTS, port, 1], pointers[1, port], at_random, stream)
+            sets[GRANTS, port, 0] = sets[GRANTS, port, 1] = 0
+            schedule[port] = output
+            bit_low, bit_high = _only(output)
+            outputs_low, outputs_high = outputs_low & ~bit_low, outputs_high & ~bit_high
+            if iteration == 0:
+                pointers[0, output] = (port + 1) * (port + 1 < ports)
+                pointers[1, port] = (output + 1) * (output + 1 < ports)
+    return stream

@@ -1,0 +1,97 @@
+"""The policy: a map from a batch of queue states to schedules."""
+
+from typing import Any
+
+import numpy as np
+
+from switch_env.actions import make_actions, permutations
+from switch_env.arrays import Floats, Ints
+from switch_env.errors import SwitchError
+from switch_env.limits import MAX_PERMUTATION_PORTS
+from switch_env.matrices import as_states
+from switch_env.scenario import Scenario
+
+TIE = 1e-12  # scores this close, relative to the best, are equal
+
+
+class Policy:
+    """A scheduling policy for an N×N switch. Rules, oracles and agents are all policies.
+
+    A subclass gives `action_chances`, or `schedules` where it cannot list the N! chances.
+
+    Args:
+        name: what results call it.
+        ports: N.
+        actions: what `predict` returns, "permutation" or "scores", as the env's argument of that name.
+    """
+
+    exact_obstacle: str | None = None  # set where the schedule is not a function of the queues alone
+    is_baseline = False
+
+    def __init__(self, name: str, ports: int, actions: str | None = None) -> None:
+        self.name, self.ports = name, ports
+        self._actions = make_actions(actions, ports)
+        self._generator = np.random.default_rng(0)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r} for a {self.ports}×{self.ports} switch>"
+
+    def action_chances(self, queues: Ints) -> Floats:
+        """The chance of each permutation, shape (B, N!), in valid states of shape (B, N²)."""
+        if type(self).schedules is Policy.schedules:
+            raise SwitchError(f"The policy {self.name!r} must define action_chances or schedules.")
+        chosen = make_actions("permutation", self.ports).encode(self.schedules(queues, None))
+        return one_hot(chosen, len(permutations(self.ports)))
+
+    def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
+        """Each input's output, shape (B, N), in valid states of shape (B, N²). With no generator, no randomness."""
+        chances = self.action_chances(queues)
+        if generator is None:
+            chosen = chances.argmax(axis=1)
+        else:
+            chosen = (chances.cumsum(axis=1)[:, :-1] <= generator.random((len(queues), 1))).sum(axis=1)
+        return permutations(self.ports)[chosen]
+
+    def probabilities(self, observation: Any) -> Floats:
+        """The chance of each permutation action: shape (N!,) for one state, or (B, N!) for a batch."""
+        if self.ports > MAX_PERMUTATION_PORTS:
+            raise SwitchError(f"Probabilities are listed up to {MAX_PERMUTATION_PORTS} ports; use predict.")
+        queues, single = as_states(observation, self.ports)
+        chances = self.action_chances(queues)
+        return chances[0] if single else chances
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]:
+        """Stable-Baselines3's `predict` on the env's raw observation, shape (N²,) or (B, N²): (actions, state).
+
+        Ties are split at random, as in every cost that we report. `deterministic=True` always breaks them the same
+        way, which is another policy and may cost more or less.
+        """
+        queues, single = as_states(observation, self.ports)
+        actions = self._actions.encode(self.schedules(queues, None if deterministic else self._generator))
+        return (actions[0, ...] if single else actions), state
+
+    def seed(self, seed: int | None) -> None:
+        """Seed the tie-breaking of `predict`, which starts from seed 0."""
+        self._generator = np.random.default_rng(seed)
+
+    def check_size(self, scenario: Scenario) -> None:
+        """Refuse a scenario of another size."""
+        if scenario.ports != self.ports:
+            raise SwitchError(
+                f"The policy {self.name!r} is for a {self.ports}×{self.ports} switch, but the scenario is "
+                f"{scenario.ports}×{scenario.ports}. Choose a scenario of its size."
+            )
+
+
+def one_hot(chosen: Ints, count: int) -> Floats:
+    """Chances, shape (B, count), that put everything on the chosen actions."""
+    return (chosen[:, None] == np.arange(count)).astype(np.float64)
+
+
+def split_ties(scores: Floats) -> Floats:
+    """Equal chances for the best actions, from scores of shape (B, actions)."""
+    best = scores.max(axis=1, keepdims=True)
+    tied = scores >= best - TIE * np.abs(best)
+    return tied / tied.sum(axis=1, keepdims=True)
