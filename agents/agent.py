@@ -1,0 +1,81 @@
+"""A trained network as a policy, and its file."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from agents.networks import action_network
+from agents.tensor_files import read_arrays, write_arrays
+from baselines.policy import Policy, one_hot
+from switch_env.actions import permutations
+from switch_env.arrays import Floats, Ints
+from switch_env.errors import SwitchError
+from switch_env.matching import best_matchings
+from switch_env.scenario import Scenario, quietly
+
+_BATCH_QUEUES = 2**14  # queues in one forward pass, so that its layers stay in the cache
+
+
+class Agent(Policy):
+    """Takes its network's best action, with no sampling or exploration.
+
+    Attributes:
+        scenario: what it was trained on.
+        origin: its algorithm, seed, steps and the command that reproduces it.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        network: nn.Module,
+        kind: str,
+        hidden: Sequence[int],
+        scenario: Scenario,
+        origin: Mapping[str, Any],
+        actions: str | None = None,
+    ) -> None:
+        super().__init__(name, scenario.ports, actions or ("scores" if kind == "scores" else "permutation"))
+        self.scenario, self.origin = scenario, dict(origin)
+        self._network, self._kind, self._hidden = network, kind, list(hidden)
+
+    def _outputs(self, queues: Ints) -> Any:
+        with torch.no_grad():
+            pieces = torch.from_numpy(queues.astype(np.float32)).split(max(_BATCH_QUEUES // self.ports**2, 1))
+            outputs = np.concatenate([self._network(piece).numpy() for piece in pieces])
+        if not np.isfinite(outputs).all():
+            raise SwitchError(f"The network of {self.name!r} diverged: its outputs are not finite. Lower learning_rate.")
+        return outputs
+
+    def action_chances(self, queues: Ints) -> Floats:
+        """1 for the best action, shape (B, N!)."""
+        if self._kind == "scores":
+            return super().action_chances(queues)
+        return one_hot(self._outputs(queues).argmax(axis=1), len(permutations(self.ports)))
+
+    def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
+        """The best schedules, shape (B, N)."""
+        if self._kind == "scores":
+            return best_matchings(self._outputs(queues).reshape(-1, self.ports, self.ports))
+        return permutations(self.ports)[self._outputs(queues).argmax(axis=1)]
+
+    def save(self, path: str | Path) -> None:
+        """Write the policy file, atomically."""
+        scenario = self.scenario.to_dict()
+        header = {"network": self._kind, "hidden": self._hidden, "scenario": scenario, "origin": self.origin}
+        weights = {name: tensor.numpy() for name, tensor in self._network.state_dict().items()}
+        write_arrays(Path(path), "policy", header, weights)
+
+
+def read_agent(path: Path, name: str, actions: str | None = None) -> Agent:
+    """The policy in a file that `Agent.save` wrote."""
+    header, weights = read_arrays(path, "policy")
+    with quietly():
+        scenario = Scenario.from_dict(header["scenario"])
+    with torch.random.fork_rng(devices=[]):  # loading must not disturb the caller's random numbers
+        network = action_network(header["network"], scenario, header["hidden"])
+    network.load_state_dict({key: torch.from_numpy(value) for key, value in weights.items()})
+    return Agent(name, network, header["network"], header["hidden"], scenario, header["origin"], actions)

@@ -1,0 +1,63 @@
+"""Policies from run folders, policy files, the pretrained set and Stable-Baselines3 archives."""
+
+import inspect
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from agents.agent import read_agent
+from agents.pretrained import PREFIX, pretrained_path
+from agents.run_folder import POLICY, RunSettings
+from baselines.adapters import as_policy
+from baselines.policy import Policy
+from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
+from switch_env.errors import SwitchError
+
+
+def load(source: str | Path, scenario: ScenarioLike = DEFAULT, *, actions: str | None = None) -> Policy:
+    """The policy of a run folder, a `.safetensors` policy file, "pretrained:ALGO/SCENARIO" or an SB3 `.zip`.
+
+    Our own files hold no pickle, and record their scenario; `actions` sets what their `predict` returns. A `.zip` is
+    unpickled, which runs whatever code it holds, so load only one that you trust. `scenario` gives its switch's size.
+    """
+    name, path = str(source), Path(source)
+    if name.startswith(PREFIX):
+        return read_agent(pretrained_path(name), name, actions)
+    if not path.exists():
+        raise SwitchError(f"There is no run folder or policy file at {path}. Check the path.")
+    if path.is_dir():
+        if not (path / POLICY).exists():
+            RunSettings.read(path)
+            raise SwitchError(f"The run in {path} has no policy yet; finish it with `switch-bench train --resume {path}`.")
+        return read_agent(path / POLICY, name, actions)
+    if path.suffix.lower() == ".zip":
+        return as_policy(_archived_policy(path), get_scenario(scenario), name)
+    return read_agent(path, name, actions)
+
+
+def _archived_policy(path: Path) -> Any:
+    """The policy network in an archive. It is rebuilt from its own class, so the algorithm need not be known."""
+    if not zipfile.is_zipfile(path):
+        raise SwitchError(f"{path} is cut off, damaged or not a zip archive. Restore it, or save the model again.")
+    try:
+        data, parameters, _ = load_from_zip_file(path, device="cpu")
+        assert data, "it holds no model"
+        build, arguments = data["policy_class"], dict(data["policy_kwargs"])
+        accepted = inspect.signature(build).parameters
+        if "lr_schedule" in accepted or any(item.kind is item.VAR_POSITIONAL for item in accepted.values()):
+            arguments["lr_schedule"] = lambda _: 0.0
+        if data.get("use_sde"):
+            arguments["use_sde"] = True
+        with torch.random.fork_rng(devices=[]):
+            policy = build(data["observation_space"], data["action_space"], **arguments)
+        policy.load_state_dict(parameters["policy"])
+    except Exception as error:  # unpickling and a user's own classes can raise anything
+        raise SwitchError(
+            f"Cannot load {path} as a Stable-Baselines3 model: {type(error).__name__}: {error}. It is damaged, or a "
+            "class that it uses cannot be imported here."
+        ) from error
+    policy._last_obs = data.get("_last_obs")  # shows whether its observations were rescaled
+    return policy

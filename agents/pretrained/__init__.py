@@ -1,0 +1,24 @@
+"""The policies that ship with the package: seed 0 of each recipe, at the end of training."""
+
+from pathlib import Path
+
+from switch_env.errors import unknown
+
+PREFIX = "pretrained:"
+
+
+def _files() -> dict[str, Path]:
+    paths = sorted(Path(__file__).parent.glob("*/*.safetensors"))
+    return {f"{PREFIX}{path.parent.name}/{path.stem}": path for path in paths}
+
+
+def pretrained_names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_files())
+
+
+def pretrained_path(name: str) -> Path:
+    """The file of one of them."""
+    if name not in _files():
+        raise unknown("pretrained policy", name, _files())
+    return _files()[name]

@@ -1,0 +1,193 @@
+"""A training run, from its settings to its scored policy."""
+
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+from agents.agent import Agent
+from agents.algorithms import actor_of, build_model
+from agents.checkpoint import restore_checkpoint, save_checkpoint
+from agents.monitor import OptimalityMonitor
+from agents.run_folder import CHECKPOINT, EVENTS, POLICY, RESULT, RunSettings, locked, read_result
+from baselines.criteria import DISCOUNTED
+from baselines.policy import Policy
+from switch_env.catalog import ScenarioLike, get_scenario
+from switch_env.errors import SwitchError
+from switch_env.storage import write_json
+
+Progress = Callable[[int, int], None]  # steps done, steps in all
+_LOGS, _CHECKPOINTS = 200, 20  # in a run, at least
+_MOST_STEPS_UNSAVED = 1_000_000
+
+
+def train(
+    algorithm: str,
+    scenario: ScenarioLike,
+    out: str | Path,
+    *,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+    on_progress: Progress | None = None,
+    **overrides: Any,
+) -> Path:
+    """Train "dqn" or "ppo" into the new run folder `out`, on one core, and return the folder for `load`.
+
+    `settings`, and further keywords such as `steps=100_000`, override the recipe. The policy is the last one, never
+    the best one. `on_progress` hears the steps done and the steps in all. As in Stable-Baselines3, the seed also
+    sets the global generators of `random`, NumPy and torch.
+    """
+    run = RunSettings.of(algorithm, get_scenario(scenario), seed, {**(settings or {}), **overrides})
+    return resume(run.create(out), on_progress=on_progress)
+
+
+def resume(folder: str | Path, *, on_progress: Progress | None = None) -> Path:
+    """Take a run from its last checkpoint to its end, with the result that it would have had without the break."""
+    folder = Path(folder)
+    run = RunSettings.read(folder)
+    if read_result(folder) is None:
+        with locked(folder), _fast_torch():
+            try:
+                _learn(run, folder, on_progress)
+            except OSError as error:
+                raise SwitchError(
+                    f"Cannot write in {folder}: {error.strerror or error}. Its last checkpoint is whole; make room, "
+                    f"then go on with `switch-bench train --resume {folder}`."
+                ) from error
+    return folder
+
+
+def _learn(run: RunSettings, folder: Path, on_progress: Progress | None) -> None:
+    recipe = run.recipe
+    model = build_model(run.scenario, recipe, run.seed)
+    origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
+    agent = Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin)
+    monitor = _AgentMonitor(agent, run)
+
+    saved = restore_checkpoint(folder / CHECKPOINT, model) if (folder / CHECKPOINT).exists() else {}
+    monitor.curve, monitor.seconds = saved.get("curve", []), saved.get("monitor_seconds", 0.0)
+    _rewind(folder, saved.get("events"))
+    keeper = _Keeper(folder, recipe.steps, monitor, saved.get("seconds", 0.0), on_progress)
+    model.set_logger(Logger(str(folder / EVENTS), [TensorBoardOutputFormat(str(folder / EVENTS))]))
+    try:
+        # The policy is saved before the monitor's last point, so that nothing in scoring can lose it.
+        callbacks = [keeper, _Exporter(agent, folder), monitor]
+        model.learn(recipe.steps - model.num_timesteps, callbacks, log_interval=None, reset_num_timesteps=not saved)  # type: ignore[arg-type]
+    finally:
+        with suppress(OSError):
+            model.logger.close()
+
+    assert monitor.result
+    training = {"steps": model.num_timesteps} | keeper.figures()
+    document = {"scenario": run.scenario.to_dict(whole=False), "criterion": DISCOUNTED}
+    write_json(folder / RESULT, "results", document | {"results": [monitor.result.to_dict()], "training": training})
+    (folder / CHECKPOINT).unlink(missing_ok=True)
+
+
+def _rewind(folder: Path, event_sizes: Mapping[str, int] | None) -> None:
+    """Drop what was logged after the checkpoint, since those steps are about to be run and logged again."""
+    for partial in folder.glob(".*.partial"):
+        partial.unlink()
+    if event_sizes is None:
+        shutil.rmtree(folder / EVENTS, ignore_errors=True)
+        return
+    for path in (folder / EVENTS).glob("events.*"):
+        if path.name in event_sizes:
+            os.truncate(path, min(event_sizes[path.name], path.stat().st_size))
+        else:
+            path.unlink()
+
+
+@contextmanager
+def _fast_torch() -> Iterator[None]:
+    """One thread, which is fastest for networks this small and keeps sums in one order; and no argument checks."""
+    distribution = torch.distributions.Distribution
+    threads, checks = torch.get_num_threads(), distribution._validate_args
+    torch.set_num_threads(1)
+    distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        distribution.set_default_validate_args(checks)
+
+
+class _AgentMonitor(OptimalityMonitor):
+    def __init__(self, agent: Agent, run: RunSettings) -> None:
+        columns = {"seed": run.seed, "reward": run.recipe.reward, "batch_size": run.recipe.batch_size}
+        super().__init__(run.scenario, hyperparameters=columns)
+        self._agent = agent
+
+    def watched_policy(self) -> Policy:
+        return self._agent
+
+
+class _Exporter(BaseCallback):
+    def __init__(self, agent: Agent, folder: Path) -> None:
+        super().__init__()
+        self._agent, self._folder = agent, folder
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_training_end(self) -> None:
+        self._agent.save(self._folder / POLICY)
+
+
+class _Keeper(BaseCallback):
+    """Between rollouts: logs SB3's scalars at even steps (its own DQN counts episodes), reports, and checkpoints."""
+
+    def __init__(
+        self, folder: Path, steps: int, monitor: OptimalityMonitor, seconds: float, on_progress: Progress | None
+    ) -> None:
+        super().__init__()
+        self._folder, self._steps, self._monitor, self._on_progress = folder, steps, monitor, on_progress
+        self._began = time.perf_counter() - seconds
+
+    def figures(self) -> dict[str, Any]:
+        """The run so far. `seconds` includes `monitor_seconds`."""
+        seconds = time.perf_counter() - self._began
+        return {"seconds": seconds, "monitor_seconds": self._monitor.seconds, "curve": self._monitor.curve}
+
+    def _on_training_start(self) -> None:
+        self._seen = self.model.num_timesteps
+        self._report()
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        before, self._seen = self._seen, self.model.num_timesteps
+
+        def passed(interval: float) -> bool:
+            return before // interval < self._seen // interval
+
+        if passed(self._steps / _LOGS):
+            self._check_weights()
+            self.model.dump_logs()
+            self._report()
+        if passed(min(self._steps / _CHECKPOINTS, _MOST_STEPS_UNSAVED)):
+            self._check_weights()
+            # Each dump flushes, so these sizes end on whole events.
+            events = {path.name: path.stat().st_size for path in (self._folder / EVENTS).glob("events.*")}
+            save_checkpoint(self._folder / CHECKPOINT, self.model, self.figures() | {"events": events})
+
+    def _on_training_end(self) -> None:
+        self._check_weights()
+        self.model.dump_logs()
+        self._report()
+
+    def _check_weights(self) -> None:
+        if not all(parameter.isfinite().all() for parameter in self.model.policy.parameters()):
+            raise SwitchError(f"Training diverged by step {self.model.num_timesteps:,}; lower learning_rate.")
+
+    def _report(self) -> None:
+        if self._on_progress:
+            self._on_progress(min(self.model.num_timesteps, self._steps), self._steps)
