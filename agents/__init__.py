@@ -12,7 +12,13 @@ if TYPE_CHECKING:
 __all__ = ["OptimalityMonitor", "SB3VecEnv", "load", "resume", "train"]
 
 # torch takes seconds to import, and recipes and run folders can be read without it.
-_HOMES = {"OptimalityMonitor": "monitor", "SB3VecEnv": "vec_env", "load": "loading", "resume": "training", "train": "training"}
+_HOMES = {
+    "OptimalityMonitor": "monitor",
+    "SB3VecEnv": "vec_env",
+    "load": "loading",
+    "resume": "training",
+    "train": "training",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -47,7 +47,9 @@ class Agent(Policy):
             pieces = torch.from_numpy(queues.astype(np.float32)).split(max(_BATCH_QUEUES // self.ports**2, 1))
             outputs = np.concatenate([self._network(piece).numpy() for piece in pieces])
         if not np.isfinite(outputs).all():
-            raise SwitchError(f"The network of {self.name!r} diverged: its outputs are not finite. Lower learning_rate.")
+            raise SwitchError(
+                f"The network of {self.name!r} diverged: its outputs are not finite. Lower learning_rate."
+            )
         return outputs
 
     def action_chances(self, queues: Ints) -> Floats:

@@ -17,7 +17,6 @@ from agents.training_env import TrainingEnv
 from switch_env.arrays import Observations
 from switch_env.scenario import Scenario
 
-_ADAM = {"fused": True}
 _TRAINING = 2  # the purpose of these seeds, which keeps training's traffic apart from evaluation's
 
 
@@ -42,7 +41,8 @@ class _ActorCritic(nn.Module):
 class _PPOPolicy(ActorCriticPolicy):
     def __init__(self, *args: Any, scenario: Scenario, recipe: Recipe, **kwargs: Any) -> None:
         self._design = scenario, recipe
-        super().__init__(*args, ortho_init=False, log_std_init=-1.5, **kwargs)
+        kwargs.update(ortho_init=False, log_std_init=-1.5)
+        super().__init__(*args, **kwargs)
 
     def _build_mlp_extractor(self) -> None:
         self.mlp_extractor = _ActorCritic(*self._design)  # type: ignore[assignment]
@@ -70,7 +70,8 @@ class _QValues(nn.Module):
 class _DQNPolicy(DQNPolicy):
     def __init__(self, *args: Any, scenario: Scenario, recipe: Recipe, **kwargs: Any) -> None:
         self._design = scenario, recipe
-        super().__init__(*args, optimizer_kwargs=_ADAM, **kwargs)
+        kwargs.update(optimizer_kwargs={"fused": True})
+        super().__init__(*args, **kwargs)
 
     def make_q_net(self) -> QNetwork:
         network = super().make_q_net()
@@ -84,7 +85,9 @@ class _DQNPolicy(DQNPolicy):
 def build_model(scenario: Scenario, recipe: Recipe, seed: int) -> BaseAlgorithm:
     """An untrained model on its training env."""
     # SB3 gives env i the seed s + i, so runs 0 and 1 would share nearly all their traffic. Hashed seeds do not.
-    model_seed, traffic_seed = np.random.SeedSequence(seed, spawn_key=(_TRAINING,)).generate_state(2, np.uint64).tolist()
+    model_seed, traffic_seed = (
+        np.random.SeedSequence(seed, spawn_key=(_TRAINING,)).generate_state(2, np.uint64).tolist()
+    )
     env = TrainingEnv(scenario, recipe, lambda queues: _state_values(model, queues))
     shared: dict[str, Any] = {
         "env": env,

@@ -14,7 +14,14 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from agents.tensor_files import read_arrays, write_arrays
 from switch_env.errors import SwitchError
 
-_COUNTERS = ("num_timesteps", "_n_updates", "_episode_num", "_current_progress_remaining", "_n_calls", "exploration_rate")
+_COUNTERS = (
+    "num_timesteps",
+    "_n_updates",
+    "_episode_num",
+    "_current_progress_remaining",
+    "_n_calls",
+    "exploration_rate",
+)
 _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
@@ -70,7 +77,8 @@ def restore_checkpoint(path: Path, model: Any) -> dict[str, Any]:
     model._last_obs, model._last_episode_starts = arrays["observations"].copy(), arrays["episode_starts"].copy()
     model.ep_info_buffer, model.ep_success_buffer = deque(header["episodes"], model._stats_window_size), deque()
     torch.set_rng_state(torch.tensor(arrays["random/torch"]))
-    np.random.set_state(("MT19937", arrays["random/numpy"], *header["random"]["numpy"]))
+    position, has_gauss, gauss = header["random"]["numpy"]
+    np.random.set_state(("MT19937", arrays["random/numpy"], position, has_gauss, gauss))
     model.action_space.np_random.bit_generator.state = header["random"]["actions"]
     progress: dict[str, Any] = header["progress"]
     return progress

@@ -1,7 +1,7 @@
 """Takes the noise of arrivals out of the learning target.
 
 A target `reward + β V(q')` swings by an arrival's whole long-run cost, tens of times what separates two actions.
-`β g(y) · (A − λ)`, with g the slope of V at the post-service state y, swings with it and has mean 0 whatever the action.
+`β g(y) · (A − λ)`, with g the slope of V at the post-service state y, swings with it and has mean 0 under any action.
 So taking it from the reward changes no expected return. The slope comes from the agent's own value network and λ from
 the arrivals seen so far: the oracle and the scenario's rates play no part.
 """
@@ -19,11 +19,11 @@ _RIDGE = 1e-3
 
 
 class ArrivalNoise:
-    """`g(y) · (A − λ)`, where g is a running linear fit to the slopes of `value`. Arrivals must be i.i.d. over slots."""
+    """`g(y) · (A − λ)`, where g is a running linear fit to the slopes of `value`. Arrivals must be i.i.d."""
 
     def __init__(self, queues: int, value: Callable[[Observations], Observations]) -> None:
         self._value, width = value, FEATURES_PER_QUEUE * queues + 1
-        self.arrays = {
+        self.arrays: dict[str, np.ndarray] = {
             "gram": np.zeros((width, width)),
             "moments": np.zeros((width, queues)),
             "slopes": np.zeros((width, queues), dtype=np.float32),

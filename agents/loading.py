@@ -31,7 +31,9 @@ def load(source: str | Path, scenario: ScenarioLike = DEFAULT, *, actions: str |
     if path.is_dir():
         if not (path / POLICY).exists():
             RunSettings.read(path)
-            raise SwitchError(f"The run in {path} has no policy yet; finish it with `switch-bench train --resume {path}`.")
+            raise SwitchError(
+                f"The run in {path} has no policy yet; finish it with `switch-bench train --resume {path}`."
+            )
         return read_agent(path / POLICY, name, actions)
     if path.suffix.lower() == ".zip":
         return as_policy(_archived_policy(path), get_scenario(scenario), name)

@@ -1,4 +1,4 @@
-"""The agents' networks. Each takes raw queue lengths, float32 of shape (B, N²), so a saved policy needs nothing else."""
+"""The agents' networks. Each takes raw queue lengths, float32 of shape (B, N²), so a policy needs no wrapper."""
 
 from collections.abc import Sequence
 from itertools import pairwise

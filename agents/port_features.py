@@ -23,7 +23,9 @@ _LOGS = np.log1p(np.arange(1024))
 
 
 @kernel
-def _describe(queues: Observations, rates: Floats, costs: Floats, totals: Floats, logs: Floats, out: Observations) -> None:
+def _describe(
+    queues: Observations, rates: Floats, costs: Floats, totals: Floats, logs: Floats, out: Observations
+) -> None:
     ports = len(rates)
     sums, counts = totals[0], totals[1]
     for index in range(len(queues)):
@@ -76,7 +78,7 @@ def _mark(queues: Observations, schedules: Ints, largest_only: bool, scratch: In
             members = size = 0
             for port in range(ports):
                 queue = port * ports + schedules[action, port]
-                busy = np.int64(queues[index, queue] > 0)
+                busy = int(queues[index, queue] > 0)
                 members |= busy << queue
                 size += busy
             served[action], sizes[action] = members, size

@@ -40,7 +40,9 @@ class RunSettings:
     @classmethod
     def of(cls, algorithm: str, scenario: Scenario, seed: int, overrides: Mapping[str, Any]) -> "RunSettings":
         """The settings for the algorithm's recipe, with some of it overridden."""
-        return cls(algorithm, scenario, whole_number("seed", seed, 0, MAX_SEED), get_recipe(algorithm, scenario, overrides))
+        return cls(
+            algorithm, scenario, whole_number("seed", seed, 0, MAX_SEED), get_recipe(algorithm, scenario, overrides)
+        )
 
     @classmethod
     def read(cls, folder: Path) -> "RunSettings":

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from agents.control_variate import ArrivalNoise
 from agents.recipes import Recipe
-from agents.vec_env import SB3VecEnv
+from agents.vec_env import SB3VecEnv, Step
 from switch_env.actions import service_masks
 from switch_env.arrays import Observations
 from switch_env.scenario import Scenario
@@ -51,7 +50,7 @@ class TrainingEnv(SB3VecEnv):
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         return self._no_infos.copy()
 
-    def step_wait(self) -> VecEnvStepReturn:
+    def step_wait(self) -> Step:
         """Step. A constant taken from every reward changes no optimal policy, and keeps values near 0."""
         before = self._native.state_arrays()["queues"].astype(np.float32)
         observations, rewards, dones, infos = super().step_wait()

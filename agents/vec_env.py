@@ -7,13 +7,15 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from switch_env.errors import SwitchError
 
+Step = tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]
+
 
 class SB3VecEnv(VecEnv):
-    """Adapts `gym.make_vec(...)`, wrapped or not, to Stable-Baselines3. It behaves as `DummyVecEnv` over scalar envs."""
+    """Adapts `gym.make_vec(...)`, wrapped or not, to Stable-Baselines3. It acts as `DummyVecEnv` over scalar envs."""
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
         self.envs = envs
@@ -34,7 +36,7 @@ class SB3VecEnv(VecEnv):
         """Keep the actions for `step_wait`."""
         self._actions = actions
 
-    def step_wait(self) -> VecEnvStepReturn:
+    def step_wait(self) -> Step:
         """Step, and reset in the same step the envs whose episode ends."""
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         dones, infos = terminated | truncated, self._infos(info)
@@ -56,7 +58,8 @@ class SB3VecEnv(VecEnv):
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         """One frame for each env."""
-        return self.envs.render() or [None] * self.num_envs
+        frames: Any = self.envs.render()
+        return frames or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute that all envs share, once for each."""
@@ -73,7 +76,9 @@ class SB3VecEnv(VecEnv):
         self._require_all(indices)
         return [self.get_attr(method_name, 0)[0](*args, **kwargs)] * self.num_envs
 
-    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None) -> Any:
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> Any:
         """False for each env: there are no scalar envs to wrap."""
         return [False for _ in self._get_indices(indices)]
 

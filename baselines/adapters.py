@@ -88,7 +88,8 @@ class FunctionPolicy(Policy):
 
 def _takes_one_state(function: Callable[[Any], Any], queues: Ints) -> bool:
     try:
-        return np.ndim(function(queues.astype(np.float32))) == 0
+        answer = np.asarray(function(queues.astype(np.float32)))
+        return answer.ndim == 0 and answer.dtype.kind in "iufb"
     except Exception:
         return False
 
@@ -106,7 +107,7 @@ def as_policy(candidate: Any, scenario: Scenario, name: str | None = None) -> Po
 
 def _from_model(model: Any, ports: int, name: str) -> Policy:
     """A model's deterministic actions. Its observation space shows whether it learnt through the feature wrapper."""
-    raw = observation_space(ports)
+    raw: Any = observation_space(ports)
     space, actions = getattr(model, "observation_space", raw), getattr(model, "action_space", None)
     fitting = math.factorial(ports) if hasattr(actions, "n") else raw.shape
     if actions is not None and getattr(actions, "n", actions.shape) != fitting:

@@ -123,7 +123,9 @@ class Box:
         ring = self._planar(np.zeros((len(bands.q11), *self.shape[1:])))
         q11, q12, q21, q22 = np.minimum(self.scenario.start, self.caps).tolist()
         start, source = (q11, q12, q21 * self.shape[3] + q22), float(discount < 1)
-        return lambda count: forward(self._planar(mass), self._planar(cross), bands, start, source, ring, *scratch, count)
+        return lambda count: forward(
+            self._planar(mass), self._planar(cross), bands, start, source, ring, *scratch, count
+        )
 
     def chunks(self) -> Iterator[tuple[slice, Ints]]:
         """Every state, in pieces: a slice of the flattened box, and its states of shape (count, 4)."""

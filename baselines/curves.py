@@ -32,7 +32,9 @@ class SwitchingCurve:
         """The plane's states with x and y from 1 to `len(thresholds)`, shape (size², 4), y varying fastest."""
         size = len(self.thresholds)
         states = np.tile(np.array(self.base), (size**2, 1))
-        states[:, [QUEUE_NAMES.index(self.x), QUEUE_NAMES.index(self.y)]] = 1 + np.indices((size, size)).reshape(2, -1).T
+        states[:, [QUEUE_NAMES.index(self.x), QUEUE_NAMES.index(self.y)]] = (
+            1 + np.indices((size, size)).reshape(2, -1).T
+        )
         return states
 
     def decisions(self, policy: Policy) -> Floats:

@@ -9,10 +9,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from switch_env.arrays import Floats
 from switch_env.compiled import kernel, reduction
 
+History = NDArray[np.float32]
 DEPTH = 4  # past steps that a proposal mixes
 BYTES_PER_STATE = 16 + 8 * DEPTH  # the table, its copy, and two float32 histories
 _STRIDE = 16  # plain sweeps between proposals, at first
@@ -55,7 +57,7 @@ def iterate(
         residual = Residual(*_compare(flat, before))
         size = error(residual)
         rounding = max(residual.most, -residual.least) if not up_to_constant else residual.most - residual.least
-        if size <= target or sweeps >= max_sweeps or (waited and rounding <= 4e-15 * np.abs(flat).max()):
+        if size <= target or sweeps >= max_sweeps or rounding <= (4e-15 * np.abs(flat).max() if waited else 0):
             return residual, sweeps
         best, waited = (size, 0) if size < best / 2 else (best, waited + 1)
         if waited > _PATIENCE:
@@ -96,7 +98,7 @@ def _compare(after: Floats, before: Floats) -> tuple[float, float, float, float]
 
 
 @reduction
-def _dot(left: Floats, right: Floats) -> float:
+def _dot(left: History, right: History) -> float:
     total = 0.0
     for index in range(len(left)):
         total += np.float64(left[index]) * np.float64(right[index])
@@ -104,7 +106,9 @@ def _dot(left: Floats, right: Floats) -> float:
 
 
 @kernel
-def _record(swept: Floats, before: Floats, level: float, scale: float, change: Floats, steps: Floats, slot: int) -> None:
+def _record(
+    swept: Floats, before: Floats, level: float, scale: float, change: History, steps: History, slot: int
+) -> None:
     """Store the newest f, and turn each older g's offset from x into its offset from the newest g."""
     for index in range(len(swept)):
         change[index] = (swept[index] - before[index] - level) * scale
@@ -115,7 +119,7 @@ def _record(swept: Floats, before: Floats, level: float, scale: float, change: F
 
 
 @kernel
-def _propose(table: Floats, steps: Floats, weights: Floats, unit: float, move: Floats) -> None:
+def _propose(table: Floats, steps: History, weights: Floats, unit: float, move: Floats) -> None:
     """Move `table` from the newest g to the mix, and keep `steps` as offsets from it."""
     for first in range(0, len(table), len(move)):  # in pieces that stay in the cache
         piece = table[first : first + len(move)]

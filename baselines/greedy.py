@@ -10,9 +10,7 @@ from switch_env.scenario import Scenario
 
 def action_values(post: Floats, rewards: Floats, queues: Ints) -> Floats:
     """`r(q, s) + W((q − s)⁺)` for both actions, shape (B, 2), at states inside the table."""
-    columns = [
-        (queues > 0) @ (rewards * served) + post[tuple(np.maximum(queues - served, 0).T)] for served in SERVICE
-    ]
+    columns = [(queues > 0) @ (rewards * served) + post[tuple(np.maximum(queues - served, 0).T)] for served in SERVICE]
     return np.stack(columns, axis=1)
 
 

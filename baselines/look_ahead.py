@@ -34,7 +34,7 @@ def value_tables(scenario: Scenario, depth: int, caps: tuple[int, ...]) -> tuple
     done = 0
     while done < depth:
         reach = depth if done >= max(caps) else min(done + 8, depth)
-        box = Box(scenario, np.minimum(caps, reach), tail=0.0)
+        box = Box(scenario, [min(cap, reach) for cap in caps], tail=0.0)
         values = extended(values, box.shape, "edge")
         sweep(box, values, reach - done)
         done = reach
@@ -71,7 +71,9 @@ def look_ahead(scenario: Scenario, depth: int, actions: str | None = None) -> Po
             f"in the oracle's box {caps}, and acts outside it as `optimal` does."
         )
         warnings.warn(message, SwitchWarning, stacklevel=3)
-    return GreedyPolicy(name, scenario, value_tables(scenario, depth, caps)[1], np.ravel(scenario.costs), exact, actions)
+    return GreedyPolicy(
+        name, scenario, value_tables(scenario, depth, caps)[1], np.ravel(scenario.costs), exact, actions
+    )
 
 
 def look_ahead_depth(scenario: Scenario, epsilon: float) -> int:

@@ -93,7 +93,11 @@ def _tabulate(policy: Policy, box: Box, known: Floats) -> Floats:
         missing = np.isnan(values)
         if missing.any():
             chances = np.asarray(policy.action_chances(states[missing]))
-            if chances.shape != (missing.sum(), 2) or not (chances >= 0).all() or abs(chances @ [1, 1] - 1).max() > 1e-5:
+            if (
+                chances.shape != (missing.sum(), 2)
+                or not (chances >= 0).all()
+                or abs(chances @ [1, 1] - 1).max() > 1e-5
+            ):
                 raise SwitchError(
                     f"The policy {policy.name!r} must return two probabilities that sum to 1 for each state, shape "
                     f"({missing.sum()}, 2); it returned something else, of shape {chances.shape}."
@@ -124,7 +128,9 @@ class _Discounted:
         # Both sums are short by the residual's mass times a value in [0, most]; only lost mass can overstate them.
         low = cost_from_value(box.scenario, self._most - forgone + residual.lost * self._most) - slack
         high = cost_from_value(box.scenario, earned - residual.lost * self._most) + slack
-        exits = np.array([abs(after_service(total[axis], scheduled[axis]) @ box.exit_chance[axis]) for axis in range(4)])
+        exits = np.array(
+            [abs(after_service(total[axis], scheduled[axis]) @ box.exit_chance[axis]) for axis in range(4)]
+        )
         return _Estimate(low, high, exits * self._most * beta**2 / (1 - beta))
 
 

@@ -39,7 +39,8 @@ class StateRegret:
     def __str__(self) -> str:
         often = "" if self.probability > 0.995 else f" {self.probability:.0%} of the time"
         state = ",".join(map(str, self.queues))
-        return f"at ({state}) it serves {self.action}{often}, and that is {self.share_percent:.2g}% of its gap"
+        share = f"{self.share_percent:.0f}" if self.share_percent >= 9.95 else f"{self.share_percent:.2g}"
+        return f"at ({state}) it serves {self.action}{often}, and that is {share}% of its gap"
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,9 @@ class IterativeRule(Rule):
         shape = (len(queues), 2, self.ports)
         pointers = np.zeros(shape, dtype=np.int64) if state is None else np.array(state[0], dtype=np.int64)
         if pointers.shape != shape or not ((pointers >= 0) & (pointers < self.ports)).all():
-            raise SwitchError(f"state is not what {self.name} returned for a batch of {len(queues)}; pass that or None.")
+            raise SwitchError(
+                f"state is not what {self.name} returned for a batch of {len(queues)}; pass that or None."
+            )
         if episode_start is not None:
             pointers[np.asarray(episode_start, dtype=bool).reshape(-1)] = 0
         schedules = self._decide(queues, None if deterministic else self._generator, pointers)

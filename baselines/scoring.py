@@ -170,7 +170,9 @@ def compare(
     rivals = [result for result, policy in zip(results, resolved, strict=True) if policy.is_baseline]
     rivals = rivals or [score(make(name, scenario)) for name in standard_rules(scenario)]
     best = min((rival for rival in rivals if rival.samples), key=lambda rival: rival.cost or 0.0, default=None)
-    return [replace(result, comparison=paired(result, best)) if best and result.samples else result for result in results]
+    return [
+        replace(result, comparison=paired(result, best)) if best and result.samples else result for result in results
+    ]
 
 
 def paired(result: Evaluation, baseline: Evaluation) -> Comparison:

@@ -212,4 +212,6 @@ def _packets(histogram: Ints, total_delay: int, departures: int, arrivals: int) 
     if not departures:
         return Packets(None, None, None, throughput)
     p50, p99 = np.searchsorted(histogram.cumsum(), [0.5 * departures, 0.99 * departures]).tolist()
-    return Packets(total_delay / departures, p50 if p50 < MAX_DELAY else None, p99 if p99 < MAX_DELAY else None, throughput)
+    return Packets(
+        total_delay / departures, p50 if p50 < MAX_DELAY else None, p99 if p99 < MAX_DELAY else None, throughput
+    )

@@ -39,7 +39,14 @@ class Simulator:
     """One switch for each pair of streams, from the scenario's start state. Another thread may set `stop`."""
 
     def __init__(
-        self, policy: Policy, scenario: Scenario, traffic: Traffic, streams: Streams, discount: float, delays: bool, stop: Event
+        self,
+        policy: Policy,
+        scenario: Scenario,
+        traffic: Traffic,
+        streams: Streams,
+        discount: float,
+        delays: bool,
+        stop: Event,
     ) -> None:
         count, ports = streams.shape[1], scenario.ports
         self._policy, self._traffic, self._discount = policy, traffic, discount
@@ -81,7 +88,10 @@ class Simulator:
 
     def _ask_policy(self) -> None:
         schedules = np.asarray(self._policy.schedules(self.chains.queues.copy(), self._generator))
-        if schedules.shape != self.chains.schedules.shape or (np.sort(schedules) != np.arange(schedules.shape[1])).any():
+        if (
+            schedules.shape != self.chains.schedules.shape
+            or (np.sort(schedules) != np.arange(schedules.shape[1])).any()
+        ):
             raise SwitchError(
                 f"The policy {self._policy.name!r} must return one permutation of the outputs for each state, shape "
                 f"{self.chains.schedules.shape}; it returned something else, of shape {schedules.shape}."
@@ -162,8 +172,8 @@ def _run_sized(
                 if delays:
                     admit(ledger, switch, queue, slot, arrivals[queue])
                 if requests:
-                    port = np.int64(np.uint32(queue) // np.uint32(ports))
-                    set_request(scheduler.sets, port, queue - port * ports, True)
+                    row = int(np.int64(np.uint32(queue) // np.uint32(ports)))
+                    set_request(scheduler.sets, row, queue - row * ports, True)
             slot += 1
         chains.arrival_streams[switch], chains.tie_streams[switch] = arrival_stream, tie_stream
         chains.clocks[switch] = slot

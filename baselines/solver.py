@@ -110,10 +110,10 @@ class Solution:
     def _around(self, state: Ints) -> "Solution":
         beta, memory = self.scenario.discount, min(self._max_memory, _REFINEMENT_MEMORY)
         state = np.minimum(state, math.ceil(math.log(self._tolerance * (1 - beta)) / math.log(beta)))
-        while state.any() and count_states(state + 12) * BYTES_PER_STATE > memory:
+        while state.any() and count_states((state + 12).tolist()) * BYTES_PER_STATE > memory:
             state = state * 3 // 4
         # The cost from a far state is large, so its relative tolerance must be smaller for the same error in V*.
-        tolerance = self._tolerance * self.cost / (self.cost + self._costs @ state / (1 - beta) + 1e-300)
+        tolerance = self._tolerance * self.cost / (self.cost + float(self._costs @ state) / (1 - beta) + 1e-300)
         with quietly():
             return solve(self.scenario.replace(start=state), tolerance=max(tolerance, 1e-10), max_memory=memory)
 

@@ -101,7 +101,15 @@ def backward(
                 target, offset = here[j], outer_offset[i, j]
                 for p in range(size):
                     target[p] = one[p] + plane_offset[p] + offset
-                _choose(values[i, j], below[j], here[max(j - 1, 0)], rewards[0] * (i > 0), rewards[1] * (j > 0), rewards, row)
+                _choose(
+                    values[i, j],
+                    below[j],
+                    here[max(j - 1, 0)],
+                    rewards[0] * (i > 0),
+                    rewards[1] * (j > 0),
+                    rewards,
+                    row,
+                )
 
 
 @inline

@@ -30,7 +30,7 @@ def _flatten(given: object, depth: int = 0) -> list[str]:
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if isinstance(given, str):
-        return [part.strip().lower() for part in re.split(r"[,;](?=\s*[A-Za-z]{4})", given)]
+        return [part.strip().lower() for part in re.split(r"[,;](?=\s*[A-Za-z]{3})", given)]
     if isinstance(given, Sequence) and given and depth < 3:
         if all(isinstance(item, Real) for item in given):
             return ["pmf:" + ",".join(map(str, given))]

@@ -20,7 +20,7 @@ def stream_from(generator: np.random.Generator) -> np.uint64:
 
 def new_streams(seed: int, purpose: int, count: int) -> Streams:
     """The starts of `count` streams, apart from those of any other seed or purpose, and from an env's."""
-    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(count, np.uint64)
+    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(count, np.uint64).astype(np.uint64)
 
 
 @intrinsic

@@ -18,7 +18,7 @@ from switch_env.streams import stream_from
 from switch_env.traffic import CLOCK, Traffic, as_small, compile_traffic, is_small, new_memory
 
 
-def observation_space(ports: int) -> spaces.Box:
+def observation_space(ports: int) -> spaces.Space[Any]:
     """The N² queue lengths, flat."""
     return spaces.Box(0.0, float(MAX_QUEUE), (ports**2,), np.float32)
 
@@ -88,9 +88,10 @@ def _step(
 
 @inline
 def _observe(queues: Ints, observations: Observations) -> None:
-    source, target = queues.flat, observations.flat
+    source: Any = queues.flat
+    target = observations.flat
     for index in range(queues.size):
-        target[index] = np.int32(min(source[index], MAX_QUEUE))  # type: ignore[call-overload]
+        target[index] = np.int32(min(source[index], MAX_QUEUE))
 
 
 @kernel

@@ -101,7 +101,10 @@ def read_table(path: Path) -> Table:
     comments = [(number, line.lstrip(" \t#")) for number, line in lines if _is_comment(line)]
     lines = [(number, line) for number, line in lines if not _is_comment(line)]
     sample = [line for _, line in lines[-20:]]
-    separator = max(_SEPARATORS, key=lambda separator: sum(_fit(_split(line, separator)) for line in sample))
+    fits = {separator: sum(_fit(_split(line, separator)) for line in sample) for separator in _SEPARATORS}
+    # Commas and spaces also occur inside numbers, so they separate only where nothing plainer does.
+    plain = [separator for separator in _SEPARATORS[:3] if fits[separator] > max(fits.values()) / 2]
+    separator = max(plain or _SEPARATORS, key=fits.__getitem__)
     rows = _without_empty_margins([Row(number, _split(line, separator)) for number, line in lines])
 
     widths = Counter(len(row.cells) for row in rows if _count_numbers(row.cells) >= 2)

@@ -45,7 +45,8 @@ def read_matrices(path: Path, ports: int | None = None) -> Floats:
 
 def _without_labels(table: Table, ports: int | None) -> list[Row]:
     rows, header = table.rows, table.header
-    if len(rows) > 1 and _numbers_the_columns(table, ports):
+    numbered = len(rows) > 1 and _numbers_the_columns(table, ports)
+    if numbered:
         header, rows = rows[0].cells, rows[1:]
     widths = [len(row.cells) for row in rows]
     width = max(set(widths), key=lambda width: (widths.count(width), -widths.index(width)))
@@ -59,7 +60,12 @@ def _without_labels(table: Table, ports: int | None) -> list[Row]:
             break  # damaged values, which `numbers` will name
         start += 1
     corner = header[start].lower() if len(header) == width else None
-    if _is_index([row.cells[start] for row in rows], stop - start, corner, ports):
+    first_column, size = [row.cells[start] for row in rows], stop - start
+    if len(rows) == size - 1 > 1 and _counts_up(first_column) and ports in (None, size - 1):  # one row for each port
+        if _fits(len(rows), size) and not (ports or numbered or start or corner in _INDEX_HEADS):
+            raise table.error(rows[0], "the first column could number the inputs, or hold rates; give ports.")
+        start += 1
+    elif _is_index(first_column, size, corner, ports):
         start += 1
     return [Row(row.line, row.cells[start:stop]) for row in rows]
 
@@ -89,15 +95,13 @@ def _numbers_the_columns(table: Table, ports: int | None) -> bool:
 
 
 def _is_index(cells: list[str], width: int, corner: str | None, ports: int | None) -> bool:
-    """Whether a column of numbers labels the rows: port numbers, row numbers or times."""
+    """Whether a column of numbers labels the rows, as row numbers or times do."""
     if not all(map(is_number, cells)) or not _fits(len(cells), width - 1):
         return False
     if corner in _INDEX_HEADS:
         return True
     if _fits(len(cells), width) and (ports is None or width in (ports, ports**2)):
         return False
-    if len(cells) == width - 1 and _counts_up(cells):
-        return True
     rising = all(cell.isdigit() for cell in cells) and all(float(a) < float(b) for a, b in pairwise(cells))
     return rising and len(cells) > width
 

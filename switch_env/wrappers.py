@@ -16,10 +16,10 @@ FEATURES_PER_QUEUE = 4
 def features(queues: Any) -> Observations:
     """`log1p(q)`, `q > 0`, `q > 1` and `q / 20`, side by side: shape (…, N²) becomes float32 of shape (…, 4N²)."""
     queues = np.asarray(queues, dtype=np.float32)
-    return np.concatenate([np.log1p(queues), queues > 0, queues > 1, queues / 20], axis=-1, dtype=np.float32)
+    return np.concatenate([np.log(queues + 1), queues > 0, queues > 1, queues / 20], axis=-1, dtype=np.float32)
 
 
-def feature_space(raw: Any) -> gym.spaces.Box:
+def feature_space(raw: Any) -> gym.Space[Any]:
     """The space of `features` over the env's own observation space."""
     return gym.spaces.Box(features(raw.low), features(raw.high), dtype=np.float32)
 

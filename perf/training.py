@@ -1,0 +1,74 @@
+"""Our recipes beside stock Stable-Baselines3 on one env, each on one thread. Run: python perf/training.py
+
+Our figure is for a whole run of the default recipe on costly-cross: monitoring, logs and checkpoints are counted.
+Stock SB3 gets the same seconds, with nothing to log. Both are then scored exactly.
+"""
+
+import tempfile
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import torch
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from timing import print_machine, verdict
+
+import agents
+import baselines
+from agents.run_folder import read_result
+
+SCENARIO = "costly-cross"
+
+
+class Deadline(BaseCallback):
+    def __init__(self, seconds: float) -> None:
+        super().__init__()
+        self._end = time.perf_counter() + seconds
+
+    def _on_step(self) -> bool:
+        return time.perf_counter() < self._end
+
+
+def ours(algorithm: str, folder: Path) -> tuple[float, float]:
+    """Steps per second, and seconds."""
+    agents.train(algorithm, SCENARIO, folder / "warm-up", steps=20_000)
+    clock: list[tuple[int, float]] = []
+    began = time.perf_counter()
+    agents.train(
+        algorithm, SCENARIO, folder / "run", on_progress=lambda done, _: clock.append((done, time.perf_counter()))
+    )
+    seconds, training = time.perf_counter() - began, read_result(folder / "run")["training"]
+    curve = training["curve"]
+    above = [index for index, point in enumerate(curve) if point["gap_percent"] > 1]
+    settled = curve[above[-1] + 1 :] if above else curve
+    reached = "never"
+    if settled:
+        steps = settled[0]["steps"]
+        reached = f"{next((at for done, at in clock if done >= steps), clock[-1][1]) - began:.0f} s ({steps:,} steps)"
+    print(
+        f"{algorithm}, ours: {training['steps'] / seconds:,.0f} steps/s for {seconds:.0f} s, "
+        f"{training['monitor_seconds'] / seconds:.0%} of it monitoring; gap {curve[-1]['gap_percent']:.2f}%; "
+        f"within 1% for good after {reached}"
+    )
+    return training["steps"] / seconds, seconds
+
+
+def stock(algorithm: str, seconds: float) -> float:
+    """Steps per second."""
+    model = {"dqn": DQN, "ppo": PPO}[algorithm]("MlpPolicy", gym.make("switch_env:Switch2x2-v0"), seed=0, device="cpu")
+    began = time.perf_counter()
+    model.learn(int(1000 * seconds) * 5, Deadline(seconds))
+    speed = model.num_timesteps / (time.perf_counter() - began)
+    gap = baselines.evaluate(model, SCENARIO, tolerance=1e-3, max_memory=2**28).gap_percent
+    print(f"{algorithm}, stock: {speed:,.0f} steps/s; gap {gap:.0f}% after the same time")
+    return speed
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    print_machine()
+    for name in ("dqn", "ppo"):
+        with tempfile.TemporaryDirectory() as scratch:
+            speed, taken = ours(name, Path(scratch))
+        verdict(f"{name} steps per second over stock", speed / stock(name, taken), 50)

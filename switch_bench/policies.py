@@ -1,0 +1,50 @@
+"""The POLICY of the command line."""
+
+import importlib
+import os
+import re
+import sys
+import warnings
+from functools import reduce
+from typing import Any
+
+import agents
+import baselines
+from agents.pretrained import PREFIX
+from baselines.adapters import as_policy
+from baselines.registry import is_baseline
+from switch_env import Scenario, SwitchError, SwitchWarning
+from switch_env.errors import unknown
+
+
+def find_policy(text: str, scenario: Scenario) -> baselines.Policy | str:
+    """A baseline's name as it is, and anything else loaded."""
+    if is_baseline(text):
+        return text
+    if text.startswith(PREFIX) or os.path.exists(text) or re.search(r"[/\\]|\.(zip|safetensors)$", text):
+        policy = agents.load(text, scenario)
+        policy.check_size(scenario)
+        trained_on = getattr(policy, "scenario", scenario)
+        if trained_on != scenario:
+            message = (
+                f"{text} was trained on {trained_on.name}, and is scored here on another scenario, {scenario.name}."
+            )
+            warnings.warn(message, SwitchWarning, stacklevel=2)
+        return policy
+    if re.fullmatch(r"[\w.]+:[\w.]+", text):
+        return as_policy(_imported(text), scenario, text)
+    others = "; or a run folder, pretrained:ALGO/SCENARIO, an SB3 .zip or module:callable"
+    raise unknown("policy", text, baselines.POLICIES, also=others)
+
+
+def _imported(text: str) -> Any:
+    module, _, name = text.partition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.insert(0, os.getcwd())  # as `python -m` does
+    try:
+        return reduce(getattr, name.split("."), importlib.import_module(module.removesuffix(".py")))
+    except Exception as error:  # a user's module can raise anything
+        raise SwitchError(
+            f"Cannot import the policy {text}: {type(error).__name__}: {error}. The module must be in this folder or "
+            "on PYTHONPATH."
+        ) from error

@@ -1,0 +1,97 @@
+"""What reaches the terminal. Results go to stdout; progress and warnings go to stderr."""
+
+import json
+import shlex
+import sys
+import unicodedata
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from switch_bench.tables import Table
+
+_HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
+
+
+def printable(text: object) -> str:
+    """Text on one line, with control characters spelt out, so that a label cannot drive a terminal or break a row."""
+    return "".join(ascii(char)[1:-1] if unicodedata.category(char) in _HIDDEN else char for char in str(text))
+
+
+def _write(stream: Any, text: str) -> None:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def say(text: object = "") -> None:
+    """One line of results."""
+    _write(sys.stdout, printable(text))
+
+
+def tell(text: object) -> None:
+    """One line about the work."""
+    _write(sys.stderr, printable(text))
+
+
+def complain(kind: str, problem: object) -> None:
+    """An error or a warning."""
+    tell(f"{kind}: {problem}")
+
+
+def show_warnings_briefly() -> None:
+    """Show each warning once, as a line without its source code."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            complain("Warning", " ".join(str(message).split()))
+
+    warnings.showwarning = show
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """The one object of `--json`."""
+    print(json.dumps(document, indent=1, allow_nan=False))
+
+
+def print_table(table: "Table") -> None:
+    """A table, never cut to the terminal's width: a clipped number would be a wrong one."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for head, numeric in zip(table.heads, table.numeric, strict=True):
+        shown.add_column(Text(head), justify="right" if numeric else "left", no_wrap=True)
+    for row in table.rows:
+        shown.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=1000)
+    with console.capture() as captured:
+        console.print(shown)
+    _write(sys.stdout, "\n".join(line.rstrip() for line in captured.get().splitlines()))
+    for note in table.notes:
+        say(note)
+
+
+@contextmanager
+def progress_bars() -> Iterator["Progress"]:
+    """Bars on stderr, for the time that work goes on. Whatever users' code prints meanwhile goes there too."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    bars = Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
+    with bars, redirect_stdout(sys.stderr):
+        yield bars
+
+
+def command_line(words: Sequence[str] | None = None) -> str:
+    """The command that is running, or another, as a user would type it."""
+    return shlex.join(["switch-bench", *(sys.argv[1:] if words is None else words)])

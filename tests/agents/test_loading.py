@@ -1,0 +1,96 @@
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+import agents
+import baselines
+import switch_env
+from agents.pretrained import pretrained_names, pretrained_path
+from switch_env import SCENARIOS, SwitchError
+
+ID = "switch_env:Switch2x2-v0"
+STATES = np.random.default_rng(0).integers(9, size=(300, 4)).astype(np.float32)
+
+
+@pytest.mark.parametrize("algorithm", [A2C, DQN, PPO])
+@pytest.mark.parametrize("features", [False, True])
+def test_an_sb3_archive_acts_as_its_model(tmp_path, algorithm, features):
+    env = switch_env.Features(gym.make(ID)) if features else gym.make(ID)
+    model = algorithm("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [8]})
+    model.save(tmp_path / "model.zip")
+    expected = model.predict(switch_env.features(STATES) if features else STATES, deterministic=True)[0]
+    assert np.array_equal(agents.load(tmp_path / "model.zip").predict(STATES)[0], expected)
+    with pytest.raises(SwitchError, match="not for a 4×4 switch"):
+        agents.load(tmp_path / "model.zip", "uniform-4x4-90")
+
+
+@pytest.mark.parametrize("wrap", [VecNormalize, lambda env: VecFrameStack(env, 4)])
+def test_other_preprocessing_is_refused_not_misread(tmp_path, wrap):
+    A2C("MlpPolicy", wrap(DummyVecEnv([lambda: gym.make(ID)])), seed=0).learn(20).save(tmp_path / "model.zip")
+    with pytest.raises(SwitchError, match="Features wrapper"):
+        agents.load(tmp_path / "model.zip")
+
+
+def test_the_monitor_watches_a_user_s_model_without_changing_it(light, tmp_path, scalars):
+    def train(callback):
+        env = switch_env.Features(gym.make(ID, scenario=light))
+        return A2C("MlpPolicy", env, seed=0, tensorboard_log=str(tmp_path)).learn(600, callback)
+
+    monitor = agents.OptimalityMonitor(light)
+    watched, alone = train(monitor), train(None)
+    assert np.array_equal(watched.policy.parameters_to_vector(), alone.policy.parameters_to_vector())
+    assert monitor.result.cost == baselines.evaluate(watched, light).cost
+    assert scalars(tmp_path / "A2C_1")["eval/gap_percent"][-1][1] == pytest.approx(monitor.result.gap_percent)
+    assert "eval/cost" in scalars(tmp_path / "A2C_1" / "optimal")
+
+
+def test_every_scenario_has_small_pretrained_policies():
+    assert set(pretrained_names()) == {f"pretrained:{a}/{name}" for a in ("dqn", "ppo") for name in SCENARIOS}
+    assert sum(pretrained_path(name).stat().st_size for name in pretrained_names()) < 2e6
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_pretrained_policies_meet_their_claims(name):
+    policies = [agents.load(f"pretrained:{algorithm}/{name}") for algorithm in ("dqn", "ppo")]
+    for policy in policies:
+        assert policy.scenario == switch_env.get_scenario(name) and policy.origin["seed"] == 0
+        assert f"--scenario {name} --seed 0" in policy.origin["command"]
+    if policies[0].ports == 2:
+        assert all(result.gap_percent < 1 for result in baselines.compare(policies, name, tolerance=1e-3))
+    else:
+        *learnt, _ = baselines.compare([*policies, "msmw-log"], name, slots=1_000_000)
+        assert all(result.comparison.difference_high < 0 for result in learnt)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda data: data[: len(data) // 2], "cut off"),
+        (lambda data: b"", "cut off"),
+        (lambda data: data[:-4] + b"oops", "checksum"),
+        (lambda data: data.replace(b'version\\": 1', b'version\\": 7'), "version 7.*Upgrade"),
+    ],
+)
+def test_a_damaged_policy_is_named(tmp_path, damage, message):
+    path = Path(shutil.copy(pretrained_path("pretrained:ppo/costly-cross"), tmp_path / "policy.safetensors"))
+    path.chmod(0o600)
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(SwitchError, match=message):
+        agents.load(tmp_path)
+
+
+def test_missing_and_foreign_files(tmp_path):
+    (tmp_path / "model.zip").write_bytes(b"PK nonsense")
+    for source, message in [
+        (tmp_path / "model.zip", "damaged"),
+        (tmp_path / "none", "no run folder"),
+        (tmp_path, "not a run folder"),
+        ("pretrained:ppo/costly", "Did you mean"),
+    ]:
+        with pytest.raises(SwitchError, match=message):
+            agents.load(source)

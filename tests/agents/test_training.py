@@ -1,0 +1,174 @@
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams import metadata
+
+import agents
+import baselines
+from agents.networks import action_network
+from agents.recipes import get_recipe
+from agents.run_folder import RunSettings, locked, read_result
+from switch_env import SwitchError, get_scenario
+
+QUICK = {"steps": 150_000, "envs": 128}
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory, light):
+    folder = tmp_path_factory.mktemp("runs")
+    return {name: agents.train(name, light, folder / name, seed=1, **QUICK) for name in ("dqn", "ppo")}
+
+
+@pytest.mark.parametrize("name", ["dqn", "ppo"])
+def test_a_short_run_beats_every_rule_and_describes_itself(runs, light, name):
+    gap = read_result(runs[name])["results"][0]["gap_percent"]
+    assert gap < 1 < baselines.evaluate("c-mu", light).gap_percent
+    stored = json.loads((runs[name] / "run.json").read_text())
+    assert (stored["seed"], stored["settings"]["steps"]) == (1, 150_000) and "torch" in stored["versions"]
+    assert RunSettings.read(runs[name]).scenario == light
+    with pytest.raises(SwitchError, match="already used"):
+        agents.train(name, light, runs[name])
+
+
+def test_a_new_process_gets_the_logged_score_without_pickle(runs, scalars, process):
+    code = (
+        "import agents, baselines, pickle, sys, torch; agents.load; load = pickle.load, pickle.loads, torch.load\n"
+        "pickle.load = pickle.loads = torch.load = None; policy = agents.load(sys.argv[1])\n"
+        "pickle.load, pickle.loads, torch.load = load; print(baselines.evaluate(policy, policy.scenario).cost)"
+    )
+    cost = float(process("-c", code, runs["ppo"]))
+    assert cost == pytest.approx(read_result(runs["ppo"])["results"][0]["cost"], rel=1e-9)
+    assert cost == pytest.approx(scalars(runs["ppo"] / "tensorboard")["eval/cost"][-1][1], rel=1e-6)
+
+
+def test_tensorboard_gets_dense_curves_references_and_the_same_hparams(runs, scalars, light):
+    columns = []
+    for folder in runs.values():
+        logged = scalars(folder / "tensorboard")
+        assert len(logged["train/loss"]) > 100 and len(logged["rollout/ep_rew_mean"]) > 100
+        assert len(logged["eval/gap_percent"]) >= 2 and "eval/decisions" in logged
+        parts = sum(logged[f"regret_percent/{region}"][-1][1] for region in baselines.REGIONS)
+        assert parts == pytest.approx(logged["eval/gap_percent"][-1][1], abs=0.05)
+        for name in ("optimal", "c-mu", "algorithm-1", "max-weight"):
+            line = [value for _, value in scalars(folder / "tensorboard" / name)["eval/cost"]]
+            assert line == pytest.approx([baselines.evaluate(name, light).cost] * len(line), rel=4e-4)
+        content = EventAccumulator(str(folder / "tensorboard")).Reload().PluginTagToContent("hparams")
+        experiment = metadata.parse_experiment_plugin_data(content[metadata.EXPERIMENT_TAG])
+        assert {metric.name.tag for metric in experiment.metric_infos} <= set(logged)
+        columns.append([column.name for column in experiment.hparam_infos])
+    assert columns[0] == columns[1] and "algorithm" in columns[0]
+
+
+def same_run(first, second, scalars):
+    assert (first / "policy.safetensors").read_bytes() == (second / "policy.safetensors").read_bytes()
+    one, two = scalars(first / "tensorboard"), scalars(second / "tensorboard")
+    assert one["train/loss"] == two["train/loss"] and one["train/learning_rate"] == two["train/learning_rate"]
+    assert all(np.diff([step for step, _ in points]).min(initial=1) > 0 for points in two.values())
+
+
+@pytest.mark.parametrize(("name", "stop"), [("dqn", signal.SIGKILL), ("ppo", signal.SIGINT)])
+def test_a_killed_run_resumes_to_the_same_policy(runs, light, scalars, tmp_path, name, stop):
+    folder = RunSettings.of(name, light, 1, QUICK).create(tmp_path / "run")
+    child = subprocess.Popen(
+        [sys.executable, "-m", "switch_bench", "train", "--resume", folder],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while not (folder / "checkpoint.safetensors").exists():
+        assert child.poll() is None, child.stderr.read()
+        time.sleep(0.01)
+    time.sleep(0.3)
+    child.send_signal(stop)
+    assert b"Traceback" not in child.communicate()[1] and child.returncode != 0
+    steps = []
+    agents.resume(folder, on_progress=lambda done, _: steps.append(done))
+    assert 0 < steps[0] < QUICK["steps"]
+    same_run(runs[name], folder, scalars)
+
+
+def test_a_full_disk_or_a_damaged_checkpoint_loses_nothing(runs, light, scalars, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def fill_the_disk(done, total):
+        if done > 0.7 * total:
+            monkeypatch.setattr(os, "fsync", full)
+
+    folder, checkpoint = tmp_path / "run", tmp_path / "run" / "checkpoint.safetensors"
+    with pytest.raises(SwitchError, match="No space left"):
+        agents.train("dqn", light, folder, seed=1, on_progress=fill_the_disk, **QUICK)
+    monkeypatch.undo()
+    with pytest.raises(SwitchError, match="no policy yet"):
+        agents.load(folder)
+    with locked(folder), pytest.raises(SwitchError, match="Another process"):
+        agents.resume(folder)
+    whole = checkpoint.read_bytes()
+    for damaged, message in ((whole[:-100], "cut off"), (whole[:-4] + b"oops", "checksum")):
+        checkpoint.write_bytes(damaged)
+        with pytest.raises(SwitchError, match=message):
+            agents.resume(folder)
+        assert checkpoint.read_bytes() == damaged
+    checkpoint.write_bytes(whole)
+    same_run(runs["dqn"], agents.resume(folder), scalars)
+
+
+def test_costs_a_thousand_times_larger_train_the_same(light, tmp_path):
+    scaled = light.replace(costs=1024 * np.array(light.costs))  # a power of two keeps rounding the same
+    folders = [
+        agents.train("ppo", scenario, tmp_path / str(i), steps=20_000) for i, scenario in enumerate((light, scaled))
+    ]
+    gaps = [read_result(folder)["results"][0]["gap_percent"] for folder in folders]
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "settings"),
+    [
+        ("dqn", {"ports": 3}, {}),
+        ("ppo", {"ports": 4, "costs": range(1, 17)}, {}),
+        ("ppo", {"ports": 8}, {}),
+        ("dqn", {"ports": 2, "arrivals": "bursty:3"}, {"reward": "service"}),
+    ],
+)
+def test_switches_without_an_oracle_train_and_load(tmp_path, name, options, settings):
+    scenario = get_scenario(load=0.6, discount=0.8, **options)
+    policy = agents.load(agents.train(name, scenario, tmp_path, steps=3000, **settings))
+    row = read_result(tmp_path)["results"][0]
+    assert (row["method"], row["gap_percent"]) == ("simulate", None)
+    assert policy.predict(np.ones((5, scenario.ports**2)))[0].shape == ((5, 64) if scenario.ports == 8 else (5,))
+
+
+@pytest.mark.parametrize("kind", ["ports", "scores"])
+def test_shared_weights_ignore_the_order_of_ports(kind):
+    torch.manual_seed(0)
+    network = action_network(kind, get_scenario("uniform-4x4-90"), [8, 8])
+    queues = torch.randint(3, (20, 4, 4)).float()
+    shuffled = queues[:, [2, 0, 3, 1]][:, :, [1, 3, 2, 0]]
+    one, two = (network(states.flatten(1)).detach().sort().values for states in (queues, shuffled))
+    assert torch.allclose(one, two, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "ports", "overrides", "message"),
+    [
+        ("a2c", 2, {}, "Unknown algorithm"),
+        ("ppo", 2, {"learningrate": 1}, "Did you mean 'learning_rate'"),
+        ("ppo", 2, {"learning_rate": "__import__('os')"}, "valid number"),
+        ("ppo", 2, {"steps": 0}, "steps is 0"),
+        ("dqn", 2, {"epochs": 3}, "ppo.epochs"),
+        ("dqn", 2, {"buffer_size": 10**9}, "GiB"),
+        ("dqn", 8, {}, "train ppo"),
+    ],
+)
+def test_bad_settings(name, ports, overrides, message):
+    with pytest.raises(SwitchError, match=message):
+        get_recipe(name, get_scenario(ports=ports, load=0.5), overrides)

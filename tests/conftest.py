@@ -1,0 +1,86 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+# A cache of the tests' own, kept between runs since compiling the kernels takes a minute.
+os.environ["SWITCH_ENV_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "switch-env")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    return Path(__file__).parent / "samples"
+
+
+@pytest.fixture(scope="session")
+def light():
+    """A scenario whose boxes are small, with a switching curve that c-mu misses."""
+    import switch_env
+
+    return switch_env.Scenario([0.5, 0.2, 0.25, 0.3], [1, 4, 3, 2], 0.9, name="light")
+
+
+@pytest.fixture(scope="session")
+def light_flags():
+    return ["--rates", ".5,.2,.25,.3", "--costs", "1,4,3,2", "--discount", ".9"]
+
+
+@pytest.fixture
+def bench(capsys, monkeypatch, tmp_path):
+    """Runs switch-bench in this process, from an empty folder. With --json, `out` is parsed."""
+    import warnings
+
+    from switch_bench.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(*words, status=0):
+        monkeypatch.setattr(sys, "argv", ["switch-bench", *map(str, words)])
+        with pytest.raises(SystemExit) as ended, warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            main()
+        out, err = capsys.readouterr()
+        assert ended.value.code == status, err
+        return (json.loads(out) if "--json" in words and out else out), err
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def process():
+    """Runs Python in a new process, and returns its stdout."""
+
+    def run(*words, **options):
+        done = subprocess.run(
+            [sys.executable, *map(str, words)], capture_output=True, text=True, timeout=600, **options
+        )
+        assert done.returncode == 0, done.stderr[-3000:]
+        return done.stdout
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def scalars():
+    """Reads a TensorBoard run: tag → [(step, value)], in the order written."""
+    from tensorboard.backend.event_processing.event_file_loader import LegacyEventFileLoader
+
+    def read(folder):
+        found = {}
+        for path in sorted(Path(folder).glob("events.*")):
+            for event in LegacyEventFileLoader(str(path)).Load():
+                for value in event.summary.value:
+                    found.setdefault(value.tag, []).append((event.step, value.simple_value))
+        return found
+
+    return read

@@ -1,0 +1,84 @@
+"""A Ray head and two worker nodes, a sweep on them, and one node killed mid-trial. Its test starts it."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
+assert os.getpid() == 1, "run this only in the test's own namespaces"
+
+HOME, ADDRESS = Path.cwd(), "127.0.0.1:6379"
+os.environ |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": tempfile.mkdtemp(prefix="ray")}
+os.environ |= {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "1000"}
+
+
+def start_node(name, *flags):
+    """Each node has its own scratch folder, and sees the driver's folder as empty."""
+    (HOME / name).mkdir()
+    ray = [Path(sys.executable).with_name("ray"), "start", "--block", "--node-ip-address", "127.0.0.1"]
+    hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', HOME / "driver"]
+    return subprocess.Popen(
+        [*hidden, *ray, "--object-store-memory", str(10**8), *flags],
+        cwd=HOME / name,
+        env=os.environ | {"TMPDIR": str(HOME / name)},
+        stdout=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 200
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def listening():
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", 6379)) == 0
+
+
+(HOME / "driver").mkdir()
+start_node("head", "--head", "--num-cpus", "0", "--include-dashboard", "false", "--disable-usage-stats")
+wait_for(listening)
+ports = {"a": ("11000", "11999"), "b": ("12000", "12999")}
+nodes = {
+    name: start_node(name, "--address", ADDRESS, "--num-cpus", "1", "--min-worker-port", low, "--max-worker-port", high)
+    for name, (low, high) in ports.items()
+}
+
+import ray  # noqa: E402
+
+ray.init(address=ADDRESS, log_to_driver=False)
+wait_for(lambda: len(ray.nodes()) == 3)
+words = f"sweep --rates .3,.2,.2,.3 --discount .8 --algorithms ppo --seeds 0,1 --steps 200000 --ray-address {ADDRESS}"
+sweep = subprocess.Popen(
+    [sys.executable, "-m", "switch_bench", *words.split(), "--out", "out", "--json"],
+    cwd=HOME / "driver",
+    stdout=subprocess.PIPE,
+)
+checkpoint = wait_for(
+    lambda: next(HOME.glob("a/switch-trial-*/checkpoint.safetensors"), None) or sweep.poll() is not None
+)
+assert sweep.poll() is None
+for process in Path("/proc").glob("[0-9]*"):  # the node's own session: its raylet, agents and workers
+    try:
+        if os.getsid(int(process.name)) == nodes["a"].pid:
+            os.kill(int(process.name), signal.SIGKILL)
+    except ProcessLookupError:
+        continue
+out = sweep.communicate()[0]
+assert sweep.returncode == 0
+seen = {
+    "killed_mid_trial": checkpoint.exists() and not checkpoint.with_name("result.json").exists(),
+    "nodes_alive": sorted(node["Alive"] for node in ray.nodes()),
+    "sweep": json.loads(out),
+}
+(HOME / "seen.json").write_text(json.dumps(seen))

@@ -1,0 +1,112 @@
+"""The main job, and the pages that show it."""
+
+import csv
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import agents
+import baselines
+
+NAME = "=../../<img src=x onerror=alert(1)> $\\oops$ & [bold]_%\x1b[31m"
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory, process):
+    home = tmp_path_factory.mktemp("home") / "deep" / "er"
+    home.mkdir(parents=True)
+    (home / "s.toml").write_text(
+        f"name = {json.dumps(NAME)}\nrates = [0.5, 0.2, 0.25, 0.3]\ncosts = [1, 4, 3, 2]\ndiscount = 0.9"
+    )
+    answer = json.loads(
+        process("-m", "switch_bench", "run", "--scenario", "s.toml", "--steps", 60_000, "--json", cwd=home)
+    )
+    return home, answer
+
+
+def test_run_scores_agents_and_baselines_and_stores_them(finished, light):
+    home, answer = finished
+    rows = {row["policy"]: row for row in answer["results"]}
+    assert {"optimal", "dqn", "ppo", "c-mu", "algorithm-1", "max-weight", "c-max-weight"} <= set(rows)
+    for name in ("dqn", "ppo"):
+        assert baselines.evaluate(agents.load(home / rows[name]["path"]), light).cost == pytest.approx(
+            rows[name]["cost"]
+        )
+    folder = home / answer["path"]
+    assert folder.resolve().parent == home / "runs" and [path.name for path in home.parent.parent.iterdir()] == ["deep"]
+    with (folder / "results.csv").open() as file:
+        assert {row["policy"]: float(row["cost"]) for row in csv.DictReader(file)} == {
+            k: v["cost"] for k, v in rows.items()
+        }
+    assert (folder / "figures" / "gaps.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_report_works_offline_after_a_move(finished, browser, bench, tmp_path):
+    home, answer = finished
+    moved = shutil.copytree(home / answer["path"], tmp_path / "moved")
+    bench("report", moved, "--out", "shared")
+    page, seen = browser.new_context(offline=True).new_page(), []
+    page.on("request", lambda request: seen.append(request.url))
+    page.on("dialog", lambda dialog: seen.append("dialog"))
+    page.goto(Path(shutil.copy("shared/report.html", tmp_path)).as_uri())
+    assert [url[:5] for url in seen if not url.startswith("data:")] == ["file:"]
+    assert page.locator("h2").inner_text() == NAME.replace("\x1b", "\\x1b")
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 100)") == [True] * 4
+    headings = page.locator("h3").all_inner_texts()
+    assert {"Leaderboard", "Learning curves", "Decisions", "Regret by region", "Training settings"} <= set(headings)
+    shown = [row.split("\t") for row in page.locator("table.leaderboard tbody tr").all_inner_texts()]
+    assert [(cells[0], float(cells[1])) for cells in shown] == [
+        (row["policy"], pytest.approx(row["cost"], rel=1e-5)) for row in answer["results"]
+    ]
+    assert "switch-bench run --scenario s.toml --steps 60000" in page.locator("footer").inner_text()
+
+
+def test_tensorboard_shows_the_curves_and_hparams(finished, browser):
+    home, answer = finished
+    command = [Path(sys.executable).with_name("tensorboard"), "--logdir", home / answer["path"]]
+    with subprocess.Popen(
+        [*command, "--host", "127.0.0.1", "--port", "0"], stderr=subprocess.PIPE, text=True
+    ) as server:
+        try:
+            url = next(found[0] for line in server.stderr if (found := re.search(r"http://127\.0\.0\.1:\d+/", line)))
+            page = browser.new_page(viewport={"width": 1500, "height": 1000})
+            page.route(lambda address: not address.startswith(url), lambda route: route.abort())
+            for _ in range(100):
+                tags = page.request.get(f"{url}data/plugin/scalars/tags").json()
+                if len(tags) == 10 and all("eval/gap_percent" in run for run in tags.values()):
+                    break
+                page.wait_for_timeout(200)
+            page.goto(f"{url}?tagFilter=eval/gap_percent#timeseries")
+            card = page.locator("scalar-card").first
+            for run in ("dqn/tensorboard", "ppo/tensorboard", "optimal", "c-mu", "algorithm-1", "max-weight"):
+                card.get_by_text(run).first.wait_for(state="attached")
+            assert card.locator("line-chart canvas, line-chart svg").count() > 0
+            page.goto(f"{url}#hparams")
+            table = page.locator("tf-hparams-table-view")
+            table.get_by_text("ppo", exact=True).wait_for()
+            gaps = [f"{row['gap_percent']:.5g}"[:4] for row in answer["results"] if "path" in row]
+            cells = table.locator(".td").all_inner_texts()
+            assert "dqn" in cells and all(any(cell.startswith(gap) for cell in cells) for gap in gaps)
+        finally:
+            server.terminate()
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:500], "cut off"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (lambda text: text.replace('"low"', '"l"'), "damaged at results.0.low"),
+        (lambda text: text.replace('"path": "dqn"', '"path": "../.."'), "point outside"),
+    ],
+)
+def test_damaged_results_leave_the_report_alone(finished, bench, tmp_path, damage, message):
+    folder = Path(shutil.copytree(finished[0] / finished[1]["path"], tmp_path / "copy"))
+    (folder / "results.json").write_text(damage((folder / "results.json").read_text()))
+    before = (folder / "report.html").read_bytes()
+    assert message in bench("report", folder, status=2)[1] and (folder / "report.html").read_bytes() == before
