@@ -7,21 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import HParam, Image, TensorBoardOutputFormat
+from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
 import baselines
 from baselines.adapters import as_policy
 from baselines.box import why_no_oracle
-from baselines.criteria import DISCOUNTED
-from baselines.curve_figure import decision_figure
-from baselines.evaluation import EXACT, Evaluation
-from baselines.occupancy import BYTES_PER_STATE, occupy
+from baselines.criteria import DISCOUNTED, TOLERANCES
+from baselines.curve_figure import DecisionPicture
+from baselines.curves import curves_of
+from baselines.evaluation import EXACT, SIMULATED, Evaluation
+from baselines.occupancy import BYTES_PER_STATE, Occupancy, occupy
 from baselines.policy import Policy
+from baselines.regret_sampling import sample_cost
 from baselines.regret_split import split
-from baselines.scoring import with_gap
+from baselines.scoring import AUTO_MEMORY, MAX_WORK, compile_kernels, with_gap
 from baselines.simulation import horizon, simulate
 from baselines.sizing import fits
 from switch_env.catalog import ScenarioLike, get_scenario
@@ -29,10 +30,8 @@ from switch_env.limits import number_between
 
 COST, GAP = "eval/cost", "eval/gap_percent"
 _TEXT_FORMATS = ("stdout", "log", "json", "csv")
-_TOLERANCE = 4e-4  # of the points on the way; the last one has the oracle's
-_MEMORY, _WORK = 500_000 * BYTES_PER_STATE, 3e8  # what one such point may take before it is simulated instead
-_EPISODES = 64
-_POINTS, _PICTURES = 50, 6  # in a run, at most
+_REFERENCE_LIMITS = 2e-4, 2**27, 1e9  # the tolerance, bytes and state updates of a reference line
+_POINTS, _PICTURES = 50, 10  # in a run, at most
 
 
 class OptimalityMonitor(BaseCallback):
@@ -43,17 +42,17 @@ class OptimalityMonitor(BaseCallback):
 
     Args:
         scenario: what the model trains on. Its env may have the `Features` wrapper, and any reward wrapper.
-        budget: the share of the training time that points on the way may take; they are spaced to fit.
+        budget: the share of the training time that monitoring may take; the points are spaced to fit.
         hyperparameters: columns for the HParams tab, besides the algorithm, scenario and basic settings.
 
     Attributes:
         curve: each point so far, as a dict of `steps`, `cost`, `low`, `high`, `method` and `gap_percent`.
-        result: the Evaluation at the end of training, at full precision.
-        seconds: the time that it has taken.
+        result: the Evaluation at the end of training: exact where possible. Points on the way are simulated.
+        seconds: the time that it has taken, apart from that last evaluation.
     """
 
     def __init__(
-        self, scenario: ScenarioLike, budget: float = 0.1, hyperparameters: Mapping[str, Any] | None = None
+        self, scenario: ScenarioLike, budget: float = 0.12, hyperparameters: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__()
         self.scenario, self._budget = get_scenario(scenario), number_between("budget", budget, 0, 1)
@@ -67,12 +66,18 @@ class OptimalityMonitor(BaseCallback):
         return as_policy(self.model, self.scenario)
 
     def _on_training_start(self) -> None:
+        compile_kernels()  # before the clock starts, or a machine's first run would have no time left for points
         self._began, self._first = time.perf_counter(), self.num_timesteps
         self._total = max(self.locals["total_timesteps"], self._first + 1)
-        self._policy, self._solution, self._curves = self.watched_policy(), None, []
-        if not why_no_oracle(self.scenario) and fits(self.scenario.start, 2 * BYTES_PER_STATE, 2**30):
-            self._solution = baselines.solve(self.scenario)
-            self._curves = baselines.switching_curves(self.scenario, 10) if self._has_tensorboard() else []
+        # The model's outputs, but not its pending values, which a dump of ours would write at the wrong step.
+        self._log = Logger(self.logger.get_dir(), self.logger.output_formats)
+        self._policy, self._solution, self._picture = self.watched_policy(), None, None
+        if not why_no_oracle(self.scenario) and fits(self.scenario.start, 2 * BYTES_PER_STATE, AUTO_MEMORY):
+            solution = baselines.solve(self.scenario)
+            self._solution = solution if solution.converged else None
+        if self._solution and self._has_tensorboard():
+            size = min(max(min(self._solution.caps) - 2, 4), 12)  # clear of the box's edge, which bends the curves
+            self._picture = DecisionPicture(curves_of(self._solution.policy, self.scenario, size))
         if self._first == 0:
             self._log_hyperparameters()
             self._log_references()
@@ -82,55 +87,63 @@ class OptimalityMonitor(BaseCallback):
 
     def _on_step(self) -> bool:
         if self._next_point <= self.num_timesteps < self._total:
-            training = time.perf_counter() - self._began - self._set_up - self._spent
-            # Setting up, and as much again for the last point, is paid for over the whole run.
+            now = time.perf_counter()
+            allowed = self._budget * (now - self._began - self._set_up - self._spent)
+            # Setting up is paid for over the whole run, so that the early curve still gets points.
             progress = (self.num_timesteps - self._first) / (self._total - self._first)
-            if self._spent <= max(self._budget * training - self._set_up * progress, self._budget * training / 3):
+            if self._spent <= max(allowed - self._set_up * progress, allowed / 3):
                 self._next_point = self.num_timesteps + self._total / _POINTS
-                self._measure(last=False)
+                self._record(*self._sampled(self._policy))
+                taken = time.perf_counter() - now
+                self._spent, self.seconds = self._spent + taken, self.seconds + taken
         return True
 
     def _on_training_end(self) -> None:
-        self.result = self._measure(last=True)
+        self._next_picture, by_region = 0.0, {}
+        occupancy = self._occupancy(self._policy, TOLERANCES[DISCOUNTED], AUTO_MEMORY, MAX_WORK["auto"])
+        if self._solution and occupancy:
+            self.result, by_region = self._with_gap(occupancy.evaluation), split(occupancy, self._solution).by_region
+        elif self._solution:
+            self.result = baselines.evaluate(self._policy, self.scenario, method=SIMULATED)
+        else:
+            self.result = self._sampled(self._policy)[0]
+        self._record(self.result, by_region)
 
-    def _measure(self, last: bool) -> Evaluation:
-        began = time.perf_counter()
-        result, by_region = self._estimate(self._policy, regret=True)
-        if last and self._solution:
-            result = baselines.evaluate(self._policy, self.scenario)
+    def _record(self, result: Evaluation, by_region: Mapping[str, float]) -> None:
         for tag, value in _scalars(result).items():
-            self.logger.record(tag, value)
-        for region, part in by_region.items():
-            self.logger.record(f"regret_percent/{region}", part)
-        if self._curves and (last or self.num_timesteps >= self._next_picture):
+            self._log.record(tag, value)
+        if self._solution and self._solution.cost:
+            for region, part in by_region.items():
+                self._log.record(f"regret_percent/{region}", 100 * part / self._solution.cost)
+        if self._picture and self.num_timesteps >= self._next_picture:
             self._next_picture = self.num_timesteps + self._total / _PICTURES
-            self.logger.record("eval/decisions", Image(self._picture(), "HWC"), exclude=_TEXT_FORMATS)
-        self.logger.dump(self.num_timesteps)
+            self._log.record("eval/decisions", Image(self._picture(self._policy), "HWC"), exclude=_TEXT_FORMATS)
+        self._log.dump(self.num_timesteps)
         keys = ("cost", "low", "high", "method", "gap_percent")
         self.curve.append({"steps": self.num_timesteps} | {key: getattr(result, key) for key in keys})
-        taken = time.perf_counter() - began
-        self._spent, self.seconds = self._spent + taken, self.seconds + taken
-        return result
 
-    def _estimate(self, policy: Policy, regret: bool = False) -> tuple[Evaluation, dict[str, float]]:
-        """A quick evaluation, and where it is exact its gap by region, in percent of the optimum."""
-        solution, result, by_region = self._solution, None, {}
-        if solution and not policy.exact_obstacle and fits(self.scenario.start, BYTES_PER_STATE, _MEMORY):
-            occupancy = occupy(policy, self.scenario, DISCOUNTED, _TOLERANCE, _MEMORY, _WORK)
-            result = occupancy.evaluation
-            if regret and result.method == EXACT and solution.cost:
-                parts = split(occupancy, solution).by_region
-                by_region = {region: 100 * part / solution.cost for region, part in parts.items()}
-        if result is None or (result.high or 0) > 1.05 * (result.low or 0):
-            episodes = max(min(_EPISODES, 2**10 // self.scenario.ports**2), 8)
-            slots = episodes * horizon(self.scenario.discount)
-            result = simulate(policy, self.scenario, DISCOUNTED, slots, seed=0, delays=False)
-        return (with_gap(result, solution.evaluation()) if solution else result), by_region
+    def _with_gap(self, result: Evaluation) -> Evaluation:
+        return with_gap(result, self._solution.evaluation()) if self._solution else result
 
-    def _picture(self) -> np.ndarray:
-        canvas = FigureCanvasAgg(decision_figure(self._curves, {self._policy.name: self._policy}))
-        canvas.draw()
-        return np.array(canvas.buffer_rgba())[..., :3]
+    def _occupancy(self, policy: Policy, tolerance: float, memory: float, work: float) -> Occupancy | None:
+        """An exact evaluation, where one closes within these limits."""
+        if not self._solution or policy.exact_obstacle or not fits(self.scenario.start, BYTES_PER_STATE, memory):
+            return None
+        occupancy = occupy(policy, self.scenario, DISCOUNTED, tolerance, memory, work)
+        return occupancy if occupancy.evaluation.method == EXACT else None
+
+    def _sampled(self, policy: Policy) -> tuple[Evaluation, dict[str, float]]:
+        """A quick estimate, with its regret by region where that is known."""
+        if self._solution:
+            result, by_region = sample_cost(policy, self._solution)
+            return self._with_gap(result), by_region
+        slots = max(min(64, 2**10 // self.scenario.ports**2), 8) * horizon(self.scenario.discount)
+        return simulate(policy, self.scenario, DISCOUNTED, slots, seed=0, delays=False), {}
+
+    def _reference(self, name: str) -> Evaluation:
+        policy = baselines.make(name, self.scenario)
+        occupancy = self._occupancy(policy, *_REFERENCE_LIMITS)
+        return self._with_gap(occupancy.evaluation) if occupancy else self._sampled(policy)[0]
 
     def _has_tensorboard(self) -> bool:
         return any(isinstance(output, TensorBoardOutputFormat) for output in self.logger.output_formats)
@@ -146,14 +159,15 @@ class OptimalityMonitor(BaseCallback):
             "learning_rate": float(self.model.lr_schedule(1.0)),
         }
         metrics = dict.fromkeys([GAP, COST], math.nan)  # only their names count: the tab reads the scalars
-        self.logger.record("hparams", HParam(columns | self._hyperparameters, metrics), exclude=_TEXT_FORMATS)
+        self._log.record("hparams", HParam(columns | self._hyperparameters, metrics), exclude=_TEXT_FORMATS)
+        self._log.dump(0)
 
     def _log_references(self) -> None:
         folder = self.logger.get_dir()
         if folder is None or not self._has_tensorboard():
             return
         names = ["c-mu", "algorithm-1", "max-weight", *["msmw-log", "lpf"] * (self.scenario.ports > 2)]
-        references = [self._estimate(baselines.make(name, self.scenario))[0] for name in names]
+        references = [self._reference(name) for name in names]
         for result in [self._solution.evaluation(), *references] if self._solution else references:
             with SummaryWriter(str(Path(folder) / result.policy)) as writer:
                 for step in np.linspace(0, self._total, 11).astype(int).tolist():

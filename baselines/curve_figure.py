@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -26,10 +27,38 @@ def decision_figure(curves: Sequence[SwitchingCurve], policies: Mapping[str, Pol
         for axes, curve in zip(row, curves, strict=False):
             _panel(axes, curve, policy)
         row[0].set_ylabel(f"{name}\n{row[0].get_ylabel()}", parse_math=False)
+    _add_legend(figure)
+    return figure
+
+
+class DecisionPicture:
+    """One changing policy's panels as an image. Only the decisions are drawn again, which takes milliseconds."""
+
+    def __init__(self, curves: Sequence[SwitchingCurve]) -> None:
+        figure = Figure(figsize=(6, 4.6 if len(curves) > 3 else 2.6), dpi=80, layout="constrained")
+        rows = 1 + (len(curves) > 3)
+        self._panels = [
+            (figure.add_subplot(rows, -(-len(curves) // rows), i + 1), curve) for i, curve in enumerate(curves)
+        ]
+        for axes, curve in self._panels:
+            _panel(axes, curve, None)
+        _add_legend(figure)
+        self._canvas = FigureCanvasAgg(figure)
+        self._canvas.draw()
+
+    def __call__(self, policy: Policy) -> np.ndarray:
+        """uint8 of shape (height, width, 3)."""
+        for axes, curve in self._panels:
+            axes.collections[0].set_array(curve.decisions(policy).T)
+            axes.draw_artist(axes.collections[0])
+            axes.draw_artist(axes.patches[0])
+        return np.array(self._canvas.buffer_rgba())[..., :3]
+
+
+def _add_legend(figure: Figure) -> None:
     keys = [Patch(color=_STRAIGHT, label="serves straight"), Patch(color=_CROSS, label="serves cross")]
     keys_and_line = [*keys, Line2D([], [], color="black", label="optimal switching curve")]
     figure.legend(handles=keys_and_line, loc="outside upper center", ncols=3, frameon=False)
-    return figure
 
 
 def _panel(axes: Axes, curve: SwitchingCurve, policy: Policy | None) -> None:

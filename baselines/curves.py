@@ -12,7 +12,7 @@ from baselines.structure import PAIRS, QUEUE_NAMES, SWITCHING, Structure
 from switch_env.arrays import Floats, Ints
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.limits import whole_number
-from switch_env.scenario import quietly
+from switch_env.scenario import Scenario, quietly
 
 
 @dataclass(frozen=True)
@@ -53,16 +53,21 @@ def switching_curves(scenario: ScenarioLike, size: int = 12) -> list[SwitchingCu
     past `size`, so that its edge does not bend the curves.
     """
     scenario, size = get_scenario(scenario), whole_number("size", size, 1, 40)
-    structure, caps = Structure(scenario), solve(scenario).caps
+    caps = solve(scenario).caps
     with quietly():
         policy = solve(scenario, [max(cap, size + min(cap, 12)) for cap in caps]).policy
-    curves = []
+    return curves_of(policy, scenario, size)
+
+
+def curves_of(optimal: Policy, scenario: Scenario, size: int) -> list[SwitchingCurve]:
+    """The curves of an optimal policy that is accurate up to queue length `size`."""
+    structure, curves = Structure(scenario), []
     for third, x, y in itertools.product((None, 2, 3), *PAIRS):
         if third is not None and 3 - third not in (x, y):  # each face once: the third is the later one of its pair
             continue
         base = tuple(int(queue == third) for queue in range(4))
         plane = SwitchingCurve(QUEUE_NAMES[x], QUEUE_NAMES[y], base, (None,) * size)
         if structure.regions(plane.states()[:1])[0] == SWITCHING:
-            firsts = [int(row.argmax()) + 1 if row.any() else None for row in plane.decisions(policy) >= 0.5]
+            firsts = [int(row.argmax()) + 1 if row.any() else None for row in plane.decisions(optimal) >= 0.5]
             curves.append(SwitchingCurve(plane.x, plane.y, base, tuple(firsts)))
     return curves

@@ -78,6 +78,14 @@ def evaluate(
     return with_gap(result, solve(scenario, None, finest, criterion=criterion, max_memory=max_memory).evaluation())
 
 
+def compile_kernels() -> None:
+    """Load the kernels that scoring needs. The first time on a machine compiles them, which takes half a minute."""
+    tiny = Scenario([0.1] * 4, discount=0.1)
+    solve(tiny, cache=False)
+    simulate(make("c-mu", tiny), tiny, DISCOUNTED, MIN_SLOTS, seed=0)
+    make("c-mu", tiny).probabilities([0] * 4)
+
+
 def check_settings(scenario: Scenario, criterion: str, method: str, slots: int | None, seed: int) -> None:
     """Refuse what `evaluate` cannot do on this scenario, before any work."""
     check_criterion(criterion, scenario)

@@ -15,7 +15,7 @@ from baselines.ledger import MAX_DELAY, TOTAL_DELAY
 from baselines.policy import Policy
 from baselines.rules import Rule
 from baselines.simulator import Simulator
-from switch_env.arrays import Floats, Ints
+from switch_env.arrays import Floats, Ints, Streams
 from switch_env.errors import SwitchError
 from switch_env.limits import MAX_SLOTS
 from switch_env.scenario import Scenario
@@ -163,6 +163,11 @@ def _average(policy: Policy, scenario: Scenario, samples: Floats | None, note: s
     )
 
 
+def evaluation_streams(seed: int, chains: int) -> Streams:
+    """Shape (2, chains): each chain's arrival stream, and its tie-breaking stream."""
+    return new_streams(seed, _EVALUATION, 2 * chains).reshape(-1, 2).T
+
+
 def usable_cores() -> int:
     """The cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -170,7 +175,7 @@ def usable_cores() -> int:
 
 def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount: float, delays: bool) -> _Record:
     traffic, stop = compile_traffic(scenario), Event()
-    streams = new_streams(seed, _EVALUATION, 2 * plan.chains).reshape(-1, 2).T
+    streams = evaluation_streams(seed, plan.chains)
     threads = min(usable_cores(), plan.chains) if isinstance(policy, Rule) else 1
     size = max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(plan.chains / threads)), 1)
     costs, holding = np.empty((plan.chains, plan.windows)), np.empty(plan.chains)

@@ -8,6 +8,7 @@ import baselines
 from agents.recipes import ALGORITHMS
 from agents.run_folder import RunSettings
 from baselines.box import why_no_oracle
+from baselines.scoring import compile_kernels
 from baselines.simulation import usable_cores
 from switch_bench.evaluating import Scoring, benchmark_baselines, check_scoring, score
 from switch_bench.folders import choose_folder
@@ -56,6 +57,7 @@ def run_benchmark(
         if not why_no_oracle(scenario):  # first, so that a refusal costs nothing and both agents' monitors find it
             tell("Solving for the optimum (the first run on a machine also compiles the kernels)")
             baselines.solve(scenario, criterion=scoring["criterion"], max_memory=scoring["max_memory"])
+        compile_kernels()  # once here, not in each trial
         new_folder(folder)
         folders = [run.create(folder / name) for name, run in runs.items()]
         tell(f"Training {' and '.join(runs)} in {folder}. Watch with: {tensorboard_command(folder)}")

@@ -49,8 +49,8 @@ def scenario_blocks(scores: Mapping[str, Any], scenario: Scenario, folder: Path)
         curves = [(row, read_results(path / RESULT)["training"]["curve"]) for row, path in trained]
         references = [row for row in stable if not row.get("path") and discounted]
         text = (
-            "The discounted cost of each run's greedy policy as it learns. Filled points are computed; hollow ones are "
-            "simulated from a few episodes. The score above is the last point, never the best."
+            "The discounted cost of each run's greedy policy as it learns. Hollow points are simulated from a few "
+            "episodes, and filled ones are exact. The score above is the last point, never the best."
         )
         yield Block("learning-curves", "Learning curves", text, figure=figures.learning_curves(curves, references))
     # Of several seeds, show the lowest: a choice that does not look at scores.

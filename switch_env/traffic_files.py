@@ -20,7 +20,7 @@ _TRACE_COLUMNS = {
     "count": ("count", "packets", "pkts", "n", "num", "number", "arrivals"),
 }
 _INDEX_HEADS = ("", "#", "index", "id", "row", "no", "date", "matrix", "sample", *_TRACE_COLUMNS["slot"])
-_NOT_A_LABEL = re.compile(r"|[-+.,]?\d[\w.,]*|-+|n/?a|nan|null|none|[-+]?inf(inity)?|#.*", re.IGNORECASE)
+_NOT_A_LABEL = re.compile(r"|[-+.,]?\d[\w,]*\.?[\w,]*|-+|n/?a|nan|null|none|[-+]?inf(inity)?|#.*", re.IGNORECASE)
 
 
 def read_matrices(path: Path, ports: int | None = None) -> Floats:
@@ -53,21 +53,25 @@ def _without_labels(table: Table, ports: int | None) -> list[Row]:
     for row in rows:
         if len(row.cells) != width:
             raise table.error(row, f"it has {len(row.cells)} cells where other lines have {width}; make them equal.")
-    stop = width - 1 if header and is_total(header[-1]) else width
-    start = 0
-    while start < stop - 1 and not any(is_number(row.cells[start]) for row in rows):
-        if start == 0 and all(_NOT_A_LABEL.fullmatch(row.cells[0]) for row in rows) and _fits(len(rows), stop):
-            break  # damaged values, which `numbers` will name
-        start += 1
-    corner = header[start].lower() if len(header) == width else None
-    first_column, size = [row.cells[start] for row in rows], stop - start
+    columns = [[row.cells[index] for row in rows] for index in range(width)]
+    totals = [width - 1] if header and is_total(header[-1]) else []
+    kept = [index for index in range(width) if index not in totals and not _is_label(columns[index])]
+    if len(kept) < 2:
+        raise table.error(rows[0], "the table has fewer than two columns of numbers; give a matrix.")
+    corner = header[kept[0]].lower() if len(header) == width else None
+    first_column, size = columns[kept[0]], len(kept)
     if len(rows) == size - 1 > 1 and _counts_up(first_column) and ports in (None, size - 1):  # one row for each port
-        if _fits(len(rows), size) and not (ports or numbered or start or corner in _INDEX_HEADS):
+        if _fits(len(rows), size) and not (ports or numbered or kept[0] or corner in _INDEX_HEADS):
             raise table.error(rows[0], "the first column could number the inputs, or hold rates; give ports.")
-        start += 1
+        del kept[0]
     elif _is_index(first_column, size, corner, ports):
-        start += 1
-    return [Row(row.line, row.cells[start:stop]) for row in rows]
+        del kept[0]
+    return [Row(row.line, [row.cells[index] for index in kept]) for row in rows]
+
+
+def _is_label(cells: list[str]) -> bool:
+    """Whether a column holds names, dates or remarks. One of damaged values is kept, to be named in an error."""
+    return not any(map(is_number, cells)) and not all(map(_NOT_A_LABEL.fullmatch, cells))
 
 
 def _fits(rows: int, width: int) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import baselines
+from baselines.regret_sampling import sample_cost
 from switch_env import Features, Scenario, SwitchError, SwitchWarning
 
 
@@ -96,3 +97,10 @@ def test_the_wrapper_s_discounted_regret_is_the_gap(light):
 def test_every_state_has_one_region():
     states = list(itertools.product(range(2), repeat=4))
     assert set(baselines.region(states, Scenario([0.1] * 4, [3, 2, 2, 2]))) == set(baselines.REGIONS)
+
+
+@pytest.mark.parametrize("name", ["optimal", "look-ahead:1", "max-weight", "random"])
+def test_sampled_regret_agrees_with_the_exact_cost(light, name):
+    sampled, _ = sample_cost(baselines.make(name, light), baselines.solve(light))
+    exact = baselines.evaluate(name, light).cost
+    assert abs(sampled.cost - exact) <= sampled.high - sampled.low + 1e-5 * exact < 0.3 * exact

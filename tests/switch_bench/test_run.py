@@ -90,7 +90,7 @@ def test_tensorboard_shows_the_curves_and_hparams(finished, browser):
             table = page.locator("tf-hparams-table-view")
             table.get_by_text("ppo", exact=True).wait_for()
             gaps = [f"{row['gap_percent']:.5g}"[:4] for row in answer["results"] if "path" in row]
-            cells = table.locator(".td").all_inner_texts()
+            cells = table.inner_text().split()
             assert "dqn" in cells and all(any(cell.startswith(gap) for cell in cells) for gap in gaps)
         finally:
             server.terminate()

@@ -40,6 +40,7 @@ def saved(tmp_path):
         ),
         ",,,\n,0.5,1.25,0\n,2,0.75,1500\n,3,1,0.5",
         "0.5 1.25 0 2 0.75 1500 3 1 0.5",
+        "a,b,c,remark\n0.5,1.25,0,checked\n2,0.75,1500,new\n3,1,0.5,checked",
     ],
 )
 def test_one_matrix_as_people_save_it(saved, content):

@@ -1,0 +1,30 @@
+"""The wheel, built from the sdist, does the main job away from the checkout."""
+
+import json
+import os
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ("switch_env", "baselines", "agents", "switch_bench")
+
+
+def test_the_wheel_runs_from_a_read_only_folder(tmp_path, process, light_flags):
+    process("-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", ROOT)
+    (wheel,), site = (tmp_path / "dist").glob("*.whl"), tmp_path / "site"
+    names = zipfile.ZipFile(wheel).namelist()
+    assert {name.split("/")[0] for name in names if ".dist-info" not in name} == set(PACKAGES)
+    assert all(f"{package}/py.typed" in names for package in PACKAGES)
+    process("-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel)
+    installed = sorted(site.rglob("*"))
+    for path in installed:
+        path.chmod(0o555)
+
+    elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    assert process("-c", "import agents; print(agents.__file__)", **elsewhere).startswith(str(site))
+    program = site / "bin" / "switch-bench"
+    answer = json.loads(process(program, "run", *light_flags, "--steps", 5000, "--json", **elsewhere))
+    assert {"dqn", "ppo"} < {row["policy"] for row in answer["results"]} and (tmp_path / answer["report"]).exists()
+    pretrained = json.loads(process(program, "evaluate", "pretrained:ppo/costly-cross", "--json", **elsewhere))
+    assert pretrained["results"][0]["gap_percent"] < 1
+    assert sorted(site.rglob("*")) == installed  # root could have written there all the same
