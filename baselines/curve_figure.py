@@ -35,7 +35,7 @@ class DecisionPicture:
     """One changing policy's panels as an image. Only the decisions are drawn again, which takes milliseconds."""
 
     def __init__(self, curves: Sequence[SwitchingCurve]) -> None:
-        figure = Figure(figsize=(6, 4.6 if len(curves) > 3 else 2.6), dpi=80, layout="constrained")
+        figure = Figure(figsize=(6, 5.2 if len(curves) > 3 else 2.8), dpi=80, layout="constrained")
         rows = 1 + (len(curves) > 3)
         self._panels = [
             (figure.add_subplot(rows, -(-len(curves) // rows), i + 1), curve) for i, curve in enumerate(curves)

@@ -4,6 +4,7 @@ from threading import Event
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from baselines.iterative import find_requests, set_request
 from baselines.ledger import FREE_COUNT, Ledger, admit, enlarged, new_ledger, release
@@ -68,7 +69,7 @@ class Simulator:
             clocks=np.zeros(count, dtype=np.int64),
             cost=np.zeros(count),
             departures=np.zeros(count, dtype=np.int64),
-            scratch=np.zeros(ports + 2 * ports**2 + 1, dtype=np.int64),
+            scratch=np.zeros(ports + ports**2, dtype=np.int64),
         )
         if delays and any(scenario.start):
             while self.ledger.counters[FREE_COUNT] < self.chains.queues.size:
@@ -121,7 +122,7 @@ def _run(
     """Run each chain up to slot `until`. False where the ledger must grow first."""
     rest = scheduler, costs, rule_costs, discount, chains, ledger, until
     if is_small(traffic):
-        return _run_sized(as_small(traffic), 2, stack_ints((11,)), rest)
+        return _run_sized(as_small(traffic), 2, stack_ints((6,)), rest)
     return _run_sized(traffic, chains.schedules.shape[1], chains.scratch, rest)
 
 
@@ -131,7 +132,7 @@ def _run_sized(
 ) -> bool:
     scheduler, costs, rule_costs, discount, chains, ledger, until = rest
     size = ports * ports
-    served, arrivals, reached = scratch[:ports], scratch[ports : ports + size], scratch[ports + size :]
+    served, arrivals = scratch[:ports], scratch[ports:]
     delays, requests = len(ledger.histogram) > 0, is_iterative(scheduler.rule)
     for switch in range(len(chains.queues)):
         queues, schedule, slot = chains.queues[switch], chains.schedules[switch], chains.clocks[switch]
@@ -162,18 +163,18 @@ def _run_sized(
                         release(ledger, switch, queue, slot)
                     if requests:
                         set_request(scheduler.sets, port, schedule[port], queues[queue] > 0)
-            count = np.uint64(0)
-            for queue in range(size):  # list the queues that got packets, without a branch
-                reached[count] = queue
-                count += np.uint64(arrivals[queue] > 0)
-            for index in range(count):
-                queue = reached[index]
-                holding += costs[queue] * arrivals[queue]
-                if delays:
-                    admit(ledger, switch, queue, slot, arrivals[queue])
-                if requests:
-                    row = int(np.int64(np.uint32(queue) // np.uint32(ports)))
-                    set_request(scheduler.sets, row, queue - row * ports, True)
+            for first in range(0, size, 64):  # few queues get packets, so find those by the bits of a word
+                chunk, reached = arrivals[first : first + 64], 0
+                for bit in range(len(chunk)):
+                    reached |= int(chunk[bit] > 0) << bit
+                while reached:
+                    queue, reached = first + trailing_zeros(reached), reached & (reached - 1)
+                    holding += costs[queue] * arrivals[queue]
+                    if delays:
+                        admit(ledger, switch, queue, slot, arrivals[queue])
+                    if requests:
+                        row = int(np.int64(np.uint32(queue) // np.uint32(ports)))
+                        set_request(scheduler.sets, row, queue - row * ports, True)
             slot += 1
         chains.arrival_streams[switch], chains.tie_streams[switch] = arrival_stream, tie_stream
         chains.clocks[switch] = slot

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from baselines.box import Caps, count_states
-from switch_env.arrays import Floats
+from switch_env.arrays import Floats, Ints
 from switch_env.errors import SwitchError
 
 _FIRST_ROOM = 6  # packets above the start state in the first box
@@ -39,7 +39,7 @@ class Growth:
         self._start, self._max_states = np.array(start), max_memory / bytes_per_state
         check_fits([level + 2 for level in start], bytes_per_state, max_memory)
         self.caps: Caps = tuple(level + 2 for level in start)
-        self._move_toward(self._start + _FIRST_ROOM)
+        self.caps = self._toward(self._start + _FIRST_ROOM)
         self._before: dict[int, tuple[int, float]] = {}
 
     def grow(self, losses: Floats, budget: float, spread: float = 30) -> bool:
@@ -59,22 +59,16 @@ class Growth:
                 decay = math.log(max(old_loss / loss, 1.001)) / (cap - old_cap)
                 step = min(math.log(max(loss / max(share, 1e-300), 2)) / decay, 0.8 * room)
             self._before[axis] = cap, loss
-            wanted[axis] += math.ceil(step)
-        old = self.caps
-        self._move_toward(wanted)
-        self._before = {axis: past for axis, past in self._before.items() if past[0] < self.caps[axis]}
-        return count_states(self.caps) > count_states(old) and (
-            self.caps == tuple(wanted) or count_states(self.caps) > 1.2 * count_states(old) or self._stay(old)
-        )
-
-    def _stay(self, caps: Caps) -> bool:
+            wanted[axis] += max(math.ceil(step), 1)
+        caps = self._toward(wanted)
+        if caps != tuple(wanted) and count_states(caps) < 1.2 * count_states(self.caps):  # too little to be worth a run
+            return False
         self.caps = caps
-        return False
+        self._before = {axis: past for axis, past in self._before.items() if past[0] < caps[axis]}
+        return True
 
-    def _move_toward(self, wanted: Floats) -> None:
+    def _toward(self, wanted: Ints) -> Caps:
+        """The largest box that fits, on the way from this one to `wanted`."""
         now = np.array(self.caps)
-        for fraction in np.linspace(1, 0, 21):
-            caps = tuple((now + fraction * (wanted - now)).astype(int).tolist())
-            if count_states(caps) <= self._max_states:
-                self.caps = caps
-                return
+        boxes = (tuple((now + share * (wanted - now)).astype(int).tolist()) for share in np.linspace(1, 0, 21))
+        return next(caps for caps in boxes if count_states(caps) <= self._max_states)

@@ -27,7 +27,7 @@ def find_policy(text: str, scenario: Scenario) -> baselines.Policy | str:
         trained_on = getattr(policy, "scenario", scenario)
         if trained_on != scenario:
             message = (
-                f"{text} was trained on {trained_on.name}, and is scored here on another scenario, {scenario.name}."
+                f"{text} was trained on {trained_on.name}, and is scored on {scenario.name}; --scenario chooses that."
             )
             warnings.warn(message, SwitchWarning, stacklevel=2)
         return policy

@@ -52,6 +52,12 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+@inline
+def is_negative(number: int) -> int:
+    """1 or 0, from the sign bit. A comparison can compile to a branch, which random traffic keeps mispredicting."""
+    return -(number >> 63)
+
+
 def macro(function: Function) -> Function:
     """`inline` before typing, for a function that returns arrays on its caller's stack."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -6,7 +6,7 @@ Queues are flat in row-major order. A schedule gives each input's output, or -1 
 import numpy as np
 
 from switch_env.arrays import Floats, Ints
-from switch_env.compiled import inline
+from switch_env.compiled import inline, is_negative
 from switch_env.traffic import Traffic, arrive
 
 
@@ -38,7 +38,7 @@ def run_slot(
     reward = 0.0
     for port in range(ports):
         queue = np.uint64(port * ports + max(schedule[port], 0))
-        sent = (queues[queue] > 0) & (schedule[port] >= 0)
+        sent = is_negative(-queues[queue] & ~schedule[port])  # not empty, and not idle
         served[port] = sent
         reward += costs[queue] * sent
     stream = arrive(traffic, ports, stream, memory, arrivals)

@@ -129,9 +129,13 @@ def _step_all(
     traffic: Traffic, ports: int, arguments: Any, scratch: Ints, table: Ints, rows: Ints, ended: Bools, results: Any
 ) -> None:
     _, rewards, costs, _ = results
+    pair = stack_ints((2,))
     for index in range(len(rows)):
         if ended[index]:
             rewards[index] = costs[index] = 0.0
         else:
             schedule = table[np.uint64(rows[index])]
+            if ports == 2:  # spelt out, so that the compiler knows that both outputs are 0 or 1
+                pair[0], pair[1] = schedule[0] & 1, 1 - (schedule[0] & 1)
+                schedule = pair
             rewards[index], costs[index] = _step(traffic, ports, arguments, scratch, index, schedule)

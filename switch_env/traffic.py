@@ -7,7 +7,7 @@ import numpy as np
 
 from switch_env.arrays import Floats, Ints
 from switch_env.arrivals import burst_length, queue_laws
-from switch_env.compiled import inline, macro, stack_ints
+from switch_env.compiled import inline, is_negative, macro, stack_ints
 from switch_env.errors import SwitchError
 from switch_env.laws import Law
 from switch_env.limits import MAX_TABLE_ENTRIES
@@ -105,7 +105,7 @@ def arrive(traffic: Traffic, ports: int, stream: np.uint64, memory: Ints, arriva
         if table.shape[1] == 2:
             for queue in range(ports * ports):
                 stream, value = draw(stream)
-                arrivals[queue] = value >= table[queue, 0]
+                arrivals[queue] = is_negative(table[queue, 0] - 1 - value)
             return stream
         for queue in range(ports * ports):
             stream, value = draw(stream)
