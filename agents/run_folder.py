@@ -16,10 +16,10 @@ from switch_env.catalog import SCENARIOS, get_scenario
 from switch_env.errors import SwitchError
 from switch_env.limits import MAX_SEED, whole_number
 from switch_env.scenario import Scenario, quietly
-from switch_env.storage import new_folder, read_json, write_json
+from switch_env.storage import LOCK, new_folder, read_json, write_json
 
 SETTINGS, POLICY, RESULT = "run.json", "policy.safetensors", "result.json"
-CHECKPOINT, EVENTS, LOCK = "checkpoint.safetensors", "tensorboard", ".lock"
+CHECKPOINT, EVENTS = "checkpoint.safetensors", "tensorboard"
 _PACKAGES = ("switch-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 
 

@@ -21,7 +21,7 @@ from baselines.criteria import DISCOUNTED
 from baselines.policy import Policy
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.errors import SwitchError
-from switch_env.storage import write_json
+from switch_env.storage import PARTIAL_FILES, write_json
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
 _LOGS, _CHECKPOINTS = 200, 20  # in a run, at least
@@ -93,7 +93,7 @@ def _learn(run: RunSettings, folder: Path, on_progress: Progress | None) -> None
 
 def _rewind(folder: Path, event_sizes: Mapping[str, int] | None) -> None:
     """Drop what was logged after the checkpoint, since those steps are about to be run and logged again."""
-    for partial in folder.glob(".*.partial"):
+    for partial in folder.glob(PARTIAL_FILES):
         partial.unlink()
     if event_sizes is None:
         shutil.rmtree(folder / EVENTS, ignore_errors=True)

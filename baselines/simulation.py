@@ -122,12 +122,12 @@ def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., _Record]
 
 
 def _long_run(policy: Policy, scenario: Scenario, slots: int | None, run: Callable[..., _Record]) -> Evaluation:
+    settling = 50 / (1 - scenario.load) ** 2  # a queue forgets its past in a time of order 1 / (1 − load)²
     if scenario.replay:  # windows are whole cycles, so that they are alike
         cycle = len(scenario.replay.matrices) * scenario.replay.slots
         plan = Plan(8, 1, 2, cycle * max((slots or _default_slots(scenario)) // (16 * cycle), 1))
         batches = plan.chains
     else:
-        settling = 50 / (1 - scenario.load) ** 2  # a queue forgets its past in a time of order 1 / (1 − load)²
         slots = slots or int(_default_slots(scenario) * min(max(settling / 250_000, 1), 8))
         chains = 2 ** int(math.log2(min(max(slots / max(settling, 50_000), 1), _BATCHES)))
         plan, batches = Plan(chains, _BATCHES // 4, _BATCHES, math.ceil(slots / (chains * _BATCHES))), _BATCHES
@@ -139,6 +139,8 @@ def _long_run(policy: Policy, scenario: Scenario, slots: int | None, run: Callab
             f"Unstable: the backlog still grew by {late.mean() / plan.length:.2g} packets a slot after "
             f"{(plan.warm_up + plan.windows) * plan.length:,} slots."
         )
+        if plan.windows * plan.length < settling / 2 and not scenario.replay:
+            note += " At this load a stable policy can take longer to settle: simulate more slots to be sure."
         return _average(policy, scenario, None, note, record)
     note = (
         f"95% interval from {batches} batch means over {measured:,} slots, in {plan.chains} "

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from agents.run_folder import LOCK, RESULT, SETTINGS, RunSettings, locked
+from agents.run_folder import RESULT, SETTINGS, RunSettings, locked
 from baselines.box import why_no_oracle
 from baselines.criteria import DISCOUNTED
 from baselines.simulation import usable_cores
@@ -83,7 +83,7 @@ def run_sweep(
     with locked(folder), progress_bars() as bars:
         failures = _prepare(trials)
         pending = [path for path in trials if path not in failures and not (path / RESULT).exists()]
-        tell(f"{len(trials)} trials in {folder}: {len(trials) - len(pending) - len(failures)} finished before")
+        tell(f"Sweeping in {folder}: {len(pending)} of {len(trials)} trials to train")
         for path, error in _train(pending, folder, workers, ray_address, bars):
             tell(f"{path.relative_to(folder)}: {'failed' if error else 'finished'}")
             failures |= {path: error} if error else {}
@@ -139,8 +139,6 @@ def _prepare(trials: Trials) -> dict[Path, str]:
     for path, run in trials.items():
         try:
             if not (path / SETTINGS).exists():
-                for leftover in [*path.glob(LOCK), *path.glob(".*.partial")]:  # of a kill while it was being created
-                    leftover.unlink()
                 run.create(path)
         except SwitchError as error:
             failures[path] = str(error)

@@ -60,6 +60,8 @@ def interval_text(row: Row) -> str:
 def _difference_text(row: Row) -> str:
     if row.get("difference") is None:
         return NONE
+    if row["baseline"] == row["policy"]:
+        return "best baseline"
     half = (row["difference_high"] - row["difference_low"]) / 2
     decimals = max(1 - math.floor(math.log10(half)), 0) if half > 0 else 0
     return f"{row['difference']:+.{decimals}f} ± {half:.{decimals}f}"

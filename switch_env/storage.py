@@ -13,6 +13,8 @@ from switch_env.errors import SwitchError, brief
 # The newest version of each format. A reader accepts every version up to this one.
 VERSIONS = {"scenario": 1, "run": 1, "policy": 1, "checkpoint": 1, "results": 1, "sweep": 1, "solution": 1, "paper": 1}
 
+LOCK, PARTIAL_FILES = ".lock", ".*.partial"
+
 
 def stamp(kind: str) -> dict[str, Any]:
     """The keys that open every stored document of this kind."""
@@ -88,9 +90,14 @@ def new_folder(path: str | Path) -> Path:
 def check_unused(path: str | Path) -> Path:
     """Refuse an output folder that holds anything, without creating it."""
     path = Path(path)
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+    if path.exists() and (not path.is_dir() or not all(map(_is_leftover, path.iterdir()))):
         raise SwitchError(f"The output folder {path} is already used. Choose a new or empty folder.")
     return path
+
+
+def _is_leftover(path: Path) -> bool:
+    """Whether a file is one of ours that holds nothing, as a kill at the start of a run can leave."""
+    return path.name == LOCK or path.match(PARTIAL_FILES)
 
 
 def cache_folder() -> Path:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import signal
 import socket
 import subprocess
@@ -15,16 +16,20 @@ assert os.getpid() == 1, "run this only in the test's own namespaces"
 
 HOME, ADDRESS = Path.cwd(), "127.0.0.1:6379"
 os.environ |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": tempfile.mkdtemp(prefix="ray")}
+os.environ |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}  # this cluster's own
 os.environ |= {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "1000"}
+nodes = {}
+
+import ray  # noqa: E402  (it reads the settings above as it is imported)
 
 
 def start_node(name, *flags):
     """Each node has its own scratch folder, and sees the driver's folder as empty."""
     (HOME / name).mkdir()
-    ray = [Path(sys.executable).with_name("ray"), "start", "--block", "--node-ip-address", "127.0.0.1"]
+    start = [Path(sys.executable).with_name("ray"), "start", "--block", "--node-ip-address", "127.0.0.1"]
     hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', HOME / "driver"]
     return subprocess.Popen(
-        [*hidden, *ray, "--object-store-memory", str(10**8), *flags],
+        [*hidden, *start, "--object-store-memory", str(10**8), *flags],
         cwd=HOME / name,
         env=os.environ | {"TMPDIR": str(HOME / name)},
         stdout=subprocess.DEVNULL,
@@ -35,7 +40,7 @@ def start_node(name, *flags):
 def wait_for(condition):
     deadline = time.monotonic() + 200
     while not (found := condition()):
-        assert time.monotonic() < deadline
+        assert time.monotonic() < deadline and all(node.poll() is None for node in nodes.values())
         time.sleep(0.05)
     return found
 
@@ -46,18 +51,14 @@ def listening():
 
 
 (HOME / "driver").mkdir()
-start_node("head", "--head", "--num-cpus", "0", "--include-dashboard", "false", "--disable-usage-stats")
-wait_for(listening)
-ports = {"a": ("11000", "11999"), "b": ("12000", "12999")}
-nodes = {
-    name: start_node(name, "--address", ADDRESS, "--num-cpus", "1", "--min-worker-port", low, "--max-worker-port", high)
-    for name, (low, high) in ports.items()
-}
-
-import ray  # noqa: E402
-
+nodes["head"] = start_node("head", "--head", "--num-cpus", "0", "--include-dashboard", "false", "--disable-usage-stats")
+wait_for(lambda: listening() and list(Path(os.environ["RAY_TMPDIR"]).glob("ray/session_latest/sockets/raylet")))
 ray.init(address=ADDRESS, log_to_driver=False)
-wait_for(lambda: len(ray.nodes()) == 3)
+for name, first_port in (("a", 21000), ("b", 22000)):  # one at a time, or they race for socket names
+    ports = ["--min-worker-port", str(first_port), "--max-worker-port", str(first_port + 900)]
+    ports += ["--dashboard-agent-listen-port", str(first_port + 901)]
+    nodes[name] = start_node(name, "--address", ADDRESS, "--num-cpus", "1", *ports)
+    wait_for(lambda: len(ray.nodes()) == len(nodes))
 words = f"sweep --rates .3,.2,.2,.3 --discount .8 --algorithms ppo --seeds 0,1 --steps 200000 --ray-address {ADDRESS}"
 sweep = subprocess.Popen(
     [sys.executable, "-m", "switch_bench", *words.split(), "--out", "out", "--json"],
