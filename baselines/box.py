@@ -93,9 +93,8 @@ class Box:
     def _planar(self, table: Floats) -> Floats:
         return table.reshape(len(table), self.shape[1], -1)
 
-    def _scratch(self) -> tuple[Floats, Floats]:
-        plane = self.shape[2] * self.shape[3]
-        return np.zeros((self.shape[1], plane)), np.zeros((2, plane))
+    def _planes(self, count: int) -> Floats:
+        return np.zeros((count, self.shape[2] * self.shape[3]))
 
     def backups(
         self, values: Floats, discount: float, rewards: Floats, offsets: Sequence[Floats], endless: Sequence[int] = ()
@@ -105,12 +104,12 @@ class Box:
         `offsets` has one vector per axis. A queue in `endless` never empties once it has reached its cap.
         """
         outer, plane = offsets[0][:, None] + offsets[1], (offsets[2][:, None] + offsets[3]).ravel()
-        bands, scratch = self._bands(discount, True, endless), self._scratch()
-        two_slabs = np.zeros((2, *self.shape[1:]))
+        bands = self._bands(discount, True, endless)
+        recent, ring, planes = self._planes(self.shape[1] + 1), self._planes(len(bands.q12)), self._planes(2)
 
         def sweep(count: int, post: Floats | None = None) -> None:
-            post = two_slabs if post is None else post
-            backward(self._planar(values), bands, rewards, outer, plane, self._planar(post), *scratch, count)
+            kept = recent if post is None else post.reshape(-1, len(plane))
+            backward(self._planar(values), bands, rewards, outer, plane, kept, ring, planes, count)
 
         return sweep
 
@@ -119,7 +118,7 @@ class Box:
 
         Mass that overflows stays at the edge where `keep`, and is lost otherwise. A discount of 1 has no source.
         """
-        bands, scratch = self._bands(discount, keep), self._scratch()
+        bands, scratch = self._bands(discount, keep), (self._planes(self.shape[1]), self._planes(2))
         ring = self._planar(np.zeros((len(bands.q11), *self.shape[1:])))
         q11, q12, q21, q22 = np.minimum(self.scenario.start, self.caps).tolist()
         start, source = (q11, q12, q21 * self.shape[3] + q22), float(discount < 1)

@@ -87,7 +87,7 @@ class Problem:
             ]
         else:
             offsets = [optimistic * beta * box.costs[axis] * box.overflow[axis] for axis in range(4)]
-            for axis in endless:
+            for axis in endless:  # its overflow is served in time, but for the tail that the box cuts off the law
                 offsets[axis] = np.full_like(offsets[axis], offsets[axis][0] * (len(box.pmfs[axis]) < box.shape[axis]))
         values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
         sweep = box.backups(values, beta, self.rewards, offsets, endless)
@@ -168,7 +168,7 @@ class Problem:
             budget = (1 - 2 * _SWEEP_SHARE) * self.tolerance * max(scout.low, self.floor)
             del scout
             if self.average:
-                if losses.sum() > budget and self._work < _WORK / 4 and growth.grow(losses, budget, spread=2):
+                if losses.sum() > budget and self._work < _WORK / 2 and growth.grow(losses, budget, spread=2):
                     continue
                 return self._estimate(self.run(box, False, guess, fine), losses)
             # In overload some queue climbs for ever. It is then tighter to let it never empty than to serve overflow.

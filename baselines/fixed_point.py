@@ -15,7 +15,7 @@ from switch_env.arrays import Floats
 from switch_env.compiled import kernel, reduction
 
 History = NDArray[np.float32]
-DEPTH = 4  # past steps that a proposal mixes
+DEPTH = 3  # past steps that a proposal mixes with the newest
 BYTES_PER_STATE = 16 + 8 * DEPTH  # the table, its copy, and two float32 histories
 _STRIDE = 16  # plain sweeps between proposals, at first
 _PATIENCE = 6  # proposals without halving the error before the stride doubles
@@ -47,7 +47,7 @@ def iterate(
     flat = table.reshape(-1)
     before = np.empty_like(flat)
     changes, steps = (np.zeros((DEPTH, flat.size), dtype=np.float32) for _ in range(2))
-    gram, weights = np.zeros((DEPTH, DEPTH)), np.zeros(DEPTH)
+    gram = np.zeros((DEPTH + 1, DEPTH + 1))
     stride, sweeps, held, best, waited = _STRIDE, 0, 0, math.inf, 0
     unit = 0.0  # histories are kept in this unit, so that float32 neither overflows nor underflows
     while True:
@@ -71,17 +71,20 @@ def iterate(
         unit = unit or rounding
 
         # With g the swept table and f = g − x, the next x mixes the last g's with the weights that make the same mix
-        # of f's smallest. Histories hold each f, and each g's distance to the newest g.
-        slot, held = held % DEPTH, held + 1
-        count = min(held, DEPTH)
-        _record(flat, before, level, 1 / unit, changes[slot], steps[:count], slot)
+        # of f's smallest. Histories hold each older f, and each older g's offset from x. The newest f takes the place
+        # of `before`, and the last row of `gram`.
+        slot, count, held = held % DEPTH, min(held, DEPTH), held + 1
+        gram[-1, -1] = _to_change(before, flat, level, 1 / unit)
         for other in range(count):
-            gram[slot, other] = gram[other, slot] = _dot(changes[slot], changes[other])
-        block = gram[:count, :count]
-        weights[:] = 0.0
-        mix = np.linalg.solve(block + np.diag(np.diag(block) * 1e-7 + 1e-300), np.ones(count) * block[slot, slot])
-        weights[:count] = mix / mix.sum() if np.isfinite(mix).all() and mix.sum() > 0 else 0.0
-        _propose(flat, steps[:count], weights, unit, np.empty(1024))
+            gram[-1, other] = gram[other, -1] = _dot(before, changes[other])
+        mixed = [*range(count), -1]
+        block = gram[np.ix_(mixed, mixed)]
+        mix = np.linalg.solve(block + np.diag(np.diag(block) * 1e-7 + 1e-300), np.full(count + 1, gram[-1, -1]))
+        weights = mix[:-1] / mix.sum() if np.isfinite(mix).all() and mix.sum() > 0 else np.zeros(count)
+        _propose(flat, before, steps, weights, slot, unit, np.empty(1024))
+        changes[slot] = before
+        gram[slot] = gram[-1]
+        gram[:, slot] = gram[:, -1]
 
 
 @reduction
@@ -98,40 +101,42 @@ def _compare(after: Floats, before: Floats) -> tuple[float, float, float, float]
 
 
 @reduction
-def _dot(left: History, right: History) -> float:
+def _to_change(before: Floats, swept: Floats, level: float, scale: float) -> float:
+    """Overwrite `before` with f, and return f·f."""
+    total = 0.0
+    for index in range(len(swept)):
+        change = (swept[index] - before[index] - level) * scale
+        before[index] = change
+        total += change * change
+    return total
+
+
+@reduction
+def _dot(left: Floats, right: History) -> float:
     total = 0.0
     for index in range(len(left)):
-        total += np.float64(left[index]) * np.float64(right[index])
+        total += left[index] * right[index]
     return total
 
 
 @kernel
-def _record(
-    swept: Floats, before: Floats, level: float, scale: float, change: History, steps: History, slot: int
+def _propose(
+    table: Floats, change: Floats, steps: History, weights: Floats, slot: int, unit: float, move: Floats
 ) -> None:
-    """Store the newest f, and turn each older g's offset from x into its offset from the newest g."""
-    for index in range(len(swept)):
-        change[index] = (swept[index] - before[index] - level) * scale
-    for other in range(len(steps)):
-        step = steps[other]
-        for index in range(len(swept)):
-            step[index] = 0.0 if other == slot else step[index] - change[index]
-
-
-@kernel
-def _propose(table: Floats, steps: History, weights: Floats, unit: float, move: Floats) -> None:
-    """Move `table` from the newest g to the mix, and keep `steps` as offsets from it."""
+    """Move `table` from the newest g to the mix. `steps` become offsets from it, with the newest g's in `slot`."""
     for first in range(0, len(table), len(move)):  # in pieces that stay in the cache
-        piece = table[first : first + len(move)]
+        piece, newest = table[first : first + len(move)], change[first:]
         for index in range(len(piece)):
             move[index] = 0.0
-        for other in range(len(steps)):
+        for other in range(len(weights)):
             step, weight = steps[other, first:], weights[other]
             for index in range(len(piece)):
-                move[index] += weight * step[index]
-        for other in range(len(steps)):
+                move[index] += weight * (step[index] - newest[index])
+        for other in range(len(weights)):
             step = steps[other, first:]
             for index in range(len(piece)):
-                step[index] -= move[index]
+                step[index] -= newest[index] + move[index]
+        step = steps[slot, first:]
         for index in range(len(piece)):
+            step[index] = -move[index]
             piece[index] += unit * move[index]

@@ -43,20 +43,33 @@ def _add_product(out: Floats, weights: Floats, x: Floats) -> None:
 
 
 @inline
-def _pull(out: Floats, band: Floats, x: Floats, stride: int) -> None:
-    """out[p] = Σ_t band[t, p] · x[p + t·stride]."""
-    stay, move, ahead = band[0], band[1], x[stride:]
-    for p in range(len(ahead)):
-        out[p] = stay[p] * x[p] + move[p] * ahead[p]
-    for edge in range(np.uint64(len(ahead)), np.uint64(len(out))):
-        out[edge] = stay[edge] * x[edge]
+def _pull_rows(out: Floats, band: Floats, x: Floats, row: int) -> None:
+    """out[p] = Σ_t band[t, p] · x[p + t·row]. Away from the cap the band is constant, and need not be read."""
+    inner = max(len(out) - len(band) * row, 0)
+    _blend(out[:inner], band[0, 0], x, band[1, 0], x[row:])
+    edge, stay, here = out[inner:], band[0, inner:], x[inner:]
+    for p in range(len(edge)):
+        edge[p] = stay[p] * here[p]
+    for tap in range(1, len(band)):
+        _add_product(edge, band[tap, inner:], here[tap * row :])
     for tap in range(2, len(band)):
-        _add_product(out, band[tap], x[tap * stride :])
+        _add_scaled(out[:inner], band[tap, 0], x[tap * row :])
+
+
+@inline
+def _pull_columns(out: Floats, band: Floats, x: Floats, offsets: Floats, offset: float) -> None:
+    """out[p] = Σ_t band[t, p] · x[p + t] + offsets[p] + offset."""
+    stay, move, ahead = band[0], band[1], x[1:]
+    for p in range(len(ahead)):
+        out[p] = stay[p] * x[p] + move[p] * ahead[p] + offsets[p] + offset
+    out[-1] = stay[-1] * x[-1] + offsets[-1] + offset
+    for tap in range(2, len(band)):
+        _add_product(out, band[tap], x[tap:])
 
 
 @inline
 def _push(out: Floats, band: Floats, x: Floats, stride: int) -> None:
-    """The transpose of `_pull`."""
+    """out[p + t·stride] = Σ_t band[t, p] · x[p]: the transpose of a pull."""
     stay, move, here, ahead = band[0, stride:], band[1], x[stride:], out[stride:]
     for p in range(stride):
         out[p] = band[0, p] * x[p]
@@ -74,42 +87,33 @@ def backward(
     outer_offset: Floats,
     plane_offset: Floats,
     post: Floats,
-    slab: Floats,
+    ring: Floats,
     planes: Floats,
     sweeps: int,
 ) -> None:
     """`V(q) ← max_s r(q, s) + W((q − s)⁺)` with `W(y) = β E V(y + A) + offset(y)`, `sweeps` times.
 
-    `post` receives W of the last sweep; two slabs are enough where the caller has no use for it. `slab` and the
-    two `planes` are scratch.
+    `post` is a ring of planes that receives W. It needs one plane more than a slab, and keeps all of the last sweep's
+    W if it has the size of the box. `ring` (a plane per tap of the second axis) and the two `planes` are scratch.
     """
-    n11, n12, size = values.shape
-    row, one, two = bands.row, planes[0], planes[1]
+    n11, n12, _ = values.shape
+    row, one, two, taps = bands.row, planes[0], planes[1], len(ring)
     for _ in range(sweeps):
         for i in range(n11):
             for j in range(n12):
-                _blend(slab[j], bands.q11[0, i], values[i, j], bands.q11[1, i], values[min(i + 1, n11 - 1), j])
-                for tap in range(2, min(len(bands.q11), n11 - i)):
-                    _add_scaled(slab[j], bands.q11[tap, i], values[i + tap, j])
-            here, below = post[i % len(post)], post[max(i - 1, 0) % len(post)]
-            for j in range(n12):
-                _blend(one, bands.q12[0, j], slab[j], bands.q12[1, j], slab[min(j + 1, n12 - 1)])
-                for tap in range(2, min(len(bands.q12), n12 - j)):
-                    _add_scaled(one, bands.q12[tap, j], slab[j + tap])
-                _pull(two, bands.q21, one, row)
-                _pull(one, bands.q22, two, 1)
-                target, offset = here[j], outer_offset[i, j]
-                for p in range(size):
-                    target[p] = one[p] + plane_offset[p] + offset
-                _choose(
-                    values[i, j],
-                    below[j],
-                    here[max(j - 1, 0)],
-                    rewards[0] * (i > 0),
-                    rewards[1] * (j > 0),
-                    rewards,
-                    row,
-                )
+                for new in range(j + taps - 1 if j else 0, min(j + taps, n12)):
+                    plane = ring[new % taps]
+                    _blend(plane, bands.q11[0, i], values[i, new], bands.q11[1, i], values[min(i + 1, n11 - 1), new])
+                    for tap in range(2, min(len(bands.q11), n11 - i)):
+                        _add_scaled(plane, bands.q11[tap, i], values[i + tap, new])
+                _blend(one, bands.q12[0, j], ring[j % taps], bands.q12[1, j], ring[min(j + 1, n12 - 1) % taps])
+                for tap in range(2, min(taps, n12 - j)):
+                    _add_scaled(one, bands.q12[tap, j], ring[(j + tap) % taps])
+                _pull_rows(two, bands.q21, one, row)
+                at = i * n12 + j
+                _pull_columns(post[at % len(post)], bands.q22, two, plane_offset, outer_offset[i, j])
+                straight, cross = post[(at - n12 * (i > 0)) % len(post)], post[(at - (j > 0)) % len(post)]
+                _choose(values[i, j], straight, cross, rewards[0] * (i > 0), rewards[1] * (j > 0), rewards, row)
 
 
 @inline

@@ -100,9 +100,10 @@ def sweeps() -> None:
         seconds = race({"sweep": partial(sweep, count), "copy": copy})
         each = {name: 1e9 * taken / count / size**4 for name, taken in seconds.items()}
         print(f"{size**4:,} states: {each['sweep']:.2f} ns per state and sweep, {each['copy']:.2f} ns to copy one")
-        per_sweep.append(each["sweep"])
-    for smaller, larger in itertools.pairwise(per_sweep):
-        verdict("time per sweep for ten times the states", 10 * larger / smaller, 12, at_most=True)
+        per_sweep.append((size**4, each["sweep"] * size**4))
+    for (few, quick), (many, slow) in itertools.combinations(per_sweep, 2):
+        tenfold = (slow / quick) ** (1 / np.log10(many / few))
+        verdict(f"time per sweep for ten times the states, {few:,} to {many:,}", tenfold, 12, at_most=True)
 
 
 def whole_process() -> None:
