@@ -40,22 +40,25 @@ def _count_members(typing_context: Any, word: Any) -> Any:
 
 
 @inline
-def _only(port: int) -> tuple[int, int]:
-    bit = 1 << (port & 63)
-    return bit * (port < 64), bit * (port >= 64)
+def _only(port: int, wide: bool) -> tuple[int, int]:
+    bit, upper = 1 << (port & 63), wide & (port >= 64)
+    return bit * (not upper), bit * upper
 
 
 @inline
 def _take_first(low: int, high: int) -> tuple[int, int, int]:
-    if low:
+    if low or not high:
         return trailing_zeros(low), low & (low - 1), high
     return 64 + trailing_zeros(high), low, high & (high - 1)
 
 
 @inline
-def _pick(low: int, high: int, pointer: int, at_random: bool, stream: np.uint64) -> tuple[int, np.uint64]:
+def _pick(low: int, high: int, pointer: int, at_random: bool, wide: bool, stream: np.uint64) -> tuple[int, np.uint64]:
     if not at_random:
-        return _next_in_ring(low, high, pointer), stream
+        if wide:
+            return _next_in_ring(low, high, pointer), stream
+        ahead = low & (-1 << (pointer & 63))
+        return trailing_zeros(ahead | low & -(ahead == 0)), stream
     stream, value = draw(stream)
     port = 0
     for _ in range(1 + (value * (_count_members(low) + _count_members(high)) >> 53)):
@@ -87,31 +90,42 @@ def iterate_matching(
 
     `pointers`, shape (2, N), are iSLIP's grant and accept pointers. They move past a match of the first iteration only.
     """
+    if len(schedule) <= 64 and not at_random:  # a copy in which the upper words and the draws compile away
+        return _iterate(False, False, iterations, sets, pointers, stream, schedule)
+    return _iterate(at_random, True, iterations, sets, pointers, stream, schedule)
+
+
+@inline
+def _iterate(
+    at_random: bool, wide: bool, iterations: int, sets: Ints, pointers: Ints, stream: np.uint64, schedule: Ints
+) -> np.uint64:
     ports = len(schedule)
     for port in range(ports):
         schedule[port] = -1
     inputs_low = -1 if ports >= 64 else (1 << ports) - 1
-    inputs_high = 0 if ports <= 64 else -1 if ports == 128 else (1 << (ports - 64)) - 1
+    inputs_high = 0 if ports <= 64 or not wide else -1 if ports == 128 else (1 << (ports - 64)) - 1
     outputs_low, outputs_high = inputs_low, inputs_high
     for iteration in range(iterations):
         low, high, granted_low, granted_high = outputs_low, outputs_high, 0, 0
         while low | high:
             output, low, high = _take_first(low, high)
             asking_low, asking_high = sets[REQUESTS, output, 0] & inputs_low, sets[REQUESTS, output, 1] & inputs_high
-            if asking_low | asking_high:
-                port, stream = _pick(asking_low, asking_high, pointers[0, output], at_random, stream)
-                sets[GRANTS, port, output >> 6] |= 1 << (output & 63)
-                bit_low, bit_high = _only(port)
-                granted_low, granted_high = granted_low | bit_low, granted_high | bit_high
+            asked = int(asking_low | asking_high != 0)
+            if asked or not wide:  # a branch here is often mispredicted, and costs more than an empty grant
+                port, stream = _pick(asking_low, asking_high, pointers[0, output], at_random, wide, stream)
+                port &= -asked
+                sets[GRANTS, np.uint64(port), output >> 6] |= asked << (output & 63)
+                bit_low, bit_high = _only(port, wide)
+                granted_low, granted_high = granted_low | bit_low & -asked, granted_high | bit_high
         if not granted_low | granted_high:
             break
         inputs_low, inputs_high = inputs_low & ~granted_low, inputs_high & ~granted_high
         while granted_low | granted_high:
             port, granted_low, granted_high = _take_first(granted_low, granted_high)
-            output, stream = _pick(sets[GRANTS, port, 0], sets[GRANTS, port, 1], pointers[1, port], at_random, stream)
+            output, stream = _pick(sets[GRANTS, port, 0], sets[GRANTS, port, 1], pointers[1, port], at_random, wide, stream)
             sets[GRANTS, port, 0] = sets[GRANTS, port, 1] = 0
             schedule[port] = output
-            bit_low, bit_high = _only(output)
+            bit_low, bit_high = _only(output, wide)
             outputs_low, outputs_high = outputs_low & ~bit_low, outputs_high & ~bit_high
             if iteration == 0:
                 pointers[0, output] = (port + 1) * (port + 1 < ports)

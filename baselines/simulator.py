@@ -156,13 +156,18 @@ def _run_sized(
                 holding += holding_cost(ports, arrivals, costs)
                 slot += 1
                 continue
-            for port in range(ports):
-                if served[port]:
-                    queue = port * ports + schedule[port]
-                    if delays:
-                        release(ledger, switch, queue, slot)
-                    if requests:
-                        set_request(scheduler.sets, port, schedule[port], queues[queue] > 0)
+            senders = 0
+            for port in range(ports):  # list the inputs that sent, in place and without a branch
+                sent, served[np.uint64(senders)] = served[port], port
+                senders += sent
+            for sender in range(senders):
+                port = served[sender]
+                output = schedule[np.uint64(port)]
+                queue = port * ports + output
+                if delays:
+                    release(ledger, switch, queue, slot)
+                if requests:
+                    set_request(scheduler.sets, port, output, queues[np.uint64(queue)] > 0)
             for first in range(0, size, 64):  # few queues get packets, so find those by the bits of a word
                 chunk, reached = arrivals[first : first + 64], 0
                 for bit in range(len(chunk)):
