@@ -122,7 +122,9 @@ def _iterate(
         inputs_low, inputs_high = inputs_low & ~granted_low, inputs_high & ~granted_high
         while granted_low | granted_high:
             port, granted_low, granted_high = _take_first(granted_low, granted_high)
-            output, stream = _pick(sets[GRANTS, port, 0], sets[GRANTS, port, 1], pointers[1, port], at_random, wide, stream)
+            output, stream = _pick(
+                sets[GRANTS, port, 0], sets[GRANTS, port, 1], pointers[1, port], at_random, wide, stream
+            )
             sets[GRANTS, port, 0] = sets[GRANTS, port, 1] = 0
             schedule[port] = output
             bit_low, bit_high = _only(output, wide)

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from timing import print_machine, race, verdict
 
-ENVS, VECTOR_STEPS, SCALAR_STEPS = 4096, 1500, 30_000
+ENVS, VECTOR_STEPS, SCALAR_STEPS = 4096, 1000, 10_000
 RIVALS = {"switch": "switch_env:Switch2x2-v0", "CartPole": "CartPole-v1"}
 
 
@@ -42,7 +42,7 @@ if __name__ == "__main__":
         ("vector", vector, ENVS * VECTOR_STEPS, 4),
         ("scalar", scalar, SCALAR_STEPS, 1),
     ):
-        seconds = race({name: build(env_id) for name, env_id in RIVALS.items()})
+        seconds = race({name: build(env_id) for name, env_id in RIVALS.items()}, rounds=31)
         for name, taken in seconds.items():
             print(f"{label} {name}: {steps / taken:,.0f} steps/s")
         verdict(f"{label} speed over CartPole", seconds["CartPole"] / seconds["switch"], target)

@@ -45,7 +45,7 @@ def microseconds(ports: int, rounds: int) -> dict[str, float]:
 if __name__ == "__main__":
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     print_machine()
-    results = {ports: microseconds(ports, 7 if ports == 16 else 3) for ports in (8, 16, 32, 64, 128)}
+    results = {ports: microseconds(ports, 15 if ports == 16 else 3) for ports in (8, 16, 32, 64, 128)}
     for ports, result in results.items():
         print(f"{ports} ports, µs per slot: " + ", ".join(f"{name} {taken:.2f}" for name, taken in result.items()))
     for name, target in (("max-weight", 3), ("islip:4", 15)):

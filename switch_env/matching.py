@@ -7,6 +7,8 @@ import numpy as np
 from switch_env.arrays import Floats, Ints
 from switch_env.compiled import kernel
 
+_BIDDING_ROUNDS = 3
+
 
 class Workspace(NamedTuple):
     """Scratch for `match`; each array has shape (N,)."""
@@ -33,15 +35,23 @@ def match(weights: Floats, work: Workspace, schedule: Ints) -> None:
         owner[output] = -1
         prices[output] -= floor  # only differences count; this keeps them from drifting
 
-    # Every matched input holds its best output at the current prices. Inputs whose best is free start so.
+    # Every matched input holds its best output at the current prices. A few rounds of bidding match most of them:
+    # an input takes its best output, and raises the price until its second best is as good.
     for port in range(ports):
-        best, choice = weights[port, 0] - prices[0], 0
-        for output in range(1, ports):
-            profit = weights[port, output] - prices[output]
-            choice = output if profit > best else choice
-            best = max(best, profit)
         schedule[port] = -1
-        if owner[choice] < 0:
+    for _ in range(_BIDDING_ROUNDS):
+        for port in range(ports):
+            if schedule[port] >= 0:
+                continue
+            best, second, choice = weights[port, 0] - prices[0], -np.inf, 0
+            for output in range(1, ports):
+                profit = weights[port, output] - prices[output]
+                choice = output if profit > best else choice
+                second = max(second, min(best, profit))
+                best = max(best, profit)
+            prices[choice] += best - second
+            if owner[choice] >= 0:
+                schedule[owner[choice]] = -1
             owner[choice], schedule[port] = port, choice
 
     for root in range(ports):
