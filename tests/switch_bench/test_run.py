@@ -1,6 +1,7 @@
 """The main job, and the pages that show it."""
 
 import csv
+import io
 import json
 import re
 import shutil
@@ -8,7 +9,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import agents
 import baselines
@@ -66,6 +69,10 @@ def test_the_report_works_offline_after_a_move(finished, browser, bench, tmp_pat
     assert "switch-bench run --scenario s.toml --steps 60000" in page.locator("footer").inner_text()
 
 
+def coloured_pixels(png):
+    return (np.ptp(np.asarray(Image.open(io.BytesIO(png)).convert("RGB")), axis=2) > 100).sum()
+
+
 def test_tensorboard_shows_the_curves_and_hparams(finished, browser):
     home, answer = finished
     command = [Path(sys.executable).with_name("tensorboard"), "--logdir", home / answer["path"]]
@@ -85,13 +92,13 @@ def test_tensorboard_shows_the_curves_and_hparams(finished, browser):
             card = page.locator("scalar-card").first
             for run in ("dqn/tensorboard", "ppo/tensorboard", "optimal", "c-mu", "algorithm-1", "max-weight"):
                 card.get_by_text(run).first.wait_for(state="attached")
-            assert card.locator("line-chart canvas, line-chart svg").count() > 0
+            chart = card.locator("line-chart")
+            assert any(page.wait_for_timeout(300) or coloured_pixels(chart.screenshot()) > 500 for _ in range(100))
             page.goto(f"{url}#hparams")
-            table = page.locator("tf-hparams-table-view")
-            table.get_by_text("ppo", exact=True).wait_for()
-            gaps = [f"{row['gap_percent']:.5g}"[:4] for row in answer["results"] if "path" in row]
-            cells = table.inner_text().split()
-            assert "dqn" in cells and all(any(cell.startswith(gap) for cell in cells) for gap in gaps)
+            cells = page.locator("tf-hparams-table-view .table-cell")
+            for row in (row for row in answer["results"] if "path" in row):
+                cells.get_by_text(row["policy"], exact=True).wait_for()
+                cells.get_by_text(f"{row['gap_percent']:#.5g}", exact=True).first.wait_for(state="attached")
         finally:
             server.terminate()
 
