@@ -113,12 +113,14 @@ class Box:
 
         return sweep
 
-    def flows(self, mass: Floats, cross: Floats, discount: float, keep: bool) -> Callable[[int], None]:
+    def flows(
+        self, mass: Floats, cross: Floats, discount: float, keep: bool, endless: Sequence[int] = ()
+    ) -> Callable[[int], None]:
         """`sweep(count)`: steps of `mass` toward a policy's occupancy, in place; see `stencil.forward`.
 
         Mass that overflows stays at the edge where `keep`, and is lost otherwise. A discount of 1 has no source.
         """
-        bands, scratch = self._bands(discount, keep), (self._planes(self.shape[1]), self._planes(2))
+        bands, scratch = self._bands(discount, keep, endless), (self._planes(self.shape[1]), self._planes(2))
         ring = self._planar(np.zeros((len(bands.q11), *self.shape[1:])))
         q11, q12, q21, q22 = np.minimum(self.scenario.start, self.caps).tolist()
         start, source = (q11, q12, q21 * self.shape[3] + q22), float(discount < 1)

@@ -8,24 +8,20 @@ The interval reaches down by the same charge on every slot spent at a cap: an es
 for free would prove a lower bound, but the policy then steers packets over the edge, and the box must be huge.)
 """
 
-import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines import fixed_point
-from baselines.box import Box, Caps, after_service, count_states, extended
+from baselines.box import Box, after_service, count_states, extended
 from baselines.criteria import AVERAGE, cost_from_value, least_cost, rounding_error
 from baselines.fixed_point import Residual, iterate
-from baselines.sizing import Growth, check_fits
 from switch_env.arrays import Floats
 from switch_env.scenario import Scenario
 
 BYTES_PER_STATE = fixed_point.BYTES_PER_STATE + 56  # one run, the other's tables, and a policy's occupancy
-_WORK = 6e10  # state updates that one run may take, about a minute and a half
-_SWEEP_SHARE = 0.2  # of the tolerance, for stopping each run early; the box gets the rest
+WORK = 6e10  # state updates that one run may take, about a minute and a half
 
 
 class Bracket(NamedTuple):
@@ -37,7 +33,9 @@ class Bracket(NamedTuple):
     optimistic: Floats  # … and an upper bound
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
+    """Bounds on one box's own optimal cost, with its values before service (V) and after (W)."""
+
     low: float
     high: float
     values: Floats
@@ -63,9 +61,10 @@ class Problem:
         self.discount = 1.0 if self.average else scenario.discount
         self.rewards = np.zeros(4) if self.average else np.ravel(scenario.costs)
         self.floor = least_cost(scenario, criterion)
-        self._work = 0
+        self.work = 0
 
-    def _box(self, caps: Sequence[int]) -> Box:
+    def box(self, caps: Sequence[int]) -> Box:
+        """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
         return Box(self.scenario, caps, 1e-13 if self.average else tail_cut(self.scenario, self.tolerance))
 
     def _overflow_prices(self, box: Box) -> Floats:
@@ -76,8 +75,11 @@ class Problem:
 
     def run(
         self, box: Box, optimistic: bool, guess: Floats | None, tolerance: float, endless: Sequence[int] = ()
-    ) -> _Run:
-        """Iterate until span bounds on the box's own optimum are within `tolerance`, relative."""
+    ) -> Run:
+        """Iterate until span bounds on the box's own optimum are within `tolerance`, relative.
+
+        In an optimistic run, the queues in `endless` never empty once they have reached their caps.
+        """
         beta, start = self.discount, self.scenario.start
         if self.average:
             prices = self._overflow_prices(box)
@@ -105,85 +107,49 @@ class Problem:
             low, high = bounds(residual)
             return (high - low) / max(low, self.floor, 1e-300)
 
-        most_sweeps = _WORK / max(count_states(box.caps), 10**4)
+        most_sweeps = WORK / max(count_states(box.caps), 10**4)
         residual, sweeps = iterate(values, sweep, width, tolerance, most_sweeps, up_to_constant=True)
-        self._work += sweeps * values.size
+        self.work += sweeps * values.size
         low, high = bounds(residual)
         if not self.average:  # V* lies between these two shifts; keep the one that stays a bound
             values += beta / (1 - beta) * (residual.most if optimistic else residual.least)
         post = np.empty(box.shape)
         sweep(1, post)
-        return _Run(low, high, values, post)
+        return Run(low, high, values, post)
 
-    def _losses(self, box: Box, run: _Run, mass: Floats) -> tuple[Floats, list[Floats]]:
-        """Each axis's share of the bracket's width, from how often the run's policy meets its cap."""
+    def losses(self, box: Box, run: Run, mass: Floats, endless: Sequence[int] = ()) -> Floats:
+        """Each axis's share of the bracket's width, from how often the run's policy meets its cap.
+
+        `mass` is a guess at that policy's occupancy, and is improved in place.
+        """
         cross, prices = box.greedy(run.post, self.rewards), self._overflow_prices(box)
-        sweep = box.flows(mass, cross, self.discount, keep=True)
+        sweep = box.flows(mass, cross, self.discount, keep=True, endless=endless)
         # Mass that is still moving can reach a cap for as long as the chain remembers it.
         memory = min(max(box.caps) ** 2, 1 / (1 - self.scenario.load) ** 2) if self.average else 1 / (1 - self.discount)
         unsettled, allowed = prices.max() * memory / 10, self.tolerance * max(run.low, self.floor)
         target = max(allowed, run.low / 10)
         while True:
-            most_sweeps = _WORK / 5 / max(mass.size, 10**4)
+            most_sweeps = WORK / 5 / max(mass.size, 10**4)
             residual, sweeps = iterate(mass, sweep, lambda r: (r.lost + r.gained) * unsettled, target, most_sweeps)
-            self._work += sweeps * mass.size
+            self.work += sweeps * mass.size
             total, scheduled = box.marginals(mass, cross)
             flows = [abs(after_service(total[axis], scheduled[axis]) @ box.overflow[axis]) for axis in range(4)]
             if self.average:  # a policy that avoids overflow by serving a full queue is still bound by the cap
                 flows = [flow + abs(at[-1]) for flow, at in zip(flows, total, strict=True)]
             losses, error = prices * flows, (residual.lost + residual.gained) * unsettled
+            for axis in endless:  # the error is the step up to the value of a queue that never empties
+                step = run.values.take(-1, axis) - run.values.take(-3, axis)
+                losses[axis] = abs((mass.take(-3, axis) * step).sum()) * self.discount / (1 - self.discount)
             needed = max(allowed, losses.max()) / 5
             if error <= needed or error > target:
-                return losses + (error / 4 if error > needed else 0.0), total
+                return losses + (error / 4 if error > needed else 0.0)
             target = max(needed / 2, target / 30)
 
-    def _bracket(self, pessimistic: _Run, optimistic: _Run) -> Bracket:
+    def bracket(self, pessimistic: Run, optimistic: Run) -> Bracket:
+        """The discounted bracket from the two runs on one box."""
         high = pessimistic.high if self.floor else 0.0
         return Bracket(min(max(optimistic.low, self.floor), high), high, pessimistic.post, optimistic.post)
 
-    def _estimate(self, run: _Run, losses: Floats) -> Bracket:
+    def estimate(self, run: Run, losses: Floats) -> Bracket:
+        """The average criterion's interval."""
         return Bracket(min(max(run.low - float(losses.sum()), self.floor), run.high), run.high, run.post, run.post)
-
-    def in_box(self, caps: Caps, max_memory: float) -> Bracket:
-        """The bracket that one given box leaves."""
-        check_fits(caps, BYTES_PER_STATE, max_memory)
-        box = self._box(caps)
-        if self.average:
-            run = self.run(box, False, None, _SWEEP_SHARE * self.tolerance)
-            return self._estimate(run, self._losses(box, run, extended(np.ones((1,) * 4), box.shape, "constant"))[0])
-        with ThreadPoolExecutor(2) as pool:
-            runs = pool.map(lambda side: self.run(box, side, None, _SWEEP_SHARE * self.tolerance), (False, True))
-            return self._bracket(*runs)
-
-    def growing(self, max_memory: float) -> Bracket:
-        """Grow a box until its bracket closes, or memory runs out."""
-        growth = Growth((0, 0, 0, 0) if self.average else self.scenario.start, BYTES_PER_STATE, max_memory)
-        fine, rough = _SWEEP_SHARE * self.tolerance, max(self.tolerance, 5e-2 if self.average else 2e-3)
-        guess, mass = None, np.full((1, 1, 1, 1), float(self.average))
-        while True:
-            box = self._box(growth.caps)
-            scout = self.run(box, True, guess, rough)
-            guess, mass = scout.values, extended(mass, box.shape, "constant")
-            losses, marginals = self._losses(box, scout, mass)
-            budget = (1 - 2 * _SWEEP_SHARE) * self.tolerance * max(scout.low, self.floor)
-            del scout
-            if self.average:
-                if losses.sum() > budget and self._work < _WORK / 2 and growth.grow(losses, budget, spread=2):
-                    continue
-                return self._estimate(self.run(box, False, guess, fine), losses)
-            # In overload some queue climbs for ever. It is then tighter to let it never empty than to serve overflow.
-            endless = [axis for axis, at in enumerate(marginals) if at[-1] > at[len(at) // 2] * 1.001 > 0]
-            endless = endless if self.scenario.overloaded else []
-            promising = losses.sum() <= 2 * budget or bool(endless)
-            if not promising and growth.grow(losses, budget):
-                continue
-            optimistic = self.run(box, True, guess, fine, endless)
-            bracket = self._bracket(self.run(box, False, optimistic.values, fine), optimistic)
-            if is_closed(bracket.low, bracket.high, self.tolerance) or not promising:
-                return bracket
-            box_width = bracket.high - bracket.low - 2 * (optimistic.high - optimistic.low)
-            if box_width <= 0 or not math.isfinite(box_width):  # rounding or the work limit, which no box can cure
-                return bracket
-            if not growth.grow(losses if endless else losses * box_width / max(losses.sum(), 1e-300), budget):
-                return bracket
-            del bracket

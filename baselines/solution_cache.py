@@ -13,7 +13,7 @@ from baselines.bracket import Bracket
 from switch_env.errors import SwitchError
 from switch_env.storage import atomic_file, cache_folder, stamp
 
-_MAX_ENTRY, _MAX_TOTAL = 2**28, 2**30  # bytes
+_MAX_TOTAL = 2**30  # bytes
 
 
 def cached(request: dict[str, Any], compute: Callable[[], Bracket]) -> Bracket:
@@ -25,7 +25,7 @@ def cached(request: dict[str, Any], compute: Callable[[], Bracket]) -> Bracket:
         if stored["key"] == key:
             return Bracket(float(stored["low"]), float(stored["high"]), stored["pessimistic"], stored["optimistic"])
     bracket = compute()
-    if 2 * bracket.pessimistic.nbytes <= _MAX_ENTRY:
+    if 2 * bracket.pessimistic.nbytes < _MAX_TOTAL:
         with suppress(OSError, SwitchError):
             path.parent.mkdir(parents=True, exist_ok=True)
             with atomic_file(path) as file:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from baselines.box import Caps, count_states, require_oracle
+from baselines.box_search import in_box, in_growing_box
 from baselines.bracket import BYTES_PER_STATE, Bracket, Problem, is_closed
 from baselines.criteria import AVERAGE, DISCOUNTED, TOLERANCES, best_reward, check_criterion
 from baselines.evaluation import BRACKET, EXACT, Evaluation
@@ -170,7 +171,7 @@ def _checked_caps(caps: Sequence[int], scenario: Scenario) -> Caps:
 
 def _compute(scenario: Scenario, criterion: str, tolerance: float, max_memory: float, caps: Caps | None) -> Bracket:
     problem = Problem(scenario, criterion, tolerance)
-    return problem.growing(max_memory) if caps is None else problem.in_box(caps, max_memory)
+    return in_growing_box(problem, max_memory) if caps is None else in_box(problem, caps, max_memory)
 
 
 @functools.lru_cache(maxsize=4)
