@@ -13,18 +13,18 @@ from switch_env.arrays import Floats
 from switch_env.scenario import port_loads
 
 _SWEEP_SHARE = 0.2  # of the tolerance, for stopping each run early; the box gets the rest
+_GAIN = 200  # about how far one step of growth narrows a bracket that is nearly closed
 _TRIAL_STATES = 2 * 10**6  # in overload, the states that all trial runs on one box may have together
 
 
 def in_box(problem: Problem, caps: Caps, max_memory: float) -> Bracket:
     """The bracket that one given box leaves."""
     check_fits(caps, BYTES_PER_STATE, max_memory)
-    box, fine = problem.box(caps), _SWEEP_SHARE * problem.tolerance
+    box = problem.box(caps)
     if problem.average:
-        run = problem.run(box, False, None, fine)
+        run = problem.run(box, False, None, _SWEEP_SHARE * problem.tolerance)
         return problem.estimate(run, problem.losses(box, run, _occupancy_guess(problem, box, None)))
-    with ThreadPoolExecutor(2) as pool:
-        return problem.bracket(*pool.map(lambda side: problem.run(box, side, None, fine), (False, True)))
+    return _both_sides(problem, box, None)[0]
 
 
 def in_growing_box(problem: Problem, max_memory: float) -> Bracket:
@@ -56,21 +56,35 @@ def _average(problem: Problem, growth: Growth) -> Bracket:
 
 
 def _discounted(problem: Problem, growth: Growth) -> Bracket:
-    fine, guess, mass = _SWEEP_SHARE * problem.tolerance, None, None
+    """A rough run and its policy's occupancy show which axes are short. Only a promising box gets both exact runs."""
+    guess, mass, promising = None, None, False
     while True:
-        box = problem.box(growth.caps)
-        scout = problem.run(box, True, guess, max(problem.tolerance, 2e-3))
-        guess, mass = scout.values, _occupancy_guess(problem, box, mass)
-        losses, budget = problem.losses(box, scout, mass), _budget(problem, scout)
-        del scout
-        promising = losses.sum() <= 2 * budget
-        if not promising and growth.grow(losses, budget):
-            continue
-        optimistic = problem.run(box, True, guess, fine)
-        bracket = problem.bracket(problem.run(box, False, optimistic.values, fine), optimistic)
-        if not promising or not _grow(problem, growth, bracket, optimistic, losses, budget):
+        box, losses = problem.box(growth.caps), None
+        mass = _occupancy_guess(problem, box, mass)
+        if not promising:
+            scout = problem.run(box, True, guess, max(problem.tolerance, 2e-3))
+            guess, losses, budget = scout.values, problem.losses(box, scout, mass), _budget(problem, scout)
+            del scout
+            if losses.sum() > 2 * budget and growth.grow(losses, budget):
+                promising = losses.sum() <= _GAIN * budget
+                continue
+        bracket, optimistic = _both_sides(problem, box, guess)
+        if is_closed(bracket.low, bracket.high, problem.tolerance):
             return bracket
+        guess, losses = optimistic.values, problem.losses(box, optimistic, mass) if losses is None else losses
+        if not _grow(problem, growth, bracket, optimistic, losses):
+            return bracket
+        promising = True
         del bracket, optimistic
+
+
+def _both_sides(problem: Problem, box: Box, guess: Floats | None) -> tuple[Bracket, Run]:
+    """A box's discounted bracket, from two threads, and its optimistic run."""
+    with ThreadPoolExecutor(2) as pool:
+        runs = list(
+            pool.map(lambda side: problem.run(box, side, guess, _SWEEP_SHARE * problem.tolerance), (False, True))
+        )
+    return problem.bracket(*runs), runs[1]
 
 
 def _overloaded(problem: Problem, growth: Growth) -> Bracket:
@@ -85,7 +99,7 @@ def _overloaded(problem: Problem, growth: Growth) -> Bracket:
     while True:
         box = problem.box(growth.caps)
         pessimistic = problem.run(box, False, guess, fine)
-        guess, budget = pessimistic.values, _budget(problem, pessimistic)
+        guess = pessimistic.values
         if (count := _TRIAL_STATES // count_states(box.caps)) > 1:
             lows = {choice: problem.run(box, True, guess, rough, choice).low for choice in choices[:count]}
             choices[:count] = sorted(lows, key=lambda choice: -lows[choice])
@@ -94,17 +108,15 @@ def _overloaded(problem: Problem, growth: Growth) -> Bracket:
         if is_closed(bracket.low, bracket.high, problem.tolerance) or problem.work >= WORK / 3:
             return bracket
         losses = problem.losses(box, optimistic, _occupancy_guess(problem, box, None), choices[0])
-        if not _grow(problem, growth, bracket, optimistic, losses, budget):
+        if not _grow(problem, growth, bracket, optimistic, losses):
             return bracket
         rough = min(max((1 - bracket.low / bracket.high) / 100, fine), 1e-3)
         del bracket, optimistic, pessimistic
 
 
-def _grow(problem: Problem, growth: Growth, bracket: Bracket, optimistic: Run, losses: Floats, budget: float) -> bool:
-    """Grow by the width that the box left, shared out as `losses` are. False where that is needless or cannot help."""
+def _grow(problem: Problem, growth: Growth, bracket: Bracket, optimistic: Run, losses: Floats) -> bool:
+    """Grow by the width that the box left, shared out as `losses` are. False where that cannot help."""
     width = bracket.high - bracket.low - 2 * (optimistic.high - optimistic.low)
-    if is_closed(bracket.low, bracket.high, problem.tolerance):
-        return False
     if width <= 0 or not math.isfinite(width):  # rounding or the work limit, which no box can cure
         return False
-    return growth.grow(losses * width / max(losses.sum(), 1e-300), budget)
+    return growth.grow(losses * width / max(losses.sum(), 1e-300), _budget(problem, optimistic))

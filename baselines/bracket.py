@@ -20,7 +20,7 @@ from baselines.fixed_point import Residual, iterate
 from switch_env.arrays import Floats
 from switch_env.scenario import Scenario
 
-BYTES_PER_STATE = fixed_point.BYTES_PER_STATE + 56  # one run, the other's tables, and a policy's occupancy
+BYTES_PER_STATE = 2 * fixed_point.BYTES_PER_STATE + 32  # two runs at once, their results, a guess and an occupancy
 WORK = 6e10  # state updates that one run may take, about a minute and a half
 
 

@@ -49,10 +49,13 @@ def test_closed_forms():
     assert baselines.port_load_bound(shared_input) == pytest.approx(expected)
 
 
-def test_an_overloaded_scenario_closes_inside_the_plain_bracket():
+@pytest.mark.parametrize(
+    ("rates", "discount"), [([0.7, 0.6, 0.6, 0.7], 0.95), ([0.7, 0.6, 0.3, 0.5], 0.99), ([0.6, 0.5, 0.1, 0.1], 0.9)]
+)
+def test_an_overloaded_scenario_closes_in_a_small_box_inside_the_plain_bracket(rates, discount):
     with quietly():
-        scenario = Scenario([0.7, 0.6, 0.6, 0.7], discount=0.95)
-        closed, plain = baselines.solve(scenario), baselines.solve(scenario, [20] * 4)
+        scenario = Scenario(rates, discount=discount)
+        closed, plain = baselines.solve(scenario, max_memory=2**24), baselines.solve(scenario, [20] * 4)
     assert closed.converged and plain.low <= closed.cost <= plain.high * (1 + 1e-5)
     sampled = baselines.evaluate(closed.policy, scenario, method="simulate", slots=600_000)
     assert sampled.low <= closed.cost <= sampled.high
