@@ -12,6 +12,7 @@ from agents.run_folder import RESULT, RunSettings
 from baselines.box import why_no_oracle
 from baselines.criteria import DISCOUNTED
 from baselines.curve_figure import decision_figure
+from baselines.evaluation import EXACT
 from baselines.regret_split import StateRegret
 from switch_bench import figures
 from switch_bench.folders import inside
@@ -75,10 +76,8 @@ def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], 
     split, skipped = [], []
     for row in rows:
         if row["policy"] in policies and not row.get("regret"):
-            try:
-                regret = baselines.regret(policies[row["policy"]], scenario, max_memory=_REGRET_MEMORY)
-                row = {**row, "regret": regret.to_dict()}
-            except SwitchError:
+            row = {**row, "regret": _regret(policies[row["policy"]], scenario) if row["method"] == EXACT else None}
+            if not row["regret"]:
                 skipped.append(f"{row['policy']}: its queues grow too long for this page; try evaluate --regret.")
         if row.get("regret"):
             split.append(row)
@@ -98,6 +97,13 @@ def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], 
             figure=figures.regret_chart(visible) if visible else None,
             lines=[*lines, *skipped],
         )
+
+
+def _regret(policy: baselines.Policy, scenario: Scenario) -> dict[str, Any] | None:
+    try:
+        return baselines.regret(policy, scenario, max_memory=_REGRET_MEMORY).to_dict()
+    except SwitchError:
+        return None
 
 
 def _method(rows: Sequence[Row], scenario: Scenario) -> Block:
