@@ -135,7 +135,7 @@ def _exactly(
     if not estimate.stable:
         return estimate
     result = occupy(policy, scenario, criterion, tolerance, memory, MAX_WORK[method]).evaluation
-    return result if result.method == EXACT or method == EXACT else estimate
+    return result if result.method == EXACT or method == EXACT else _narrower(result, estimate)
 
 
 def _narrower(*results: Evaluation) -> Evaluation:
