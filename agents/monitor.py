@@ -23,7 +23,7 @@ from baselines.policy import Policy
 from baselines.regret_sampling import sample_cost
 from baselines.regret_split import split
 from baselines.scoring import AUTO_MEMORY, MAX_WORK, compile_kernels, with_gap
-from baselines.simulation import horizon, simulate
+from baselines.simulation import quick_cost
 from baselines.sizing import fits
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.limits import number_between
@@ -137,8 +137,7 @@ class OptimalityMonitor(BaseCallback):
         if self._solution:
             result, by_region = sample_cost(policy, self._solution)
             return self._with_gap(result), by_region
-        slots = max(min(64, 2**10 // self.scenario.ports**2), 8) * horizon(self.scenario.discount)
-        return simulate(policy, self.scenario, DISCOUNTED, slots, seed=0, delays=False), {}
+        return quick_cost(policy, self.scenario), {}
 
     def _reference(self, name: str) -> Evaluation:
         policy = baselines.make(name, self.scenario)

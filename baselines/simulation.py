@@ -69,6 +69,12 @@ def simulate(
     return _whole_trace(policy, scenario, run) if scenario.trace else _long_run(policy, scenario, slots, run)
 
 
+def quick_cost(policy: Policy, scenario: Scenario) -> Evaluation:
+    """A rough discounted cost for learning curves. Its few episodes never change, so policies share its error."""
+    episodes = max(min(64, 2**10 // scenario.ports**2), 8)
+    return simulate(policy, scenario, DISCOUNTED, episodes * horizon(scenario.discount), seed=0, delays=False)
+
+
 def _default_slots(scenario: Scenario) -> int:
     return max(min(2_000_000, 64_000_000 // scenario.ports**2), 20_000)
 

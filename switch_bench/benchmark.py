@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import agents
 import baselines
 from agents.recipes import ALGORITHMS
 from agents.run_folder import RunSettings
@@ -13,6 +12,7 @@ from baselines.simulation import usable_cores
 from switch_bench.evaluating import Scoring, benchmark_baselines, check_scoring, score
 from switch_bench.folders import choose_folder
 from switch_bench.local_trials import train_locally
+from switch_bench.policies import load_agent
 from switch_bench.report import write_report
 from switch_bench.results import print_results, write_results
 from switch_bench.tables import by_cost
@@ -31,13 +31,6 @@ def chosen_algorithms(given: str | None, scenario: Scenario) -> list[str]:
         tell(f"DQN chooses among N! schedules, up to {MAX_PERMUTATION_PORTS} ports: training PPO alone.")
         return ["ppo"]
     return list(ALGORITHMS)
-
-
-def load_agent(folder: Path, name: str) -> baselines.Policy:
-    """A run folder's policy, under the name that results give it."""
-    policy = agents.load(folder)
-    policy.name = name
-    return policy
 
 
 def run_benchmark(

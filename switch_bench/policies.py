@@ -1,4 +1,4 @@
-"""The POLICY of the command line."""
+"""The policies that commands are given or have trained."""
 
 import importlib
 import os
@@ -6,6 +6,7 @@ import re
 import sys
 import warnings
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 import agents
@@ -35,6 +36,13 @@ def find_policy(text: str, scenario: Scenario) -> baselines.Policy | str:
         return as_policy(_imported(text), scenario, text)
     others = "; or a run folder, pretrained:ALGO/SCENARIO, an SB3 .zip or module:callable"
     raise unknown("policy", text, baselines.POLICIES, also=others)
+
+
+def load_agent(folder: Path, name: str) -> baselines.Policy:
+    """A run folder's policy, under the name that results give it."""
+    policy = agents.load(folder)
+    policy.name = name
+    return policy
 
 
 def _imported(text: str) -> Any:

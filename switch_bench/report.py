@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from agents.run_folder import RESULT, SETTINGS, RunSettings
+from baselines.evaluation import EXACT
 from switch_bench.evaluating import benchmark_baselines, score
 from switch_bench.exports import as_csv, as_latex, as_markdown
 from switch_bench.figures import render
 from switch_bench.folders import slug
+from switch_bench.policies import load_agent
 from switch_bench.report_sections import Block, scenario_blocks
 from switch_bench.results import RESULTS, SWEEP, read_results, read_sweep, scores
 from switch_bench.summary import summary_table
@@ -84,8 +86,11 @@ def _read(folder: Path, bars: "Progress") -> Mapping[str, Any]:
         return {**document, "scenarios": [document]}
     if (folder / RESULT).exists():  # one agent, which still needs its baselines
         run, result = RunSettings.read(folder), read_results(folder / RESULT)
-        rows = score(benchmark_baselines(run.scenario), run.scenario, {}, bars)
-        rows.append(result["results"][0] | {"path": "."})
+        own = result["results"][0]
+        # A simulated score must meet the baselines on the same traffic.
+        again = [] if own["method"] == EXACT else [load_agent(folder, own["policy"])]
+        rows = score([*benchmark_baselines(run.scenario), *again], run.scenario, {}, bars)
+        rows.append((rows.pop() if again else own) | {"path": "."})
         return read_json(folder / SETTINGS, "run") | {"scenarios": [scores(run.scenario, result["criterion"], rows)]}
     raise SwitchError(f"{folder} holds no finished results; give the folder of run, sweep, train or evaluate --out.")
 

@@ -14,6 +14,7 @@ from baselines.criteria import DISCOUNTED
 from baselines.curve_figure import decision_figure
 from baselines.evaluation import EXACT
 from baselines.regret_split import StateRegret
+from baselines.simulation import quick_cost
 from switch_bench import figures
 from switch_bench.folders import inside
 from switch_bench.results import read_results
@@ -47,13 +48,7 @@ def scenario_blocks(scores: Mapping[str, Any], scenario: Scenario, folder: Path)
     trained = [(row, inside(folder, row["path"])) for row in scores["results"] if row.get("path")]
     discounted = scores["criterion"] == DISCOUNTED
     if trained:
-        curves = [(row, read_results(path / RESULT)["training"]["curve"]) for row, path in trained]
-        references = [row for row in stable if not row.get("path") and discounted]
-        text = (
-            "The discounted cost of each run's greedy policy as it learns. Hollow points are simulated from a few "
-            "episodes, and filled ones are exact. The score above is the last point, never the best."
-        )
-        yield Block("learning-curves", "Learning curves", text, figure=figures.learning_curves(curves, references))
+        yield _learning_curves(trained, [row for row in stable if not row.get("path")], scenario, discounted)
     # Of several seeds, show the lowest: a choice that does not look at scores.
     firsts = {row.get("algorithm", row["policy"]): (row, path) for row, path in reversed(trained)}
     shown = list(reversed(firsts.values()))
@@ -62,6 +57,21 @@ def scenario_blocks(scores: Mapping[str, Any], scenario: Scenario, folder: Path)
     yield _method(rows, scenario)
     if shown:
         yield _settings(shown)
+
+
+def _learning_curves(
+    trained: Sequence[tuple[Row, Path]], rules: Sequence[Row], scenario: Scenario, discounted: bool
+) -> Block:
+    curves = [(row, read_results(path / RESULT)["training"]["curve"]) for row, path in trained]
+    text = "The discounted cost of each run's greedy policy as it learns. The last one is scored, never the best. "
+    if any(point["gap_percent"] is not None for _, curve in curves for point in curve):
+        text += "Hollow points are simulated from a few episodes, and filled ones are exact."
+        references = rules if discounted else []
+    else:  # against the leaderboard's costs, the curves' own sampling error would pass for a gain or a loss
+        text += "Points and level lines share a few episodes, so compare them with each other and not with the table."
+        names = [row["policy"] for row in rules if row["policy"] != "optimal"]
+        references = [quick_cost(baselines.make(name, scenario), scenario).to_dict() for name in names]
+    return Block("learning-curves", "Learning curves", text, figure=figures.learning_curves(curves, references))
 
 
 def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], scenario: Scenario) -> Iterator[Block]:

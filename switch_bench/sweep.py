@@ -11,11 +11,12 @@ from agents.run_folder import RESULT, SETTINGS, RunSettings, locked
 from baselines.box import why_no_oracle
 from baselines.criteria import DISCOUNTED
 from baselines.simulation import usable_cores
-from switch_bench.benchmark import chosen_algorithms, load_agent
+from switch_bench.benchmark import chosen_algorithms
 from switch_bench.evaluating import Scoring, benchmark_baselines, check_scoring, score
 from switch_bench.exports import as_csv
 from switch_bench.folders import slug
 from switch_bench.local_trials import Outcome, train_locally
+from switch_bench.policies import load_agent
 from switch_bench.ray_trials import check_cluster, train_on_ray
 from switch_bench.report import write_report
 from switch_bench.results import SWEEP, provenance, read_results, read_sweep, scores

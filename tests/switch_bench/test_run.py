@@ -15,6 +15,8 @@ from PIL import Image
 
 import agents
 import baselines
+from baselines.simulation import horizon
+from switch_bench import figures
 
 NAME = "=../../<img src=x onerror=alert(1)> $\\oops$ & [bold]_%\x1b[31m"
 
@@ -117,3 +119,19 @@ def test_damaged_results_leave_the_report_alone(finished, bench, tmp_path, damag
     (folder / "results.json").write_text(damage((folder / "results.json").read_text()))
     before = (folder / "report.html").read_bytes()
     assert message in bench("report", folder, status=2)[1] and (folder / "report.html").read_bytes() == before
+
+
+def test_without_an_oracle_the_report_compares_on_common_arrivals(bench, monkeypatch):
+    drawn, draw = [], figures.learning_curves
+    monkeypatch.setattr(figures, "learning_curves", lambda *given: drawn.extend(given) or draw(*given))
+    bench("train", "ppo", "--ports", 3, "--load", 0.5, "--discount", 0.8, "--steps", 5000, "--out", "one")
+    bench("report", "one")
+    with open("one/tables/leaderboard.csv", encoding="utf-8-sig") as table:
+        rows = {row["policy"]: row for row in csv.DictReader(table)}
+    difference = float(rows["ppo"]["cost"]) - float(rows[rows["ppo"]["baseline"]]["cost"])
+    assert float(rows["ppo"]["difference"]) == pytest.approx(difference)
+
+    ((_, curve),), lines = drawn
+    agent, slots = agents.load("one"), 64 * horizon(0.8)
+    on_the_same_episodes = baselines.compare([agent, lines[0]["policy"]], agent.scenario, slots=slots)
+    assert [curve[-1]["cost"], lines[0]["cost"]] == pytest.approx([result.cost for result in on_the_same_episodes])
