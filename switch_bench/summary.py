@@ -77,4 +77,5 @@ def summary_table(summary: Sequence[Row]) -> Table:
         ("95% interval", True, [interval(row) for row in summary]),
     ]
     note = "IQM is the interquartile mean, with a percentile bootstrap over seeds, stratified by scenario."
-    return table_of(columns, [note, "With few seeds that interval is too narrow."])
+    caution = "With few seeds that interval is too narrow, and it leaves out the error of a simulated score."
+    return table_of(columns, [note, caution])
