@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -44,3 +45,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("runs/reference/*.json")), ids=lambda path: path.name)
+def test_the_results_page_shows_every_stored_seed_and_its_command(path):
+    page, stored = (ROOT / "docs" / "results.md").read_text("utf-8"), json.loads(path.read_text("utf-8"))
+    assert stored["command"] in page
+    for part in stored.get("scenarios", ()):
+        for row in (row for row in part["results"] if "seed" in row):
+            assert f" {row['cost'] if row['gap_percent'] is None else row['gap_percent']:.2f}" in page
