@@ -48,7 +48,7 @@ class Growth:
         Only losses within a factor `spread` of the largest count: one short axis inflates the losses of the others.
         """
         share = budget / 4
-        wanted = np.array(self.caps)
+        wanted, before = np.array(self.caps), dict(self._before)
         for axis, (cap, loss) in enumerate(zip(self.caps, losses.tolist(), strict=True)):
             if loss < losses.max() and loss <= max(share, losses.max() / spread):
                 continue
@@ -58,13 +58,13 @@ class Growth:
                 old_cap, old_loss = self._before[axis]
                 decay = math.log(max(old_loss / loss, 1.001)) / (cap - old_cap)
                 step = min(math.log(max(loss / max(share, 1e-300), 2)) / decay, 0.8 * room)
-            self._before[axis] = cap, loss
+            before[axis] = cap, loss
             wanted[axis] += max(math.ceil(step), 1)
         caps = self._toward(wanted)
         if caps != tuple(wanted) and count_states(caps) < 1.2 * count_states(self.caps):  # too little to be worth a run
             return False
         self.caps = caps
-        self._before = {axis: past for axis, past in self._before.items() if past[0] < caps[axis]}
+        self._before = {axis: past for axis, past in before.items() if past[0] < caps[axis]}
         return True
 
     def _toward(self, wanted: Ints) -> Caps:
