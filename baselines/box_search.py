@@ -10,7 +10,7 @@ from baselines.box import Box, Caps, count_states, extended
 from baselines.bracket import BYTES_PER_STATE, WORK, Bracket, Problem, Run, is_closed
 from baselines.sizing import Growth, check_fits
 from switch_env.arrays import Floats
-from switch_env.scenario import port_loads
+from switch_env.scenario import FULL_LOAD, port_loads
 
 _SWEEP_SHARE = 0.2  # of the tolerance, for stopping each run early; the box gets the rest
 _GAIN = 200  # about how far one step of growth narrows a bracket that is nearly closed
@@ -22,7 +22,7 @@ def in_box(problem: Problem, caps: Caps, max_memory: float) -> Bracket:
     check_fits(caps, BYTES_PER_STATE, max_memory)
     box = problem.box(caps)
     if problem.average:
-        run = problem.run(box, False, None, _SWEEP_SHARE * problem.tolerance)
+        run = problem.run(box, False, None, _fine(problem))
         return problem.estimate(run, problem.losses(box, run, _occupancy_guess(problem, box, None)))
     return _both_sides(problem, box, None)[0]
 
@@ -36,6 +36,11 @@ def in_growing_box(problem: Problem, max_memory: float) -> Bracket:
 
 def _occupancy_guess(problem: Problem, box: Box, last: Floats | None) -> Floats:
     return extended(np.full((1, 1, 1, 1), float(problem.average)) if last is None else last, box.shape, "constant")
+
+
+def _fine(problem: Problem) -> float:
+    """The tolerance of a run whose bounds are reported."""
+    return _SWEEP_SHARE * problem.tolerance
 
 
 def _budget(problem: Problem, run: Run) -> float:
@@ -52,7 +57,7 @@ def _average(problem: Problem, growth: Growth) -> Bracket:
         losses, budget = problem.losses(box, scout, mass), _budget(problem, scout)
         del scout
         if losses.sum() <= budget or problem.work >= WORK / 2 or not growth.grow(losses, budget, spread=2):
-            return problem.estimate(problem.run(box, False, guess, _SWEEP_SHARE * problem.tolerance), losses)
+            return problem.estimate(problem.run(box, False, guess, _fine(problem)), losses)
 
 
 def _discounted(problem: Problem, growth: Growth) -> Bracket:
@@ -81,9 +86,7 @@ def _discounted(problem: Problem, growth: Growth) -> Bracket:
 def _both_sides(problem: Problem, box: Box, guess: Floats | None) -> tuple[Bracket, Run]:
     """A box's discounted bracket, from two threads, and its optimistic run."""
     with ThreadPoolExecutor(2) as pool:
-        runs = list(
-            pool.map(lambda side: problem.run(box, side, guess, _SWEEP_SHARE * problem.tolerance), (False, True))
-        )
+        runs = list(pool.map(lambda side: problem.run(box, side, guess, _fine(problem)), (False, True)))
     return problem.bracket(*runs), runs[1]
 
 
@@ -93,9 +96,9 @@ def _overloaded(problem: Problem, growth: Growth) -> Bracket:
     That gives a bound for any set of queues. Which set is tightest depends on the policy, so they are tried.
     """
     loads = port_loads(np.array(problem.scenario.rates))
-    crowded = [axis for axis in range(4) if max(loads[axis // 2], loads[2 + axis % 2]) >= 1 - 1e-12]
+    crowded = [axis for axis in range(4) if max(loads[axis // 2], loads[2 + axis % 2]) >= FULL_LOAD]
     choices = [choice for size in range(len(crowded) + 1) for choice in itertools.combinations(crowded, size)]
-    fine, rough, guess = _SWEEP_SHARE * problem.tolerance, 1e-3, None
+    fine, rough, guess = _fine(problem), 1e-3, None
     while True:
         box = problem.box(growth.caps)
         pessimistic = problem.run(box, False, guess, fine)

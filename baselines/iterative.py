@@ -47,7 +47,7 @@ def _only(port: int, wide: bool) -> tuple[int, int]:
 
 @inline
 def _take_first(low: int, high: int) -> tuple[int, int, int]:
-    if low or not high:
+    if low or not high:  # where `high` is a constant 0, the branch compiles away
         return trailing_zeros(low), low & (low - 1), high
     return 64 + trailing_zeros(high), low, high & (high - 1)
 

@@ -16,6 +16,7 @@ from switch_env.matrices import as_matrix, as_numbers, as_state
 from switch_env.recordings import Replay, Trace
 
 Matrix = tuple[tuple[float, ...], ...]
+FULL_LOAD = 1 - 1e-12  # rates that add up to 1 may round to just below it
 
 
 @dataclass(frozen=True, init=False)
@@ -105,7 +106,7 @@ class Scenario:
     @property
     def overloaded(self) -> bool:
         """Whether no policy can keep the queues stable. A trace ends, so it always drains."""
-        return self.trace is None and self.load >= 1 - 1e-12
+        return self.trace is None and self.load >= FULL_LOAD
 
     @property
     def iid(self) -> bool:
