@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 __all__ = ["OptimalityMonitor", "SB3VecEnv", "load", "resume", "train"]
 
-# torch takes seconds to import, and recipes and run folders can be read without it.
+# torch takes seconds to import, and most commands never need it.
 _HOMES = {
     "OptimalityMonitor": "monitor",
     "SB3VecEnv": "vec_env",

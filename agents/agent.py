@@ -9,13 +9,12 @@ import torch
 from torch import nn
 
 from agents.networks import action_network
-from agents.tensor_files import read_arrays, write_arrays
+from agents.storage import read_arrays, write_arrays
 from baselines.policy import Policy, one_hot
 from switch_env.actions import permutations
-from switch_env.arrays import Floats, Ints
-from switch_env.errors import SwitchError
 from switch_env.matching import best_matchings
 from switch_env.scenario import Scenario, quietly
+from switch_env.support import Floats, Ints, SwitchError
 
 _BATCH_QUEUES = 2**14  # queues in one forward pass, so that its layers stay in the cache
 

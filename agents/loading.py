@@ -10,11 +10,11 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from agents.agent import read_agent
 from agents.pretrained import PREFIX, pretrained_path
-from agents.run_folder import POLICY, RunSettings
-from baselines.adapters import as_policy
+from agents.storage import POLICY, RunSettings
 from baselines.policy import Policy
+from baselines.scoring import as_policy
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
-from switch_env.errors import SwitchError
+from switch_env.support import SwitchError
 
 
 def load(source: str | Path, scenario: ScenarioLike = DEFAULT, *, actions: str | None = None) -> Policy:

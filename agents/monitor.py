@@ -11,26 +11,14 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
-import baselines
-from baselines.adapters import as_policy
-from baselines.box import why_no_oracle
-from baselines.criteria import DISCOUNTED, TOLERANCES
-from baselines.curve_figure import DecisionPicture
-from baselines.curves import curves_of
-from baselines.evaluation import EXACT, SIMULATED, Evaluation
-from baselines.occupancy import BYTES_PER_STATE, Occupancy, occupy
+from baselines.evaluation import Evaluation
 from baselines.policy import Policy
-from baselines.regret_sampling import sample_cost
-from baselines.regret_split import split
-from baselines.scoring import AUTO_MEMORY, MAX_WORK, compile_kernels, with_gap
-from baselines.simulation import quick_cost
-from baselines.sizing import fits
+from baselines.scoring import Watch, as_policy, compile_kernels
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.limits import number_between
+from switch_env.support import number_between
 
 COST, GAP = "eval/cost", "eval/gap_percent"
 _TEXT_FORMATS = ("stdout", "log", "json", "csv")
-_REFERENCE_LIMITS = 2e-4, 2**27, 1e9  # the tolerance, bytes and state updates of a reference line
 _POINTS, _PICTURES = 50, 10  # in a run, at most
 
 
@@ -71,13 +59,8 @@ class OptimalityMonitor(BaseCallback):
         self._total = max(self.locals["total_timesteps"], self._first + 1)
         # The model's outputs, but not its pending values, which a dump of ours would write at the wrong step.
         self._log = Logger(self.logger.get_dir(), self.logger.output_formats)
-        self._policy, self._solution, self._picture = self.watched_policy(), None, None
-        if not why_no_oracle(self.scenario) and fits(self.scenario.start, 2 * BYTES_PER_STATE, AUTO_MEMORY):
-            solution = baselines.solve(self.scenario)
-            self._solution = solution if solution.converged else None
-        if self._solution and self._has_tensorboard():
-            size = min(max(min(self._solution.caps) - 2, 4), 12)  # clear of the box's edge, which bends the curves
-            self._picture = DecisionPicture(curves_of(self._solution.policy, self.scenario, size))
+        self._policy, self._watch = self.watched_policy(), Watch(self.scenario)
+        self._picture = self._watch.painter() if self._has_tensorboard() else None
         if self._first == 0:
             self._log_hyperparameters()
             self._log_references()
@@ -93,56 +76,27 @@ class OptimalityMonitor(BaseCallback):
             progress = (self.num_timesteps - self._first) / (self._total - self._first)
             if self._spent <= max(allowed - self._set_up * progress, allowed / 3):
                 self._next_point = self.num_timesteps + self._total / _POINTS
-                self._record(*self._sampled(self._policy))
+                self._record(self._watch.estimate(self._policy))
                 taken = time.perf_counter() - now
                 self._spent, self.seconds = self._spent + taken, self.seconds + taken
         return True
 
     def _on_training_end(self) -> None:
-        self._next_picture, by_region = 0.0, {}
-        occupancy = self._occupancy(self._policy, TOLERANCES[DISCOUNTED], AUTO_MEMORY, MAX_WORK["auto"])
-        if self._solution and occupancy:
-            self.result, by_region = self._with_gap(occupancy.evaluation), split(occupancy, self._solution).by_region
-        elif self._solution:
-            self.result = baselines.evaluate(self._policy, self.scenario, method=SIMULATED)
-        else:
-            self.result = self._sampled(self._policy)[0]
-        self._record(self.result, by_region)
+        self._next_picture, self.result = 0.0, self._watch.final(self._policy)
+        self._record(self.result)
 
-    def _record(self, result: Evaluation, by_region: Mapping[str, float]) -> None:
+    def _record(self, result: Evaluation) -> None:
         for tag, value in _scalars(result).items():
             self._log.record(tag, value)
-        if self._solution and self._solution.cost:
-            for region, part in by_region.items():
-                self._log.record(f"regret_percent/{region}", 100 * part / self._solution.cost)
+        if result.regret and self._watch.optimum and self._watch.optimum.cost:
+            for region, part in result.regret.by_region.items():
+                self._log.record(f"regret_percent/{region}", 100 * part / self._watch.optimum.cost)
         if self._picture and self.num_timesteps >= self._next_picture:
             self._next_picture = self.num_timesteps + self._total / _PICTURES
             self._log.record("eval/decisions", Image(self._picture(self._policy), "HWC"), exclude=_TEXT_FORMATS)
         self._log.dump(self.num_timesteps)
         keys = ("cost", "low", "high", "method", "gap_percent")
         self.curve.append({"steps": self.num_timesteps} | {key: getattr(result, key) for key in keys})
-
-    def _with_gap(self, result: Evaluation) -> Evaluation:
-        return with_gap(result, self._solution.evaluation()) if self._solution else result
-
-    def _occupancy(self, policy: Policy, tolerance: float, memory: float, work: float) -> Occupancy | None:
-        """An exact evaluation, where one closes within these limits."""
-        if not self._solution or policy.exact_obstacle or not fits(self.scenario.start, BYTES_PER_STATE, memory):
-            return None
-        occupancy = occupy(policy, self.scenario, DISCOUNTED, tolerance, memory, work)
-        return occupancy if occupancy.evaluation.method == EXACT else None
-
-    def _sampled(self, policy: Policy) -> tuple[Evaluation, dict[str, float]]:
-        """A quick estimate, with its regret by region where that is known."""
-        if self._solution:
-            result, by_region = sample_cost(policy, self._solution)
-            return self._with_gap(result), by_region
-        return quick_cost(policy, self.scenario), {}
-
-    def _reference(self, name: str) -> Evaluation:
-        policy = baselines.make(name, self.scenario)
-        occupancy = self._occupancy(policy, *_REFERENCE_LIMITS)
-        return self._with_gap(occupancy.evaluation) if occupancy else self._sampled(policy)[0]
 
     def _has_tensorboard(self) -> bool:
         return any(isinstance(output, TensorBoardOutputFormat) for output in self.logger.output_formats)
@@ -165,9 +119,7 @@ class OptimalityMonitor(BaseCallback):
         folder = self.logger.get_dir()
         if folder is None or not self._has_tensorboard():
             return
-        names = ["c-mu", "algorithm-1", "max-weight", *["msmw-log", "lpf"] * (self.scenario.ports > 2)]
-        references = [self._reference(name) for name in names]
-        for result in [self._solution.evaluation(), *references] if self._solution else references:
+        for result in self._watch.references():
             with SummaryWriter(str(Path(folder) / result.policy)) as writer:
                 for step in np.linspace(0, self._total, 11).astype(int).tolist():
                     for tag, value in _scalars(result).items():

@@ -13,15 +13,23 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from agents.agent import Agent
-from agents.algorithms import actor_of, build_model
-from agents.checkpoint import restore_checkpoint, save_checkpoint
+from agents.algorithms import Recipe, actor_of, build_model
 from agents.monitor import OptimalityMonitor
-from agents.run_folder import CHECKPOINT, EVENTS, POLICY, RESULT, RunSettings, locked, read_result
-from baselines.criteria import DISCOUNTED
+from agents.storage import (
+    CHECKPOINT,
+    EVENTS,
+    POLICY,
+    RESULT,
+    RunSettings,
+    locked,
+    read_result,
+    restore_checkpoint,
+    save_checkpoint,
+)
+from baselines.evaluation import DISCOUNTED
 from baselines.policy import Policy
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.errors import SwitchError
-from switch_env.storage import PARTIAL_FILES, write_json
+from switch_env.support import PARTIAL_FILES, SwitchError, write_json
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
 _LOGS, _CHECKPOINTS = 200, 20  # in a run, at least
@@ -71,10 +79,10 @@ def _learn(run: RunSettings, folder: Path, on_progress: Progress | None) -> None
     agent = Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin)
     monitor = _AgentMonitor(agent, run)
 
-    saved = restore_checkpoint(folder / CHECKPOINT, model) if (folder / CHECKPOINT).exists() else {}
+    saved = restore_checkpoint(folder / CHECKPOINT, model, recipe) if (folder / CHECKPOINT).exists() else {}
     monitor.curve, monitor.seconds = saved.get("curve", []), saved.get("monitor_seconds", 0.0)
     _rewind(folder, saved.get("events"))
-    keeper = _Keeper(folder, recipe.steps, monitor, saved.get("seconds", 0.0), on_progress)
+    keeper = _Keeper(folder, recipe, monitor, saved.get("seconds", 0.0), on_progress)
     model.set_logger(Logger(str(folder / EVENTS), [TensorBoardOutputFormat(str(folder / EVENTS))]))
     try:
         # The policy is saved before the monitor's last point, so that nothing in scoring can lose it.
@@ -145,10 +153,11 @@ class _Keeper(BaseCallback):
     """Between rollouts: logs SB3's scalars at even steps (its own DQN counts episodes), reports, and checkpoints."""
 
     def __init__(
-        self, folder: Path, steps: int, monitor: OptimalityMonitor, seconds: float, on_progress: Progress | None
+        self, folder: Path, recipe: Recipe, monitor: OptimalityMonitor, seconds: float, on_progress: Progress | None
     ) -> None:
         super().__init__()
-        self._folder, self._steps, self._monitor, self._on_progress = folder, steps, monitor, on_progress
+        self._folder, self._steps, self._monitor, self._on_progress = folder, recipe.steps, monitor, on_progress
+        self._recipe = recipe
         self._began = time.perf_counter() - seconds
 
     def figures(self) -> dict[str, Any]:
@@ -177,7 +186,7 @@ class _Keeper(BaseCallback):
             self._check_weights()
             # Each dump flushes, so these sizes end on whole events.
             events = {path.name: path.stat().st_size for path in (self._folder / EVENTS).glob("events.*")}
-            save_checkpoint(self._folder / CHECKPOINT, self.model, self.figures() | {"events": events})
+            save_checkpoint(self._folder / CHECKPOINT, self.model, self._recipe, self.figures() | {"events": events})
 
     def _on_training_end(self) -> None:
         self._check_weights()

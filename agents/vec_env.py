@@ -9,7 +9,7 @@ from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from switch_env.errors import SwitchError
+from switch_env.support import SwitchError
 
 Step = tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]
 

@@ -1,16 +1,19 @@
 """What needs no learning: scheduling rules, the exact oracle, and exact and simulated evaluation."""
 
-from baselines.bounds import port_load_bound
-from baselines.curves import SwitchingCurve, switching_curves
-from baselines.evaluation import Evaluation
-from baselines.look_ahead import look_ahead_depth
+from baselines.evaluation import Evaluation, Regret
+from baselines.oracle import (
+    REGIONS,
+    Solution,
+    SwitchingCurve,
+    look_ahead_depth,
+    port_load_bound,
+    region,
+    solve,
+    switching_curves,
+)
 from baselines.policy import Policy
-from baselines.registry import POLICIES, make
-from baselines.regret_split import Regret, regret
-from baselines.regret_wrapper import RegretInfo, VectorRegretInfo
-from baselines.scoring import compare, evaluate
-from baselines.solver import Solution, solve
-from baselines.structure import REGIONS, region
+from baselines.rules import POLICIES, weight_rule
+from baselines.scoring import RegretInfo, VectorRegretInfo, compare, evaluate, make, regret
 
 __all__ = [
     "POLICIES",
@@ -31,4 +34,5 @@ __all__ = [
     "regret",
     "solve",
     "switching_curves",
+    "weight_rule",
 ]

@@ -4,8 +4,53 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from switch_env.scenario import Scenario
+from switch_env.support import SwitchError, unknown
 
 EXACT, BRACKET, SIMULATED = "exact", "bracket", "simulate"
+DISCOUNTED, AVERAGE = "discounted", "average"
+TOLERANCES = {DISCOUNTED: 1e-5, AVERAGE: 1e-3}  # the default relative width of an exact interval
+
+
+def check_criterion(criterion: str, scenario: Scenario) -> None:
+    """Refuse an unknown criterion, and a long-run average that no policy can keep finite."""
+    if criterion not in TOLERANCES:
+        raise unknown("criterion", criterion, TOLERANCES)
+    if criterion == AVERAGE and scenario.overloaded:
+        raise SwitchError(
+            f"The average cost is infinite under every policy: {scenario.busiest_port} has load {scenario.load:g}. "
+            "Bring every port's load below 1, or use the discounted criterion."
+        )
+
+
+@dataclass(frozen=True)
+class StateRegret:
+    """One state's part of the excess cost."""
+
+    queues: tuple[int, ...]
+    region: str
+    action: str  # the wrong action that the policy takes there
+    probability: float  # … and how often
+    regret: float
+    share_percent: float
+
+    def __str__(self) -> str:
+        often = "" if self.probability > 0.995 else f" {self.probability:.0%} of the time"
+        state = ",".join(map(str, self.queues))
+        share = f"{self.share_percent:.0f}" if self.share_percent >= 9.95 else f"{self.share_percent:.2g}"
+        return f"at ({state}) it serves {self.action}{often}, and that is {share}% of its gap"
+
+
+@dataclass(frozen=True)
+class Regret:
+    """A policy's excess cost `total = J_π − J*`, summed `by_region`, with the ten costliest `states`."""
+
+    total: float
+    by_region: dict[str, float]
+    states: tuple[StateRegret, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON."""
+        return asdict(self)
 
 
 @dataclass(frozen=True)
@@ -42,6 +87,7 @@ class Evaluation:
         stable: under the average criterion, whether the queues stay bounded.
         packets: delays and throughput, from a simulation. Its fields are attributes of the evaluation too.
         comparison: from `compare`, where no oracle applies.
+        regret: where the excess cost arises, if that was asked for and the cost is exact.
     """
 
     policy: str
@@ -57,6 +103,7 @@ class Evaluation:
     packets: Packets | None = None
     comparison: Comparison | None = None
     samples: tuple[float, ...] = field(default=(), repr=False)  # episode costs or batch means, for pairing
+    regret: Regret | None = field(default=None, repr=False)
 
     def __getattr__(self, name: str) -> Any:
         if name in {item.name for item in fields(Packets)}:
@@ -70,4 +117,4 @@ class Evaluation:
             row["stable"] = self.stable
         for part in (self.packets, self.comparison):
             row |= asdict(part) if part else {}
-        return row | {"note": self.note}
+        return row | {"note": self.note} | ({"regret": self.regret.to_dict()} if self.regret else {})

@@ -5,11 +5,8 @@ from typing import Any
 import numpy as np
 
 from switch_env.actions import make_actions, permutations
-from switch_env.arrays import Floats, Ints
-from switch_env.errors import SwitchError
-from switch_env.limits import MAX_PERMUTATION_PORTS
-from switch_env.matrices import as_states
 from switch_env.scenario import Scenario
+from switch_env.support import MAX_PERMUTATION_PORTS, Floats, Ints, SwitchError, as_states
 
 TIE = 1e-12  # scores this close, relative to the best, are equal
 

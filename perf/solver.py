@@ -24,8 +24,8 @@ from timing import print_machine, race, verdict
 
 import baselines
 import switch_env
-from baselines.box import Box
-from baselines.criteria import cost_from_value
+from baselines.oracle.box import Box
+from baselines.oracle.rewards import cost_from_value
 
 SCENARIO, CAP, TOLERANCE = switch_env.get_scenario("costly-cross"), 20, 1e-5
 # Policy iteration and linear programming factorise a 194,481-state system, which takes minutes at best.

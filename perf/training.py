@@ -16,7 +16,7 @@ from timing import print_machine, verdict
 
 import agents
 import baselines
-from agents.run_folder import read_result
+from agents.storage.run_folder import read_result
 
 SCENARIO = "costly-cross"
 

@@ -7,13 +7,15 @@ import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from switch_bench.tables import Table
-
+# Our matrices are small: a pool of BLAS threads costs start-up time and fights the other trials.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ORIGIN = ContextVar("origin", default="")  # the command or call that is running
 _HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
 
 
@@ -30,6 +32,12 @@ def _write(stream: Any, text: str) -> None:
 def say(text: object = "") -> None:
     """One line of results."""
     _write(sys.stdout, printable(text))
+
+
+def say_lines(text: str) -> None:
+    """Several lines of results."""
+    for line in text.split("\n"):
+        say(line)
 
 
 def tell(text: object) -> None:
@@ -57,26 +65,6 @@ def show_warnings_briefly() -> None:
 def print_json(document: Mapping[str, Any]) -> None:
     """The one object of `--json`."""
     print(json.dumps(document, indent=1, allow_nan=False))
-
-
-def print_table(table: "Table") -> None:
-    """A table, never cut to the terminal's width: a clipped number would be a wrong one."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table as RichTable
-    from rich.text import Text
-
-    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for head, numeric in zip(table.heads, table.numeric, strict=True):
-        shown.add_column(Text(head), justify="right" if numeric else "left", no_wrap=True)
-    for row in table.rows:
-        shown.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=1000)
-    with console.capture() as captured:
-        console.print(shown)
-    _write(sys.stdout, "\n".join(line.rstrip() for line in captured.get().splitlines()))
-    for note in table.notes:
-        say(note)
 
 
 @contextmanager

@@ -1,14 +1,11 @@
-"""`switch-bench train`."""
+"""One agent's training, with a progress bar and its score."""
 
-import shlex
-import sys
 from pathlib import Path
 from typing import Any
 
 import agents
-from agents.run_folder import RESULT, RunSettings
-from switch_bench.folders import choose_folder
-from switch_bench.results import print_results, read_results
+from agents.storage import RESULT, RunSettings
+from switch_bench.results import Results, choose_folder, print_results, read_results, tensorboard_command
 from switch_bench.terminal import command_line, progress_bars, say, tell
 from switch_env import Scenario
 
@@ -34,13 +31,5 @@ def resume_run(folder: Path, as_json: bool) -> None:
         raise
     result = read_results(folder / RESULT)
     rows = [result["results"][0] | {"path": str(folder)}]
-    print_results(run.scenario, result["criterion"], rows, as_json, path=str(folder), training=result["training"])
+    print_results(Results(run.scenario, result["criterion"], rows, folder), as_json, training=result["training"])
     (tell if as_json else say)(f"Curves: {tensorboard_command(folder)}")
-
-
-def tensorboard_command(folder: Path) -> str:
-    """How to start this installation's TensorBoard, whether or not its environment is active."""
-    program = Path(sys.executable).with_name("tensorboard")
-    if program.is_relative_to(Path.cwd()):
-        program = program.relative_to(Path.cwd())
-    return shlex.join([str(program) if program.exists() else "tensorboard", "--logdir", str(folder)])

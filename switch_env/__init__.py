@@ -3,9 +3,9 @@
 import gymnasium
 
 from switch_env.catalog import SCENARIOS, get_scenario
-from switch_env.errors import SwitchError, SwitchWarning
-from switch_env.recordings import Replay, Trace
 from switch_env.scenario import Scenario
+from switch_env.support import SwitchError, SwitchWarning
+from switch_env.traffic import Replay, Trace
 from switch_env.wrappers import Features, ShapedReward, VectorFeatures, VectorShapedReward, features
 
 __all__ = [

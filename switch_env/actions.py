@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from switch_env.arrays import Ints
-from switch_env.errors import SwitchError, brief, unknown
-from switch_env.limits import MAX_PERMUTATION_PORTS
 from switch_env.matching import best_matchings
+from switch_env.support import MAX_PERMUTATION_PORTS, Ints, SwitchError, brief, unknown
 
 
 @functools.cache

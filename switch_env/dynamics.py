@@ -5,8 +5,7 @@ Queues are flat in row-major order. A schedule gives each input's output, or -1 
 
 import numpy as np
 
-from switch_env.arrays import Floats, Ints
-from switch_env.compiled import inline, is_negative
+from switch_env.support import Floats, Ints, inline, is_negative
 from switch_env.traffic import Traffic, arrive
 
 

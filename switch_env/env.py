@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 
 from switch_env.actions import permutations
-from switch_env.arrays import Ints, Observations
 from switch_env.catalog import DEFAULT, ScenarioLike
 from switch_env.rendering import RENDER_METADATA, check_render_mode, render
+from switch_env.support import Ints, Observations
 from switch_env.switches import Switches, observation_space, step_one
 
 
@@ -75,7 +75,7 @@ class SwitchEnv(gym.Env[Observations, Any]):
             table, rows = self._switches.actions.decode([action], 1)
             row = int(rows[0])
         observation = np.empty(self._size, np.float32)
-        reward, cost = step_one(self._switches.arguments, table, row, observation)
+        reward, cost = step_one(self._switches.batch, table, row, observation)
         self._last = table, row
         return observation, reward, False, False, {"cost": cost}
 

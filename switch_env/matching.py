@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switch_env.arrays import Floats, Ints
-from switch_env.compiled import kernel
+from switch_env.support import Floats, Ints, kernel
 
 _BIDDING_ROUNDS = 3
 

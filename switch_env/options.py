@@ -8,15 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from switch_env.arrays import Floats
-from switch_env.arrivals import own_rates, parse_arrivals
-from switch_env.errors import SwitchError, SwitchWarning, brief
-from switch_env.limits import MAX_PORTS, MAX_RATE, number_between, whole_number
-from switch_env.matrices import as_matrix
-from switch_env.patterns import pattern_rates
-from switch_env.recordings import Replay, Trace
+from switch_env.readers import read_matrices, read_trace
 from switch_env.scenario import Scenario, port_loads
-from switch_env.traffic_files import read_matrices, read_trace
+from switch_env.support import (
+    MAX_PORTS,
+    MAX_RATE,
+    Floats,
+    SwitchError,
+    SwitchWarning,
+    as_matrix,
+    brief,
+    number_between,
+    whole_number,
+)
+from switch_env.traffic import Replay, Trace, own_rates, parse_arrivals, pattern_rates
 
 _PLAIN = ("name", "costs", "discount", "arrivals", "start")
 _SOURCES = ("rates", "pattern", "traffic", "trace")

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from switch_env.arrays import Ints
-from switch_env.errors import unknown
+from switch_env.support import Ints, unknown
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}
 _SIZE, _MARGIN = 384, 32  # pixels

@@ -8,12 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from switch_env.arrays import Floats
-from switch_env.arrivals import TRACE, Arrivals, check_rates, own_rates, parse_arrivals, queue_laws
-from switch_env.errors import SwitchError, SwitchWarning, brief
-from switch_env.limits import MAX_COST, MAX_RATE, MIN_COST, number_between
-from switch_env.matrices import as_matrix, as_numbers, as_state
-from switch_env.recordings import Replay, Trace
+from switch_env.support import (
+    MAX_COST,
+    MAX_RATE,
+    MIN_COST,
+    Floats,
+    SwitchError,
+    SwitchWarning,
+    as_matrix,
+    as_numbers,
+    as_state,
+    brief,
+    number_between,
+)
+from switch_env.traffic import TRACE, Arrivals, Replay, Trace, check_rates, own_rates, parse_arrivals, queue_laws
 
 Matrix = tuple[tuple[float, ...], ...]
 FULL_LOAD = 1 - 1e-12  # rates that add up to 1 may round to just below it

@@ -1,26 +1,67 @@
 """The state of a batch of switches, and the kernels that step it for the scalar and the vector env."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from switch_env.actions import make_actions
-from switch_env.arrays import Bools, Ints, Observations
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.compiled import inline, kernel, stack_ints
 from switch_env.dynamics import holding_cost, run_slot
-from switch_env.errors import SwitchError, unknown
-from switch_env.limits import MAX_ENV_QUEUES, MAX_ENVS, MAX_QUEUE, whole_number
-from switch_env.matrices import as_state, as_states
-from switch_env.streams import stream_from
+from switch_env.support import (
+    MAX_ENV_QUEUES,
+    MAX_ENVS,
+    MAX_QUEUE,
+    Bools,
+    Floats,
+    Ints,
+    Observations,
+    Streams,
+    SwitchError,
+    as_state,
+    as_states,
+    inline,
+    kernel,
+    stack_ints,
+    stream_from,
+    unknown,
+    whole_number,
+)
 from switch_env.traffic import CLOCK, Traffic, as_small, compile_traffic, is_small, new_memory
 
 
 def observation_space(ports: int) -> spaces.Space[Any]:
     """The N² queue lengths, flat."""
     return spaces.Box(0.0, float(MAX_QUEUE), (ports**2,), np.float32)
+
+
+class Batch(NamedTuple):
+    """What the kernels see of B switches."""
+
+    traffic: Traffic
+    costs: Floats  # (N²,)
+    queues: Ints  # (B, N²)
+    streams: Streams
+    memory: Ints
+    scratch: Ints  # (N + N²,)
+
+
+class Episodes(NamedTuple):
+    """Where each of B switches is in its episode."""
+
+    length: int
+    elapsed: Ints
+    ended: Bools
+
+
+class Steps(NamedTuple):
+    """What one step of B switches gives."""
+
+    observations: Observations
+    rewards: Floats
+    costs: Floats
+    stepped: Bools
 
 
 class Switches:
@@ -37,15 +78,19 @@ class Switches:
         self.streams = np.zeros(count, dtype=np.uint64)
         self.memory = new_memory(count, ports)
         self.seeded = np.zeros(count, dtype=bool)
-        # A plain tuple passes into a kernel faster than a named one.
-        self.arguments = (
-            *compile_traffic(self.scenario),
-            np.ravel(self.scenario.costs),
-            self.queues,
-            self.streams,
-            self.memory,
-            np.zeros(ports + ports**2, dtype=np.int64),
-        )
+        self._gather()
+
+    def _gather(self) -> None:
+        scenario, scratch = self.scenario, np.zeros(self.scenario.ports + self.queues.shape[1], dtype=np.int64)
+        traffic, costs = compile_traffic(scenario), np.ravel(scenario.costs)
+        self.batch = Batch(traffic, costs, self.queues, self.streams, self.memory, scratch)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "batch"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._gather()
 
     def start_from(self, options: Mapping[str, Any] | None, allowed: tuple[str, ...]) -> Ints:
         """The queues that a reset with these options starts from, shape (N²,) or (count, N²)."""
@@ -74,14 +119,11 @@ class Switches:
 
 
 @inline
-def _step(
-    traffic: Traffic, ports: int, arguments: Any, scratch: Ints, index: int, schedule: Ints
-) -> tuple[float, float]:
-    costs, all_queues, streams, memory = arguments[4:8]
-    queues = all_queues[index]
-    cost = holding_cost(ports, queues, costs)
-    reward, streams[index] = run_slot(
-        traffic, ports, costs, queues, schedule, streams[index], memory[index], scratch[:ports], scratch[ports:]
+def _step(traffic: Traffic, ports: int, batch: Batch, scratch: Ints, index: int, schedule: Ints) -> tuple[float, float]:
+    queues, stream, memory = batch.queues[index], batch.streams[index], batch.memory[index]
+    cost = holding_cost(ports, queues, batch.costs)
+    reward, batch.streams[index] = run_slot(
+        traffic, ports, batch.costs, queues, schedule, stream, memory, scratch[:ports], scratch[ports:]
     )
     return reward, cost
 
@@ -95,47 +137,45 @@ def _observe(queues: Ints, observations: Observations) -> None:
 
 
 @kernel
-def step_one(arguments: Any, table: Ints, row: int, observation: Observations) -> tuple[float, float]:
+def step_one(batch: Batch, table: Ints, row: int, observation: Observations) -> tuple[float, float]:
     """Run a slot of the only switch under the schedule `table[row]`. Returns r(q, s) and c·q."""
-    result = _step(Traffic(*arguments[:4]), table.shape[1], arguments, arguments[8], 0, table[row])
-    _observe(arguments[5], observation)
+    result = _step(batch.traffic, table.shape[1], batch, batch.scratch, 0, table[row])
+    _observe(batch.queues, observation)
     return result
 
 
 @kernel
-def step_all(arguments: Any, table: Ints, rows: Ints, episodes: Any, results: Any) -> int:
+def step_all(batch: Batch, table: Ints, rows: Ints, episodes: Episodes, steps: Steps) -> int:
     """Run a slot of each switch i under the schedule `table[rows[i]]`, and return how many were left out.
 
-    `episodes` is (length, elapsed, ended), and is kept up to date; a switch whose episode has ended is left out.
-    `results` is (observations, rewards, costs, stepped).
+    `episodes` is kept up to date; a switch whose episode has ended is left out.
     """
-    traffic = Traffic(*arguments[:4])
-    if is_small(traffic):
-        _step_all(as_small(traffic), 2, arguments, stack_ints((6,)), table, rows, episodes[2], results)
+    if is_small(batch.traffic):
+        scratch = stack_ints((6,))
+        _step_all(as_small(batch.traffic), 2, batch, scratch, table, rows, episodes.ended, steps)
     else:
-        _step_all(traffic, table.shape[1], arguments, arguments[8], table, rows, episodes[2], results)
-    _observe(arguments[5], results[0])
-    (length, elapsed, ended), stepped, left_out = episodes, results[3], 0
+        _step_all(batch.traffic, table.shape[1], batch, batch.scratch, table, rows, episodes.ended, steps)
+    _observe(batch.queues, steps.observations)
+    left_out = 0
     for index in range(len(rows)):
-        left_out += ended[index]
-        stepped[index] = not ended[index]
-        elapsed[index] += 1
-        ended[index] = elapsed[index] >= length
+        left_out += episodes.ended[index]
+        steps.stepped[index] = not episodes.ended[index]
+        episodes.elapsed[index] += 1
+        episodes.ended[index] = episodes.elapsed[index] >= episodes.length
     return left_out
 
 
 @inline
 def _step_all(
-    traffic: Traffic, ports: int, arguments: Any, scratch: Ints, table: Ints, rows: Ints, ended: Bools, results: Any
+    traffic: Traffic, ports: int, batch: Batch, scratch: Ints, table: Ints, rows: Ints, ended: Bools, steps: Steps
 ) -> None:
-    _, rewards, costs, _ = results
     pair = stack_ints((2,))
     for index in range(len(rows)):
         if ended[index]:
-            rewards[index] = costs[index] = 0.0
+            steps.rewards[index] = steps.costs[index] = 0.0
         else:
             schedule = table[np.uint64(rows[index])]
             if ports == 2:  # spelt out, so that the compiler knows that both outputs are 0 or 1
                 pair[0], pair[1] = schedule[0] & 1, 1 - (schedule[0] & 1)
                 schedule = pair
-            rewards[index], costs[index] = _step(traffic, ports, arguments, scratch, index, schedule)
+            steps.rewards[index], steps.costs[index] = _step(traffic, ports, batch, scratch, index, schedule)

@@ -9,12 +9,10 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from switch_env.arrays import Bools, Floats, Ints, Observations
 from switch_env.catalog import DEFAULT, ScenarioLike
-from switch_env.errors import SwitchError
-from switch_env.limits import MAX_SLOTS, whole_number
 from switch_env.rendering import RENDER_METADATA, check_render_mode, render
-from switch_env.switches import Switches, observation_space, step_all
+from switch_env.support import MAX_SLOTS, Bools, Floats, Ints, Observations, SwitchError, whole_number
+from switch_env.switches import Episodes, Steps, Switches, observation_space, step_all
 
 EPISODE_SLOTS = 1000
 
@@ -97,8 +95,8 @@ class SwitchVectorEnv(VectorEnv[Any, Any, Any]):
         table, rows = self._switches.actions.decode(actions, count)
         observations = np.empty(self._switches.queues.shape, np.float32)
         rewards, costs, stepped = np.empty(count), np.empty(count), np.empty(count, dtype=bool)
-        episodes = self.max_episode_steps, self._elapsed, self._ended
-        if step_all(self._switches.arguments, table, rows, episodes, (observations, rewards, costs, stepped)):
+        episodes = Episodes(self.max_episode_steps, self._elapsed, self._ended)
+        if step_all(self._switches.batch, table, rows, episodes, Steps(observations, rewards, costs, stepped)):
             observations[~stepped] = self._start
             self._restart(~stepped, self._start)
         terminated = np.zeros(count, dtype=bool)

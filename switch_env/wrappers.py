@@ -7,8 +7,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from switch_env.arrays import Observations
-from switch_env.limits import number_between
+from switch_env.support import Observations, number_between
 
 FEATURES_PER_QUEUE = 4
 

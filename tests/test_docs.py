@@ -22,6 +22,8 @@ def blocks(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_run(page, bench):
     for language, title, code in blocks(page):
+        if title and "/" in title:  # an addition to the project, which has a test of its own
+            continue
         if title:
             Path(title).write_text(code)
         elif language == "python":
@@ -30,7 +32,9 @@ def test_examples_run(page, bench):
             Path("example.toml").write_text(code)
             assert get_scenario("example.toml").ports == 2
         elif language == "console":
-            assert bench(*shlex.split(code)[2:], "--json")[0]["results"][0]["gap_percent"] >= 0
+            command, *shown = code.splitlines()
+            printed = [line.split() for line in bench(*shlex.split(command)[2:])[0].splitlines()]
+            assert shown and all(line.split() in printed for line in shown), printed
         elif language == "sh":  # these take minutes, so only their flags are checked
             for line in re.findall(r"^switch-bench (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 name, *words = shlex.split(line, comments=True)
@@ -51,6 +55,51 @@ def test_links_lead_somewhere(page):
 def test_the_results_page_shows_every_stored_seed_and_its_command(path):
     page, stored = (ROOT / "docs" / "results.md").read_text("utf-8"), json.loads(path.read_text("utf-8"))
     assert stored["command"] in page
+    cells = list(table_cells(page[: page.index(stored["command"])].rpartition("\n## ")[2]))
     for part in stored.get("scenarios", ()):
+        scenario = part["scenario"]
         for row in (row for row in part["results"] if "seed" in row):
-            assert f" {row['cost'] if row['gap_percent'] is None else row['gap_percent']:.2f}" in page
+            value = f"{row['cost'] if row['gap_percent'] is None else row['gap_percent']:.2f}"
+            columns = (f"`{scenario['name']}`", f"{scenario['ports']}×{scenario['ports']},")
+            label = f"{row['algorithm'].upper()}, seed"
+            own = [cell for name, head, cell in cells if name == f"{label} {row['seed']}" and head.startswith(columns)]
+            listed = [cell.split(", ")[row["seed"]] for _, head, cell in cells if head.startswith(label)]
+            assert value in [cell.split(" ±")[0] for cell in own + listed], (scenario["name"], row["policy"])
+
+
+def table_cells(text):
+    """(the row's first cell, the column's head, the cell) for every cell of the tables in a text."""
+    for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
+        heads, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
+        yield from ((row[0], head, cell) for row in rows for head, cell in zip(heads, row, strict=True))
+
+
+USES = {
+    "baselines/rules": """
+exact, sampled = (baselines.evaluate("squares", light, method=method) for method in ("exact", "simulate"))
+assert sampled.low < exact.cost < sampled.high
+""",
+    "switch_env/traffic/laws": """
+ours, twin = light.replace(arrivals="pairs"), light.replace(arrivals=[[1 - r / 2, 0, r / 2] for r in rates])
+assert abs(baselines.solve(ours).cost / baselines.solve(twin).cost - 1) < 1e-9
+""",
+    "agents/algorithms": """
+policy = agents.load(agents.train("a2c", light, "run", steps=100_000))
+assert baselines.evaluate(policy, light).gap_percent < baselines.evaluate("c-mu", light).gap_percent
+""",
+}
+
+
+@pytest.mark.parametrize("folder", USES)
+def test_each_kind_of_addition_is_one_file(folder, process, tmp_path):
+    ((title, code),) = [block[1:] for block in blocks(ROOT / "docs" / "architecture.md") if folder in block[1]]
+    (tmp_path / Path(title).name).write_text(code)
+    package = folder.replace("/", ".")
+    start = f"""
+import agents, baselines, switch_env, {package}
+{package}.__path__.append(".")  # as if the file were in that folder
+switch_env.support.import_all("{package}")
+rates = [0.5, 0.2, 0.25, 0.3]
+light = switch_env.Scenario(rates, [1, 4, 3, 2], 0.9)
+"""
+    assert process("-c", start + USES[folder] + "print('done')", cwd=tmp_path) == "done\n"

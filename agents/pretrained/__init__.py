@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from switch_env.errors import unknown
+from switch_env.support import unknown
 
 PREFIX = "pretrained:"
 

@@ -14,9 +14,9 @@ from tensorboard.plugins.hparams import metadata
 
 import agents
 import baselines
-from agents.networks import action_network
-from agents.recipes import get_recipe
-from agents.run_folder import RunSettings, locked, read_result
+from agents.algorithms.recipe import get_recipe
+from agents.networks.designs import action_network
+from agents.storage.run_folder import RunSettings, locked, read_result
 from switch_env import SwitchError, get_scenario
 
 QUICK = {"steps": 150_000, "envs": 128}

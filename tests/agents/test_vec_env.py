@@ -10,10 +10,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 import agents
 import baselines
 import switch_env
-from agents.algorithms import build_model
-from agents.control_variate import ArrivalNoise
-from agents.recipes import get_recipe
-from switch_env.streams import new_streams
+from agents.algorithms.control_variate import ArrivalNoise
+from agents.algorithms.model import build_model
+from agents.algorithms.recipe import get_recipe
+from switch_env.support.streams import new_streams
 
 ID = "switch_env:Switch2x2-v0"
 
@@ -51,12 +51,17 @@ def test_the_adapter_equals_dummy_vec_env(wrapped):
             np.testing.assert_equal(ours.step(actions), theirs.step(actions))
 
 
-def test_stock_ppo_trains_on_the_env_and_on_the_adapter(light):
-    for env in (gym.make(ID, scenario=light), VecMonitor(agents.SB3VecEnv(gym.make_vec(ID, 4, scenario=light)))):
-        model = PPO("MlpPolicy", env, n_steps=64, seed=0)
-        before = model.policy.parameters_to_vector()
-        assert not np.array_equal(before, model.learn(256).policy.parameters_to_vector())
-    assert baselines.evaluate(model, light, tolerance=1e-3).gap_percent >= 0
+def test_stock_ppo_learns_the_same_on_the_adapter_as_on_scalar_envs(light):
+    def wrapped():
+        return switch_env.Features(switch_env.ShapedReward(gym.make(ID, scenario=light), 0.05))
+
+    native = switch_env.VectorFeatures(switch_env.VectorShapedReward(gym.make_vec(ID, 8, scenario=light), 0.05))
+    ours, theirs = (
+        PPO("MlpPolicy", env, n_steps=64, batch_size=128, gamma=0.9, learning_rate=3e-3, seed=0).learn(8192)
+        for env in (VecMonitor(agents.SB3VecEnv(native)), DummyVecEnv([wrapped] * 8))
+    )
+    assert np.array_equal(ours.policy.parameters_to_vector(), theirs.policy.parameters_to_vector())
+    assert baselines.evaluate(ours, light).gap_percent < baselines.evaluate("max-weight", light).gap_percent
 
 
 def test_neighbouring_seeds_share_no_traffic(light):

@@ -3,7 +3,7 @@
 import pytest
 
 import baselines
-from baselines.simulation import simulate
+from baselines.simulation.estimates import simulate
 from switch_env import Scenario, get_scenario
 
 DISCOUNTED = {

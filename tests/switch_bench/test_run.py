@@ -15,8 +15,8 @@ from PIL import Image
 
 import agents
 import baselines
-from baselines.simulation import horizon
-from switch_bench import figures
+from baselines.simulation.estimates import horizon
+from switch_bench.reports import charts as figures
 
 NAME = "=../../<img src=x onerror=alert(1)> $\\oops$ & [bold]_%\x1b[31m"
 

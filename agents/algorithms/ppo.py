@@ -1,0 +1,40 @@
+"""Stable-Baselines3's PPO (Schulman et al., 2017), around our networks."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+from stable_baselines3 import PPO
+
+from agents.algorithms.actor_critic import ActorCritic
+from agents.algorithms.recipe import Count, Positive, Recipe, Share, algorithm
+from switch_env.scenario import Scenario
+
+
+@algorithm("ppo")
+class PPORecipe(Recipe):
+    """Settings of Stable-Baselines3's PPO."""
+
+    rollout_slots: Annotated[int, Field(ge=2, le=10**6)]
+    epochs: Count
+    gae_lambda: Share
+    entropy: Annotated[float, Field(ge=0)]
+    clip_range: Positive
+
+    @property
+    def steps_per_update(self) -> int:
+        """One rollout."""
+        return self.envs * self.rollout_slots
+
+    def build(self, scenario: Scenario, **shared: Any) -> PPO:
+        """The untrained model."""
+        return PPO(
+            ActorCritic,
+            policy_kwargs={"scenario": scenario, "recipe": self},
+            n_steps=self.rollout_slots,
+            batch_size=min(self.batch_size, self.steps_per_update),
+            n_epochs=self.epochs,
+            gae_lambda=self.gae_lambda,
+            ent_coef=self.entropy,
+            clip_range=self.clip_range,
+            **shared,
+        )

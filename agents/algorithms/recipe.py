@@ -1,0 +1,138 @@
+"""What an algorithm is: its settings, its model and what its checkpoint holds. Defaults are in recipes.toml."""
+
+import tomllib
+from collections.abc import Callable, Mapping
+from importlib.resources import files
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from stable_baselines3.common.base_class import BaseAlgorithm
+from torch import Tensor
+
+from switch_env.scenario import Scenario
+from switch_env.support import MAX_ENVS, MAX_PERMUTATION_PORTS, MAX_SLOTS, MAX_STEPS, SwitchError, brief, unknown
+
+Count = Annotated[int, Field(ge=1, le=10**7)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=4096)], ...], Field(min_length=1, max_length=8)]
+NetworkKind = Literal["flat", "ports", "scores"]
+
+_SHARED_PORTS = 4  # up to here PPO chooses among the N! schedules; beyond, it gives scores
+_MIN_UPDATES = 16  # a short run uses fewer envs, so that it still has this many rollouts
+_MAX_BUFFER_BYTES = 8 * 2**30
+
+
+class Recipe(BaseModel):
+    """What every algorithm needs. A *step* is one slot of one env; a *slot* below is one slot of all envs."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    network: NetworkKind
+    hidden: Layers = (48, 48)  # widths of the hidden layers
+    steps: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 4_000_000  # rounded up to a whole rollout
+    envs: Annotated[int, Field(ge=1, le=MAX_ENVS)] = 512
+    episode_slots: Annotated[int, Field(ge=2, le=MAX_SLOTS)] = 250
+    reward: Literal["shaped", "service"] = "shaped"
+    control_variate: bool = True  # cancel arrival noise; for the shaped reward, discrete actions and i.i.d. arrivals
+    reward_scale: Positive = 6.0  # rewards are centred, then divided by this times the sum of the costs
+    learning_rate: Positive = 8e-3  # Adam's at the start; it falls linearly to 0
+    batch_size: Annotated[int, Field(ge=2, le=10**6)] = 2048  # steps per gradient step
+    max_grad_norm: Positive = 5.0
+
+    @property
+    def steps_per_update(self) -> int:
+        """Steps collected between two rounds of learning."""
+        raise NotImplementedError
+
+    @property
+    def steps_held(self) -> int:
+        """Observations that the algorithm's buffer holds."""
+        return self.steps_per_update
+
+    def build(self, scenario: Scenario, **shared: Any) -> BaseAlgorithm:
+        """The untrained model, given the arguments that all of SB3's share. The network that acts is named `actor`."""
+        raise NotImplementedError
+
+    def state_values(self, model: Any, queues: Tensor) -> Tensor:
+        """What the model's learning targets take states to be worth, shape (B,)."""
+        values: Tensor = model.policy.predict_values(queues)
+        return values[:, 0]
+
+    def own_arrays(self, model: Any) -> dict[str, np.ndarray]:
+        """Live arrays for a checkpoint, besides the networks, the optimiser and the env."""
+        return {}
+
+    def own_counters(self, model: Any) -> dict[str, Any]:
+        """Plain data for a checkpoint's header."""
+        return {}
+
+    def restore_counters(self, model: Any, header: Mapping[str, Any]) -> None:
+        """The inverse of `own_counters`."""
+
+
+_Recipe = TypeVar("_Recipe", bound=Recipe)
+RECIPES: dict[str, type[Recipe]] = {}
+
+
+def algorithm(name: str) -> Callable[[type[_Recipe]], type[_Recipe]]:
+    """Register a Recipe. Its defaults are those of its fields, and over them its table in recipes.toml."""
+
+    def register(recipe: type[_Recipe]) -> type[_Recipe]:
+        RECIPES[name] = recipe
+        return recipe
+
+    return register
+
+
+def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] | None = None) -> Recipe:
+    """The recipe for a scenario's size. `overrides` holds settings, and tables of them under algorithms' names."""
+    if algorithm not in RECIPES:
+        raise unknown("algorithm", algorithm, RECIPES)
+    table = tomllib.loads(files("agents").joinpath("recipes.toml").read_text("utf-8")).get(algorithm, {})
+    variants = {kind: table.pop(kind, None) for kind in ("ports", "scores")}
+    given = _own_overrides(algorithm, overrides or {})
+    by_size = "flat" if scenario.ports == 2 else "ports" if scenario.ports <= _SHARED_PORTS else "scores"
+    kind = str(given.get("network", by_size if variants.get(by_size) or by_size == "flat" else "ports"))
+    if kind == "scores" and not variants[kind]:
+        raise SwitchError(f"{algorithm} needs discrete actions, so it cannot use the scores network; train ppo.")
+    if kind != "scores" and scenario.ports > MAX_PERMUTATION_PORTS:
+        raise SwitchError(
+            f"{algorithm} with the {kind} network chooses among N! schedules, up to {MAX_PERMUTATION_PORTS} ports, "
+            f"and this switch has {scenario.ports}; train ppo with the scores network."
+        )
+    settings = {"network": kind} | table | (variants.get(kind) or {}) | given
+    recipe = parse_recipe(algorithm, settings)
+    if "envs" not in given:
+        envs = min(recipe.envs, recipe.envs * recipe.steps // (_MIN_UPDATES * recipe.steps_per_update))
+        recipe = parse_recipe(algorithm, settings | {"envs": max(envs, 1)})
+    if (needed := 4 * recipe.steps_held * scenario.ports**2) > _MAX_BUFFER_BYTES:
+        raise SwitchError(
+            f"These settings need a buffer of {needed / 2**30:.0f} GiB, over the limit of {_MAX_BUFFER_BYTES >> 30}; "
+            "lower envs, rollout_slots or buffer_size."
+        )
+    return recipe
+
+
+def _own_overrides(algorithm: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    own = overrides.get(algorithm, {})
+    if not all(isinstance(overrides.get(name, {}), Mapping) for name in RECIPES):
+        raise SwitchError(f"The settings {' and '.join(RECIPES)} are tables of settings, as in ppo.epochs=2.")
+    return {key: value for key, value in overrides.items() if key not in RECIPES} | dict(own)
+
+
+def parse_recipe(algorithm: str, settings: Mapping[str, Any]) -> Recipe:
+    """A whole set of settings, validated."""
+    if algorithm not in RECIPES:
+        raise unknown("algorithm", algorithm, RECIPES)
+    for key in set(settings) - set(RECIPES[algorithm].model_fields):
+        for other, recipe in RECIPES.items():
+            if key in recipe.model_fields:
+                raise SwitchError(f"{key} is a setting of {other}, not of {algorithm}; write it as {other}.{key}.")
+        raise unknown(f"{algorithm} setting", key, RECIPES[algorithm].model_fields)
+    try:
+        return RECIPES[algorithm].model_validate(settings)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise SwitchError(f"The setting {problem['loc'][0]} is {brief(problem['input'])}: {problem['msg']}.") from None

@@ -1,0 +1,75 @@
+"""The env as the recipes train on it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agents.algorithms.control_variate import ArrivalNoise
+from agents.algorithms.recipe import Recipe
+from agents.vec_env import SB3VecEnv, Step
+from switch_env.actions import service_masks
+from switch_env.scenario import Scenario
+from switch_env.support import Observations
+from switch_env.traffic import CLOCK
+from switch_env.vector_env import SwitchVectorEnv
+from switch_env.wrappers import VectorShapedReward
+
+_CENTRING = 0.01  # how far the running mean of the reward moves in one slot
+
+
+class TrainingEnv(SB3VecEnv):
+    """The env that our recipes train on: staggered episodes, a centred and scaled reward, and no per-step infos.
+
+    `value` gives the learner's own values of states, for the control variate.
+    """
+
+    def __init__(self, scenario: Scenario, recipe: Recipe, value: Callable[[Observations], Observations]) -> None:
+        actions = "scores" if recipe.network == "scores" else "permutation"
+        self._native = SwitchVectorEnv(recipe.envs, scenario, actions, recipe.episode_slots)
+        super().__init__(VectorShapedReward(self._native) if recipe.reward == "shaped" else self._native)
+        self._unit = recipe.reward_scale * float(np.sum(scenario.costs))
+        self._mean = np.zeros(1)
+        self._returns, self._lengths = np.zeros(recipe.envs), np.zeros(recipe.envs, dtype=np.int64)
+        self._no_infos: list[dict[str, Any]] = [{}] * recipe.envs
+        self._noise = None
+        if recipe.control_variate and recipe.reward == "shaped" and actions == "permutation" and scenario.iid:
+            self._noise = ArrivalNoise(scenario.ports**2, value)
+            self._masks, self._discount = service_masks(scenario.ports).astype(np.float32), scenario.discount
+
+    def reset(self) -> Any:
+        """Reset, with first episodes of every length, so that each batch mixes young and old episodes."""
+        observations = super().reset()
+        state, scenario, spread = self._native.state_arrays(), self._native.scenario, np.arange(self.num_envs)
+        state["elapsed"][:] = spread * self._native.max_episode_steps // self.num_envs
+        if recording := scenario.replay or scenario.trace:  # … and every part of the recording
+            length = recording.slots * (len(scenario.replay.matrices) if scenario.replay else 1)
+            state["memory"][:, CLOCK] = spread * length // self.num_envs
+        return observations
+
+    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        return self._no_infos.copy()
+
+    def step_wait(self) -> Step:
+        """Step. A constant taken from every reward changes no optimal policy, and keeps values near 0."""
+        before = self._native.state_arrays()["queues"].astype(np.float32)
+        observations, rewards, dones, infos = super().step_wait()
+        reached = observations.copy()
+        self._returns += rewards
+        self._lengths += 1
+        for index in np.flatnonzero(dones).tolist():
+            reached[index] = infos[index]["terminal_observation"]
+            if self._lengths[index] == self._native.max_episode_steps:
+                infos[index]["episode"] = {"r": float(self._returns[index]), "l": int(self._lengths[index])}
+            self._returns[index] = self._lengths[index] = 0
+        self._mean += _CENTRING * (rewards.mean() - self._mean)
+        rewards = (rewards - float(self._mean[0])) / self._unit
+        if self._noise:
+            left = np.maximum(before - self._masks.take(self._actions, axis=0), 0)
+            rewards -= self._discount * self._noise(left, reached)
+        return observations, rewards, dones, infos
+
+    def state_arrays(self) -> dict[str, Any]:
+        """The live arrays that make up the whole state."""
+        own = {"mean": self._mean, "returns": self._returns, "lengths": self._lengths}
+        return self._native.state_arrays() | own | (self._noise.arrays if self._noise else {})

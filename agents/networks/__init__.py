@@ -1,0 +1,9 @@
+"""The agents' networks. Each takes raw queue lengths, float32 of shape (B, N²), so a policy needs no wrapper."""
+
+from agents.networks.designs import action_network, value_network
+from agents.networks.flat import FlatValue
+from agents.networks.ports import PortValue
+from agents.networks.post_service import PostService
+from agents.networks.queue_scores import QueueScores
+
+__all__ = ["FlatValue", "PortValue", "PostService", "QueueScores", "action_network", "value_network"]

@@ -1,0 +1,23 @@
+"""Networks by the name that recipes and policy files give them."""
+
+from collections.abc import Sequence
+
+from torch import nn
+
+from agents.networks.flat import FlatValue
+from agents.networks.ports import PortValue
+from agents.networks.post_service import PostService
+from agents.networks.queue_scores import QueueScores
+from switch_env.scenario import Scenario
+
+
+def value_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Module:
+    """A network from states to one number each."""
+    return (FlatValue if kind == "flat" else PortValue)(scenario, hidden)
+
+
+def action_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Module:
+    """The network that a policy consists of: scores of the schedules, or for the kind "scores" of the queues."""
+    if kind == "scores":
+        return QueueScores(scenario, hidden)
+    return PostService(scenario, value_network(kind, scenario, hidden), prune=kind == "ports")

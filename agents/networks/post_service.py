@@ -1,0 +1,68 @@
+"""Scores of the schedules, from a value of the state that each leaves."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from switch_env.actions import permutations, service_masks
+from switch_env.scenario import Scenario
+from switch_env.support import Bools, Ints, Observations, kernel
+
+_RULED_OUT = 30.0  # how far below the best an action that is no candidate scores
+
+
+class PostService(nn.Module):
+    """Scores each schedule by the state that it leaves, `W((q − s)⁺)`: shape (B, N!). One W serves all actions.
+
+    With `prune`, only maximal matchings of the non-empty queues are scored; and where all costs are equal, only those
+    of the largest size.
+    """
+
+    def __init__(self, scenario: Scenario, value: nn.Module, prune: bool) -> None:
+        super().__init__()
+        self.value = value
+        self._masks, self._schedules = service_masks(scenario.ports).astype(np.float32), permutations(scenario.ports)
+        self._prune, self._equal_costs = prune, len(np.unique(scenario.costs)) == 1
+
+    def forward(self, queues: Tensor) -> Tensor:
+        """The scores."""
+        states, masks = queues.contiguous().numpy(), self._masks
+        if not self._prune:
+            left = np.maximum(np.repeat(states, len(masks), axis=0) - np.tile(masks, (len(states), 1)), 0)
+            return self.value(torch.from_numpy(left)).view(len(states), -1)
+        chosen = candidates(states, self._schedules, self._equal_costs)
+        rows, actions = np.nonzero(chosen)
+        values = self.value(torch.from_numpy(np.maximum(states[rows] - masks[actions], 0)))
+        scores = torch.full(chosen.shape, -torch.inf).masked_scatter(torch.from_numpy(chosen), values)
+        return torch.where(torch.from_numpy(chosen), scores, scores.detach().amax(1, keepdim=True) - _RULED_OUT)
+
+
+def candidates(queues: Observations, schedules: Ints, largest_only: bool) -> Bools:
+    """Shape (B, N!): one schedule for each maximal set of non-empty queues, or for each of the largest sets."""
+    out = np.empty((len(queues), len(schedules)), dtype=bool)
+    _mark(queues, schedules, largest_only, np.empty((2, len(schedules)), dtype=np.int64), out)
+    return out
+
+
+@kernel
+def _mark(queues: Observations, schedules: Ints, largest_only: bool, scratch: Ints, out: Bools) -> None:
+    count, ports = schedules.shape
+    served, sizes = scratch[0], scratch[1]
+    for index in range(len(queues)):
+        largest = 0
+        for action in range(count):
+            members = size = 0
+            for port in range(ports):
+                queue = port * ports + schedules[action, port]
+                busy = int(queues[index, queue] > 0)
+                members |= busy << queue
+                size += busy
+            served[action], sizes[action] = members, size
+            largest = max(largest, size)
+        for action in range(count):
+            keep = sizes[action] == largest or not largest_only
+            if keep:
+                for other in range(count):
+                    covered = served[action] & ~served[other] == 0
+                    keep &= not (covered & ((sizes[other] > sizes[action]) | (other < action)))
+            out[index, action] = keep

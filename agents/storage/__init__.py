@@ -1,0 +1,20 @@
+"""What a run keeps on disk: its folder, checkpoints and pickle-free arrays."""
+
+from agents.storage.checkpoint import restore_checkpoint, save_checkpoint
+from agents.storage.run_folder import CHECKPOINT, EVENTS, POLICY, RESULT, SETTINGS, RunSettings, locked, read_result
+from agents.storage.tensor_files import read_arrays, write_arrays
+
+__all__ = [
+    "CHECKPOINT",
+    "EVENTS",
+    "POLICY",
+    "RESULT",
+    "SETTINGS",
+    "RunSettings",
+    "locked",
+    "read_arrays",
+    "read_result",
+    "restore_checkpoint",
+    "save_checkpoint",
+    "write_arrays",
+]

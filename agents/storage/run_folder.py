@@ -1,0 +1,121 @@
+"""A run folder: the settings, policy, result, checkpoint and TensorBoard events of one training run."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from agents.algorithms import Recipe, get_recipe, parse_recipe
+from switch_env.catalog import SCENARIOS, get_scenario
+from switch_env.scenario import Scenario, quietly
+from switch_env.support import (
+    LOCK,
+    MAX_SEED,
+    SwitchError,
+    new_folder,
+    package_versions,
+    read_json,
+    whole_number,
+    write_json,
+)
+
+SETTINGS, POLICY, RESULT = "run.json", "policy.safetensors", "result.json"
+CHECKPOINT, EVENTS = "checkpoint.safetensors", "tensorboard"
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """All that decides a run's policy, on one machine."""
+
+    algorithm: str
+    scenario: Scenario
+    seed: int
+    recipe: Recipe
+
+    @classmethod
+    def of(cls, algorithm: str, scenario: Scenario, seed: int, overrides: Mapping[str, Any]) -> "RunSettings":
+        """The settings for the algorithm's recipe, with some of it overridden."""
+        return cls(
+            algorithm, scenario, whole_number("seed", seed, 0, MAX_SEED), get_recipe(algorithm, scenario, overrides)
+        )
+
+    @classmethod
+    def read(cls, folder: Path) -> "RunSettings":
+        """The settings of a run folder."""
+        if not (folder / SETTINGS).is_file():
+            raise SwitchError(f"{folder} is not a run folder: it has no {SETTINGS}. Give the folder of one agent.")
+        document = read_json(folder / SETTINGS, "run")
+        try:
+            with quietly():
+                scenario = Scenario.from_dict(document["scenario"])
+            recipe = parse_recipe(document["algorithm"], document["settings"])
+            return cls(document["algorithm"], scenario, whole_number("seed", document["seed"], 0, MAX_SEED), recipe)
+        except (KeyError, TypeError, SwitchError) as error:
+            raise SwitchError(f"{folder / SETTINGS} is damaged: {error}. Restore it from a copy.") from error
+
+    def create(self, folder: str | Path) -> Path:
+        """Start a run folder. A used one is refused."""
+        folder = new_folder(folder)
+        document = {
+            "algorithm": self.algorithm,
+            "seed": self.seed,
+            "command": self.command(),
+            "settings": self.recipe.model_dump(),
+            "versions": package_versions(),
+            "scenario": self.scenario.to_dict(),
+        }
+        with locked(folder):
+            if (folder / SETTINGS).exists():  # another process took it just now
+                raise SwitchError(f"The output folder {folder} is already used. Choose a new or empty folder.")
+            write_json(folder / SETTINGS, "run", document)
+        return folder
+
+    def command(self) -> str:
+        """The command that trains this policy again."""
+        words = ["switch-bench", "train", self.algorithm, *_scenario_flags(self.scenario), "--seed", str(self.seed)]
+        usual = get_recipe(self.algorithm, self.scenario, {"steps": self.recipe.steps, "network": self.recipe.network})
+        words += ["--steps", str(self.recipe.steps)]
+        defaults = usual.model_dump() | {"network": "flat" if self.scenario.ports == 2 else None}
+        for key, value in self.recipe.model_dump().items():
+            if value != defaults[key]:
+                words += ["--set", f"{key}={list(value) if isinstance(value, tuple) else value}"]
+        return shlex.join(words)
+
+
+def _scenario_flags(scenario: Scenario) -> list[str]:
+    if scenario.name in SCENARIOS and scenario == get_scenario(scenario.name):
+        return ["--scenario", scenario.name]
+    if scenario.replay or scenario.trace or scenario.ports > 4:
+        return ["--scenario", SETTINGS]  # too long for flags; this file holds it whole
+    laws = scenario.arrivals if isinstance(scenario.arrivals, str) else ",".join(scenario.arrivals)
+    flat = {"rates": sum(scenario.rates, ()), "costs": sum(scenario.costs, ()), "start": scenario.start}
+    flags = {key: ",".join(map(repr, values)) for key, values in flat.items()}
+    flags |= {"discount": repr(scenario.discount), "arrivals": laws}
+    return [word for key, value in flags.items() for word in (f"--{key}", value)]
+
+
+def read_result(folder: Path) -> dict[str, Any] | None:
+    """What a finished run recorded: its row of `results`, and its `training` figures. None while it is unfinished."""
+    if not (folder / RESULT).exists():
+        return None
+    document = read_json(folder / RESULT, "results")
+    if not (isinstance(document.get("training"), dict) and document.get("results")):
+        raise SwitchError(f"{folder / RESULT} is damaged: it lacks its results. Restore it from a copy.")
+    return document
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a folder. The lock dies with its process, however that ends."""
+    try:
+        lock = FileLock(folder / LOCK).acquire(timeout=0)
+    except Timeout:
+        raise SwitchError(f"Another process is working in {folder}. Wait for it, or stop it first.") from None
+    except OSError as error:
+        raise SwitchError(f"Cannot write in {folder}: {error.strerror}.") from error
+    with lock:
+        yield

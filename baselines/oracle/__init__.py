@@ -1,0 +1,37 @@
+"""What is known exactly: the optimum, any policy's cost in a box of states, and the optimum's structure."""
+
+from baselines.oracle.box import require_oracle, why_no_oracle
+from baselines.oracle.bracket import is_closed
+from baselines.oracle.curves import SwitchingCurve, curves_of, switching_curves
+from baselines.oracle.decision_maps import DecisionPicture, decision_figure
+from baselines.oracle.look_ahead import MAX_DEPTH, look_ahead_depth, make_look_ahead
+from baselines.oracle.occupancy import Occupancy, can_occupy, occupy
+from baselines.oracle.port_load import port_load_bound
+from baselines.oracle.regions import ACTION_NAMES, REGIONS, Structure, region
+from baselines.oracle.solver import OptimalPolicy, Solution, can_solve, solve
+
+__all__ = [
+    "ACTION_NAMES",
+    "MAX_DEPTH",
+    "REGIONS",
+    "DecisionPicture",
+    "Occupancy",
+    "OptimalPolicy",
+    "Solution",
+    "Structure",
+    "SwitchingCurve",
+    "can_occupy",
+    "can_solve",
+    "curves_of",
+    "decision_figure",
+    "is_closed",
+    "look_ahead_depth",
+    "make_look_ahead",
+    "occupy",
+    "port_load_bound",
+    "region",
+    "require_oracle",
+    "solve",
+    "switching_curves",
+    "why_no_oracle",
+]

@@ -1,0 +1,156 @@
+"""Value iteration that brackets the optimum of the unbounded 2×2 switch from inside a box.
+
+Discounted: an extra packet adds between 0 and its cost c to the optimal reward. So a *pessimistic* run, where overflow
+is never served, and an *optimistic* one, where it is served at once, bound the optimum from both sides.
+
+Average: relative value iteration, where overflow is dropped and charged a generous estimate of its long-run cost.
+The interval reaches down by the same charge on every slot spent at a cap: an estimate, and no proof. (To drop overflow
+for free would prove a lower bound, but the policy then steers packets over the edge, and the box must be huge.)
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.evaluation import AVERAGE
+from baselines.oracle import fixed_point
+from baselines.oracle.box import Box, after_service, count_states, extended
+from baselines.oracle.fixed_point import Residual, iterate
+from baselines.oracle.rewards import cost_from_value, least_cost, rounding_error
+from switch_env.scenario import Scenario
+from switch_env.support import Floats
+
+BYTES_PER_STATE = 2 * fixed_point.BYTES_PER_STATE + 32  # two runs at once, their results, a guess and an occupancy
+WORK = 6e10  # state updates that one run may take, about a minute and a half
+
+
+class Bracket(NamedTuple):
+    """Bounds on the optimal cost from the start state, and the post-service values `W` that gave them."""
+
+    low: float
+    high: float
+    pessimistic: Floats  # under the discounted criterion, a lower bound on W* at every state of the box
+    optimistic: Floats  # … and an upper bound
+
+
+class Run(NamedTuple):
+    """Bounds on one box's own optimal cost, with its values before service (V) and after (W)."""
+
+    low: float
+    high: float
+    values: Floats
+    post: Floats
+
+
+def is_closed(low: float, high: float, tolerance: float) -> bool:
+    """Whether an interval is as narrow as was asked."""
+    return high - low <= tolerance * low
+
+
+def tail_cut(scenario: Scenario, tolerance: float) -> float:
+    """A tail of an arrival law that is small enough to treat as overflow in every state."""
+    return tolerance * (1 - scenario.discount) ** 2 / 200
+
+
+class Problem:
+    """One scenario under one criterion, to a relative tolerance."""
+
+    def __init__(self, scenario: Scenario, criterion: str, tolerance: float) -> None:
+        self.scenario, self.criterion, self.tolerance = scenario, criterion, tolerance
+        self.average = criterion == AVERAGE
+        self.discount = 1.0 if self.average else scenario.discount
+        self.rewards = np.zeros(4) if self.average else np.ravel(scenario.costs)
+        self.floor = least_cost(scenario, criterion)
+        self.work = 0
+
+    def box(self, caps: Sequence[int]) -> Box:
+        """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
+        return Box(self.scenario, caps, 1e-13 if self.average else tail_cut(self.scenario, self.tolerance))
+
+    def _overflow_prices(self, box: Box) -> Floats:
+        """What one overflowing packet of each queue costs in the pessimistic run, over the optimistic one."""
+        if self.average:  # it holds up a boxful of packets, for as long as the busiest port needs to make up a slot
+            return np.full(4, (box.costs @ box.caps) / (1 - self.scenario.load))
+        return box.costs * self.discount**2 / (1 - self.discount)
+
+    def run(
+        self, box: Box, optimistic: bool, guess: Floats | None, tolerance: float, endless: Sequence[int] = ()
+    ) -> Run:
+        """Iterate until span bounds on the box's own optimum are within `tolerance`, relative.
+
+        In an optimistic run, the queues in `endless` never empty once they have reached their caps.
+        """
+        beta, start = self.discount, self.scenario.start
+        if self.average:
+            prices = self._overflow_prices(box)
+            offsets = [
+                -box.costs[axis] * (np.arange(box.shape[axis]) + box.rates[axis]) - prices[axis] * box.overflow[axis]
+                for axis in range(4)
+            ]
+        else:
+            offsets = [optimistic * beta * box.costs[axis] * box.overflow[axis] for axis in range(4)]
+            for axis in endless:  # its overflow is served in time, but for the tail that the box cuts off the law
+                offsets[axis] = np.full_like(offsets[axis], offsets[axis][0] * (len(box.pmfs[axis]) < box.shape[axis]))
+        values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
+        sweep = box.backups(values, beta, self.rewards, offsets, endless)
+
+        def bounds(residual: Residual) -> tuple[float, float]:
+            if self.average:
+                return -residual.most, -residual.least
+            reach, slack = beta / (1 - beta), rounding_error(self.scenario)
+            return (
+                cost_from_value(self.scenario, values[start] + reach * residual.most) - slack,
+                cost_from_value(self.scenario, values[start] + reach * residual.least) + slack,
+            )
+
+        def width(residual: Residual) -> float:
+            low, high = bounds(residual)
+            return (high - low) / max(low, self.floor, 1e-300)
+
+        most_sweeps = WORK / max(count_states(box.caps), 10**4)
+        residual, sweeps = iterate(values, sweep, width, tolerance, most_sweeps, up_to_constant=True)
+        self.work += sweeps * values.size
+        low, high = bounds(residual)
+        if not self.average:  # V* lies between these two shifts; keep the one that stays a bound
+            values += beta / (1 - beta) * (residual.most if optimistic else residual.least)
+        post = np.empty(box.shape)
+        sweep(1, post)
+        return Run(low, high, values, post)
+
+    def losses(self, box: Box, run: Run, mass: Floats, endless: Sequence[int] = ()) -> Floats:
+        """Each axis's share of the bracket's width, from how often the run's policy meets its cap.
+
+        `mass` is a guess at that policy's occupancy, and is improved in place.
+        """
+        cross, prices = box.greedy(run.post, self.rewards), self._overflow_prices(box)
+        sweep = box.flows(mass, cross, self.discount, keep=True, endless=endless)
+        # Mass that is still moving can reach a cap for as long as the chain remembers it.
+        memory = min(max(box.caps) ** 2, 1 / (1 - self.scenario.load) ** 2) if self.average else 1 / (1 - self.discount)
+        unsettled, allowed = prices.max() * memory / 10, self.tolerance * max(run.low, self.floor)
+        target = max(allowed, run.low / 10)
+        while True:
+            most_sweeps = WORK / 5 / max(mass.size, 10**4)
+            residual, sweeps = iterate(mass, sweep, lambda r: (r.lost + r.gained) * unsettled, target, most_sweeps)
+            self.work += sweeps * mass.size
+            total, scheduled = box.marginals(mass, cross)
+            flows = [abs(after_service(total[axis], scheduled[axis]) @ box.overflow[axis]) for axis in range(4)]
+            if self.average:  # a policy that avoids overflow by serving a full queue is still bound by the cap
+                flows = [flow + abs(at[-1]) for flow, at in zip(flows, total, strict=True)]
+            losses, error = prices * flows, (residual.lost + residual.gained) * unsettled
+            for axis in endless:  # the error is the step up to the value of a queue that never empties
+                step = run.values.take(-1, axis) - run.values.take(-3, axis)
+                losses[axis] = abs((mass.take(-3, axis) * step).sum()) * self.discount / (1 - self.discount)
+            needed = max(allowed, losses.max()) / 5
+            if error <= needed or error > target:
+                return losses + (error / 4 if error > needed else 0.0)
+            target = max(needed / 2, target / 30)
+
+    def bracket(self, pessimistic: Run, optimistic: Run) -> Bracket:
+        """The discounted bracket from the two runs on one box."""
+        high = pessimistic.high if self.floor else 0.0
+        return Bracket(min(max(optimistic.low, self.floor), high), high, pessimistic.post, optimistic.post)
+
+    def estimate(self, run: Run, losses: Floats) -> Bracket:
+        """The average criterion's interval."""
+        return Bracket(min(max(run.low - float(losses.sum()), self.floor), run.high), run.high, run.post, run.post)

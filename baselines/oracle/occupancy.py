@@ -1,0 +1,167 @@
+"""Exact evaluation of any stationary policy on the 2×2 switch, from where it spends its time.
+
+Discounted: the occupancy `d(q) = Σ βᵗ P(q(t) = q, and the box was never left)` gives the reward earned inside the box.
+Rewards lie in [0, r_max] once it is left, whatever the policy does, which bounds the rest.
+
+Average: the stationary law of the chain that drops overflow, with an estimate of what the box leaves out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.evaluation import AVERAGE, BRACKET, EXACT, Evaluation
+from baselines.oracle import fixed_point
+from baselines.oracle.box import Box, after_service, count_states, extended
+from baselines.oracle.bracket import is_closed, tail_cut
+from baselines.oracle.fixed_point import Residual, iterate
+from baselines.oracle.rewards import best_reward, cost_from_value, least_cost, rounding_error
+from baselines.oracle.sizing import Growth, fits
+from baselines.policy import Policy
+from switch_env.scenario import Scenario
+from switch_env.support import Floats, SwitchError
+
+BYTES_PER_STATE = fixed_point.BYTES_PER_STATE + 24
+
+
+class Occupancy(NamedTuple):
+    """A policy's evaluation, with the tables behind it."""
+
+    evaluation: Evaluation
+    box: Box
+    mass: Floats
+    cross: Floats  # the policy's chance of cross in each state
+
+
+class _Estimate(NamedTuple):
+    low: float
+    high: float
+    losses: Floats  # each axis's share of the width
+
+
+def can_occupy(scenario: Scenario, max_memory: float) -> bool:
+    """Whether the first box of `occupy` is within a memory limit."""
+    return fits(scenario.start, BYTES_PER_STATE, max_memory)
+
+
+def occupy(
+    policy: Policy, scenario: Scenario, criterion: str, tolerance: float, max_memory: float, max_work: float
+) -> Occupancy:
+    """Grow a box until the interval is within `tolerance`, relative, or `max_memory` or `max_work` is reached.
+
+    Work counts state updates.
+    """
+    average = criterion == AVERAGE
+    growth = Growth((0, 0, 0, 0) if average else scenario.start, BYTES_PER_STATE, max_memory)
+    mass, cross = np.full((1, 1, 1, 1), float(average)), np.empty((0, 0, 0, 0))
+    scale, work = least_cost(scenario, criterion), 0
+    while True:
+        box = Box(scenario, growth.caps, 1e-13 if average else tail_cut(scenario, tolerance))
+        mass, cross = extended(mass, box.shape, "constant"), _tabulate(policy, box, cross)
+        chain = (_Stationary if average else _Discounted)(box, mass, cross)
+        # Sweep only as precisely as the box deserves: a rough pass shows whether it is too small.
+        target = max(tolerance, 1e-2) * scale
+        while True:
+            residual, sweeps = iterate(mass, chain.sweep, chain.error, target, (max_work - work) / max(mass.size, 1e4))
+            work += sweeps * max(mass.size, 10**4)
+            low, high, losses = chain.estimate(residual)
+            scale = max(low, least_cost(scenario, criterion))
+            needed = max(0.3 * tolerance * scale, losses.sum() / 3)
+            if chain.error(residual) <= needed or chain.error(residual) > target:
+                break
+            target = max(needed / 2, target / 100)
+        low = min(max(low, least_cost(scenario, criterion)), high)
+        if not scale:  # nothing that has a cost ever waits
+            low = high = 0.0
+        closed = is_closed(low, high, tolerance)
+        hopeless = work >= max_work or chain.error(residual) > max(losses.sum(), tolerance * scale)
+        if closed or hopeless or not growth.grow(losses, 0.6 * tolerance * scale):
+            break
+    note = chain.note.format(caps=box.caps, states=count_states(box.caps))
+    if not closed:
+        note += f" It is still wider than {tolerance:g}: a limit on memory or work stopped it."
+    evaluation = Evaluation(
+        *(policy.name, scenario, criterion, (low + high) / 2, low, high, EXACT if closed else BRACKET, note),
+        stable=True if average else None,
+    )
+    return Occupancy(evaluation, box, mass, cross)
+
+
+def _tabulate(policy: Policy, box: Box, known: Floats) -> Floats:
+    """The policy's chance of cross over a box, asking only about the states that `known` lacks."""
+    table = np.full(box.shape, np.nan)
+    table[tuple(map(slice, known.shape))] = known
+    for piece, states in box.chunks():
+        values = table.reshape(-1)[piece]
+        missing = np.isnan(values)
+        if missing.any():
+            chances = np.asarray(policy.action_chances(states[missing]))
+            if (
+                chances.shape != (missing.sum(), 2)
+                or not (chances >= 0).all()
+                or abs(chances @ [1, 1] - 1).max() > 1e-5
+            ):
+                raise SwitchError(
+                    f"The policy {policy.name!r} must return two probabilities that sum to 1 for each state, shape "
+                    f"({missing.sum()}, 2); it returned something else, of shape {chances.shape}."
+                )
+            values[missing] = np.minimum(chances[:, 1], 1)
+    return table
+
+
+class _Discounted:
+    note = "Discounted occupancy of the box {caps}; the interval bounds all that can happen outside it."
+
+    def __init__(self, box: Box, mass: Floats, cross: Floats) -> None:
+        self._box, self._mass, self._cross = box, mass, cross
+        self._beta = beta = box.scenario.discount
+        self._most = best_reward(box.scenario) / (1 - beta)  # no state is worth more
+        self.sweep = box.flows(mass, cross, beta, keep=False)
+
+    def error(self, residual: Residual) -> float:
+        """What an unfinished iteration adds to the width: mass yet to move is worth between 0 and the most."""
+        return (residual.lost + residual.gained) * self._most * self._beta / (1 - self._beta)
+
+    def estimate(self, residual: Residual) -> _Estimate:
+        box, beta = self._box, self._beta
+        total, scheduled = box.marginals(self._mass, self._cross)
+        earned = sum(box.costs[axis] * scheduled[axis][1:].sum() for axis in range(4))
+        forgone = self._most * (1 - beta) * total[0].sum() - earned
+        slack = rounding_error(box.scenario)
+        # Both sums are short by the residual's mass times a value in [0, most]; only lost mass can overstate them.
+        low = cost_from_value(box.scenario, self._most - forgone + residual.lost * self._most) - slack
+        high = cost_from_value(box.scenario, earned - residual.lost * self._most) + slack
+        exits = np.array(
+            [abs(after_service(total[axis], scheduled[axis]) @ box.exit_chance[axis]) for axis in range(4)]
+        )
+        return _Estimate(low, high, exits * self._most * beta**2 / (1 - beta))
+
+
+class _Stationary:
+    note = "Stationary law in the box {caps}; the interval estimates what the box omits."
+
+    def __init__(self, box: Box, mass: Floats, cross: Floats) -> None:
+        self._box, self._mass, self._cross = box, mass, cross
+        self._slack = 1 - box.scenario.load
+        self.sweep = box.flows(mass, cross, 1.0, keep=True)
+
+    def error(self, residual: Residual) -> float:
+        """Mass yet to move changes the cost by at most a boxful, for as long as the chain takes to mix."""
+        mixing = min(sum(self._box.caps) ** 2, 4 / self._slack**2)
+        return (residual.lost + residual.gained) * mixing * float(self._box.costs @ self._box.caps) / 4
+
+    def estimate(self, residual: Residual) -> _Estimate:
+        box = self._box
+        total, scheduled = box.marginals(self._mass / self._mass.sum(), self._cross)
+        cost = sum(box.costs[axis] * (total[axis] @ np.arange(box.shape[axis])) for axis in range(4))
+        losses = np.zeros(4)
+        for axis, at in enumerate(total):
+            dropped = abs(after_service(at, scheduled[axis]) @ box.overflow[axis])
+            # A dropped packet would have held up a boxful of others until the switch made up a slot. That is the
+            # busiest port's slack, or less where this queue's tail shows that the policy wastes some.
+            half = box.caps[axis] // 2
+            decay = math.log(max(at[half], 1e-15) / max(at[-1], 1e-30)) / (box.caps[axis] - half)
+            losses[axis] = dropped * (box.costs @ box.caps) / max(min(self._slack, decay / 4), 1e-4)
+        error = self.error(residual) / 2
+        return _Estimate(float(cost - error), float(cost + error + losses.sum()), losses)

@@ -1,0 +1,64 @@
+"""The four regions of the 2×2 switch's states, and the actions that the paper proves optimal in three of them."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from baselines.policy import TIE
+from switch_env.scenario import Scenario
+from switch_env.support import Floats, Ints, SwitchError, as_states
+
+REGIONS = ("trivial", "interior", "critical-c-mu", "critical-switching")
+TRIVIAL, INTERIOR, CRITICAL_C_MU, SWITCHING = range(4)
+QUEUE_NAMES = ("q11", "q12", "q21", "q22")
+ACTION_NAMES = ("straight", "cross")
+PAIRS = ((0, 3), (1, 2))  # the queues that each action serves
+SERVICE = np.array([[1, 0, 0, 1], [0, 1, 1, 0]])
+
+
+class Structure:
+    """A state's region and proven action depend only on the costs and on which queues are empty."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        if scenario.ports != 2:
+            raise SwitchError(f"Regions are defined for the 2×2 switch, not {scenario.ports}×{scenario.ports}.")
+        costs = np.ravel(scenario.costs)
+        cases = [_classify(np.array(busy), costs) for busy in itertools.product((0, 1), repeat=4)]
+        self._regions = np.array([region for region, _ in cases])
+        self._cross = np.array([cross for _, cross in cases])
+
+    def regions(self, queues: Ints) -> Ints:
+        """Indices into `REGIONS`, shape (B,), for states of shape (B, 4)."""
+        return self._regions[_pattern(queues)]
+
+    def proven_cross(self, queues: Ints) -> Floats:
+        """The chance of cross, shape (B,): 0 or 1, a half where both are optimal, and NaN on a switching state."""
+        return self._cross[_pattern(queues)]
+
+
+def _pattern(queues: Ints) -> Ints:
+    return (queues > 0) @ np.array([8, 4, 2, 1])
+
+
+def _classify(busy: Ints, costs: Floats) -> tuple[int, float]:
+    slack = TIE * costs.sum()
+    covers = [not busy[list(PAIRS[1 - action])].any() for action in (0, 1)]
+    if any(covers):  # Theorem 3.2
+        return TRIVIAL, covers[1] / sum(covers)
+    earns, full = SERVICE @ (costs * busy), SERVICE @ costs
+    best = earns >= full.max() - slack
+    if best.any():  # Theorem 3.5
+        return INTERIOR, best[1] / best.sum()
+    if busy.sum() == 3:  # Theorem 3.7; the pair with the empty queue is the dearer one, or this would be interior
+        whole = int(busy[list(PAIRS[1])].all())
+        if earns[1 - whole] <= earns[whole] + slack:
+            return CRITICAL_C_MU, float(whole)
+    return SWITCHING, np.nan
+
+
+def region(queues: Any, scenario: Scenario) -> Any:
+    """The region of one 2×2 state, as a name from `REGIONS`; or an array of names for a batch of shape (B, 4)."""
+    states, single = as_states(queues, 2, "queues")
+    names = np.array(REGIONS)[Structure(scenario).regions(states)]
+    return str(names[0]) if single else names

@@ -1,0 +1,31 @@
+"""The solver works in rewards, which are bounded. These turn them into costs, and bound both."""
+
+import numpy as np
+
+from baselines.evaluation import AVERAGE
+from switch_env.scenario import Scenario
+
+
+def cost_from_value(scenario: Scenario, value: float) -> float:
+    """J from the discounted reward J̃ of the start state, by Proposition 2.1."""
+    beta, costs = scenario.discount, np.ravel(scenario.costs)
+    inflow = beta * (costs @ np.ravel(scenario.rates)) / (1 - beta)
+    return float((costs @ scenario.start + inflow - beta * value) / (1 - beta))
+
+
+def least_cost(scenario: Scenario, criterion: str) -> float:
+    """A floor under any policy's cost: every packet waits at least one slot."""
+    costs, beta = np.ravel(scenario.costs), scenario.discount
+    inflow = float(costs @ np.ravel(scenario.rates))
+    return inflow if criterion == AVERAGE else float(costs @ scenario.start) + beta * inflow / (1 - beta)
+
+
+def rounding_error(scenario: Scenario) -> float:
+    """An allowance for floating-point error in a cost that `cost_from_value` gives."""
+    return 2e-15 * float(np.sum(scenario.costs)) / (1 - scenario.discount) ** 3
+
+
+def best_reward(scenario: Scenario) -> float:
+    """r_max of the 2×2 switch."""
+    (c11, c12), (c21, c22) = scenario.costs
+    return max(c11 + c22, c12 + c21)

@@ -1,0 +1,73 @@
+"""How a box grows, axis by axis, within a memory limit."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from baselines.oracle.box import Caps, count_states
+from switch_env.support import Floats, Ints, SwitchError
+
+_FIRST_ROOM = 6  # packets above the start state in the first box
+
+
+def format_bytes(size: float) -> str:
+    """A size in the unit that suits it."""
+    return f"{size / 2**30:,.3g} GiB" if size >= 2**30 else f"{size / 2**20:.3g} MiB"
+
+
+def check_fits(caps: Sequence[int], bytes_per_state: int, max_memory: float) -> None:
+    """Refuse a box that is too large, before anything is allocated."""
+    needed = count_states(caps) * bytes_per_state
+    if needed > max_memory:
+        raise SwitchError(
+            f"Refused: the box with caps {tuple(caps)} needs about {format_bytes(needed)}, over the memory limit of "
+            f"{format_bytes(max_memory)}. Raise the limit (--max-memory), or use a smaller box or start state."
+        )
+
+
+def fits(start: Sequence[int], bytes_per_state: int, max_memory: float) -> bool:
+    """Whether the first box around a start state is within the limit."""
+    return count_states([level + _FIRST_ROOM for level in start]) * bytes_per_state <= max_memory
+
+
+class Growth:
+    """A sequence of boxes around a start state, each sized from the errors that the last ones left."""
+
+    def __init__(self, start: Sequence[int], bytes_per_state: int, max_memory: float) -> None:
+        self._start, self._max_states = np.array(start), max_memory / bytes_per_state
+        check_fits([level + 2 for level in start], bytes_per_state, max_memory)
+        self.caps: Caps = tuple(level + 2 for level in start)
+        self.caps = self._toward(self._start + _FIRST_ROOM)
+        self._before: dict[int, tuple[int, float]] = {}
+
+    def grow(self, losses: Floats, budget: float, spread: float = 30) -> bool:
+        """Extend the axes whose share of the error, `losses`, is too large. False where memory allows no more.
+
+        Only losses within a factor `spread` of the largest count: one short axis inflates the losses of the others.
+        """
+        share = budget / 4
+        wanted, before = np.array(self.caps), dict(self._before)
+        for axis, (cap, loss) in enumerate(zip(self.caps, losses.tolist(), strict=True)):
+            if loss < losses.max() and loss <= max(share, losses.max() / spread):
+                continue
+            room = cap - self._start[axis]
+            step = room / 2
+            if axis in self._before and loss > 0:  # tails fall about geometrically, so extrapolate this axis's own
+                old_cap, old_loss = self._before[axis]
+                decay = math.log(max(old_loss / loss, 1.001)) / (cap - old_cap)
+                step = min(math.log(max(loss / max(share, 1e-300), 2)) / decay, 0.8 * room)
+            before[axis] = cap, loss
+            wanted[axis] += max(math.ceil(step), 1)
+        caps = self._toward(wanted)
+        if caps != tuple(wanted) and count_states(caps) < 1.2 * count_states(self.caps):  # too little to be worth a run
+            return False
+        self.caps = caps
+        self._before = {axis: past for axis, past in before.items() if past[0] < caps[axis]}
+        return True
+
+    def _toward(self, wanted: Ints) -> Caps:
+        """The largest box that fits, on the way from this one to `wanted`."""
+        now = np.array(self.caps)
+        boxes = (tuple((now + share * (wanted - now)).astype(int).tolist()) for share in np.linspace(1, 0, 21))
+        return next(caps for caps in boxes if count_states(caps) <= self._max_states)

@@ -1,0 +1,41 @@
+"""Solved scenarios, kept on disk. The cache is only ever a shortcut: a bad entry is recomputed."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines.oracle.bracket import Bracket
+from switch_env.support import SwitchError, atomic_file, cache_folder, stamp
+
+_MAX_TOTAL = 2**30  # bytes
+
+
+def cached(request: dict[str, Any], compute: Callable[[], Bracket]) -> Bracket:
+    """The stored answer to `request`, or `compute()`, which is then stored."""
+    key = json.dumps(stamp("solution") | request, sort_keys=True)
+    path = cache_folder() / "solutions" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
+    # The archive's checksums catch damage, and what a damaged file raises is open-ended.
+    with suppress(Exception), path.open("rb") as stream, np.load(stream) as stored:
+        if stored["key"] == key:
+            return Bracket(float(stored["low"]), float(stored["high"]), stored["pessimistic"], stored["optimistic"])
+    bracket = compute()
+    if 2 * bracket.pessimistic.nbytes < _MAX_TOTAL:
+        with suppress(OSError, SwitchError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with atomic_file(path) as file:
+                np.savez(file, key=key, **bracket._asdict())
+            _drop_oldest(path.parent)
+    return bracket
+
+
+def _drop_oldest(folder: Path) -> None:
+    total = 0
+    for path in sorted(folder.glob("*.npz"), key=lambda path: -path.stat().st_mtime):
+        total += path.stat().st_size
+        if total > _MAX_TOTAL:
+            path.unlink()

@@ -1,0 +1,196 @@
+"""The oracle: the optimal cost, policy and values of the 2×2 switch."""
+
+import functools
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.evaluation import AVERAGE, BRACKET, DISCOUNTED, EXACT, TOLERANCES, Evaluation, check_criterion
+from baselines.oracle.box import Box, Caps, count_states, require_oracle, why_no_oracle
+from baselines.oracle.box_search import in_box, in_growing_box
+from baselines.oracle.bracket import BYTES_PER_STATE, Bracket, Problem, is_closed
+from baselines.oracle.greedy import GreedyPolicy, action_values
+from baselines.oracle.rewards import best_reward
+from baselines.oracle.sizing import fits
+from baselines.oracle.solution_cache import cached
+from baselines.policy import Policy
+from switch_env.catalog import ScenarioLike, get_scenario
+from switch_env.scenario import Scenario, quietly
+from switch_env.support import (
+    MAX_QUEUE,
+    SOLVER_MEMORY,
+    Floats,
+    Ints,
+    SwitchError,
+    SwitchWarning,
+    as_states,
+    brief,
+    number_between,
+    whole_number,
+)
+
+_REFINEMENT_MEMORY = 2**29  # bytes, for the extra box that values far from the start state need
+
+
+class Solution:
+    """The optimum of one scenario.
+
+    Attributes:
+        cost: the optimal cost from the start state, or per slot under the average criterion.
+        low, high: the bracket around it.
+        method: "exact" where the bracket is within the tolerance, and "bracket" where it is still open.
+        note: how it was obtained.
+        caps: the longest queues of the box.
+        policy: the optimal policy, for any state.
+    """
+
+    def __init__(self, scenario: Scenario, criterion: str, tolerance: float, max_memory: float, bracket: Bracket):
+        self.scenario, self.criterion = scenario, criterion
+        self.low, self.high = bracket.low, bracket.high
+        self.cost = (self.low + self.high) / 2
+        self.caps: Caps = tuple(size - 1 for size in bracket.pessimistic.shape)
+        self.converged = is_closed(self.low, self.high, tolerance)
+        self.method = EXACT if self.converged else BRACKET
+        self._tolerance, self._max_memory, self._bracket = tolerance, max_memory, bracket
+        self._costs = np.ravel(scenario.costs)
+        if criterion == AVERAGE:
+            self.note = f"Relative value iteration in the box {self.caps}; the interval estimates what the box omits."
+        else:
+            self.note = f"Value iteration in the box {self.caps}; the interval bounds the unbounded problem."
+        if not self.converged:
+            self.note += f" It is still wider than {tolerance:g}: a limit on the box, memory or work stopped it."
+        self.policy = self.make_policy()
+
+    def __repr__(self) -> str:
+        return f"Solution(cost={self.cost!r}, low={self.low!r}, high={self.high!r}, method={self.method!r})"
+
+    def make_policy(self, actions: str | None = None) -> Policy:
+        """`policy`, with `predict` returning this kind of actions."""
+        rewards = self._costs * (self.criterion == DISCOUNTED)
+        return OptimalPolicy(self, self._bracket.pessimistic, rewards, actions)
+
+    def evaluation(self) -> Evaluation:
+        """The optimum as a row of results."""
+        return Evaluation(
+            *("optimal", self.scenario, self.criterion, self.cost, self.low, self.high, self.method, self.note),
+            gap_percent=0.0 if self.converged else None,
+            stable=True if self.criterion == AVERAGE else None,
+        )
+
+    def q_values(self, queues: Any) -> Floats:
+        """Q*(q, a), the optimal discounted reward after straight and after cross: shape (2,), or (B, 2) for a batch.
+
+        States that the box does not pin down get a larger box. Where none fits, a warning gives the error.
+        """
+        states, single = as_states(queues, 2, "queues")
+        low, high = self.q_bounds(states)
+        allowed = 10 * self._tolerance * max(self.cost * (1 - self.scenario.discount), self._costs.min(), 1e-300)
+        loose = (high - low).max(axis=1) > allowed
+        if loose.any():
+            wider = self._around(states[loose].max(axis=0)).q_bounds(states[loose])
+            low[loose], high[loose] = np.maximum(low[loose], wider[0]), np.minimum(high[loose], wider[1])
+            if (error := (high - low).max()) > allowed:
+                message = f"These states are too far out for an exact value: Q* may be up to {error:.3g} higher."
+                warnings.warn(message, SwitchWarning, stacklevel=2)
+        return low[0] if single else low
+
+    def value(self, queues: Any) -> Any:
+        """V*(q), the optimal discounted reward: a float, or shape (B,) for a batch."""
+        return self.q_values(queues).max(axis=-1)
+
+    def action(self, queues: Any) -> Any:
+        """The action of `policy`, 0 for straight and 1 for cross: an int, or shape (B,) for a batch."""
+        return self.policy.probabilities(queues).argmax(axis=-1)
+
+    def q_bounds(self, queues: Any) -> tuple[Floats, Floats]:
+        """Bounds on Q* from this box alone, each of shape (B, 2)."""
+        if self.criterion != DISCOUNTED:
+            raise SwitchError("V* and Q* are discounted rewards; solve under the discounted criterion to get them.")
+        states, beta = as_states(queues, 2, "queues")[0], self.scenario.discount
+        inside = np.minimum(states, self.caps)
+        # The packet in place k of a queue cannot leave before slot k − 1, so it adds at most c·β^(k − 1).
+        extra = (beta**inside - beta**states) @ self._costs / (1 - beta)
+        high = action_values(self._bracket.optimistic, self._costs, inside) + extra[:, None]
+        low = action_values(self._bracket.pessimistic, self._costs, inside)
+        return low, np.maximum(np.minimum(high, best_reward(self.scenario) / (1 - beta)), low)
+
+    def _around(self, state: Ints) -> "Solution":
+        beta, memory = self.scenario.discount, min(self._max_memory, _REFINEMENT_MEMORY)
+        state = np.minimum(state, math.ceil(math.log(self._tolerance * (1 - beta)) / math.log(beta)))
+        while state.any() and count_states((state + 12).tolist()) * BYTES_PER_STATE > memory:
+            state = state * 3 // 4
+        # The cost from a far state is large, so its relative tolerance must be smaller for the same error in V*.
+        tolerance = self._tolerance * self.cost / (self.cost + float(self._costs @ state) / (1 - beta) + 1e-300)
+        with quietly():
+            return solve(self.scenario.replace(start=state), tolerance=max(tolerance, 1e-10), max_memory=memory)
+
+
+class OptimalPolicy(GreedyPolicy):
+    """The policy of a solution, which it remembers so that its own cost need not be computed again."""
+
+    def __init__(self, solution: Solution, post: Floats, rewards: Floats, actions: str | None) -> None:
+        super().__init__("optimal", solution.scenario, post, rewards, False, actions)
+        self.solved = solution.evaluation()
+
+
+def solve(
+    scenario: ScenarioLike,
+    caps: Sequence[int] | None = None,
+    tolerance: float | None = None,
+    *,
+    criterion: str = DISCOUNTED,
+    max_memory: float = SOLVER_MEMORY,
+    cache: bool = True,
+) -> Solution:
+    """Solve `V(q) = max_s r(q, s) + β E V((q − s)⁺ + A)` for the unbounded 2×2 switch.
+
+    Args:
+        caps: the longest queues of a fixed box. By default the box grows until the bracket closes.
+        tolerance: the bracket's width relative to the cost. Default: 1e-5, or 1e-3 for the average criterion.
+        criterion: "discounted" or "average".
+        max_memory: in bytes. Fixed caps that need more are refused; a growing box stops there, with an open bracket.
+        cache: whether to use and keep solutions, in memory and on disk.
+
+    An open bracket comes with a warning, and with `method == "bracket"`.
+    """
+    scenario = get_scenario(scenario)
+    require_oracle(scenario, "The optimum")
+    check_criterion(criterion, scenario)
+    tolerance = TOLERANCES[criterion] if tolerance is None else number_between("tolerance", tolerance, 0, 1)
+    max_memory = number_between("max_memory", max_memory, 0, math.inf)
+    request = scenario, criterion, tolerance, max_memory, None if caps is None else _checked_caps(caps, scenario)
+    solution = Solution(*request[:4], _remembered(*request) if cache else _compute(*request))
+    if not solution.converged:
+        message = f"The optimum is only bracketed, from {solution.low:.6g} to {solution.high:.6g}. {solution.note}"
+        warnings.warn(message, SwitchWarning, stacklevel=2)
+    return solution
+
+
+def can_solve(scenario: Scenario, max_memory: float) -> bool:
+    """Whether the oracle applies, and its first box is within a memory limit."""
+    return not why_no_oracle(scenario) and fits(scenario.start, BYTES_PER_STATE, max_memory)
+
+
+def _checked_caps(caps: Sequence[int], scenario: Scenario) -> Caps:
+    if np.size(caps) != 4:
+        raise SwitchError(f"caps is {brief(caps)}; give four queue lengths, as in (20, 20, 20, 20).")
+    checked = tuple(whole_number("A cap", cap, 1, MAX_QUEUE) for cap in np.ravel(caps).tolist())
+    if any(level > cap for level, cap in zip(scenario.start, checked, strict=True)):
+        raise SwitchError(f"The start state {scenario.start} is outside the caps {checked}; raise them.")
+    return checked
+
+
+def _compute(scenario: Scenario, criterion: str, tolerance: float, max_memory: float, caps: Caps | None) -> Bracket:
+    problem = Problem(scenario, criterion, tolerance)
+    return in_growing_box(problem, max_memory) if caps is None else in_box(problem, caps, max_memory)
+
+
+@functools.lru_cache(maxsize=4)
+def _remembered(scenario: Scenario, *settings: Any) -> Bracket:
+    # A law that users register can change under its name, so its probabilities are part of the question.
+    laws = [pmf.tolist() for pmf in Box(scenario, (64,) * 4, 0.0).pmfs]
+    request = scenario.to_dict() | {"name": None, "settings": settings, "laws": laws}
+    return cached(request, lambda: _compute(scenario, *settings))

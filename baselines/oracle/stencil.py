@@ -1,0 +1,191 @@
+"""The 2×2 switch's transition operator as a compiled stencil, with no transition matrix.
+
+Tables over a box have shape (n11, n12, n21·n22): the last two axes form a flat *plane* that stays in the first-level
+cache, so each pass is one long vector loop. `E V(y + A)` factors into one banded pass per axis. A *band* has shape
+(taps, n), where `band[t, y]` is the chance that arrivals take the queue from y to y + t; those of the last two axes
+are spread over the plane. Both sweeps work in place, a slab of the first axis at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from switch_env.support import Floats, inline, kernel
+
+
+class Bands(NamedTuple):
+    """The arrivals on each axis. `q11` carries the discount."""
+
+    q11: Floats
+    q12: Floats
+    q21: Floats  # (taps, plane)
+    q22: Floats  # (taps, plane)
+    row: int  # n22
+
+
+@inline
+def _blend(out: Floats, first: float, x: Floats, second: float, y: Floats) -> None:
+    for p in range(len(out)):
+        out[p] = first * x[p] + second * y[p]
+
+
+@inline
+def _add_scaled(out: Floats, weight: float, x: Floats) -> None:
+    for p in range(len(out)):
+        out[p] += weight * x[p]
+
+
+@inline
+def _add_product(out: Floats, weights: Floats, x: Floats) -> None:
+    for p in range(min(len(out), len(x))):
+        out[p] += weights[p] * x[p]
+
+
+@inline
+def _pull_rows(out: Floats, band: Floats, x: Floats, row: int) -> None:
+    """out[p] = Σ_t band[t, p] · x[p + t·row]. Away from the cap the band is constant, and need not be read."""
+    inner = max(len(out) - len(band) * row, 0)
+    _blend(out[:inner], band[0, 0], x, band[1, 0], x[row:])
+    edge, stay, here = out[inner:], band[0, inner:], x[inner:]
+    for p in range(len(edge)):
+        edge[p] = stay[p] * here[p]
+    for tap in range(1, len(band)):
+        _add_product(edge, band[tap, inner:], here[tap * row :])
+    for tap in range(2, len(band)):
+        _add_scaled(out[:inner], band[tap, 0], x[tap * row :])
+
+
+@inline
+def _pull_columns(out: Floats, band: Floats, x: Floats, offsets: Floats, offset: float) -> None:
+    """out[p] = Σ_t band[t, p] · x[p + t] + offsets[p] + offset."""
+    stay, move, ahead = band[0], band[1], x[1:]
+    for p in range(len(ahead)):
+        out[p] = stay[p] * x[p] + move[p] * ahead[p] + offsets[p] + offset
+    out[-1] = stay[-1] * x[-1] + offsets[-1] + offset
+    for tap in range(2, len(band)):
+        _add_product(out, band[tap], x[tap:])
+
+
+@inline
+def _push(out: Floats, band: Floats, x: Floats, stride: int) -> None:
+    """out[p + t·stride] = Σ_t band[t, p] · x[p]: the transpose of a pull."""
+    stay, move, here, ahead = band[0, stride:], band[1], x[stride:], out[stride:]
+    for p in range(stride):
+        out[p] = band[0, p] * x[p]
+    for p in range(len(ahead)):
+        ahead[p] = stay[p] * here[p] + move[p] * x[p]
+    for tap in range(2, len(band)):
+        _add_product(out[tap * stride :], band[tap], x)
+
+
+@kernel
+def backward(
+    values: Floats,
+    bands: Bands,
+    rewards: Floats,
+    outer_offset: Floats,
+    plane_offset: Floats,
+    post: Floats,
+    ring: Floats,
+    planes: Floats,
+    sweeps: int,
+) -> None:
+    """`V(q) ← max_s r(q, s) + W((q − s)⁺)` with `W(y) = β E V(y + A) + offset(y)`, `sweeps` times.
+
+    `post` is a ring of planes that receives W. It needs one plane more than a slab, and keeps all of the last sweep's
+    W if it has the size of the box. `ring` (a plane per tap of the second axis) and the two `planes` are scratch.
+    """
+    n11, n12, _ = values.shape
+    row, one, two, taps = bands.row, planes[0], planes[1], len(ring)
+    for _ in range(sweeps):
+        for i in range(n11):
+            for j in range(n12):
+                for new in range(j + taps - 1 if j else 0, min(j + taps, n12)):
+                    plane = ring[new % taps]
+                    _blend(plane, bands.q11[0, i], values[i, new], bands.q11[1, i], values[min(i + 1, n11 - 1), new])
+                    for tap in range(2, min(len(bands.q11), n11 - i)):
+                        _add_scaled(plane, bands.q11[tap, i], values[i + tap, new])
+                _blend(one, bands.q12[0, j], ring[j % taps], bands.q12[1, j], ring[min(j + 1, n12 - 1) % taps])
+                for tap in range(2, min(taps, n12 - j)):
+                    _add_scaled(one, bands.q12[tap, j], ring[(j + tap) % taps])
+                _pull_rows(two, bands.q21, one, row)
+                at = i * n12 + j
+                _pull_columns(post[at % len(post)], bands.q22, two, plane_offset, outer_offset[i, j])
+                straight, cross = post[(at - n12 * (i > 0)) % len(post)], post[(at - (j > 0)) % len(post)]
+                _choose(values[i, j], straight, cross, rewards[0] * (i > 0), rewards[1] * (j > 0), rewards, row)
+
+
+@inline
+def _choose(out: Floats, straight: Floats, cross: Floats, r11: float, r12: float, rewards: Floats, row: int) -> None:
+    """One plane of the maximum. `straight` and `cross` are planes of W whose outer queue is already served."""
+    full_straight, full_cross = r11 + rewards[3], r12 + rewards[2]
+    target, left = out[row:], straight[row - 1 :]
+    for p in range(len(target)):
+        a, b = left[p] + full_straight, cross[p] + full_cross
+        target[p] = a if a > b else b
+    for first in range(np.uint64(row), np.uint64(len(out)), np.uint64(row)):  # q22 is empty
+        a, b = straight[first] + r11, cross[first - np.uint64(row)] + full_cross
+        out[first] = a if a > b else b
+    target, above = out[1:row], cross[1:]
+    for p in range(len(target)):  # q21 is empty
+        a, b = straight[p] + full_straight, above[p] + r12
+        target[p] = a if a > b else b
+    out[0] = max(straight[0] + r11, cross[0] + r12)
+
+
+@kernel
+def forward(
+    mass: Floats,
+    cross: Floats,
+    bands: Bands,
+    start: tuple[int, int, int],
+    source: float,
+    ring: Floats,
+    slab: Floats,
+    planes: Floats,
+    sweeps: int,
+) -> None:
+    """`d ← source · e_start + β Pᵀ d`, `sweeps` times, for the policy that serves cross with chance `cross`.
+
+    `ring` (a slab per tap of the first axis), `slab` and the two `planes` are scratch.
+    """
+    n11, n12, size = mass.shape
+    row, one, two, slots = bands.row, planes[0], planes[1], len(ring)
+    for _ in range(sweeps):
+        for i in range(n11):
+            here = ring[i % slots]
+            for j in range(n12):
+                for p in range(size):
+                    one[p] = 0.0
+                for origin in range(i + 1 if i else 0, min(i + 2, n11)):
+                    _serve_straight(one, mass[origin, j], cross[origin, j], two, row)
+                for origin in range(j + 1 if j else 0, min(j + 2, n12)):
+                    _serve_cross(one, mass[i, origin], cross[i, origin], row)
+                _push(two, bands.q22, one, 1)
+                _push(slab[j], bands.q21, two, row)
+                last = max(j - 1, 0)
+                _blend(here[j], bands.q12[0, j], slab[j], bands.q12[1, last] * (j > 0), slab[last])
+                for tap in range(2, min(len(bands.q12), j + 1)):
+                    _add_scaled(here[j], bands.q12[tap, j - tap], slab[j - tap])
+            last = max(i - 1, 0)
+            for j in range(n12):
+                _blend(mass[i, j], bands.q11[0, i], here[j], bands.q11[1, last] * (i > 0), ring[last % slots, j])
+                for tap in range(2, min(slots, i + 1)):
+                    _add_scaled(mass[i, j], bands.q11[tap, i - tap], ring[(i - tap) % slots, j])
+        mass[start] += source
+
+
+@inline
+def _serve_straight(out: Floats, mass: Floats, cross: Floats, moving: Floats, row: int) -> None:
+    for p in range(len(out)):
+        moving[p] = mass[p] - mass[p] * cross[p]
+    for first in range(np.uint64(0), np.uint64(len(out)), np.uint64(row)):  # an empty q22 stays empty
+        out[first] += moving[first]
+        moving[first] = 0.0
+    _add_scaled(out[:-1], 1.0, moving[1:])
+
+
+@inline
+def _serve_cross(out: Floats, mass: Floats, cross: Floats, row: int) -> None:
+    _add_product(out[:row], cross, mass)  # an empty q21 stays empty
+    _add_product(out, cross[row:], mass[row:])

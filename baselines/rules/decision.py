@@ -1,0 +1,115 @@
+"""One compiled scheduling decision, for any rule and any N."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.policy import TIE
+from baselines.rules.rule import Definition, Switch, find_requests, looking_at, new_switch
+from switch_env.actions import permutations
+from switch_env.matching import Workspace, match, new_workspace
+from switch_env.support import SCALE, Floats, Ints, Streams, call_at, draw, inline, kernel, pointer_to
+
+_LISTED_PORTS = 4  # up to here it is faster to score all N! schedules, and ties are then exactly uniform
+
+
+class Scheduler(NamedTuple):
+    """A rule and the scratch that it works in."""
+
+    address: int  # 0 where the caller writes the schedules
+    by_weight: bool
+    switch: Switch
+    square: Floats  # the switch's weights as (N, N)
+    listed: Ints  # every schedule, where there are few
+    scores: Floats
+    work: Workspace
+
+
+def new_scheduler(rule: Definition | None, parameter: float, costs: Floats) -> Scheduler:
+    """Scratch for one thread."""
+    switch = new_switch(costs, parameter)
+    ports = len(switch.schedule)
+    listed = permutations(ports) if ports <= _LISTED_PORTS else np.empty((0, ports), dtype=np.int64)
+    scratch = switch.weights.reshape(ports, ports), listed, np.zeros(len(listed)), new_workspace(ports)
+    return Scheduler(rule.address if rule else 0, bool(rule and rule.by_weight), switch, *scratch)
+
+
+@inline
+def reads_requests(scheduler: Scheduler) -> bool:
+    """Whether a rule works from requests, which its caller must keep up to date."""
+    return scheduler.address != 0 and not scheduler.by_weight
+
+
+@inline
+def decide(scheduler: Scheduler, ports: int, view: Any, stream: np.uint64, schedule: Ints) -> np.uint64:
+    """Write the schedule of the Switch that `view` points to, and return the stream that broke its ties."""
+    if scheduler.address:
+        stream = call_at(scheduler.address, view, stream)
+    if not scheduler.by_weight:
+        return stream
+    if ports <= _LISTED_PORTS:
+        return _best_listed(scheduler, ports, stream, schedule)
+    return _best_assignment(scheduler.switch.weights, scheduler.square, scheduler.work, stream, schedule)
+
+
+@inline
+def _best_listed(scheduler: Scheduler, ports: int, stream: np.uint64, schedule: Ints) -> np.uint64:
+    listed, scores, count = scheduler.listed, scheduler.scores, 2 if ports == 2 else len(scheduler.listed)
+    best = -np.inf
+    for row in range(count):
+        score = 0.0
+        for port in range(ports):
+            score += scheduler.switch.weights[np.uint64(port * ports + listed[row, port])]
+        scores[row] = score
+        best = max(best, score)
+    best -= TIE * abs(best)
+    tied = 0
+    for row in range(count):
+        tied += scores[row] >= best
+    stream, value = draw(stream)
+    rank, chosen = value * tied >> 53, 0
+    for row in range(count):  # count the rows before the tied one of that rank, without a branch
+        rank -= scores[row] >= best
+        chosen += rank >= 0
+    for port in range(ports):
+        schedule[port] = listed[np.uint64(chosen), port]
+    return stream
+
+
+@kernel
+def _best_assignment(weights: Floats, square: Floats, work: Workspace, stream: np.uint64, schedule: Ints) -> np.uint64:
+    # Independent noise, far below any real difference in weight, breaks ties with no favour to any port.
+    top = 0.0
+    for index in range(len(weights)):
+        top = abs(weights[index]) if abs(weights[index]) > top else top
+    if top == 0.0:
+        top = 1.0
+    for output in range(len(work.prices)):  # last slot's prices are a good start, unless the weights have collapsed
+        work.prices[output] = min(max(work.prices[output], -top), top)
+    noise = top * 1e-11 / SCALE
+    for index in range(len(weights)):
+        stream, value = draw(stream)
+        weights[index] += value * noise
+    match(square, work, schedule)
+    return stream
+
+
+@kernel
+def decide_each(scheduler: Scheduler, queues: Ints, pointers: Ints, streams: Streams, schedules: Ints) -> None:
+    """`decide` for a batch of switches, shape (B, N²)."""
+    for index in range(len(queues)):
+        if reads_requests(scheduler):
+            find_requests(queues[index], scheduler.switch.sets)
+        view = pointer_to(looking_at(scheduler.switch, queues[index], pointers[index], schedules[index]))
+        decide(scheduler, schedules.shape[1], view, streams[index], schedules[index])
+
+
+@kernel
+def weigh_each(scheduler: Scheduler, queues: Ints, weights: Floats) -> None:
+    """A weight rule's weights for a batch of switches, shape (B, N²)."""
+    switch = scheduler.switch
+    for index in range(len(queues)):
+        view = pointer_to(looking_at(switch, queues[index], switch.pointers, switch.schedule))
+        call_at(scheduler.address, view, np.uint64(0))
+        for queue in range(queues.shape[1]):
+            weights[index, queue] = switch.weights[queue]

@@ -1,0 +1,117 @@
+"""What a rule is: a compiled function that looks at a switch, and writes its weights or its schedule."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from switch_env.support import Floats, Function, Ints, SwitchError, address_of, brief, inline, kernel
+
+REQUESTS, GRANTS = range(2)
+
+
+class Switch(NamedTuple):
+    """What a rule sees of one switch, and its scratch."""
+
+    queues: Ints  # (N²,)
+    costs: Floats  # (N²,)
+    parameter: float  # the number after the colon in the rule's name
+    pointers: Ints  # (2, N): the rule's own memory, 0 at first
+    schedule: Ints  # (N,): each input's output, or -1
+    weights: Floats  # (N²,)
+    backlogs: Ints  # (2, N), scratch
+    # (2, N, 2), sets of ports as two words: for each output the inputs that request it, and each input's grants
+    sets: Ints
+    faults: Ints  # (1,): set where a weight was not finite
+
+
+def new_switch(costs: Floats, parameter: float) -> Switch:
+    """An empty switch, with scratch for one thread."""
+    ports = math.isqrt(len(costs))
+
+    def ints(*shape: int) -> Ints:
+        return np.zeros(shape, dtype=np.int64)
+
+    scratch = np.zeros(ports**2), ints(2, ports), ints(2, ports, 2), ints(1)
+    return Switch(ints(ports**2), costs, float(parameter), ints(2, ports), ints(ports), *scratch)
+
+
+@inline
+def looking_at(switch: Switch, queues: Ints, pointers: Ints, schedule: Ints) -> Switch:
+    """The same rule's view of another switch's state."""
+    costs, parameter = switch.costs, switch.parameter
+    return Switch(
+        queues, costs, parameter, pointers, schedule, switch.weights, switch.backlogs, switch.sets, switch.faults
+    )
+
+
+@dataclass
+class Definition:
+    """A registered rule."""
+
+    spelling: str  # "max-weight", or "islip:K" where it takes a whole number
+    description: str
+    module: str  # where it was written
+    decide: Callable[[Switch, np.uint64], np.uint64]  # takes and returns the stream of its random numbers
+    by_weight: bool  # whether it writes weights for the heaviest matching; otherwise it matches from `sets`
+
+    @functools.cached_property
+    def address(self) -> int:
+        """Its machine code. The simulator calls rules by address, so that it is compiled once for them all."""
+        decide = self.decide
+
+        def entry(pointer: Any, stream: np.uint64) -> np.uint64:
+            return decide(pointer[0], stream)
+
+        entry.__qualname__ = f"rule_{self.spelling.encode().hex()}"  # symbols of stored code must differ
+        self._entry = kernel(entry, no_cpython_wrapper=True)
+        pointer = numba.types.CPointer(numba.typeof(new_switch(np.ones(4), 0)))
+        try:
+            return address_of(self._entry, numba.uint64(pointer, numba.uint64))
+        except numba.NumbaError as error:
+            raise SwitchError(
+                f"The rule {self.spelling!r} cannot be compiled: {brief(str(error), 400)}. Have it return one number, "
+                "from arithmetic, `math` and `if` alone."
+            ) from error
+
+
+RULES: dict[str, Definition] = {}
+POLICIES = {"optimal": "the oracle (2×2)", "look-ahead:L": "the largest reward over this slot and L more (2×2)"}
+
+
+def register(definition: Definition) -> None:
+    """Add a rule to `RULES` and `POLICIES`. Ours keep their names; a user's may be defined again, as notebooks do."""
+    spelling = definition.spelling
+    if spelling in POLICIES and (spelling not in RULES or RULES[spelling].module.startswith(f"{__package__}.")):
+        raise SwitchError(f"{spelling!r} is the name of a built-in policy; give your rule another.")
+    RULES[spelling], POLICIES[spelling] = definition, definition.description
+
+
+def matching_rule(spelling: str, description: str) -> Callable[[Function], Function]:
+    """Register a function `(switch, stream) → stream` that writes `switch.schedule` from the requests."""
+
+    def add(decide: Function) -> Function:
+        register(Definition(spelling, description, decide.__module__, inline(decide), by_weight=False))
+        return decide
+
+    return add
+
+
+@inline
+def set_request(sets: Ints, port: int, output: int, waiting: bool) -> None:
+    """Record whether the queue from input `port` to `output` has packets."""
+    word, bit = np.uint64(port >> 6), 1 << (port & 63)
+    sets[REQUESTS, np.uint64(output), word] = sets[REQUESTS, np.uint64(output), word] & ~bit | bit * waiting
+
+
+@kernel
+def find_requests(queues: Ints, sets: Ints) -> None:
+    """Record every non-empty queue of one switch, shape (N²,)."""
+    ports = sets.shape[1]
+    for port in range(ports):
+        for output in range(ports):
+            set_request(sets, port, output, queues[port * ports + output] > 0)

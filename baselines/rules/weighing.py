@@ -1,0 +1,99 @@
+"""Rules that serve the matching of the largest weight, each defined by the weight that it gives a queue."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines.rules.rule import Definition, Switch, register
+from switch_env.support import Function, Ints, SwitchError, brief, inline, pick, unknown
+
+FACTS = ("length", "cost", "input_backlog", "output_backlog", "longest", "ports")
+_HEAVIEST = 1e300
+
+
+def weight_rule(name: str, description: str | None = None) -> Callable[[Function], Function]:
+    """Register a rule by the weight that it gives each queue, empty ones too. It serves the heaviest matching.
+
+    The function is compiled, so it may use arithmetic, `math` and `if`. Its first argument is the queue's length, and
+    its second the queue's cost. Others are asked for by name: `input_backlog` and `output_backlog` (the packets at the
+    queue's two ports), `longest` (the switch's longest queue) and `ports`. Ties are split at random.
+
+        @weight_rule("squares")
+        def weight(length, cost):
+            return cost * length**2
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+", name):
+        raise SwitchError(
+            f'A rule\'s name is {brief(name)}; give letters, digits and hyphens: @weight_rule("my-rule").'
+        )
+
+    def add(weight: Function) -> Function:
+        said = description or (inspect.getdoc(weight) or "the largest total weight").partition("\n")[0]
+        register(Definition(name, said, weight.__module__ or "", _weigher(weight, _places(name, weight)), True))
+        return weight
+
+    return add
+
+
+def _places(name: str, weight: Callable[..., Any]) -> tuple[int, ...]:
+    """Where in `FACTS` each of the function's arguments is."""
+    asked = list(inspect.signature(weight).parameters)
+    if not asked or not inspect.isfunction(inspect.unwrap(weight)):
+        raise SwitchError(f"The rule {name!r} must be a plain function, as in `def weight(length, cost)`.")
+    places = tuple(FACTS.index(word) if word in FACTS else place for place, word in enumerate(asked))
+    for word, place in zip(asked, places, strict=True):
+        if word not in FACTS and (place > 1 or places.count(place) > 1):
+            raise unknown(f"argument of the rule {name!r}:", word, FACTS)
+    return places
+
+
+def _weigher(function: Callable[..., Any], places: tuple[int, ...]) -> Callable[[Switch, np.uint64], np.uint64]:
+    weight, asked = inline(getattr(function, "py_func", function)), {FACTS[place] for place in places}
+    needs_backlogs, needs_longest = bool(asked & {"input_backlog", "output_backlog"}), "longest" in asked
+
+    @inline
+    def weigh(switch: Switch, ports: int) -> None:
+        queues, backlogs, longest, finite = switch.queues, switch.backlogs, 0, True
+        if needs_backlogs:
+            _sum_ports(queues, ports, backlogs)
+        if needs_longest:
+            for index in range(ports * ports):
+                longest = max(longest, queues[index])
+        rows, columns = (ports, ports) if needs_backlogs else (1, ports * ports)  # one long loop is quicker
+        for i in range(rows):
+            for j in range(columns):
+                queue = np.uint64(i * columns + j)
+                at_input, at_output = (backlogs[0, i], backlogs[1, j]) if needs_backlogs else (0, 0)
+                facts = queues[queue], switch.costs[queue], at_input, at_output, longest, ports
+                value: Any = np.float64(weight(*pick(facts, places)))
+                switch.weights[queue] = value
+                finite &= abs(value) < _HEAVIEST
+        if not finite:  # the matching would never end
+            switch.faults[0] = 1
+            for index in range(ports * ports):
+                switch.weights[index] = 0.0
+
+    @inline
+    def decide(switch: Switch, stream: np.uint64) -> np.uint64:
+        if len(switch.schedule) == 2:  # a copy whose loops unroll
+            weigh(switch, 2)
+        else:
+            weigh(switch, len(switch.schedule))
+        return stream
+
+    return decide
+
+
+@inline
+def _sum_ports(queues: Ints, ports: int, backlogs: Ints) -> None:
+    for j in range(ports):
+        backlogs[1, j] = 0
+    for i in range(ports):
+        row = 0
+        for j in range(ports):
+            row += queues[np.uint64(i * ports + j)]
+            backlogs[1, j] += queues[np.uint64(i * ports + j)]
+        backlogs[0, i] = row

@@ -1,0 +1,28 @@
+"""From anything that acts to its evaluation: `evaluate`, `compare`, `regret`, and a `Watch` on a learner."""
+
+from baselines.evaluation import Regret, StateRegret
+from baselines.scoring.adapters import as_policy
+from baselines.scoring.catalog import is_baseline, make, standard_rules
+from baselines.scoring.comparison import compare
+from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
+from baselines.scoring.request import MIN_SLOTS, make_request
+from baselines.scoring.score import evaluate, regret
+from baselines.scoring.watch import Watch, compile_kernels
+
+__all__ = [
+    "MIN_SLOTS",
+    "Regret",
+    "RegretInfo",
+    "StateRegret",
+    "VectorRegretInfo",
+    "Watch",
+    "as_policy",
+    "compare",
+    "compile_kernels",
+    "evaluate",
+    "is_baseline",
+    "make",
+    "make_request",
+    "regret",
+    "standard_rules",
+]

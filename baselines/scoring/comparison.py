@@ -1,0 +1,48 @@
+"""Several policies on the same arrivals, and their paired differences."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from baselines.evaluation import Comparison, Evaluation
+from baselines.oracle import why_no_oracle
+from baselines.policy import Policy
+from baselines.scoring.catalog import make, resolve, standard_rules
+from baselines.scoring.score import evaluate
+from baselines.simulation import mean_interval
+from switch_env.catalog import ScenarioLike, get_scenario
+
+
+def compare(
+    policies: Sequence[Any], scenario: ScenarioLike, on_progress: Callable[[str], None] | None = None, **settings: Any
+) -> list[Evaluation]:
+    """`evaluate` each policy, with the same `settings` and so on the same arrivals.
+
+    Where no oracle applies, each result also gets a paired `comparison` with the best baseline among the policies, or
+    with the best of the standard rules if none of them is a baseline. `on_progress` hears each name as its turn comes.
+    """
+    scenario = get_scenario(scenario)
+    limits = {key: settings[key] for key in ("criterion", "max_memory") if key in settings}
+    resolved = [resolve(policy, scenario, **limits) for policy in policies]
+
+    def score(policy: Policy) -> Evaluation:
+        if on_progress:
+            on_progress(policy.name)
+        return evaluate(policy, scenario, **settings)
+
+    results = [score(policy) for policy in resolved]
+    if not why_no_oracle(scenario) or not results:
+        return results
+    rivals = [result for result, policy in zip(results, resolved, strict=True) if policy.is_baseline]
+    rivals = rivals or [score(make(name, scenario)) for name in standard_rules(scenario)]
+    best = min((rival for rival in rivals if rival.samples), key=lambda rival: rival.cost or 0.0, default=None)
+    return [
+        replace(result, comparison=paired(result, best)) if best and result.samples else result for result in results
+    ]
+
+
+def paired(result: Evaluation, baseline: Evaluation) -> Comparison:
+    """The difference between two simulations that shared their scenario, criterion, slots and seed."""
+    return Comparison(baseline.policy, *mean_interval(np.subtract(result.samples, baseline.samples)))

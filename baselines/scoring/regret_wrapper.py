@@ -1,0 +1,79 @@
+"""Each step's regret in `info`, for users of any RL library."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from baselines.oracle import solve
+from baselines.scoring.regret_split import advantages
+from switch_env.actions import make_actions
+from switch_env.support import SwitchError
+from switch_env.switches import observation_space
+
+
+class _Judge:
+    def __init__(self, env: Any, observations: gym.Space[Any], actions: gym.Space[Any]) -> None:
+        self._solution = solve(env.unwrapped.scenario)
+        if observations != observation_space(2):
+            raise SwitchError("The regret wrapper needs raw queue lengths; apply it before any observation wrapper.")
+        self._actions = make_actions("scores" if isinstance(actions, gym.spaces.Box) else "permutation", 2)
+
+    def __call__(self, queues: Any, actions: Any) -> dict[str, Any]:
+        table, rows = self._actions.decode(actions, len(queues))
+        taken = np.arange(len(queues)), table[rows, 0]  # input 1 goes to output 1 in straight, and to 2 in cross
+        low, high = self._solution.q_bounds(queues)
+        beta = self._solution.scenario.discount
+        error = beta / (1 - beta) * (high - low).max(axis=1)
+        return {"regret": advantages(self._solution, queues)[taken], "regret_error": error}
+
+
+class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Adds `info["regret"]`: what the step's action adds to the optimal cost. `E Σ βᵗ regret = J_π − J*`.
+
+    `info["regret_error"]` bounds its error, which grows as queues near or pass the oracle's caps. It comes from the
+    oracle: use it to watch an agent, never to teach one.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._judge = _Judge(env, env.observation_space, env.action_space)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """The env's reset."""
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._queues = observation.copy()
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """The env's step, with its regret."""
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        verdict = {key: float(values[0]) for key, values in self._judge(self._queues[None], [action]).items()}
+        self._queues = observation.copy()
+        return observation, reward, terminated, truncated, info | verdict
+
+
+class VectorRegretInfo(VectorWrapper):
+    """`RegretInfo` for the native vector env. A reset step has regret 0, and `info["_regret"]` is False for it."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        if not hasattr(env.unwrapped, "scenario"):
+            raise SwitchError("VectorRegretInfo wraps the native vector env; wrap each scalar env in RegretInfo.")
+        self._judge = _Judge(env, env.single_observation_space, env.single_action_space)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """The env's reset."""
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._queues = observations.copy()
+        return observations, info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """The env's step, with its regret."""
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        for key, values in self._judge(self._queues, actions).items():
+            info[key], info[f"_{key}"] = values * info["_cost"], info["_cost"].copy()
+        self._queues = observations.copy()
+        return observations, rewards, terminated, truncated, info

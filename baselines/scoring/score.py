@@ -1,0 +1,117 @@
+"""Score a policy: exactly where that is possible, by simulation where not, and against the optimum."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, Evaluation, Regret
+from baselines.oracle import Occupancy, OptimalPolicy, occupy, require_oracle, why_no_oracle
+from baselines.policy import Policy
+from baselines.scoring.catalog import resolve
+from baselines.scoring.regret_split import regret_of
+from baselines.scoring.request import MAX_WORK, Request, make_request
+from baselines.simulation import simulate
+from switch_env.catalog import ScenarioLike, get_scenario
+from switch_env.support import SOLVER_MEMORY, SwitchError
+
+
+def evaluate(
+    policy: Any,
+    scenario: ScenarioLike,
+    *,
+    criterion: str = DISCOUNTED,
+    method: str = "auto",
+    slots: int | None = None,
+    seed: int = 0,
+    tolerance: float | None = None,
+    max_memory: float = SOLVER_MEMORY,
+    regret: bool = False,
+) -> Evaluation:
+    """A policy's cost on a scenario, and its gap to the optimum where that is known.
+
+    Args:
+        policy: a Policy, a baseline's name, an object with Stable-Baselines3's `predict`, or a function from a batch
+            of raw observations to actions or probabilities.
+        criterion: "discounted" or "average".
+        method: "exact", "simulate", or "auto": exact where it applies and closes at a modest size, else simulated.
+        slots: how many slots a simulation measures in all.
+        seed: of a simulation's arrivals. Under one seed all policies meet the same traffic.
+        tolerance: the relative width of an exact interval.
+        max_memory: in bytes, for exact methods.
+        regret: whether to split an exact discounted cost's excess over states, in the same computation.
+    """
+    scenario = get_scenario(scenario)
+    request = make_request(scenario, criterion, method, slots, seed, tolerance, max_memory, regret)
+    policy = resolve(policy, scenario, criterion, request.max_memory)
+    result = _exactly(policy, request) if request.allows_exact(policy) else _simulated(policy, request)
+    return _against_the_optimum(result, request)
+
+
+def regret(policy: Any, scenario: ScenarioLike, *, max_memory: float = SOLVER_MEMORY) -> Regret:
+    """Split a policy's discounted excess cost over states. The parts add up to it within the exact tolerance."""
+    scenario = get_scenario(scenario)
+    require_oracle(scenario, "Regret")
+    policy = resolve(policy, scenario, max_memory=max_memory)
+    if policy.exact_obstacle:
+        raise SwitchError(f"The regret of {policy.name} cannot be split over states: {policy.exact_obstacle}.")
+    occupancy = _occupy(policy, make_request(scenario, method=EXACT, max_memory=max_memory))
+    if occupancy.evaluation.method != EXACT:
+        raise SwitchError(
+            f"The regret of {policy.name} cannot be split exactly: its queues leave the largest box that fits, "
+            f"{occupancy.box.caps}. Raise the memory limit (--max-memory)."
+        )
+    return regret_of(occupancy, max_memory)
+
+
+def _simulated(policy: Policy, request: Request) -> Evaluation:
+    return simulate(policy, request.scenario, request.criterion, request.slots, request.seed)
+
+
+def _occupy(policy: Policy, request: Request, work: float | None = None) -> Occupancy:
+    limits = request.tolerance, request.box_memory, work or MAX_WORK[request.method]
+    return occupy(policy, request.scenario, request.criterion, *limits)
+
+
+def _exactly(policy: Policy, request: Request) -> Evaluation:
+    """The exact cost; or, where no box closes, a simulated one if "auto" allows it and that is narrower."""
+    if isinstance(policy, OptimalPolicy) and request.is_answered_by(policy.solved):
+        return replace(policy.solved, policy=policy.name)
+    estimate = None
+    if request.criterion == AVERAGE:  # no box holds an unstable policy, so look for growth before spending much on one
+        result = _occupy(policy, request, MAX_WORK["auto"] / 20).evaluation
+        if result.method == EXACT:
+            return result
+        estimate = _simulated(policy, request)
+        if not estimate.stable:
+            return estimate
+    occupancy = _occupy(policy, request)
+    result = occupancy.evaluation
+    if result.method == EXACT and request.regret:
+        with suppress(SwitchError):  # the advantages of so large a box do not fit
+            return replace(result, regret=regret_of(occupancy, request.box_memory))
+    if EXACT in (result.method, request.method):
+        return result
+    return min(result, estimate or _simulated(policy, request), key=lambda each: (each.high or 0) - (each.low or 0))
+
+
+def _against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
+    if reason := why_no_oracle(request.scenario):
+        return replace(result, note=f"{result.note} No oracle: {reason}.")
+    if result.cost is None:
+        return result
+    if not request.solvable:
+        return replace(result, note=f"{result.note} No gap: the start state is too large for the oracle's memory.")
+    return with_gap(result, request.optimum().evaluation())
+
+
+def with_gap(result: Evaluation, optimum: Evaluation) -> Evaluation:
+    """`result` with its gap, where the optimum is known well enough to print one."""
+    assert result.cost is not None and optimum.cost is not None and optimum.low is not None
+    if optimum.method != EXACT:
+        return replace(result, note=f"{result.note} No gap: the optimum is only bracketed.")
+    if optimum.cost == 0:
+        return replace(result, gap_percent=0.0 if result.cost == 0 else None)
+    gap = 100 * (result.cost / optimum.cost - 1)
+    # An exact cost can fall below the optimum only by the width of their intervals.
+    within = result.method == EXACT and (result.high or 0.0) >= optimum.low
+    return replace(result, gap_percent=max(gap, 0.0) if within else gap)

@@ -1,0 +1,64 @@
+"""Scores of a policy that is still learning: quick ones on the way, and a full one at its end."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.evaluation import DISCOUNTED, EXACT, Evaluation
+from baselines.oracle import DecisionPicture, can_occupy, can_solve, curves_of, occupy, solve
+from baselines.policy import Policy
+from baselines.scoring.catalog import make
+from baselines.scoring.regret_sampling import sample_cost
+from baselines.scoring.request import AUTO_MEMORY, MIN_SLOTS
+from baselines.scoring.score import evaluate, with_gap
+from baselines.simulation import quick_cost, simulate
+from switch_env.scenario import Scenario
+
+_REFERENCE_LIMITS = 2e-4, 2**27, 1e9  # the tolerance, bytes and state updates of a reference line
+
+
+def compile_kernels() -> None:
+    """Load the kernels that scoring needs. The first time on a machine compiles them, which takes half a minute."""
+    tiny = Scenario([0.1] * 4, discount=0.1)
+    solve(tiny, cache=False)
+    simulate(make("c-mu", tiny), tiny, DISCOUNTED, MIN_SLOTS, seed=0)
+    make("c-mu", tiny).probabilities([0] * 4)
+
+
+class Watch:
+    """The discounted costs of one scenario. `optimum` is None where no oracle applies, or where it does not close."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, solution = scenario, solve(scenario) if can_solve(scenario, AUTO_MEMORY) else None
+        self._solution = solution if solution and solution.converged else None
+        self.optimum = self._solution.evaluation() if self._solution else None
+
+    def estimate(self, policy: Policy) -> Evaluation:
+        """A quick estimate, always on the same arrivals, with its regret by region where that is known."""
+        if self._solution and self.optimum:
+            return with_gap(sample_cost(policy, self._solution), self.optimum)
+        return quick_cost(policy, self._scenario)
+
+    def final(self, policy: Policy) -> Evaluation:
+        """The score, with its regret. With no optimum it is one more estimate: rivals must share its arrivals."""
+        return evaluate(policy, self._scenario, regret=True) if self.optimum else self.estimate(policy)
+
+    def references(self) -> list[Evaluation]:
+        """The optimum and the usual rules, as precisely as a line on a chart needs."""
+        names = ["c-mu", "algorithm-1", "max-weight", *["msmw-log", "lpf"] * (self._scenario.ports > 2)]
+        rules = [self._reference(make(name, self._scenario)) for name in names]
+        return [self.optimum, *rules] if self.optimum else rules
+
+    def _reference(self, policy: Policy) -> Evaluation:
+        if self.optimum and can_occupy(self._scenario, _REFERENCE_LIMITS[1]):
+            result = occupy(policy, self._scenario, DISCOUNTED, *_REFERENCE_LIMITS).evaluation
+            if result.method == EXACT:
+                return with_gap(result, self.optimum)
+        return self.estimate(policy)
+
+    def painter(self) -> Callable[[Policy], np.ndarray] | None:
+        """What draws a policy's decisions beside the optimal switching curves, where there are any."""
+        if not self._solution:
+            return None
+        size = min(max(min(self._solution.caps) - 2, 4), 12)  # clear of the box's edge, which bends the curves
+        return DecisionPicture(curves_of(self._solution.policy, self._scenario, size))

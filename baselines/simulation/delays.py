@@ -1,0 +1,67 @@
+"""The arrival slot of every waiting packet, for delays. Its size follows the backlog, not the slots simulated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from switch_env.support import Ints, inline
+
+MAX_DELAY = 2**20  # slots; the histogram's last bin holds this and more
+_SLOT, _COUNT, _NEXT = range(3)
+_HEAD, _TAIL = range(2)
+FREE_LIST, FREE_COUNT, TOTAL_DELAY = range(3)
+
+
+class Ledger(NamedTuple):
+    """A first-in first-out list of batches for each queue, linked through one pool."""
+
+    pool: Ints  # (entries, 3); entry 0 stands for "none"
+    ends: Ints  # (switches, N², 2)
+    counters: Ints
+    histogram: Ints  # departures by delay; empty where delays are not kept
+
+
+def new_ledger(switches: int, queues: int, enabled: bool) -> Ledger:
+    """A ledger with no packets and no room."""
+    ends = np.zeros((switches, queues * enabled, 2), dtype=np.int64)
+    histogram = np.zeros((MAX_DELAY + 1) * enabled, dtype=np.int64)
+    return Ledger(np.zeros((1, 3), dtype=np.int64), ends, np.zeros(3, dtype=np.int64), histogram)
+
+
+def enlarged(ledger: Ledger) -> Ledger:
+    """The same ledger with its pool doubled, at least."""
+    old = len(ledger.pool)
+    pool = np.pad(ledger.pool, ((0, max(old, 2 * ledger.ends.shape[1], 1024)), (0, 0)))
+    pool[old:, _NEXT] = np.arange(old + 1, len(pool) + 1)
+    pool[-1, _NEXT] = ledger.counters[FREE_LIST]
+    ledger.counters[FREE_LIST] = old
+    ledger.counters[FREE_COUNT] += len(pool) - old
+    return ledger._replace(pool=pool)
+
+
+@inline
+def admit(ledger: Ledger, switch: int, queue: int, slot: int, count: int) -> None:
+    """Record `count` packets that arrived in `slot`."""
+    pool, ends, entry = ledger.pool, ledger.ends[switch, queue], ledger.counters[FREE_LIST]
+    ledger.counters[FREE_LIST] = pool[entry, _NEXT]
+    ledger.counters[FREE_COUNT] -= 1
+    pool[entry, _SLOT], pool[entry, _COUNT], pool[entry, _NEXT] = slot, count, 0
+    empty = ends[_HEAD] == 0
+    pool[ends[_TAIL] * (not empty), _NEXT] = entry
+    ends[_HEAD] += entry * empty
+    ends[_TAIL] = entry
+
+
+@inline
+def release(ledger: Ledger, switch: int, queue: int, slot: int) -> None:
+    """Record that a queue's oldest packet left in `slot`."""
+    pool, ends = ledger.pool, ledger.ends[switch, queue]
+    entry = ends[_HEAD]
+    delay = slot - pool[entry, _SLOT]
+    ledger.histogram[min(delay, MAX_DELAY)] += 1
+    ledger.counters[TOTAL_DELAY] += delay
+    pool[entry, _COUNT] -= 1
+    if pool[entry, _COUNT] == 0:
+        ends[_HEAD], pool[entry, _NEXT] = pool[entry, _NEXT], ledger.counters[FREE_LIST]
+        ledger.counters[FREE_LIST] = entry
+        ledger.counters[FREE_COUNT] += 1

@@ -1,0 +1,220 @@
+"""Costs estimated by simulation. Arrivals depend on the seed alone, so all policies meet the same traffic."""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.evaluation import AVERAGE, DISCOUNTED, SIMULATED, Evaluation, Packets
+from baselines.policy import Policy
+from baselines.rules import Rule
+from baselines.simulation.chains import Simulator
+from baselines.simulation.delays import MAX_DELAY, TOTAL_DELAY
+from switch_env.scenario import Scenario
+from switch_env.support import MAX_SLOTS, Floats, Ints, Streams, SwitchError, new_streams, usable_cores
+from switch_env.traffic import compile_traffic
+
+_EVALUATION = 1  # the purpose of these streams, which keeps them apart from training's
+_BATCHES = 32
+_BLOCK_QUEUES = 2**16  # queues that one simulator holds
+_MAX_EPISODES = 10**6
+_GROWTH_T = 4.0  # standard errors of steady growth that mark a policy as unstable
+
+
+class Plan(NamedTuple):
+    """`chains` switches, each run for `warm_up` and then `windows` windows of `length` slots."""
+
+    chains: int
+    warm_up: int
+    windows: int
+    length: int
+
+
+class _Record(NamedTuple):
+    """What a plan's measured windows showed."""
+
+    costs: Floats  # (chains, windows)
+    backlogs: Ints  # (chains, windows + 1): packets waiting at each window's edge
+    holding: Floats  # (chains,): c·q at the end
+    packets: Packets | None
+
+
+def mean_interval(samples: Sequence[float] | Floats) -> tuple[float, float, float]:
+    """The mean of independent samples, and Student's 95% interval around it."""
+    from scipy.special import stdtrit  # here, to keep SciPy out of the start-up of exact methods
+
+    values = np.asarray(samples)
+    half = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    return float(values.mean()), float(values.mean() - half), float(values.mean() + half)
+
+
+def simulate(
+    policy: Policy, scenario: Scenario, criterion: str, slots: int | None, seed: int, delays: bool = True
+) -> Evaluation:
+    """A policy's cost from about `slots` measured slots in all; by default as many as the switch's size allows."""
+
+    def run(plan: Plan, discount: float = 1.0) -> _Record:
+        return _run_plan(policy, scenario, plan, seed, discount, delays)
+
+    if criterion == DISCOUNTED:
+        return _discounted(policy, scenario, slots or _default_slots(scenario), run)
+    return _whole_trace(policy, scenario, run) if scenario.trace else _long_run(policy, scenario, slots, run)
+
+
+def quick_cost(policy: Policy, scenario: Scenario) -> Evaluation:
+    """A rough discounted cost for learning curves. Its few episodes never change, so policies share its error."""
+    episodes = max(min(64, 2**10 // scenario.ports**2), 8)
+    return simulate(policy, scenario, DISCOUNTED, episodes * horizon(scenario.discount), seed=0, delays=False)
+
+
+def _default_slots(scenario: Scenario) -> int:
+    return max(min(2_000_000, 64_000_000 // scenario.ports**2), 20_000)
+
+
+def horizon(discount: float) -> int:
+    """The slots of an episode: until the discount has fallen to 10⁻⁷."""
+    return math.ceil(math.log(1e-7) / math.log(discount))
+
+
+def _discounted(policy: Policy, scenario: Scenario, slots: int, run: Callable[..., _Record]) -> Evaluation:
+    beta = scenario.discount
+    length = max(horizon(beta), _drained_by(scenario) if scenario.trace else 0)
+    episodes = min(max(slots // length, 8), _MAX_EPISODES)
+    if episodes * length > MAX_SLOTS:
+        raise SwitchError(f"The discount {beta} needs episodes of {length:,} slots, too long to simulate; lower it.")
+    record = run(Plan(episodes, 0, 1, length), beta)
+    cost, low, high = mean_interval(record.costs[:, 0])
+    peak = scenario.replay.matrices.max(axis=0) if scenario.replay else scenario.rates
+    inflow = 0.0 if scenario.trace else float(np.ravel(scenario.costs) @ np.ravel(peak))
+    rest = beta**length * (float(record.holding.mean()) + beta * inflow / (1 - beta)) / (1 - beta)  # if never served
+    note = f"95% interval over {episodes:,} episodes of {length:,} slots, widened by a bound on the slots after them."
+    return Evaluation(
+        *(policy.name, scenario, DISCOUNTED, cost, max(low, 0.0), high + rest, SIMULATED, note),
+        packets=record.packets,
+        samples=tuple(record.costs[:, 0].tolist()),
+    )
+
+
+def _drained_by(scenario: Scenario) -> int:
+    """A slot by which a trace's packets have left under any sound policy."""
+    assert scenario.trace
+    slot, _, _, count = scenario.trace.packets.T
+    length = scenario.trace.slots
+    # Even a policy that sends one packet a slot is done by then; but do not wait far longer than the trace itself.
+    one_by_one = int((slot + count[::-1].cumsum()[::-1]).max()) + sum(scenario.start)
+    return max(min(one_by_one, int(length * (1 + 2 * scenario.load)) + sum(scenario.start)), length) + 1000
+
+
+def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., _Record]) -> Evaluation:
+    assert scenario.trace
+    length = _drained_by(scenario)
+    record = run(Plan(8, 0, 1, length))
+    if record.backlogs[:, -1].any():
+        note = f"Unstable: packets were still waiting {length - scenario.trace.slots:,} slots after the trace's end."
+        return _average(policy, scenario, None, note, record)
+    note = (
+        f"All holding cost until the last packet leaves, over the trace's {scenario.trace.slots:,} slots; "
+        "the 95% interval covers tie-breaking alone, from 8 plays."
+    )
+    return _average(policy, scenario, record.costs[:, 0] / scenario.trace.slots, note, record)
+
+
+def _long_run(policy: Policy, scenario: Scenario, slots: int | None, run: Callable[..., _Record]) -> Evaluation:
+    settling = 50 / (1 - scenario.load) ** 2  # a queue forgets its past in a time of order 1 / (1 − load)²
+    if scenario.replay:  # windows are whole cycles, so that they are alike
+        cycle = len(scenario.replay.matrices) * scenario.replay.slots
+        plan = Plan(8, 1, 2, cycle * max((slots or _default_slots(scenario)) // (16 * cycle), 1))
+        batches = plan.chains
+    else:
+        slots = slots or int(_default_slots(scenario) * min(max(settling / 250_000, 1), 8))
+        chains = 2 ** int(math.log2(min(max(slots / max(settling, 50_000), 1), _BATCHES)))
+        plan, batches = Plan(chains, _BATCHES // 4, _BATCHES, math.ceil(slots / (chains * _BATCHES))), _BATCHES
+    record = run(plan)
+    measured = plan.chains * plan.windows * plan.length
+    late = np.diff(record.backlogs)[:, 0 if scenario.replay else plan.windows // 4 :].ravel()
+    if late.mean() > _GROWTH_T * late.std(ddof=1) / math.sqrt(late.size) and late.sum() > 10 * plan.chains:
+        note = (
+            f"Unstable: the backlog still grew by {late.mean() / plan.length:.2g} packets a slot after "
+            f"{(plan.warm_up + plan.windows) * plan.length:,} slots."
+        )
+        if plan.windows * plan.length < settling / 2 and not scenario.replay:
+            note += " At this load a stable policy can take longer to settle: simulate more slots to be sure."
+        return _average(policy, scenario, None, note, record)
+    note = (
+        f"95% interval from {batches} batch means over {measured:,} slots, in {plan.chains} "
+        f"{'runs' if plan.chains > 1 else 'run'} with a warm-up of {plan.warm_up * plan.length:,} slots each."
+    )
+    means = record.costs.reshape(batches, -1).mean(axis=1) / plan.length
+    if batches > plan.chains and means.std() > 0 and np.corrcoef(means[1:], means[:-1])[0, 1] > 0.5:
+        note += " The batches are correlated, so the interval is too narrow: simulate more slots."
+    return _average(policy, scenario, means, note, record)
+
+
+def _average(policy: Policy, scenario: Scenario, samples: Floats | None, note: str, record: _Record) -> Evaluation:
+    if samples is None:  # delays grow with the run, so they are no property of the policy
+        packets = record.packets and Packets(None, None, None, record.packets.throughput)
+        return Evaluation(policy.name, scenario, AVERAGE, None, None, None, SIMULATED, note, None, False, packets)
+    cost, low, high = mean_interval(samples)
+    return Evaluation(
+        *(policy.name, scenario, AVERAGE, cost, max(low, 0.0), high, SIMULATED, note),
+        stable=True,
+        packets=record.packets,
+        samples=tuple(samples.tolist()),
+    )
+
+
+def evaluation_streams(seed: int, chains: int) -> Streams:
+    """Shape (2, chains): each chain's arrival stream, and its tie-breaking stream."""
+    return new_streams(seed, _EVALUATION, 2 * chains).reshape(-1, 2).T
+
+
+def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount: float, delays: bool) -> _Record:
+    traffic, stop = compile_traffic(scenario), Event()
+    streams = evaluation_streams(seed, plan.chains)
+    threads = min(usable_cores(), plan.chains) if isinstance(policy, Rule) else 1
+    size = max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(plan.chains / threads)), 1)
+    costs, holding = np.empty((plan.chains, plan.windows)), np.empty(plan.chains)
+    backlogs = np.empty((plan.chains, plan.windows + 1), dtype=np.int64)
+
+    def run_block(first: int) -> tuple[Ints, int, int]:
+        block = slice(first, first + size)
+        simulator = Simulator(policy, scenario, traffic, streams[:, block], discount, delays, stop)
+        chains = simulator.chains
+        if plan.warm_up:
+            simulator.run(plan.warm_up * plan.length)
+            simulator.ledger.histogram[: simulator.slot + 2] = 0
+            simulator.ledger.counters[TOTAL_DELAY] = chains.departures[:] = 0
+        backlogs[block, 0] = chains.queues.sum(axis=1)
+        for window in range(plan.windows):
+            chains.cost[:] = 0.0
+            simulator.run(plan.length)
+            costs[block, window], backlogs[block, window + 1] = chains.cost, chains.queues.sum(axis=1)
+        holding[block] = chains.queues @ np.ravel(scenario.costs)
+        ledger = simulator.ledger
+        return ledger.histogram, int(ledger.counters[TOTAL_DELAY]), int(chains.departures.sum())
+
+    histogram, total_delay, departures = np.zeros((MAX_DELAY + 1) * delays, dtype=np.int64), 0, 0
+    with ThreadPoolExecutor(threads) as pool:
+        try:  # a user's policy stays on the user's thread
+            for block in (pool.map if threads > 1 else map)(run_block, range(0, plan.chains, size)):
+                histogram += block[0]
+                total_delay, departures = total_delay + block[1], departures + block[2]
+        finally:
+            stop.set()
+    # Without a warm-up, the packets of the start state count as arrivals.
+    arrivals = departures + int(backlogs[:, -1].sum()) - (int(backlogs[:, 0].sum()) if plan.warm_up else 0)
+    packets = _packets(histogram, total_delay, departures, arrivals) if delays else None
+    return _Record(costs, backlogs, holding, packets)
+
+
+def _packets(histogram: Ints, total_delay: int, departures: int, arrivals: int) -> Packets:
+    throughput = departures / arrivals if arrivals else None
+    if not departures:
+        return Packets(None, None, None, throughput)
+    p50, p99 = np.searchsorted(histogram.cumsum(), [0.5 * departures, 0.99 * departures]).tolist()
+    return Packets(
+        total_delay / departures, p50 if p50 < MAX_DELAY else None, p99 if p99 < MAX_DELAY else None, throughput
+    )

@@ -1,0 +1,18 @@
+"""One thin file for each command. Each imports its work when it runs, so that --help answers at once."""
+
+from collections.abc import Callable
+
+from switch_bench.commands import evaluate, names, report, reproduce, run, solve, sweep, train
+
+__all__ = ["COMMANDS"]
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "run": run.run,
+    "solve": solve.solve,
+    "evaluate": evaluate.evaluate,
+    "train": train.train,
+    "sweep": sweep.sweep,
+    "reproduce": reproduce.reproduce,
+    "report": report.report,
+    "list": names.list_names,
+}

@@ -1,0 +1,40 @@
+"""`switch-bench evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import switch_bench
+from switch_bench.commands import flags as f
+from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
+
+
+@with_scenario_flags
+def evaluate(
+    flags: ScenarioFlags,
+    policies: Annotated[
+        list[str],
+        Argument(
+            metavar="POLICY...", help="A name, run folder, pretrained:ALGO/SCENARIO, SB3 .zip or module:callable."
+        ),
+    ],
+    criterion: f.Criterion = "discounted",
+    method: Annotated[str, Option(metavar="auto|exact|simulate", help="auto is exact where it can be.")] = "auto",
+    slots: f.Slots = None,
+    seed: Annotated[int, Option(help="The seed of simulated traffic.")] = 0,
+    regret: Annotated[bool, Option("--regret", help="Split each gap over regions and states.")] = False,
+    max_memory: f.MaxMemory = "4GiB",
+    out: Annotated[Path | None, Option(metavar="DIR", help="Also write the results and a report here.")] = None,
+    as_json: f.Json = False,
+) -> None:
+    """Score policies against the optimum, or against the best baseline where there is no oracle."""
+    from switch_bench.results import print_regret, print_results
+
+    scoring = {"criterion": criterion, "method": method, "slots": slots, "seed": seed, "regret": regret}
+    results = switch_bench.evaluate(
+        policies, f.scenario_from(flags), out=out, max_memory=f.memory_size(max_memory), **scoring
+    )
+    print_results(results, as_json)
+    if regret and not as_json:
+        print_regret(results.rows)

@@ -1,0 +1,142 @@
+"""The flags that several commands share, and their parsing. Nothing heavy is imported until a command runs."""
+
+import functools
+import inspect
+import re
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from switch_env import Scenario
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout, and nothing else.")]
+Seed = Annotated[int | None, Option(help="The seed of the run.", show_default="0")]
+Steps = Annotated[int | None, Option(help="Env steps to train for.", show_default="the recipe's")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="A new or empty folder.", show_default="under runs/")]
+Criterion = Annotated[str, Option(metavar="discounted|average", help="The cost to report.")]
+Slots = Annotated[int | None, Option(help="Slots that a simulation measures in all.", show_default="by size and load")]
+MaxMemory = Annotated[str, Option(metavar="SIZE", help="The exact solver's limit: GiB, or with a unit, as in 500MiB.")]
+Reward = Annotated[str | None, Option(metavar="shaped|service", help="service trains on plain r(q, s).")]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a setting, as in ppo.epochs=4.")]
+Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings. --set overrides it.")]
+Algorithms = Annotated[str | None, Option(metavar="dqn,ppo", help="What to train.", show_default="all that fit")]
+
+_SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
+    "scenario": (
+        str,
+        "NAME|FILE",
+        "A built-in scenario or a TOML file; other flags override it. Default: costly-cross.",
+    ),
+    "rates": (str, "R11,R12,…", "Arrival rates, row by row."),
+    "costs": (str, "C11,C12,…", "Holding costs, row by row."),
+    "discount": (float, "BETA", "The discount, between 0 and 1."),
+    "arrivals": (str, "LAW", "bernoulli, poisson, geometric, binomial:N, pmf:P0,P1,…, port or bursty:LENGTH."),
+    "start": (str, "Q11,Q12,…", "Queue lengths in slot 0."),
+    "ports": (int, "N", "The size of the switch."),
+    "pattern": (str, "NAME", "uniform, diagonal, log-diagonal or quasi-diagonal."),
+    "load": (float, "RHO", "Scale the rates so that the busiest port has this load."),
+    "traffic": (Path, "FILE", "Measured traffic: one matrix, or one flattened matrix a line."),
+    "inputs": (str, "1,2", "Keep only these inputs."),
+    "outputs": (str, "3,4", "Keep only these outputs."),
+    "replay": (int, "SLOTS", "Play the traffic file's matrices in turn, each for this long."),
+    "trace": (Path, "FILE", "Replay packets from a table of slot, input, output and an optional count."),
+}
+_LISTS = ("rates", "costs", "start", "inputs", "outputs")
+
+ScenarioFlags = dict[str, Any]
+
+
+def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the scenario flags that it does not declare itself, gathered in its `flags` argument."""
+    own = inspect.signature(command).parameters
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                kind | None, Option(f"--{name}", metavar=metavar, help=text, rich_help_panel="Scenario")
+            ],
+        )
+        for name, (kind, metavar, text) in _SCENARIO_FLAGS.items()
+        if name not in own
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {parameter.name: arguments.pop(parameter.name) for parameter in added}
+        command(flags={name: value for name, value in given.items() if value is not None}, **arguments)
+
+    parameters = [*(parameter for parameter in own.values() if parameter.name != "flags"), *added]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def _refuse(message: str) -> Exception:
+    from switch_env import SwitchError
+
+    return SwitchError(message)
+
+
+def numbers(flag: str, text: str) -> list[float]:
+    """The values of a flag such as `--rates .7,.2,.29,.5`."""
+    values = []
+    for part in re.split(r"\s*[,;]\s*|\s+", re.sub(r"[][()]", "", text).strip()):
+        try:
+            values.append(float(part))
+        except ValueError:
+            raise _refuse(
+                f"--{flag} holds {part!r}, which is not a number; give numbers with commas between."
+            ) from None
+    return values
+
+
+def scenario_from(flags: ScenarioFlags) -> "Scenario":
+    """The scenario that the flags describe."""
+    from switch_env import get_scenario
+
+    options: ScenarioFlags = {name: numbers(name, value) if name in _LISTS else value for name, value in flags.items()}
+    return get_scenario(**options)
+
+
+def memory_size(text: str) -> float:
+    """Bytes, from GiB or from a number with a unit."""
+    found = re.fullmatch(r"\s*(\d*\.?\d+)\s*(?:([kmgt])i?b?|(b))?\s*", text.lower())
+    if not found or not float(found[1]):
+        raise _refuse(f"--max-memory is {text!r}; give a size above 0, such as 4 (GiB) or 500MiB.")
+    return float(found[1]) * 1024.0 ** "bkmgt".index(found[2] or found[3] or "g")
+
+
+def recipe_overrides(config: Path | None, pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """Settings from a file, then `--set`, then flags of their own. Values are read as TOML, never evaluated."""
+    from switch_env.readers import read_toml
+
+    overrides = read_toml(config) if config else {}
+    given = [(pair.partition("=")[0].strip(), _value(pair)) for pair in pairs or ()]
+    for key, value in [*given, *((key, value) for key, value in flags.items() if value is not None)]:
+        algorithm, _, name = key.replace("-", "_").rpartition(".")
+        tables = {name: table for name, table in overrides.items() if isinstance(table, dict)}
+        if algorithm:
+            overrides[algorithm] = tables.get(algorithm, {}) | {name: value}
+        else:
+            overrides[name] = value
+            for table in tables.values():
+                table.pop(name, None)
+    return overrides
+
+
+def _value(pair: str) -> Any:
+    if "=" not in pair:
+        raise _refuse(f"--set has {pair!r}; give KEY=VALUE, as in learning_rate=0.001.")
+    text = pair.partition("=")[2].strip()
+    for spelling in (text, f"[{text}]"):
+        try:
+            return tomllib.loads(f"value = {spelling}")["value"]
+        except ValueError:
+            continue
+    return text

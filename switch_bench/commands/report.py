@@ -1,0 +1,23 @@
+"""`switch-bench report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import switch_bench
+from switch_bench.commands import flags as f
+from switch_bench.terminal import print_json, say
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The output of run, sweep, train or evaluate --out.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="A new folder for the report.", show_default="DIR")] = None,
+    as_json: f.Json = False,
+) -> None:
+    """Write report.html, with tables as CSV, Markdown and LaTeX and figures as SVG and PDF."""
+    page = switch_bench.report(folder, out)
+    if as_json:
+        print_json({"report": str(page)})
+    else:
+        say(f"Report: {page}")

@@ -1,0 +1,41 @@
+"""`switch-bench run`."""
+
+from pathlib import Path
+
+import switch_bench
+from switch_bench.commands import flags as f
+from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
+from switch_bench.terminal import say, tell
+
+
+@with_scenario_flags
+def run(
+    flags: ScenarioFlags,
+    seed: f.Seed = None,
+    steps: f.Steps = None,
+    out: f.Out = None,
+    algorithms: f.Algorithms = None,
+    reward: f.Reward = None,
+    overrides: f.Set = None,
+    config: f.Config = None,
+    criterion: f.Criterion = "discounted",
+    slots: f.Slots = None,
+    max_memory: f.MaxMemory = "4GiB",
+    as_json: f.Json = False,
+) -> None:
+    """Solve, train DQN and PPO side by side, benchmark them, and write a report."""
+    from switch_bench.results import print_results, tensorboard_command
+
+    results = switch_bench.run(
+        f.scenario_from(flags),
+        algorithms=algorithms,
+        seed=seed or 0,
+        out=out,
+        criterion=criterion,
+        slots=slots,
+        max_memory=f.memory_size(max_memory),
+        settings=f.recipe_overrides(config, overrides, steps=steps, reward=reward),
+    )
+    print_results(results, as_json)
+    for line in (f"Report: {results.report}", f"Curves: {tensorboard_command(results.path or Path())}"):
+        (tell if as_json else say)(line)

@@ -1,0 +1,34 @@
+"""`switch-bench solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from switch_bench.commands import flags as f
+from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
+
+
+@with_scenario_flags
+def solve(
+    flags: ScenarioFlags,
+    criterion: f.Criterion = "discounted",
+    caps: Annotated[str | None, Option(metavar="20,20,20,20", help="A fixed box, in place of one that grows.")] = None,
+    tolerance: Annotated[float | None, Option(help="The bracket's relative width.", show_default="1e-5")] = None,
+    max_memory: f.MaxMemory = "4GiB",
+    cache: Annotated[bool, Option(help="Use and keep solutions on disk.")] = True,
+    curves: Annotated[bool, Option("--curves", help="Also give the optimal switching curves.")] = False,
+    figure: Annotated[Path | None, Option(metavar="FILE", help="Draw the curves in a new .png, .svg or .pdf.")] = None,
+    state: Annotated[
+        str | None, Option(metavar="3,0,1,2", help="Also give a state's region, V*, Q* and action.")
+    ] = None,
+    epsilon: Annotated[float | None, Option(help="Also give the look-ahead depth that guarantees this error.")] = None,
+    as_json: f.Json = False,
+) -> None:
+    """Compute the optimal cost of a 2×2 scenario, with a bracket around it."""
+    from switch_bench.optimum import show_solution
+
+    settings = {"criterion": criterion, "tolerance": tolerance, "max_memory": f.memory_size(max_memory), "cache": cache}
+    settings["caps"] = None if caps is None else f.numbers("caps", caps)  # type: ignore[assignment]
+    queues = None if state is None else f.numbers("state", state)
+    show_solution(f.scenario_from(flags), settings, curves, figure, queues, epsilon, as_json)

@@ -1,0 +1,53 @@
+"""`switch-bench sweep`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+import switch_bench
+from switch_bench.commands import flags as f
+from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
+from switch_bench.terminal import print_json, say_lines
+
+
+@with_scenario_flags
+def sweep(
+    flags: ScenarioFlags,
+    scenario: Annotated[
+        list[str] | None,
+        Option("--scenario", "--scenarios", metavar="NAME|FILE,…", help="One or more. Default: costly-cross."),
+    ] = None,
+    algorithms: f.Algorithms = None,
+    seeds: Annotated[str, Option(metavar="0,1,2", help="The seeds, listed or as a range such as 0-4.")] = "0,1,2",
+    steps: f.Steps = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="A new folder, or an earlier sweep's to finish it.")] = None,
+    reward: f.Reward = None,
+    overrides: f.Set = None,
+    config: f.Config = None,
+    criterion: f.Criterion = "discounted",
+    slots: f.Slots = None,
+    workers: Annotated[int | None, Option(help="Local trials at a time.", show_default="one per core")] = None,
+    ray_address: Annotated[str | None, Option(metavar="HOST:PORT", help="Run the trials on this Ray cluster.")] = None,
+    as_json: f.Json = False,
+) -> None:
+    """Train scenarios × algorithms × seeds. A rerun skips finished trials; a failed one gives exit status 1."""
+    names = [part for item in scenario or () for part in ([item] if os.path.exists(item) else item.split(","))]
+    results = switch_bench.sweep(
+        [f.scenario_from(flags | {"scenario": name}) for name in names] or f.scenario_from(flags),
+        algorithms=algorithms,
+        seeds=seeds,
+        out=out,
+        criterion=criterion,
+        slots=slots,
+        workers=workers,
+        ray_address=ray_address,
+        settings=f.recipe_overrides(config, overrides, steps=steps, reward=reward),
+    )
+    if as_json:
+        print_json(results.to_dict())
+    else:
+        say_lines(f"{results!r}\nReport: {results.report}")
+    if results.failed:
+        raise Exit(1)

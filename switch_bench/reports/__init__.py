@@ -1,0 +1,5 @@
+"""The HTML report and its figures."""
+
+from switch_bench.reports.page import report, write_report
+
+__all__ = ["report", "write_report"]

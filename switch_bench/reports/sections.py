@@ -1,0 +1,155 @@
+"""What the report says about one scenario: its tables and figures, from stored results and run folders."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+import agents
+import baselines
+from agents.storage import RESULT, RunSettings
+from baselines.evaluation import DISCOUNTED, EXACT, StateRegret
+from baselines.oracle import decision_figure, why_no_oracle
+from baselines.simulation import quick_cost
+from switch_bench.reports import charts
+from switch_bench.results import (
+    NONE,
+    Row,
+    Table,
+    by_cost,
+    inside,
+    label,
+    leaderboard,
+    read_results,
+    regret_table,
+    table_of,
+)
+from switch_env import Scenario, SwitchError
+
+_REGRET_MEMORY = 2**29  # bytes; a policy that needs more is too far from the optimum for its split to matter
+
+
+class Block(NamedTuple):
+    """One headed part of the page. Its table and figure are also exported, under `name`."""
+
+    name: str
+    title: str
+    text: str = ""
+    table: Table | None = None
+    rows: Sequence[Row] = ()  # the table at full precision, for CSV
+    figure: Figure | None = None
+    lines: Sequence[str] = ()
+    commands: Sequence[str] = ()
+
+
+def scenario_blocks(scores: Mapping[str, Any], scenario: Scenario, folder: Path) -> Iterator[Block]:
+    """The parts of the page for one scenario's results."""
+    rows = by_cost(scores["results"])
+    stable = [row for row in rows if row["cost"] is not None]
+    table = leaderboard(rows, scores.get("lower_bound"))
+    chart = charts.gap_chart(stable) if stable else None
+    yield Block("leaderboard", "Leaderboard", table=table, rows=rows, figure=chart)
+
+    trained = [(row, inside(folder, row["path"])) for row in scores["results"] if row.get("path")]
+    discounted = scores["criterion"] == DISCOUNTED
+    if trained:
+        yield _learning_curves(trained, [row for row in stable if not row.get("path")], scenario, discounted)
+    # Of several seeds, show the lowest: a choice that does not look at scores.
+    firsts = {row.get("algorithm", row["policy"]): (row, path) for row, path in reversed(trained)}
+    shown = list(reversed(firsts.values()))
+    if discounted and not why_no_oracle(scenario) and any(row["gap_percent"] is not None for row in rows):
+        yield from _against_the_oracle(rows, shown, scenario)
+    yield _method(rows, scenario)
+    if shown:
+        yield _settings(shown)
+
+
+def _learning_curves(
+    trained: Sequence[tuple[Row, Path]], rules: Sequence[Row], scenario: Scenario, discounted: bool
+) -> Block:
+    curves = [(row, read_results(path / RESULT)["training"]["curve"]) for row, path in trained]
+    text = "The discounted cost of each run's greedy policy as it learns. The last one is scored, never the best. "
+    if any(point["gap_percent"] is not None for _, curve in curves for point in curve):
+        text += "Hollow points are simulated from a few episodes, and filled ones are exact."
+        references = rules if discounted else []
+    else:  # against the leaderboard's costs, the curves' own sampling error would pass for a gain or a loss
+        text += "Points and level lines share a few episodes, so compare them with each other and not with the table."
+        names = [row["policy"] for row in rules if row["policy"] != "optimal"]
+        references = [quick_cost(baselines.make(name, scenario), scenario).to_dict() for name in names]
+    return Block("learning-curves", "Learning curves", text, figure=charts.learning_curves(curves, references))
+
+
+def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], scenario: Scenario) -> Iterator[Block]:
+    policies = {row["policy"]: agents.load(path) for row, path in shown}
+    if policies:
+        text = (
+            "States where a queue of straight (across) competes with a queue of cross (up). The optimal policy serves "
+            "cross above the black curve and straight below it. Rare states cost little, so agents learn them last."
+        )
+        named = {label(name).replace(r"\$", "$"): policy for name, policy in policies.items()}
+        yield Block("decisions", "Decisions", text, figure=decision_figure(baselines.switching_curves(scenario), named))
+    split, skipped = [], []
+    for row in rows:
+        if row.get("path") and row["policy"] not in policies:  # a later seed
+            continue
+        if row["policy"] in policies and not row.get("regret"):
+            row = {**row, "regret": _regret(policies[row["policy"]], scenario) if row["method"] == EXACT else None}
+            if not row["regret"]:
+                skipped.append(f"{row['policy']}: its queues grow too long for this page; try evaluate --regret.")
+        if row.get("regret"):
+            split.append(row)
+    if split or skipped:
+        visible = [row for row in split if row["regret"]["total"] > 1e-5 * row["cost"]]
+        lines = [
+            f"{row['policy']}: {StateRegret(**state)}." for row in visible for state in row["regret"]["states"][:3]
+        ]
+        yield Block(
+            "regret",
+            "Regret by region",
+            table=regret_table(split) if split else None,
+            rows=[
+                {"policy": row["policy"], "total": row["regret"]["total"], **row["regret"]["by_region"]}
+                for row in split
+            ],
+            figure=charts.regret_chart(visible) if visible else None,
+            lines=[*lines, *skipped],
+        )
+
+
+def _regret(policy: baselines.Policy, scenario: Scenario) -> dict[str, Any] | None:
+    try:
+        return baselines.regret(policy, scenario, max_memory=_REGRET_MEMORY).to_dict()
+    except SwitchError:
+        return None
+
+
+def _method(rows: Sequence[Row], scenario: Scenario) -> Block:
+    facts = scenario.to_dict(whole=False)
+    if scenario.ports > 8:
+        facts |= dict.fromkeys(("rates", "costs", "start"), "in the results file")
+    stated = "; ".join(f"{key} {_rounded(value)}" for key, value in facts.items() if key != "name")
+    lines = [f"{row['policy']}: {row['note']}" for row in rows]
+    return Block("method", "How each figure was obtained", f"Scenario: {stated}.", lines=lines)
+
+
+def _rounded(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_rounded, value))}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _settings(shown: Sequence[tuple[Row, Path]]) -> Block:
+    runs = [RunSettings.read(path) for _, path in shown]
+    settings = [{"seed": run.seed} | run.recipe.model_dump() for run in runs]
+    keys = list(dict.fromkeys(key for each in settings for key in each))
+    columns = [
+        (run.algorithm, True, [str(each.get(key, NONE)) for key in keys])
+        for run, each in zip(runs, settings, strict=True)
+    ]
+    rows = [
+        {"algorithm": run.algorithm} | {key: str(value) for key, value in each.items()}
+        for run, each in zip(runs, settings, strict=True)
+    ]
+    table = table_of([("setting", False, keys), *columns])
+    return Block("settings", "Training settings", table=table, rows=rows, commands=[run.command() for run in runs])

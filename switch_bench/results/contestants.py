@@ -1,0 +1,58 @@
+"""The policies that commands are given or have trained."""
+
+import importlib
+import os
+import re
+import sys
+import warnings
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import agents
+import baselines
+from agents.pretrained import PREFIX
+from baselines.scoring import as_policy, is_baseline
+from switch_env import Scenario, SwitchError, SwitchWarning
+from switch_env.support import unknown
+
+
+def find_policy(given: Any, scenario: Scenario) -> Any:
+    """What a path or an importable name stands for, loaded. A baseline's name or an object stays as it is."""
+    text = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not isinstance(text, str) or is_baseline(text):
+        return text
+    if text.startswith(PREFIX) or os.path.exists(text) or re.search(r"[/\\]|\.(zip|safetensors)$", text):
+        policy = agents.load(text, scenario)
+        policy.check_size(scenario)
+        trained_on = getattr(policy, "scenario", scenario)
+        if trained_on != scenario:
+            message = (
+                f"{text} was trained on {trained_on.name}, and is scored on {scenario.name}; --scenario chooses that."
+            )
+            warnings.warn(message, SwitchWarning, stacklevel=2)
+        return policy
+    if re.fullmatch(r"[\w.]+:[\w.]+", text):
+        return as_policy(_imported(text), scenario, text)
+    others = "; or a run folder, pretrained:ALGO/SCENARIO, an SB3 .zip or module:callable"
+    raise unknown("policy", text, baselines.POLICIES, also=others)
+
+
+def load_agent(folder: Path, name: str) -> baselines.Policy:
+    """A run folder's policy, under the name that results give it."""
+    policy = agents.load(folder)
+    policy.name = name
+    return policy
+
+
+def _imported(text: str) -> Any:
+    module, _, name = text.partition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.insert(0, os.getcwd())  # as `python -m` does
+    try:
+        return reduce(getattr, name.split("."), importlib.import_module(module.removesuffix(".py")))
+    except Exception as error:  # a user's module can raise anything
+        raise SwitchError(
+            f"Cannot import the policy {text}: {type(error).__name__}: {error}. The module must be in this folder or "
+            "on PYTHONPATH."
+        ) from error

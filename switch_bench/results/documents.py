@@ -1,0 +1,146 @@
+"""results.json and sweep.json: what the commands store, and what the report reads."""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from baselines import port_load_bound
+from baselines.evaluation import AVERAGE
+from switch_bench.results.exports import as_csv
+from switch_bench.results.standings import describe, leaderboard
+from switch_bench.results.table import Row, table_text
+from switch_bench.terminal import ORIGIN, print_json, printable, say_lines
+from switch_env import Scenario, SwitchError
+from switch_env.support import Function, brief, package_versions, read_json, stamp, write_file, write_json
+
+RESULTS, SWEEP = "results.json", "sweep.json"
+
+
+def scores(scenario: Scenario, criterion: str, rows: Sequence[Row], whole: bool = True) -> dict[str, Any]:
+    """One scenario's results. Where not `whole`, a recording of traffic is named by its hash."""
+    bound = {"lower_bound": port_load_bound(scenario)} if criterion == AVERAGE else {}
+    return {"scenario": scenario.to_dict(whole), "criterion": criterion, **bound, "results": list(rows)}
+
+
+def provenance() -> dict[str, Any]:
+    """How the results at hand came about."""
+    return {"command": ORIGIN.get(), "versions": package_versions()}
+
+
+def recorded(job: Function) -> Function:
+    """Have results name the Python call that made them, unless a command did."""
+
+    @functools.wraps(job)
+    def wrapper(*arguments: Any, **keywords: Any) -> Any:
+        words = [*(brief(value, 400) for value in arguments), *(f"{k}={brief(v, 400)}" for k, v in keywords.items())]
+        token = ORIGIN.set(ORIGIN.get() or f"switch_bench.{job.__name__}({', '.join(words)})")
+        try:
+            return job(*arguments, **keywords)
+        finally:
+            ORIGIN.reset(token)
+
+    return cast(Function, wrapper)
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """What `run` and `evaluate` return. `results["ppo"]` is that policy's row, with the keys of the JSON.
+
+    Attributes:
+        rows: one dict for each policy, ready for `pandas.DataFrame`.
+        path, report: the folder and the page, where they were written.
+    """
+
+    scenario: Scenario
+    criterion: str
+    rows: Sequence[Row]
+    path: Path | None = None
+    report: Path | None = None
+
+    def __getitem__(self, policy: str) -> Row:
+        return {row["policy"]: row for row in self.rows}[policy]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __repr__(self) -> str:
+        document = self.to_dict()
+        table = leaderboard(self.rows, document.get("lower_bound"))
+        return f"{printable(describe(document['scenario'], self.criterion))}\n{table_text(table)}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with --json."""
+        places = {key: str(path) for key, path in (("path", self.path), ("report", self.report)) if path}
+        return stamp("results") | scores(self.scenario, self.criterion, self.rows, whole=False) | places
+
+
+def write_results(folder: Path, scenario: Scenario, criterion: str, rows: Sequence[Row]) -> None:
+    """Store results as JSON and CSV. A row's `path` is relative to the folder, so that the folder can move."""
+    write_json(folder / RESULTS, "results", provenance() | scores(scenario, criterion, rows))
+    write_file(folder / "results.csv", as_csv(rows))
+
+
+def print_results(results: Results, as_json: bool, **more: Any) -> None:
+    """Results on stdout. `more` goes into the JSON alone."""
+    if as_json:
+        print_json(results.to_dict() | more)
+    else:
+        say_lines(repr(results))
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(extra="allow", allow_inf_nan=False, strict=True)
+
+
+class _Regret(_Stored):
+    total: float
+    by_region: dict[str, float]
+
+
+class _Row(_Stored):
+    policy: str
+    cost: float | None
+    low: float | None
+    high: float | None
+    method: str
+    gap_percent: float | None
+    note: str
+    path: str | None = None
+    regret: _Regret | None = None
+
+
+class _Scores(_Stored):
+    scenario: dict[str, Any]
+    criterion: str
+    results: list[_Row] = Field(min_length=1)
+
+
+class _Sweep(_Stored):
+    scenarios: list[_Scores]
+    summary: list[dict[str, Any]]
+    failed: list[dict[str, Any]]
+
+
+def _checked(path: Path, kind: str, model: type[_Stored]) -> dict[str, Any]:
+    document = read_json(path, kind)
+    try:
+        model.model_validate(document)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = ".".join(map(str, problem["loc"]))
+        raise SwitchError(f"{path} is damaged at {place}: {problem['msg']}. Restore it from a copy.") from None
+    return document
+
+
+def read_results(path: Path) -> Mapping[str, Any]:
+    """A results.json, or a run folder's result.json."""
+    return _checked(path, "results", _Scores)
+
+
+def read_sweep(path: Path) -> Mapping[str, Any]:
+    """A sweep.json."""
+    return _checked(path, "sweep", _Sweep)

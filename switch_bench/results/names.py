@@ -1,0 +1,37 @@
+"""The built-in scenarios and policies, as `switch-bench list` shows them."""
+
+from agents.pretrained import pretrained_names
+from baselines import POLICIES
+from switch_bench.results.table import print_table, table_of
+from switch_bench.terminal import print_json, say
+from switch_env import SCENARIOS, get_scenario
+from switch_env.scenario import Matrix
+
+
+def show_names(as_json: bool) -> None:
+    """Print the built-in scenarios, baselines and pretrained policies."""
+    scenarios = [get_scenario(name) for name in SCENARIOS]
+    if as_json:
+        described = [scenario.to_dict() for scenario in scenarios]
+        policies = [{"name": name, "description": text} for name, text in POLICIES.items()]
+        print_json({"scenarios": described, "policies": policies, "pretrained": pretrained_names()})
+        return
+    columns = [
+        ("scenario", False, list(SCENARIOS)),
+        ("ports", True, [str(scenario.ports) for scenario in scenarios]),
+        ("load", True, [f"{scenario.load:g}" for scenario in scenarios]),
+        ("rates", False, [_flat(scenario.rates) for scenario in scenarios]),
+        ("costs", False, [_flat(scenario.costs) for scenario in scenarios]),
+        ("discount", True, [f"{scenario.discount:g}" for scenario in scenarios]),
+        ("arrivals", False, [str(scenario.arrivals) for scenario in scenarios]),
+    ]
+    print_table(table_of(columns))
+    say()
+    print_table(table_of([("policy", False, list(POLICIES)), ("picks", False, list(POLICIES.values()))]))
+    say()
+    print_table(table_of([("pretrained policy", False, pretrained_names())]))
+
+
+def _flat(matrix: Matrix) -> str:
+    values = [f"{value:g}" for row in matrix for value in row]
+    return f"all {values[0]}" if len(set(values)) == 1 else ",".join(values)

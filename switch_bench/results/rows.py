@@ -1,0 +1,59 @@
+"""Rows of results for baselines and trained agents."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import baselines
+from baselines.evaluation import DISCOUNTED, EXACT
+from baselines.oracle import why_no_oracle
+from baselines.scoring import standard_rules
+from switch_bench.results.contestants import load_agent
+from switch_bench.results.documents import read_results
+from switch_bench.terminal import printable
+from switch_env.scenario import Scenario
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+Scoring = Mapping[str, Any]  # keywords of `baselines.evaluate`
+
+
+def benchmark_baselines(scenario: Scenario) -> list[str]:
+    """What agents are measured against."""
+    return [*([] if why_no_oracle(scenario) else ["optimal"]), *standard_rules(scenario)]
+
+
+def score(policies: Sequence[Any], scenario: Scenario, scoring: Scoring, bars: "Progress") -> list[dict[str, Any]]:
+    """One row for each policy."""
+    task = bars.add_task("scoring", total=len(policies), completed=-1)
+
+    def advance(name: str) -> None:
+        bars.update(task, description=f"scoring {printable(name)}", advance=1)
+
+    rows = [result.to_dict() for result in baselines.compare(policies, scenario, advance, **scoring)]
+    bars.remove_task(task)
+    return rows
+
+
+def score_runs(
+    runs: Mapping[str, Path], scenario: Scenario, scoring: Scoring, bars: "Progress"
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The baselines' rows, and those of finished run folders under their given names.
+
+    A run's own score serves where it is exact. Otherwise the agent must meet the baselines on the same traffic.
+    """
+    from agents.storage import RESULT
+
+    rows, again = {}, {}
+    for name, folder in runs.items():
+        result = read_results(folder / RESULT)
+        own = result["results"][0]
+        if own["method"] == EXACT and result["criterion"] == scoring.get("criterion", DISCOUNTED):
+            rows[name] = own | {"policy": name}
+        else:
+            again[name] = load_agent(folder, name)
+    rules = benchmark_baselines(scenario)
+    fresh = score([*rules, *again.values()], scenario, scoring, bars)
+    rows |= zip(again, fresh[len(rules) :], strict=True)
+    return fresh[: len(rules)], [rows[name] for name in runs]

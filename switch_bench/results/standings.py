@@ -1,0 +1,121 @@
+"""Rows of results as tables."""
+
+import math
+from collections.abc import Sequence
+
+from baselines.evaluation import StateRegret
+from switch_bench.results.table import NONE, Row, Table, number, print_table, table_of
+from switch_bench.terminal import say
+
+_METHODS = {
+    "exact": "exact: computed, not sampled; the interval is the solver's own error.",
+    "bracket": "bracket: the same computation, stopped by a limit; only the interval is known.",
+    "simulate": "simulate: on common arrivals; the interval is a 95% one.",
+}
+
+
+def _decimals(row: Row) -> int:
+    """Enough decimals to show the interval's width, within six significant digits of the cost."""
+    size, width = max(abs(row["cost"]), 1e-300), row["high"] - row["low"]
+    most = 5 - math.floor(math.log10(size)) if row["cost"] else 0
+    return max(min(1 - math.floor(math.log10(width)), most) if width > 0 else most, 0)
+
+
+def cost_text(row: Row) -> str:
+    """A row's cost."""
+    return "unstable" if row["cost"] is None else f"{row['cost']:.{_decimals(row)}f}"
+
+
+def interval_text(row: Row) -> str:
+    """A row's interval, rounded outward."""
+    if row["cost"] is None:
+        return NONE
+    decimals = _decimals(row)
+    low, high = math.floor(row["low"] * 10**decimals), math.ceil(row["high"] * 10**decimals)
+    return f"{low / 10**decimals:.{decimals}f} to {high / 10**decimals:.{decimals}f}"
+
+
+def _difference_text(row: Row) -> str:
+    if row.get("difference") is None:
+        return NONE
+    if row["baseline"] == row["policy"]:
+        return "best baseline"
+    half = (row["difference_high"] - row["difference_low"]) / 2
+    decimals = max(1 - math.floor(math.log10(half)), 0) if half > 0 else 0
+    return f"{row['difference']:+.{decimals}f} ± {half:.{decimals}f}"
+
+
+def by_cost(rows: Sequence[Row]) -> list[Row]:
+    """The optimum first, then the least cost, and unstable policies last."""
+    return sorted(rows, key=lambda row: (row["policy"] != "optimal", math.inf if row["cost"] is None else row["cost"]))
+
+
+def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
+    """Evaluations' rows, in the order given."""
+    rival = next((row["baseline"] for row in rows if row.get("baseline")), None)
+    notes = [text for method, text in _METHODS.items() if any(row["method"] == method for row in rows)]
+    if any(row["gap_percent"] is not None for row in rows):
+        notes.append("gap = 100 · (cost / optimum − 1).")
+    if rival:
+        notes.append(f"The difference to {rival}, the best baseline, has a paired 95% interval.")
+    if lower_bound is not None:
+        notes.append(f"No policy can average less than {lower_bound:.6g}, the port-load bound.")
+    for row in rows:  # a row's own sentence, where it changes how its figure reads
+        for marker in ("No oracle:", "No gap:", "Unstable:", "The batches are", "It is still wider"):
+            if marker in row["note"]:
+                sentence = row["note"][row["note"].index(marker) :]
+                notes.append(
+                    sentence if marker == "No oracle:" else f"{row['policy']}: {sentence.split(' No oracle:')[0]}"
+                )
+    columns = [
+        ("policy", False, [row["policy"] for row in rows]),
+        ("cost", True, [cost_text(row) for row in rows]),
+        ("interval", True, [interval_text(row) for row in rows]),
+        ("gap %", True, [number(row["gap_percent"], ".2f") for row in rows]),
+        ("difference", True, [_difference_text(row) for row in rows]),
+        ("mean delay", True, [number(row.get("mean_delay"), ".2f") for row in rows]),
+        ("p50", True, [number(row.get("delay_p50"), "d") for row in rows]),
+        ("p99", True, [number(row.get("delay_p99"), "d") for row in rows]),
+        ("throughput", True, [number(row.get("throughput"), ".4f") for row in rows]),
+        ("method", False, [row["method"] for row in rows]),
+    ]
+    return table_of(columns, list(dict.fromkeys(notes)))
+
+
+def regret_table(rows: Sequence[Row]) -> Table:
+    """The excess cost of the rows that have a `regret`, by region."""
+    rows = [row for row in rows if row.get("regret")]
+    regions = list(rows[0]["regret"]["by_region"]) if rows else []
+    columns = [
+        ("policy", False, [row["policy"] for row in rows]),
+        ("excess cost", True, [_excess(row, row["regret"]["total"]) for row in rows]),
+        *((name, True, [_excess(row, row["regret"]["by_region"][name]) for row in rows]) for name in regions),
+    ]
+    return table_of(
+        columns, ["Discounted occupancy times the optimal advantage; the regions add up to cost − optimum."]
+    )
+
+
+def _excess(row: Row, value: float) -> str:
+    return f"{value:.{_decimals(row)}f}"
+
+
+def describe(scenario: Row, criterion: str) -> str:
+    """One line on a scenario, from its dict."""
+    ports, rates = scenario["ports"], scenario["rates"]
+    load = max(*map(sum, rates), *map(sum, zip(*rates, strict=True)))
+    arrivals = scenario["arrivals"] if isinstance(scenario["arrivals"], str) else "mixed"
+    replayed = "replayed " if "replay" in scenario else ""
+    cost = "average cost per slot" if criterion == "average" else f"cost discounted by {scenario['discount']:.10g}"
+    return f"{scenario['name']}: {ports}×{ports}, {replayed}{arrivals} arrivals, load {load:.4g}; {cost}"
+
+
+def print_regret(rows: Sequence[Row]) -> None:
+    """Each row's regret by region, and its costliest states."""
+    say()
+    print_table(regret_table(rows))
+    for row in rows:
+        say()
+        say(f"{row['policy']}, its costliest states:{'' if row['regret']['states'] else ' none'}")
+        for state in row["regret"]["states"]:
+            say(f"  {StateRegret(**state)}")

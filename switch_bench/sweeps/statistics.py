@@ -1,0 +1,51 @@
+"""Statistics over seeds, as Agarwal et al. (2021) recommend for few runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import trim_mean
+
+ALL = "all scenarios"
+_RESAMPLES = 10_000
+
+
+def interquartile_mean(strata: Sequence[Sequence[float]]) -> tuple[float, float | None, float | None]:
+    """The mean of the middle half of all scores, and its 95% bootstrap interval, resampled within each stratum.
+
+    There is no interval where a stratum has one score: resampling it would claim that it has no spread.
+    """
+    value = float(trim_mean(np.concatenate(strata), 0.25))
+    if min(map(len, strata)) < 2:
+        return value, None, None
+    generator = np.random.default_rng(0)
+    draws = np.hstack([generator.choice(stratum, (_RESAMPLES, len(stratum))) for stratum in strata])
+    low, high = np.percentile(trim_mean(draws, 0.25, axis=1), [2.5, 97.5]).tolist()
+    return value, low, high
+
+
+def summarise(scenarios: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """A row for each algorithm and scenario, and one over all scenarios where every trial has a gap."""
+    summary = []
+    trials = [row for scores in scenarios for row in scores["results"] if "algorithm" in row]
+    for algorithm in dict.fromkeys(row["algorithm"] for row in trials):
+        strata = []
+        for scores in scenarios:
+            rows = [row for row in scores["results"] if row.get("algorithm") == algorithm]
+            if rows:
+                metric = "cost" if all(row["gap_percent"] is None for row in rows) else "gap_percent"
+                strata.append((metric, [row[metric] for row in rows]))
+                row = _row(algorithm, scores["scenario"]["name"], metric, [strata[-1][1]])
+                summary.append(row | {"seeds": [row["seed"] for row in rows], "values": strata[-1][1]})
+        if len(strata) > 1 and all(metric == "gap_percent" for metric, _ in strata):
+            summary.append(_row(algorithm, ALL, "gap_percent", [values for _, values in strata]))
+    return summary
+
+
+def _row(algorithm: str, scenario: str, metric: str, strata: Sequence[Sequence[Any]]) -> dict[str, Any]:
+    scores = [score for stratum in strata for score in stratum]
+    figures: Sequence[float | None] = [None] * 5  # an unstable seed has no score, and to drop it would flatter the rest
+    if None not in scores:
+        figures = [float(np.median(scores)), max(scores), *interquartile_mean(strata)]
+    named = dict(zip(("median", "worst", "iqm", "iqm_low", "iqm_high"), figures, strict=True))
+    return {"algorithm": algorithm, "scenario": scenario, "metric": metric, **named}

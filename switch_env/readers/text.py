@@ -1,0 +1,59 @@
+"""The one place where users' files become text."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from switch_env.support import MAX_FILE_BYTES, SwitchError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: Path, fallback: str | None = None) -> str:
+    """A file's text with plain line ends. UTF-8, UTF-16 and UTF-32 are recognised; `fallback` decodes the rest."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise SwitchError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
+    if len(raw) > MAX_FILE_BYTES:
+        raise SwitchError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Cut it down.")
+    encoding = _encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or fallback is None:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise SwitchError(f"{path}, line {line}: this is not {encoding} text. Save the file as UTF-8.") from error
+        text = raw.decode(fallback, errors="replace")
+    if "\0" in text:
+        raise SwitchError(f"{path} is not a text file. Save it as plain text, such as CSV, in UTF-8.")
+    return re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each digit and space.
+    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
+    if max(even, odd) > len(raw[:400]) // 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's table."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise SwitchError(f"{path} is not valid TOML: {error}.") from error

@@ -1,0 +1,164 @@
+"""A scenario's arrivals as tables that the compiled slot draws from."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from switch_env.support import (
+    MAX_TABLE_ENTRIES,
+    SCALE,
+    Floats,
+    Ints,
+    SwitchError,
+    draw,
+    inline,
+    is_negative,
+    macro,
+    stack_ints,
+)
+from switch_env.traffic.laws import Law
+from switch_env.traffic.processes import Arrivals, burst_length, queue_laws
+from switch_env.traffic.recordings import Replay, Trace
+
+INDEPENDENT, ON_OFF, RECORDED = range(3)
+
+# What a switch remembers of its traffic: the slot, the next row of a trace, then each input's burst.
+CLOCK, NEXT_ROW, BURSTS = range(3)
+_IDLE, _UNKNOWN = -1, -2  # otherwise a burst is its output
+
+
+class Traffic(NamedTuple):
+    """What `arrive` needs to know of a scenario."""
+
+    kind: int
+    table: Ints  # (matrices, rows, columns): cumulative chances × SCALE; for a trace, rows of slot, queue, count
+    slots_per_matrix: int
+    burst_end: int  # the chance that a burst ends after a packet, × SCALE
+
+
+class Source(Protocol):
+    """The part of a scenario that says where its packets come from."""
+
+    @property
+    def rates(self) -> Sequence[Sequence[float]]: ...
+    @property
+    def arrivals(self) -> Arrivals: ...
+    @property
+    def replay(self) -> Replay | None: ...
+    @property
+    def trace(self) -> Trace | None: ...
+
+
+def compile_traffic(scenario: Source) -> Traffic:
+    """The tables for a scenario."""
+    ports = len(scenario.rates)
+    if scenario.trace:
+        slot, source, destination, count = scenario.trace.packets[scenario.trace.packets[:, 3] > 0].T
+        return Traffic(RECORDED, np.column_stack([slot, source * ports + destination, count])[None], 1, 0)
+    rates = scenario.replay.matrices if scenario.replay else np.array([scenario.rates])
+    slots = scenario.replay.slots if scenario.replay else 1
+    laws = queue_laws(scenario.arrivals, ports**2)
+    if laws is not None:
+        return Traffic(INDEPENDENT, _thresholds(_pmfs(laws, rates.reshape(len(rates), -1))), slots, 0)
+    # A free input starts a burst with the chance that makes it busy for a share `load` of the slots. The second half
+    # of the rows is the stationary law, for the first slot.
+    length = burst_length(scenario.arrivals) or 1.0
+    load = np.minimum(rates.sum(axis=2, keepdims=True), 1)
+    chances = np.concatenate([rates / (load + length * (1 - load)), rates], axis=1)
+    return Traffic(ON_OFF, _thresholds(np.pad(chances, ((0, 0), (0, 0), (0, 1)))), slots, round(SCALE / length))
+
+
+def _pmfs(laws: list[Law], rates: Floats) -> Floats:
+    members = defaultdict(list)
+    for queue, law in enumerate(laws):
+        members[law.text].append(queue)
+    width = max(laws[queues[0]].pmf(rates[:, queues].max(keepdims=True)).size for queues in members.values())
+    if rates.size * width > MAX_TABLE_ENTRIES:
+        raise SwitchError(
+            f"These arrivals need a table of {rates.size * width:,} entries, over the limit of "
+            f"{MAX_TABLE_ENTRIES:,}. Replay fewer matrices, or lower the largest rate."
+        )
+    pmfs = np.zeros((*rates.shape, width))
+    for queues in members.values():
+        pmf = laws[queues[0]].pmf(rates[:, queues])
+        pmfs[:, queues, : pmf.shape[-1]] = pmf
+    return pmfs
+
+
+def _thresholds(pmfs: Floats) -> Ints:
+    thresholds = np.ascontiguousarray(np.minimum(pmfs.cumsum(axis=-1), 1) * SCALE, dtype=np.int64)
+    thresholds[..., -1] = SCALE  # above every draw, so that each search ends
+    return thresholds
+
+
+def new_memory(count: int, ports: int) -> Ints:
+    """The traffic's memory in slot 0, for `count` switches."""
+    memory = np.zeros((count, BURSTS + ports), dtype=np.int64)
+    memory[:, BURSTS:] = _UNKNOWN
+    return memory
+
+
+@inline
+def is_small(traffic: Traffic) -> bool:
+    """Whether this is i.i.d. Bernoulli traffic on a 2×2 switch, the case that kernels compile a second copy for."""
+    return traffic.kind == INDEPENDENT and traffic.table.shape == (1, 4, 2)
+
+
+@macro
+def as_small(traffic: Traffic) -> Traffic:
+    """The same traffic with its kind and sizes as constants, which lets the compiler unroll the slot."""
+    table = stack_ints((1, 4, 2))
+    for queue in range(4):
+        table[0, queue, 0], table[0, queue, 1] = traffic.table[0, queue, 0], SCALE
+    return Traffic(INDEPENDENT, table, 1, 0)
+
+
+@inline
+def arrive(traffic: Traffic, ports: int, stream: np.uint64, memory: Ints, arrivals: Ints) -> np.uint64:
+    """Draw one slot's arrivals into `arrivals`, shape (N²,), and return the stream. Queues play no part."""
+    matrices, clock = traffic.table.shape[0], 0
+    if matrices > 1 or traffic.kind == RECORDED:  # nothing else depends on the time
+        clock = memory[CLOCK]
+        memory[CLOCK] = clock + 1
+    table = traffic.table[0 if matrices == 1 else clock // traffic.slots_per_matrix % matrices]
+    if traffic.kind == INDEPENDENT:
+        if table.shape[1] == 2:
+            for queue in range(ports * ports):
+                stream, value = draw(stream)
+                arrivals[queue] = is_negative(table[queue, 0] - 1 - value)
+            return stream
+        for queue in range(ports * ports):
+            stream, value = draw(stream)
+            count = np.uint64(value >= table[queue, 0])  # the unpredictable comparison needs no branch
+            while value >= table[queue, count]:
+                count += np.uint64(1)
+            arrivals[queue] = count
+        return stream
+
+    for queue in range(ports * ports):
+        arrivals[queue] = 0
+    if traffic.kind == ON_OFF:
+        for port in range(ports):
+            output = memory[BURSTS + port]
+            if output < 0:
+                row = port if output == _IDLE else ports + port
+                stream, value = draw(stream)
+                output = 0
+                for column in range(ports):
+                    output += value >= table[row, column]
+            memory[BURSTS + port] = _IDLE
+            if output < ports:
+                arrivals[port * ports + output] = 1
+                stream, value = draw(stream)
+                if value >= traffic.burst_end:
+                    memory[BURSTS + port] = output
+    else:
+        row = memory[NEXT_ROW]
+        while row < table.shape[0] and table[row, 0] <= clock:
+            if table[row, 0] == clock:  # otherwise the clock was set ahead
+                arrivals[table[row, 1]] = table[row, 2]
+            row += 1
+        memory[NEXT_ROW] = row
+    return stream

@@ -1,0 +1,112 @@
+"""Measured traffic that a scenario plays back."""
+
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+
+from switch_env.support import (
+    MAX_PORTS,
+    MAX_QUEUE,
+    MAX_RATE,
+    MAX_SLOTS,
+    Floats,
+    Ints,
+    SwitchError,
+    as_numbers,
+    whole_number,
+)
+
+
+class _Recording:
+    """An immutable table and a count of slots, equal to another by content."""
+
+    def __init__(self, table: Any, slots: int) -> None:
+        table.flags.writeable = False
+        self._table, self._slots = table, slots
+        self._digest = hashlib.sha256(f"{table.shape} {slots}".encode() + table.tobytes()).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self._table)} rows, slots={self._slots})"
+
+    def _describe(self, key: str, whole: bool) -> dict[str, Any]:
+        if whole:
+            return {key: self._table.tolist(), "slots": self._slots}
+        return {"rows": len(self._table), "slots": self._slots, "sha256": self._digest}
+
+
+class Replay(_Recording):
+    """Time-varying rates: `matrices`, shape (M, N, N), each in force for `slots` slots, in a cycle."""
+
+    def __init__(self, matrices: Any, slots: int) -> None:
+        table = as_numbers("replay", matrices)
+        if table.ndim != 3 or table.shape[1] != table.shape[2] or not table.size:
+            raise SwitchError(f"replay has shape {table.shape}; give one or more N×N matrices.")
+        if not ((table >= 0) & (table <= MAX_RATE)).all():
+            raise SwitchError(
+                f"Replayed rates run from {table.min():g} to {table.max():g}; they must lie in 0 to {MAX_RATE:g}."
+            )
+        super().__init__(table, whole_number("replay", slots, 1, MAX_SLOTS // len(table)))
+
+    @property
+    def matrices(self) -> Floats:
+        """Rates in packets per slot, shape (M, N, N), read-only."""
+        return self._table
+
+    @property
+    def slots(self) -> int:
+        """How long each matrix is in force."""
+        return self._slots
+
+    def to_dict(self, whole: bool = True) -> dict[str, Any]:
+        """The constructor's arguments; or, where not `whole`, their size and hash."""
+        return self._describe("matrices", whole)
+
+
+class Trace(_Recording):
+    """Recorded packets: rows of (slot, input, output, count), all counted from 0, played once.
+
+    `slots` is the trace's length, by default up to its last packet.
+    """
+
+    def __init__(self, packets: Any, slots: int | None = None) -> None:
+        table = as_numbers("trace", packets)
+        if table.ndim != 2 or table.shape[1] != 4 or not table.size:
+            raise SwitchError(f"trace has shape {table.shape}; give one or more rows of slot, input, output, count.")
+        tops = np.array([MAX_SLOTS - 1, MAX_PORTS - 1, MAX_PORTS - 1, MAX_QUEUE])
+        for row, column in np.argwhere(~((table >= 0) & (table <= tops) & (table == np.floor(table))))[:1]:
+            name = ("slot", "input", "output", "count")[column]
+            whole_number(f"The {name} in row {row + 1} of the trace", float(table[row, column]), 0, int(tops[column]))
+        keys, position = np.unique(table[:, :3].astype(np.int64), axis=0, return_inverse=True)
+        counts = np.bincount(position.ravel(), weights=table[:, 3]).astype(np.int64)
+        end = int(keys[-1, 0]) + 1
+        slots = end if slots is None else whole_number("The trace's length", slots, end, MAX_SLOTS)
+        super().__init__(np.column_stack([keys, counts]), slots)
+
+    @property
+    def packets(self) -> Ints:
+        """Shape (rows, 4), in order of slot, one row per slot and queue, read-only."""
+        return self._table
+
+    @property
+    def slots(self) -> int:
+        """The trace's length."""
+        return self._slots
+
+    def mean_rates(self, queues: int = 4) -> Floats:
+        """Packets per slot, shape (N, N), on the smallest switch that has its ports and at least `queues` queues."""
+        ports = max(math.isqrt(queues), int(self._table[:, 1:3].max()) + 1)
+        totals = np.zeros((ports, ports))
+        np.add.at(totals, (self._table[:, 1], self._table[:, 2]), self._table[:, 3])
+        return totals / self._slots
+
+    def to_dict(self, whole: bool = True) -> dict[str, Any]:
+        """The constructor's arguments; or, where not `whole`, their size and hash."""
+        return self._describe("packets", whole)

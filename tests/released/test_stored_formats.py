@@ -1,0 +1,83 @@
+"""What each released format version wrote must open in every later release. Never regenerate these samples."""
+
+import json
+import pickle
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import agents
+import baselines
+from agents.storage.run_folder import read_result
+from switch_env import Scenario, get_scenario
+from switch_env.support.errors import SwitchError
+from switch_env.support.storage import read_json
+
+STORED = Scenario([0.3, 0.2, 0.2, 0.3], [1, 4, 3, 2], 0.8)
+
+
+@pytest.fixture
+def v1(samples, tmp_path):
+    return shutil.copytree(samples / "v1", tmp_path / "v1")
+
+
+def test_scenario_file(v1):
+    assert get_scenario(v1 / "scenario.toml") == STORED
+
+
+def test_run_folder_and_results(v1, bench):
+    row = next(row for row in read_json(v1 / "run" / "results.json", "results")["results"] if "path" in row)
+    assert baselines.evaluate(agents.load(v1 / "run" / row["path"]), STORED).cost == pytest.approx(
+        row["cost"], rel=1e-4
+    )
+    bench("report", v1 / "run")
+    assert "Learning curves" in (v1 / "run" / "report.html").read_text("utf-8")
+
+
+def test_sweep(v1, bench):
+    bench("report", v1 / "sweep")
+    assert "ppo seed 0" in (v1 / "sweep" / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["dqn", "ppo"])
+def test_checkpoint(v1, name):
+    steps = []
+    folder = agents.resume(v1 / f"stopped-{name}", on_progress=lambda done, _: steps.append(done))
+    assert steps[0] > 0 and read_result(folder)["training"]["steps"] >= 2000
+
+
+@pytest.mark.parametrize("network", ["ports", "scores"])
+def test_policy(v1, network):
+    recorded = json.loads((v1 / f"{network}-actions.json").read_text())
+    policy = agents.load(v1 / f"{network}.safetensors", actions="permutation")
+    assert np.array_equal(policy.predict(recorded["queues"])[0], recorded["actions"])
+
+
+def test_paper(v1):
+    assert len(read_json(v1 / "paper.json", "paper")["figure_2b"]) == 5
+
+
+def test_a_seed_s_arrivals_belong_to_the_env_version(v1):
+    for name, expected in json.loads((v1 / "trajectories.json").read_text()).items():
+        env = gym.make("switch_env:Switch-v0", scenario=get_scenario(ports=2, load=0.8, arrivals=name))
+        env.reset(seed=0)
+        assert [env.step(0)[4]["cost"] for _ in expected] == expected
+
+
+def test_pickles_and_env_specs(v1):
+    """Each was saved mid-episode, with what it went on to do."""
+    stored, then = pickle.loads((v1 / "objects.pickle").read_bytes()), json.loads((v1 / "objects.json").read_text())
+    assert stored["scenario"] == STORED and hash(stored["scenario"]) == hash(STORED)
+    assert stored["scenario"].replace(discount=0.5).to_dict()["discount"] == 0.5
+    assert stored["replayed"].replay.slots == 3 and stored["traced"].trace.packets.tolist() == [[2, 0, 1, 4]]
+    assert [list(stored["env"].step(slot % 2)[1:2]) for slot in range(20)] == then["env"]
+    assert [stored["envs"].step([slot % 2] * 3)[1].tolist() for slot in range(20)] == then["envs"]
+    for name, cost in then["costs"].items():
+        assert baselines.evaluate(stored[name], STORED, slots=20_000).cost == pytest.approx(cost, rel=1e-5)
+    assert stored["solution"].value([1, 0, 1, 0]) == pytest.approx(baselines.solve(STORED).value([1, 0, 1, 0]))
+    assert stored["evaluation"].to_dict() == then["evaluation"] and stored["regret"].states[0].regret > 0
+    assert isinstance(stored["error"], SwitchError)
+    rebuilt = gym.make(gym.envs.registration.EnvSpec.from_json(then["spec"]))
+    assert rebuilt.reset(seed=0)[0].shape == (16,)
