@@ -10,7 +10,7 @@ from baselines.scoring import score
 
 
 def test_evaluate_returns_what_the_command_prints(bench, light, light_flags):
-    results = switch_bench.evaluate(["c-mu", "optimal"], light.replace(name="costly-cross (modified)"), out="mine")
+    results = switch_bench.evaluate(["c-mu", "optimal"], light.replace(name="custom"), out="mine")
     printed = bench("evaluate", "c-mu", "optimal", *light_flags, "--out", "theirs", "--json")[0]
     assert results.to_dict() | {"path": 0, "report": 0} == printed | {"path": 0, "report": 0}
     assert results["c-mu"]["cost"] == baselines.evaluate("c-mu", light).cost and "gap %" in repr(results)

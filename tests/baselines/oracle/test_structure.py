@@ -101,6 +101,6 @@ def test_every_state_has_one_region():
 
 @pytest.mark.parametrize("name", ["optimal", "look-ahead:1", "max-weight", "random"])
 def test_sampled_regret_agrees_with_the_exact_cost(light, name):
-    sampled, _ = sample_cost(baselines.make(name, light), baselines.solve(light))
+    sampled = sample_cost(baselines.make(name, light), baselines.solve(light))
     exact = baselines.evaluate(name, light).cost
     assert abs(sampled.cost - exact) <= sampled.high - sampled.low + 1e-5 * exact < 0.3 * exact
