@@ -21,7 +21,7 @@ def simulate():
     return time.perf_counter() - began
 print(simulate() and min(simulate() for _ in range(3)))
 """
-COUNTING = "import numba; njit = numba.njit; numba.njit = lambda **o: njit(**{k: o[k] for k in o if k != '_nrt'})\n"
+COUNTING = "import numba; njit = numba.njit; numba.njit = lambda *f, _nrt=0, **options: njit(*f, **options)\n"
 
 
 def run(code: str, cache: str) -> tuple[float, float]:

@@ -75,7 +75,7 @@ class SwitchEnv(gym.Env[Observations, Any]):
             table, rows = self._switches.actions.decode([action], 1)
             row = int(rows[0])
         observation = np.empty(self._size, np.float32)
-        reward, cost = step_one(self._switches.batch, table, row, observation)
+        reward, cost = step_one(self._switches.plain, table, row, observation)
         self._last = table, row
         return observation, reward, False, False, {"cost": cost}
 

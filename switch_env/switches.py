@@ -84,9 +84,11 @@ class Switches:
         scenario, scratch = self.scenario, np.zeros(self.scenario.ports + self.queues.shape[1], dtype=np.int64)
         traffic, costs = compile_traffic(scenario), np.ravel(scenario.costs)
         self.batch = Batch(traffic, costs, self.queues, self.streams, self.memory, scratch)
+        # Named tuples take microseconds to enter a kernel, which is as long as a scalar step.
+        self.plain = tuple(traffic), self.batch[1:]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "batch"}
+        return {name: value for name, value in vars(self).items() if name not in ("batch", "plain")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -137,8 +139,10 @@ def _observe(queues: Ints, observations: Observations) -> None:
 
 
 @kernel
-def step_one(batch: Batch, table: Ints, row: int, observation: Observations) -> tuple[float, float]:
+def step_one(plain: Any, table: Ints, row: int, observation: Observations) -> tuple[float, float]:
     """Run a slot of the only switch under the schedule `table[row]`. Returns r(q, s) and c·q."""
+    traffic, rest = plain
+    batch = Batch(Traffic(*traffic), *rest)
     result = _step(batch.traffic, table.shape[1], batch, batch.scratch, 0, table[row])
     _observe(batch.queues, observation)
     return result
