@@ -1,27 +1,39 @@
 """Policies from run folders, policy files, the pretrained set and Stable-Baselines3 archives."""
 
 import inspect
+import pickle
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import torch
 from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.agent import read_agent
 from agents.pretrained import PREFIX, pretrained_path
 from agents.storage import POLICY, RunSettings
+from baselines.adapters import as_policy
 from baselines.policy import Policy
-from baselines.scoring import as_policy
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
-from switch_env.support import SwitchError
+from switch_env.support import SwitchError, current_folder_importable
 
 
-def load(source: str | Path, scenario: ScenarioLike = DEFAULT, *, actions: str | None = None) -> Policy:
+def load(
+    source: str | Path,
+    scenario: ScenarioLike = DEFAULT,
+    *,
+    actions: str | None = None,
+    env: Any = None,
+    vecnormalize: str | Path | None = None,
+    deterministic: bool = True,
+) -> Policy:
     """The policy of a run folder, a `.safetensors` policy file, "pretrained:ALGO/SCENARIO" or an SB3 `.zip`.
 
     Our own files hold no pickle, and record their scenario; `actions` sets what their `predict` returns. A `.zip` is
     unpickled, which runs whatever code it holds, so load only one that you trust. `scenario` gives its switch's size.
+    `env` and `deterministic` are as in `baselines.evaluate`, and `vecnormalize` is a file that `VecNormalize.save`
+    wrote, which is unpickled too. These three apply to a `.zip` alone.
     """
     name, path = str(source), Path(source)
     if name.startswith(PREFIX):
@@ -36,7 +48,11 @@ def load(source: str | Path, scenario: ScenarioLike = DEFAULT, *, actions: str |
             )
         return read_agent(path / POLICY, name, actions)
     if path.suffix.lower() == ".zip":
-        return as_policy(_archived_policy(path), get_scenario(scenario), name)
+        with current_folder_importable():  # where a user's own classes often are
+            model, normaliser = _archived_policy(path), None if vecnormalize is None else _statistics(vecnormalize)
+        return as_policy(
+            model, get_scenario(scenario), name, env=env, normaliser=normaliser, deterministic=deterministic
+        )
     return read_agent(path, name, actions)
 
 
@@ -55,11 +71,24 @@ def _archived_policy(path: Path) -> Any:
             arguments["use_sde"] = True
         with torch.random.fork_rng(devices=[]):
             policy = build(data["observation_space"], data["action_space"], **arguments)
-        policy.load_state_dict(parameters["policy"])
+        policy.to(next(iter(parameters["policy"].values())).dtype).load_state_dict(parameters["policy"])
     except Exception as error:  # unpickling and a user's own classes can raise anything
         raise SwitchError(
             f"Cannot load {path} as a Stable-Baselines3 model: {type(error).__name__}: {error}. It is damaged, or a "
             "class that it uses cannot be imported here."
         ) from error
-    policy._last_obs = data.get("_last_obs")  # shows whether its observations were rescaled
+    for key in ("_last_obs", "_last_original_obs"):  # these show whether its observations were rescaled
+        setattr(policy, key, data.get(key))
+    if "exploration_rate" in data:
+        policy.exploration_rate = data["exploration_rate"]
     return policy
+
+
+def _statistics(path: str | Path) -> VecNormalize:
+    try:
+        normaliser = pickle.loads(Path(path).read_bytes())
+    except Exception as error:  # unpickling can raise anything
+        raise SwitchError(f"Cannot load {path}: {type(error).__name__}: {error}. Give VecNormalize's file.") from error
+    if not isinstance(normaliser, VecNormalize):
+        raise SwitchError(f"{path} holds a {type(normaliser).__name__}; give the file that VecNormalize.save wrote.")
+    return normaliser

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
+from baselines.adapters import as_policy, scenario_of
 from baselines.evaluation import Evaluation
 from baselines.policy import Policy
-from baselines.scoring import Watch, as_policy, compile_kernels
+from baselines.scoring import Watch, compile_kernels
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.support import number_between
+from switch_env.support import SwitchWarning, number_between
 
 COST, GAP = "eval/cost", "eval/gap_percent"
 _TEXT_FORMATS = ("stdout", "log", "json", "csv")
@@ -29,9 +31,10 @@ class OptimalityMonitor(BaseCallback):
     applies it logs simulated costs alone. It only watches: it draws none of the model's random numbers.
 
     Args:
-        scenario: what the model trains on. Its env may have the `Features` wrapper, and any reward wrapper.
+        scenario: what to score on. The model is seen through its env's wrappers, as in `baselines.evaluate`.
         budget: the share of the training time that monitoring may take; the points are spaced to fit.
         hyperparameters: columns for the HParams tab, besides the algorithm, scenario and basic settings.
+        env: an env with the same wrappers, where the model's own runs in other processes.
 
     Attributes:
         curve: each point so far, as a dict of `steps`, `cost`, `low`, `high`, `method` and `gap_percent`.
@@ -40,18 +43,31 @@ class OptimalityMonitor(BaseCallback):
     """
 
     def __init__(
-        self, scenario: ScenarioLike, budget: float = 0.12, hyperparameters: Mapping[str, Any] | None = None
+        self,
+        scenario: ScenarioLike,
+        budget: float = 0.12,
+        hyperparameters: Mapping[str, Any] | None = None,
+        *,
+        env: Any = None,
     ) -> None:
         super().__init__()
         self.scenario, self._budget = get_scenario(scenario), number_between("budget", budget, 0, 1)
         self._hyperparameters = dict(hyperparameters or {})
+        self._env = env
         self.curve: list[dict[str, Any]] = []
         self.result: Evaluation | None = None
         self.seconds = 0.0
 
     def watched_policy(self) -> Policy:
-        """The live policy to score."""
-        return as_policy(self.model, self.scenario)
+        """The live policy to score, with its env's statistics as they are now."""
+        ongoing = self.num_timesteps < self._total
+        return as_policy(self.model, self.scenario, env=self._env, quick=ongoing)
+
+    def _check_scenario(self) -> None:
+        played = scenario_of(self.training_env if self._env is None else self._env)
+        if played != self.scenario:
+            message = f"The monitor scores on {self.scenario.name}, but the model trains on another, {played.name}."
+            warnings.warn(message, SwitchWarning, stacklevel=2)
 
     def _on_training_start(self) -> None:
         compile_kernels()  # before the clock starts, or a machine's first run would have no time left for points
@@ -59,8 +75,9 @@ class OptimalityMonitor(BaseCallback):
         self._total = max(self.locals["total_timesteps"], self._first + 1)
         # The model's outputs, but not its pending values, which a dump of ours would write at the wrong step.
         self._log = Logger(self.logger.get_dir(), self.logger.output_formats)
+        self._check_scenario()
         self._policy, self._watch = self.watched_policy(), Watch(self.scenario)
-        self._picture = self._watch.painter() if self._has_tensorboard() else None
+        self._picture = self._watch.painter() if self._tensorboards() else None
         if self._first == 0:
             self._log_hyperparameters()
             self._log_references()
@@ -76,12 +93,14 @@ class OptimalityMonitor(BaseCallback):
             progress = (self.num_timesteps - self._first) / (self._total - self._first)
             if self._spent <= max(allowed - self._set_up * progress, allowed / 3):
                 self._next_point = self.num_timesteps + self._total / _POINTS
+                self._policy = self.watched_policy()
                 self._record(self._watch.estimate(self._policy))
                 taken = time.perf_counter() - now
                 self._spent, self.seconds = self._spent + taken, self.seconds + taken
         return True
 
     def _on_training_end(self) -> None:
+        self._policy = self.watched_policy()
         self._next_picture, self.result = 0.0, self._watch.final(self._policy)
         self._record(self.result)
 
@@ -91,15 +110,16 @@ class OptimalityMonitor(BaseCallback):
         if result.regret and self._watch.optimum and self._watch.optimum.cost:
             for region, part in result.regret.by_region.items():
                 self._log.record(f"regret_percent/{region}", 100 * part / self._watch.optimum.cost)
-        if self._picture and self.num_timesteps >= self._next_picture:
+        if self._picture and not self._policy.exact_obstacle and self.num_timesteps >= self._next_picture:
             self._next_picture = self.num_timesteps + self._total / _PICTURES
             self._log.record("eval/decisions", Image(self._picture(self._policy), "HWC"), exclude=_TEXT_FORMATS)
+        self._log.record("time/total_timesteps", self.num_timesteps, exclude="tensorboard")
         self._log.dump(self.num_timesteps)
         keys = ("cost", "low", "high", "method", "gap_percent")
         self.curve.append({"steps": self.num_timesteps} | {key: getattr(result, key) for key in keys})
 
-    def _has_tensorboard(self) -> bool:
-        return any(isinstance(output, TensorBoardOutputFormat) for output in self.logger.output_formats)
+    def _tensorboards(self) -> list[Any]:
+        return [output for output in self.logger.output_formats if isinstance(output, TensorBoardOutputFormat)]
 
     def _log_hyperparameters(self) -> None:
         # The HParams tab takes its columns from one run, so every algorithm logs the same keys.
@@ -112,12 +132,13 @@ class OptimalityMonitor(BaseCallback):
             "learning_rate": float(self.model.lr_schedule(1.0)),
         }
         metrics = dict.fromkeys([GAP, COST], math.nan)  # only their names count: the tab reads the scalars
-        self._log.record("hparams", HParam(columns | self._hyperparameters, metrics), exclude=_TEXT_FORMATS)
-        self._log.dump(0)
+        log = Logger(None, self._tensorboards())  # a table would get an empty row
+        log.record("hparams", HParam(columns | self._hyperparameters, metrics))
+        log.dump(0)
 
     def _log_references(self) -> None:
         folder = self.logger.get_dir()
-        if folder is None or not self._has_tensorboard():
+        if folder is None or not self._tensorboards():
             return
         for result in self._watch.references():
             with SummaryWriter(str(Path(folder) / result.policy)) as writer:

@@ -39,11 +39,16 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> Step:
         """Step, and reset in the same step the envs whose episode ends."""
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        finals = info.pop("final_obs", None)  # where the envs have reset themselves
         dones, infos = terminated | truncated, self._infos(info)
         if dones.any():
             for index in np.flatnonzero(dones).tolist():
-                ending = {"terminal_observation": observations[index], "TimeLimit.truncated": not terminated[index]}
-                infos[index] = infos[index] | ending
+                last = (observations if finals is None else finals)[index]
+                ending = {"terminal_observation": last, "TimeLimit.truncated": not terminated[index]}
+                own = dict(infos[index])
+                own |= own.pop("final_info", {})
+                infos[index] = own | ending
+        if dones.any() and finals is None:
             observations, _ = self.envs.reset(options={"reset_mask": dones})
         return observations, rewards.astype(np.float32), dones, infos
 
@@ -63,7 +68,9 @@ class SB3VecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute that all envs share, once for each."""
-        owner = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
+        owner: Any = self.envs
+        while not hasattr(owner, attr_name) and hasattr(owner, "env"):
+            owner = owner.env
         return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -73,6 +80,8 @@ class SB3VecEnv(VecEnv):
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         """Call a method of the vector env once, and give its result for each env."""
+        if method_name == "action_masks":  # which has a row for each
+            return list(self.get_attr(method_name, 0)[0]()[list(self._get_indices(indices))])
         self._require_all(indices)
         return [self.get_attr(method_name, 0)[0](*args, **kwargs)] * self.num_envs
 

@@ -84,6 +84,7 @@ class Evaluation:
             interval wider) or "simulate" (the interval is a 95% one).
         note: how the figure was obtained, in a sentence.
         gap_percent: `100 · (cost / optimum − 1)`. None where no oracle applies.
+        gap_low, gap_high: the interval around it, from the cost's and the optimum's.
         stable: under the average criterion, whether the queues stay bounded.
         packets: delays and throughput, from a simulation. Its fields are attributes of the evaluation too.
         comparison: from `compare`, where no oracle applies.
@@ -104,6 +105,8 @@ class Evaluation:
     comparison: Comparison | None = None
     samples: tuple[float, ...] = field(default=(), repr=False)  # episode costs or batch means, for pairing
     regret: Regret | None = field(default=None, repr=False)
+    gap_low: float | None = None
+    gap_high: float | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name in {item.name for item in fields(Packets)}:
@@ -113,6 +116,8 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """The row that tables, JSON and the report show."""
         row = {key: getattr(self, key) for key in ("policy", "cost", "low", "high", "method", "gap_percent")}
+        if self.gap_low is not None:
+            row |= {"gap_low": self.gap_low, "gap_high": self.gap_high}
         if self.stable is not None:
             row["stable"] = self.stable
         for part in (self.packets, self.comparison):

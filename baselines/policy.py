@@ -1,12 +1,13 @@
 """The policy: a map from a batch of queue states to schedules."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from switch_env.actions import make_actions, permutations
 from switch_env.scenario import Scenario
-from switch_env.support import MAX_PERMUTATION_PORTS, Floats, Ints, SwitchError, as_states
+from switch_env.support import MAX_PERMUTATION_PORTS, Floats, Ints, Streams, SwitchError, as_states
 
 TIE = 1e-12  # scores this close, relative to the best, are equal
 
@@ -24,6 +25,9 @@ class Policy:
 
     exact_obstacle: str | None = None  # set where the schedule is not a function of the queues alone
     is_baseline = False
+    remark = ""  # what was assumed about it, for the notes of its results
+    default_slots: int | None = None  # of a simulation, where it is too slow for the usual number
+    runs_at_once: int | None = None  # a limit on the switches that a simulation plays side by side
 
     def __init__(self, name: str, ports: int, actions: str | None = None) -> None:
         self.name, self.ports = name, ports
@@ -48,6 +52,10 @@ class Policy:
         else:
             chosen = (chances.cumsum(axis=1)[:, :-1] <= generator.random((len(queues), 1))).sum(axis=1)
         return permutations(self.ports)[chosen]
+
+    def player(self, streams: Streams, generator: np.random.Generator) -> Callable[[Ints], Ints]:
+        """What a simulation asks for the schedules of its switches in each slot. They have these arrival streams."""
+        return lambda queues: self.schedules(queues, generator)
 
     def probabilities(self, observation: Any) -> Floats:
         """The chance of each permutation action: shape (N!,) for one state, or (B, N!) for a batch."""

@@ -1,23 +1,29 @@
 """`evaluate`: score named policies side by side."""
 
 import os
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import baselines
+from baselines.adapters import scenario_of
 from baselines.scoring import make_request
-from switch_bench.results import Results, find_policy, recorded, score, write_results
+from switch_bench.results import Results, find_env, find_policy, recorded, score, write_results
 from switch_bench.terminal import progress_bars
-from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
-from switch_env.support import check_unused, new_folder
+from switch_env.catalog import ScenarioLike, get_scenario
+from switch_env.support import SwitchError, check_unused, new_folder
 
 
 @recorded
 def evaluate(
     policies: Any,
-    scenario: ScenarioLike = DEFAULT,
+    scenario: ScenarioLike | None = None,
     *,
     out: str | Path | None = None,
+    env: Any = None,
+    vecnormalize: str | Path | None = None,
+    deterministic: bool = True,
     **scoring: Any,
 ) -> Results:
     """Score one policy or a list of them against the optimum, or against the best baseline where there is no oracle.
@@ -25,15 +31,22 @@ def evaluate(
     Args:
         policies: whatever `baselines.evaluate` takes; or a run folder, "pretrained:ALGO/SCENARIO", an SB3 .zip or
             "module:callable".
+        scenario: by default the env's, or else costly-cross.
+        env: what the users' agents among them trained in, or "module:make" for a function that returns it.
+        vecnormalize: the saved statistics of a .zip that trained under VecNormalize.
         out: a new folder for the results and a report.
         scoring: keywords of `baselines.evaluate`.
     """
-    scenario = get_scenario(scenario)
+    with redirect_stdout(sys.stderr):
+        env = find_env(env)
+    scenario = scenario_of(env) if scenario is None and env is not None else get_scenario(scenario)
     given = list(policies) if isinstance(policies, list | tuple) else [policies]
+    if vecnormalize and not any(str(policy).lower().endswith(".zip") for policy in given):
+        raise SwitchError("--vecnormalize applies to an SB3 .zip; for anything else, put VecNormalize in the env.")
     request = make_request(scenario, **scoring)
     folder, page = None if out is None else check_unused(out), None
     with progress_bars() as bars:
-        found = [find_policy(policy, scenario) for policy in given]
+        found = [find_policy(policy, scenario, env, vecnormalize, deterministic) for policy in given]
         rows = score(found, scenario, scoring, bars)
         for row, name, policy in zip(rows, given, found, strict=True):
             if isinstance(name, str | os.PathLike):

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from switch_env.matching import best_matchings
-from switch_env.support import MAX_PERMUTATION_PORTS, Ints, SwitchError, brief, unknown
+from switch_env.support import MAX_PERMUTATION_PORTS, Bools, Ints, SwitchError, brief, kernel, unknown
 
 
 @functools.cache
@@ -104,3 +104,24 @@ def _as_array(actions: Any) -> Any:
         return np.asarray(actions)
     except ValueError:
         raise SwitchError(f"The actions {brief(actions)} are not an array; give one action per switch.") from None
+
+
+def maximal_schedules(queues: Ints, ports: int) -> Bools:
+    """Shape (B, N!): whether each permutation leaves no non-empty queue with both of its ports unused."""
+    out = np.empty((len(queues), math.factorial(ports)), dtype=bool)
+    _mark_maximal(queues, permutations(ports), out)
+    return out
+
+
+@kernel
+def _mark_maximal(queues: Ints, schedules: Ints, out: Bools) -> None:
+    count, ports = schedules.shape
+    for index in range(len(queues)):
+        for action in range(count):
+            state, schedule, wasted = queues[index], schedules[action], False
+            for port in range(ports):
+                if state[port * ports + schedule[port]] == 0:
+                    for other in range(ports):
+                        output = schedule[other]
+                        wasted |= (state[other * ports + output] == 0) & (state[port * ports + output] > 0)
+            out[index, action] = not wasted

@@ -8,11 +8,14 @@ import numpy as np
 from switch_env.actions import permutations
 from switch_env.catalog import DEFAULT, ScenarioLike
 from switch_env.rendering import RENDER_METADATA, check_render_mode, render
-from switch_env.support import Ints, Observations
+from switch_env.specs import PlainSpec
+from switch_env.support import Bools, Ints, Observations, stream_from
 from switch_env.switches import Switches, observation_space, step_one
 
+_ONLY = np.ones(1, dtype=bool)
 
-class SwitchEnv(gym.Env[Observations, Any]):
+
+class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
     """`Switch-v0`: an N×N input-queued switch, with one unbounded queue for each input and output.
 
     ## Actions
@@ -27,7 +30,7 @@ class SwitchEnv(gym.Env[Observations, Any]):
 
     ## Reward
     `r(q, s) = Σ c_ij · s_ij · [q_ij > 0]`, the holding cost of the packets sent. Service comes before arrivals:
-    `q' = (q − s)⁺ + A`. `info["cost"]` is `c·q` before service.
+    `q' = (q − s)⁺ + A`. `info["cost"]` is `c·q` before service, and 0 from a reset.
 
     ## Start
     The scenario's start state, or `options={"queues": …}`. Arrivals depend on the seed alone, never on actions.
@@ -53,7 +56,19 @@ class SwitchEnv(gym.Env[Observations, Any]):
         indexed = self._switches.actions.kind == "permutation"
         self._table = permutations(self.scenario.ports) if indexed else np.empty((0, 0), dtype=np.int64)
         self._size = self.scenario.ports**2
-        self._last: tuple[Ints, int] | None = None
+        self._source = self._np_random  # the generator that the arrivals were seeded from
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_source": state.get("_np_random")} | state)
+
+    @property
+    def queues(self) -> Ints:
+        """A copy of the queue lengths, shape (N²,), whatever wrappers show."""
+        return self._switches.queues[0].copy()
+
+    def action_masks(self) -> Bools:
+        """Shape (N!,): the schedules to which no waiting packet could be added. The others are never better."""
+        return self._switches.masks()[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -63,9 +78,10 @@ class SwitchEnv(gym.Env[Observations, Any]):
         super().reset(seed=seed)
         if seed is not None or not self._switches.seeded[0]:
             self._switches.seed(0, self.np_random)
-        self._switches.restart(np.ones(1, dtype=bool), queues)
-        self._last = None
-        return self._switches.queues[0].astype(np.float32), {}
+            self._source = self._np_random
+        self._switches.restart(_ONLY, queues)
+        self._switches.last = None
+        return self._switches.queues[0].astype(np.float32), {"cost": 0.0}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Serve, then let packets arrive."""
@@ -74,14 +90,18 @@ class SwitchEnv(gym.Env[Observations, Any]):
         else:
             table, rows = self._switches.actions.decode([action], 1)
             row = int(rows[0])
+        if self._np_random is not self._source:  # a planner has given its copy another generator
+            self._source = self.np_random
+            self._switches.streams[0] = stream_from(self._source)
         observation = np.empty(self._size, np.float32)
         reward, cost = step_one(self._switches.plain, table, row, observation)
-        self._last = table, row
+        self._switches.last = table, row
         return observation, reward, False, False, {"cost": cost}
 
     def render(self) -> Any:
         """The queues and the last schedule: text, or uint8 of shape (height, width, 3)."""
-        schedule = None if self._last is None else self._last[0][self._last[1]]
+        last = self._switches.last
+        schedule = None if last is None else last[0][last[1]]
         return render(self.render_mode, self._switches.queues[0], schedule)
 
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from switch_env.actions import make_actions
+from switch_env.actions import make_actions, maximal_schedules
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.dynamics import holding_cost, run_slot
+from switch_env.scenario import Scenario
 from switch_env.support import (
     MAX_ENV_QUEUES,
     MAX_ENVS,
@@ -67,8 +68,11 @@ class Steps(NamedTuple):
 class Switches:
     """`count` switches of one scenario, each with its own queues and arrival stream."""
 
+    pinned: Ints | None = None  # where set, every reset begins here, whatever options a wrapper passes on or drops
+    last: tuple[Ints, Any] | None = None  # a table of schedules, and the rows of it that the last step served
+
     def __init__(self, scenario: ScenarioLike, count: int, actions: str | None, required_ports: int | None) -> None:
-        self.scenario = get_scenario(scenario)
+        self.scenario = Scenario.from_dict(scenario) if isinstance(scenario, Mapping) else get_scenario(scenario)
         ports = self.scenario.ports
         if required_ports not in (None, ports):
             raise SwitchError(f"This env is for {required_ports} ports, but the scenario has {ports}; use Switch-v0.")
@@ -96,6 +100,8 @@ class Switches:
 
     def start_from(self, options: Mapping[str, Any] | None, allowed: tuple[str, ...]) -> Ints:
         """The queues that a reset with these options starts from, shape (N²,) or (count, N²)."""
+        if self.pinned is not None:
+            return self.pinned
         options = options or {}
         for key in options:
             if key not in allowed:
@@ -112,6 +118,12 @@ class Switches:
         self.streams[index] = stream_from(generator)
         self.memory[index] = new_memory(1, self.scenario.ports)
         self.seeded[index] = True
+
+    def masks(self) -> Bools:
+        """Each switch's maximal schedules, shape (count, N!)."""
+        if self.actions.kind != "permutation":
+            raise SwitchError("Action masks are for permutation actions; scores have none.")
+        return maximal_schedules(self.queues, self.scenario.ports)
 
     def restart(self, which: Bools, queues: Ints) -> None:
         """Begin an episode. Traffic goes on where it was, but a trace that has ended starts over."""

@@ -11,17 +11,30 @@ from gymnasium.vector.utils import batch_space
 
 from switch_env.catalog import DEFAULT, ScenarioLike
 from switch_env.rendering import RENDER_METADATA, check_render_mode, render
-from switch_env.support import MAX_SLOTS, Bools, Floats, Ints, Observations, SwitchError, whole_number
+from switch_env.specs import PlainSpec
+from switch_env.support import (
+    MAX_SLOTS,
+    Bools,
+    Floats,
+    Ints,
+    Observations,
+    SwitchError,
+    stream_from,
+    unknown,
+    whole_number,
+)
 from switch_env.switches import Episodes, Steps, Switches, observation_space, step_all
 
 EPISODE_SLOTS = 1000
 
 
-class SwitchVectorEnv(VectorEnv[Any, Any, Any]):
+class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `SwitchEnv`. Env i under seed s equals the scalar env under seed s + i.
 
-    It truncates at `max_episode_steps` (None or -1: never) and resets on the next step. That step ignores its action
-    and pays 0, and `info["_cost"]` is False for it: leave it out of a mean of `info["cost"]`.
+    It truncates at `max_episode_steps` (None or -1: never). By default it resets on the next step. That step ignores
+    its action and pays 0, and `info["_cost"]` is False for it: leave it out of a mean of `info["cost"]`.
+    `autoreset_mode` also takes Gymnasium's SAME_STEP, where the last slot's cost is in `info["final_info"]`, and
+    DISABLED.
     `reset` takes the options `queues` (one state, or one for each env) and Gymnasium's `reset_mask`.
     """
 
@@ -35,7 +48,12 @@ class SwitchVectorEnv(VectorEnv[Any, Any, Any]):
         actions: str | None = None,
         max_episode_steps: int | None = EPISODE_SLOTS,
         render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
+        modes = {key: mode for mode in AutoresetMode for key in (mode, mode.value, mode.name)}
+        if autoreset_mode not in modes:
+            raise unknown("autoreset mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.metadata = self.metadata | {"autoreset_mode": modes[autoreset_mode]}
         self._switches = Switches(scenario, num_envs, actions, self._required_ports)
         self.scenario = self._switches.scenario
         self.num_envs = len(self._switches.queues)
@@ -51,7 +69,19 @@ class SwitchVectorEnv(VectorEnv[Any, Any, Any]):
         self._elapsed = np.zeros(self.num_envs, dtype=np.int64)
         self._ended = np.zeros(self.num_envs, dtype=bool)
         self._start = np.array(self.scenario.start, dtype=np.int64)
-        self._ready = False
+        self._ready, self._source = False, self._np_random  # the generator that the arrivals were seeded from
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_source": state.get("_np_random")} | state)
+
+    @property
+    def queues(self) -> Ints:
+        """A copy of the queue lengths, shape (num_envs, N²), whatever wrappers show."""
+        return self._switches.queues.copy()
+
+    def action_masks(self) -> Bools:
+        """Each env's `SwitchEnv.action_masks`, shape (num_envs, N!)."""
+        return self._switches.masks()
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -64,7 +94,8 @@ class SwitchVectorEnv(VectorEnv[Any, Any, Any]):
         if seed is not None or not self._ready:
             self._seed(seed, which)
         self._restart(which, queues)
-        return self._switches.queues.astype(np.float32), {}
+        info = {"cost": np.zeros(self.num_envs), "_cost": np.zeros(self.num_envs, dtype=bool)}
+        return self._switches.queues.astype(np.float32), info
 
     def _seed(self, seed: int | Sequence[int | None] | None, which: Bools) -> None:
         seeds: Sequence[int | None]
@@ -80,7 +111,7 @@ class SwitchVectorEnv(VectorEnv[Any, Any, Any]):
                 self._switches.seed(index, seeding.np_random(int(own))[0])
             elif not self._switches.seeded[index]:
                 self._switches.seed(index, self.np_random)
-        self._ready = True
+        self._ready, self._source = True, self._np_random
 
     def _restart(self, which: Bools, queues: Ints) -> None:
         self._switches.restart(which, queues)
@@ -91,16 +122,25 @@ class SwitchVectorEnv(VectorEnv[Any, Any, Any]):
         """Serve, then let packets arrive, in every env. Each array returned is new."""
         if not self._ready:
             raise ResetNeeded("Call reset before step.")
-        count = self.num_envs
-        table, rows = self._switches.actions.decode(actions, count)
+        count, mode = self.num_envs, self.metadata["autoreset_mode"]
+        if mode is AutoresetMode.DISABLED and self._ended.any():
+            raise ResetNeeded("An episode has ended; call reset, with reset_mask for the envs that ended.")
+        self._switches.last = table, rows = self._switches.actions.decode(actions, count)
+        if self._np_random is not self._source:  # a planner has given its copy another generator
+            self._source = self.np_random
+            self._switches.streams[:] = [stream_from(self._source) for _ in range(count)]
         observations = np.empty(self._switches.queues.shape, np.float32)
         rewards, costs, stepped = np.empty(count), np.empty(count), np.empty(count, dtype=bool)
         episodes = Episodes(self.max_episode_steps, self._elapsed, self._ended)
         if step_all(self._switches.batch, table, rows, episodes, Steps(observations, rewards, costs, stepped)):
             observations[~stepped] = self._start
             self._restart(~stepped, self._start)
-        terminated = np.zeros(count, dtype=bool)
-        return observations, rewards, terminated, self._ended.copy(), {"cost": costs, "_cost": stepped}
+        truncated, info = self._ended.copy(), {"cost": costs, "_cost": stepped}
+        if mode is AutoresetMode.SAME_STEP and truncated.any():
+            info = _set_aside(observations, costs, truncated)
+            observations[truncated] = self._start
+            self._restart(truncated, self._start)
+        return observations, rewards, np.zeros(count, dtype=bool), truncated, info
 
     def render(self) -> Any:
         """One frame for each env."""
@@ -116,6 +156,16 @@ class SwitchVectorEnv(VectorEnv[Any, Any, Any]):
             "elapsed": self._elapsed,
             "ended": self._ended,
         }
+
+
+def _set_aside(observations: Observations, costs: Floats, ended: Bools) -> dict[str, Any]:
+    """The info of a step that also resets the envs that ended, as Gymnasium's own vector envs give it."""
+    finals = np.full(len(ended), None)
+    for index in np.flatnonzero(ended):
+        finals[index] = observations[index].copy()
+    last = {"cost": costs * ended, "_cost": ended.copy()}
+    aside = {"final_obs": finals, "_final_obs": ended.copy(), "final_info": last, "_final_info": ended.copy()}
+    return {"cost": costs * ~ended, "_cost": ~ended} | aside
 
 
 class Switch2x2VectorEnv(SwitchVectorEnv):

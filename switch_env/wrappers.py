@@ -30,9 +30,9 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     """
 
     def __init__(self, env: gym.Env[Any, Any], scale: float = 1.0) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, scale=scale)
-        super().__init__(env)
         self.scale = number_between("scale", scale, 0, np.inf)
+        gym.utils.RecordConstructorArgs.__init__(self, scale=self.scale)
+        super().__init__(env)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """The env's step, with the shaped reward."""
@@ -50,7 +50,7 @@ class VectorShapedReward(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """The env's step, with the shaped reward."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        # Gymnasium's own vector envs move the last step's info aside where they reset in the same step.
+        # A vector env that resets in the same step moves the last slot's info aside.
         costs = info.get("cost", 0.0) + info.get("final_info", {}).get("cost", 0.0)
         return observations, self.scale * (rewards - costs), terminated, truncated, info
 
@@ -72,9 +72,16 @@ class VectorFeatures(VectorObservationWrapper):
     """`Features` for a vector env."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
-        super().__init__(env)
+        VectorWrapper.__init__(self, env)  # its parent refuses SAME_STEP, which `step` handles
         self.single_observation_space = feature_space(env.single_observation_space)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """The env's step, with features of its observations, final ones too."""
+        observations, rewards, terminated, truncated, info = super().step(actions)
+        for index in np.flatnonzero(info.get("_final_obs", ())):
+            info["final_obs"][index] = features(info["final_obs"][index])
+        return observations, rewards, terminated, truncated, info
 
     def observations(self, observations: Observations) -> Observations:
         """The features of each env's state."""

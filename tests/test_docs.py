@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,7 @@ def blocks(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_run(page, bench):
+    sys.path.insert(0, "")
     for language, title, code in blocks(page):
         if title and "/" in title:  # an addition to the project, which has a test of its own
             continue

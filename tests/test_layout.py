@@ -21,4 +21,4 @@ def test_other_folders_import_only_what_a_folder_s_init_offers():
 def test_the_monitor_scores_through_one_folder():
     imported = grimp.build_graph(*PACKAGES, cache_dir=None).find_modules_directly_imported_by("agents.monitor")
     ours = {module for module in imported if module.startswith("baselines")}
-    assert ours <= {"baselines.scoring", "baselines.policy", "baselines.evaluation"}
+    assert ours <= {"baselines.scoring", "baselines.adapters", "baselines.policy", "baselines.evaluation"}

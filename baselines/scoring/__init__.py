@@ -1,7 +1,6 @@
 """From anything that acts to its evaluation: `evaluate`, `compare`, `regret`, and a `Watch` on a learner."""
 
 from baselines.evaluation import Regret, StateRegret
-from baselines.scoring.adapters import as_policy
 from baselines.scoring.catalog import is_baseline, make, standard_rules
 from baselines.scoring.comparison import compare
 from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
@@ -16,7 +15,6 @@ __all__ = [
     "StateRegret",
     "VectorRegretInfo",
     "Watch",
-    "as_policy",
     "compare",
     "compile_kernels",
     "evaluate",

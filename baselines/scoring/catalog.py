@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from baselines.adapters import as_policy
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import MAX_DEPTH, make_look_ahead, solve
 from baselines.policy import Policy
 from baselines.rules import POLICIES, make_rule, number_in
-from baselines.scoring.adapters import as_policy
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.scenario import Scenario
 from switch_env.support import SOLVER_MEMORY, unknown
@@ -51,10 +51,17 @@ def standard_rules(scenario: Scenario) -> list[str]:
     return [*["c-mu", "c-max-weight"] * weighted, "max-weight", "max-size", "msmw", "msmw-log", "lpf", "islip:4"]
 
 
-def resolve(policy: Any, scenario: Scenario, criterion: str = DISCOUNTED, max_memory: float = SOLVER_MEMORY) -> Policy:
+def resolve(
+    policy: Any,
+    scenario: Scenario,
+    criterion: str = DISCOUNTED,
+    max_memory: float = SOLVER_MEMORY,
+    env: Any = None,
+    deterministic: bool = True,
+) -> Policy:
     """Whatever `evaluate` takes for a policy, as a Policy of the scenario's size."""
     if isinstance(policy, str):
         return make(policy, scenario, criterion=criterion, max_memory=max_memory)
-    resolved = as_policy(policy, scenario)
+    resolved = as_policy(policy, scenario, env=env, deterministic=deterministic)
     resolved.check_size(scenario)
     return resolved

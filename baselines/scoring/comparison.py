@@ -25,7 +25,10 @@ def compare(
     """
     scenario = get_scenario(scenario)
     limits = {key: settings[key] for key in ("criterion", "max_memory") if key in settings}
-    resolved = [resolve(policy, scenario, **limits) for policy in policies]
+    seen_through = {key: settings.pop(key) for key in ("env", "deterministic") if key in settings}
+    resolved = [resolve(policy, scenario, **limits, **seen_through) for policy in policies]
+    if why_no_oracle(scenario) and not settings.get("slots"):  # pairs need equal runs
+        settings["slots"] = min(filter(None, (policy.default_slots for policy in resolved)), default=None)
 
     def score(policy: Policy) -> Evaluation:
         if on_progress:

@@ -12,6 +12,8 @@ from switch_env.actions import make_actions
 from switch_env.support import SwitchError
 from switch_env.switches import observation_space
 
+_KEYS = ("regret", "regret_error")
+
 
 class _Judge:
     def __init__(self, env: Any, observations: gym.Space[Any], actions: gym.Space[Any]) -> None:
@@ -45,7 +47,7 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
         """The env's reset."""
         observation, info = self.env.reset(seed=seed, options=options)
         self._queues = observation.copy()
-        return observation, info
+        return observation, info | dict.fromkeys(_KEYS, 0.0)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """The env's step, with its regret."""
@@ -68,12 +70,15 @@ class VectorRegretInfo(VectorWrapper):
         """The env's reset."""
         observations, info = self.env.reset(seed=seed, options=options)
         self._queues = observations.copy()
+        for key in _KEYS:
+            info[key], info[f"_{key}"] = np.zeros(self.num_envs), np.zeros(self.num_envs, dtype=bool)
         return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """The env's step, with its regret."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
+        stepped = info["_cost"] | info.get("_final_info", False)
         for key, values in self._judge(self._queues, actions).items():
-            info[key], info[f"_{key}"] = values * info["_cost"], info["_cost"].copy()
+            info[key], info[f"_{key}"] = values * stepped, stepped.copy()
         self._queues = observations.copy()
         return observations, rewards, terminated, truncated, info

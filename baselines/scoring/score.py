@@ -26,12 +26,14 @@ def evaluate(
     tolerance: float | None = None,
     max_memory: float = SOLVER_MEMORY,
     regret: bool = False,
+    env: Any = None,
+    deterministic: bool = True,
 ) -> Evaluation:
     """A policy's cost on a scenario, and its gap to the optimum where that is known.
 
     Args:
-        policy: a Policy, a baseline's name, an object with Stable-Baselines3's `predict`, or a function from a batch
-            of raw observations to actions or probabilities.
+        policy: a Policy, a baseline's name, an object with Stable-Baselines3's `predict`, a torch module, or a
+            function from a batch of observations to actions or probabilities.
         criterion: "discounted" or "average".
         method: "exact", "simulate", or "auto": exact where it applies and closes at a modest size, else simulated.
         slots: how many slots a simulation measures in all.
@@ -39,19 +41,29 @@ def evaluate(
         tolerance: the relative width of an exact interval.
         max_memory: in bytes, for exact methods.
         regret: whether to split an exact discounted cost's excess over states, in the same computation.
+        env: the Gymnasium env or SB3 VecEnv that the agent trained in, whose wrappers it is scored through. It is
+            left as it is. By default a live model's own, and otherwise raw queue lengths.
+        deterministic: whether a model takes its likeliest action. Otherwise its stochastic policy is scored.
     """
     scenario = get_scenario(scenario)
     request = make_request(scenario, criterion, method, slots, seed, tolerance, max_memory, regret)
-    policy = resolve(policy, scenario, criterion, request.max_memory)
+    policy = resolve(policy, scenario, criterion, request.max_memory, env, deterministic)
     result = _exactly(policy, request) if request.allows_exact(policy) else _simulated(policy, request)
-    return _against_the_optimum(result, request)
+    return _against_the_optimum(_with_remarks(result, policy), request)
 
 
-def regret(policy: Any, scenario: ScenarioLike, *, max_memory: float = SOLVER_MEMORY) -> Regret:
+def regret(
+    policy: Any,
+    scenario: ScenarioLike,
+    *,
+    max_memory: float = SOLVER_MEMORY,
+    env: Any = None,
+    deterministic: bool = True,
+) -> Regret:
     """Split a policy's discounted excess cost over states. The parts add up to it within the exact tolerance."""
     scenario = get_scenario(scenario)
     require_oracle(scenario, "Regret")
-    policy = resolve(policy, scenario, max_memory=max_memory)
+    policy = resolve(policy, scenario, DISCOUNTED, max_memory, env, deterministic)
     if policy.exact_obstacle:
         raise SwitchError(f"The regret of {policy.name} cannot be split over states: {policy.exact_obstacle}.")
     occupancy = _occupy(policy, make_request(scenario, method=EXACT, max_memory=max_memory))
@@ -94,6 +106,12 @@ def _exactly(policy: Policy, request: Request) -> Evaluation:
     return min(result, estimate or _simulated(policy, request), key=lambda each: (each.high or 0) - (each.low or 0))
 
 
+def _with_remarks(result: Evaluation, policy: Policy) -> Evaluation:
+    unusual = policy.exact_obstacle and not policy.is_baseline
+    remarks = [result.note, f"Not exact: {policy.exact_obstacle}." if unusual else "", policy.remark]
+    return replace(result, note=" ".join(filter(None, remarks)))
+
+
 def _against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
     if reason := why_no_oracle(request.scenario):
         return replace(result, note=f"{result.note} No oracle: {reason}.")
@@ -114,4 +132,5 @@ def with_gap(result: Evaluation, optimum: Evaluation) -> Evaluation:
     gap = 100 * (result.cost / optimum.cost - 1)
     # An exact cost can fall below the optimum only by the width of their intervals.
     within = result.method == EXACT and (result.high or 0.0) >= optimum.low
-    return replace(result, gap_percent=max(gap, 0.0) if within else gap)
+    low, high = 100 * ((result.low or 0.0) / (optimum.high or 1.0) - 1), 100 * ((result.high or 0.0) / optimum.low - 1)
+    return replace(result, gap_percent=max(gap, 0.0) if within else gap, gap_low=low, gap_high=high)

@@ -78,7 +78,7 @@ class Simulator:
         # A subclass may have changed the rule, so it is asked in Python like any other policy.
         self._rule = rule = policy if isinstance(policy, Rule) and type(policy).__module__ == Rule.__module__ else None
         self._scheduler = rule.scheduler() if rule else new_scheduler(None, 0, self._costs)
-        self._generator = np.random.default_rng(streams[1])
+        self._player = policy.player(streams[0], np.random.default_rng(streams[1]))
         self.slot, self._stop = 0, stop
         self.ledger = new_ledger(count, ports**2, delays)
         self.chains = Chains(
@@ -112,7 +112,7 @@ class Simulator:
             self._rule.check(self._scheduler)
 
     def _ask_policy(self) -> None:
-        schedules = np.asarray(self._policy.schedules(self.chains.queues.copy(), self._generator))
+        schedules = np.asarray(self._player(self.chains.queues.copy()))
         if (
             schedules.shape != self.chains.schedules.shape
             or (np.sort(schedules) != np.arange(schedules.shape[1])).any()

@@ -55,6 +55,7 @@ def simulate(
     policy: Policy, scenario: Scenario, criterion: str, slots: int | None, seed: int, delays: bool = True
 ) -> Evaluation:
     """A policy's cost from about `slots` measured slots in all; by default as many as the switch's size allows."""
+    slots = slots or policy.default_slots
 
     def run(plan: Plan, discount: float = 1.0) -> _Record:
         return _run_plan(policy, scenario, plan, seed, discount, delays)
@@ -175,7 +176,7 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
     traffic, stop = compile_traffic(scenario), Event()
     streams = evaluation_streams(seed, plan.chains)
     threads = min(usable_cores(), plan.chains) if isinstance(policy, Rule) else 1
-    size = max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(plan.chains / threads)), 1)
+    size = policy.runs_at_once or max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(plan.chains / threads)), 1)
     costs, holding = np.empty((plan.chains, plan.windows)), np.empty(plan.chains)
     backlogs = np.empty((plan.chains, plan.windows + 1), dtype=np.int64)
 

@@ -24,6 +24,11 @@ def evaluate(
     slots: f.Slots = None,
     seed: Annotated[int, Option(help="The seed of simulated traffic.")] = 0,
     regret: Annotated[bool, Option("--regret", help="Split each gap over regions and states.")] = False,
+    env: Annotated[
+        str | None, Option(metavar="MODULE:MAKE", help="A function that returns the env that your agent trained in.")
+    ] = None,
+    vecnormalize: Annotated[Path | None, Option(metavar="FILE", help="A .zip's saved VecNormalize statistics.")] = None,
+    stochastic: Annotated[bool, Option("--stochastic", help="Score a model's sampled actions.")] = False,
     max_memory: f.MaxMemory = "4GiB",
     out: Annotated[Path | None, Option(metavar="DIR", help="Also write the results and a report here.")] = None,
     as_json: f.Json = False,
@@ -33,7 +38,14 @@ def evaluate(
 
     scoring = {"criterion": criterion, "method": method, "slots": slots, "seed": seed, "regret": regret}
     results = switch_bench.evaluate(
-        policies, f.scenario_from(flags), out=out, max_memory=f.memory_size(max_memory), **scoring
+        policies,
+        f.scenario_from(flags) if flags else None,
+        out=out,
+        env=env,
+        vecnormalize=vecnormalize,
+        deterministic=not stochastic,
+        max_memory=f.memory_size(max_memory),
+        **scoring,
     )
     print_results(results, as_json)
     if regret and not as_json:

@@ -1,6 +1,6 @@
 """Rows of results: how they are made, stored and shown as tables."""
 
-from switch_bench.results.contestants import find_policy
+from switch_bench.results.contestants import find_env, find_policy
 from switch_bench.results.documents import (
     RESULTS,
     SWEEP,
@@ -52,6 +52,7 @@ __all__ = [
     "choose_folder",
     "cost_text",
     "describe",
+    "find_env",
     "find_policy",
     "inside",
     "interval_text",

@@ -12,18 +12,23 @@ from typing import Any
 import agents
 import baselines
 from agents.pretrained import PREFIX
-from baselines.scoring import as_policy, is_baseline
+from baselines.adapters import as_policy
+from baselines.scoring import is_baseline
 from switch_env import Scenario, SwitchError, SwitchWarning
 from switch_env.support import unknown
 
 
-def find_policy(given: Any, scenario: Scenario) -> Any:
-    """What a path or an importable name stands for, loaded. A baseline's name or an object stays as it is."""
+def find_policy(
+    given: Any, scenario: Scenario, env: Any = None, vecnormalize: str | Path | None = None, deterministic: bool = True
+) -> Any:
+    """What a path or an importable name stands for, as a Policy. A baseline's name stays as it is."""
     text = os.fspath(given) if isinstance(given, os.PathLike) else given
-    if not isinstance(text, str) or is_baseline(text):
+    if not isinstance(text, str):
+        return as_policy(text, scenario, env=env, deterministic=deterministic)
+    if is_baseline(text):
         return text
     if text.startswith(PREFIX) or os.path.exists(text) or re.search(r"[/\\]|\.(zip|safetensors)$", text):
-        policy = agents.load(text, scenario)
+        policy = agents.load(text, scenario, env=env, vecnormalize=vecnormalize, deterministic=deterministic)
         policy.check_size(scenario)
         trained_on = getattr(policy, "scenario", scenario)
         if trained_on != scenario:
@@ -33,9 +38,22 @@ def find_policy(given: Any, scenario: Scenario) -> Any:
             warnings.warn(message, SwitchWarning, stacklevel=2)
         return policy
     if re.fullmatch(r"[\w.]+:[\w.]+", text):
-        return as_policy(_imported(text), scenario, text)
+        return as_policy(_imported(text), scenario, text, env=env, deterministic=deterministic)
     others = "; or a run folder, pretrained:ALGO/SCENARIO, an SB3 .zip or module:callable"
     raise unknown("policy", text, baselines.POLICIES, also=others)
+
+
+def find_env(given: Any) -> Any:
+    """An env, or what the function that "module:make" names returns."""
+    if not isinstance(given, str):
+        return given
+    if not re.fullmatch(r"[\w.]+:[\w.]+", given):
+        raise SwitchError(f"--env is {given!r}; give module:make, where make() returns the env.")
+    found = _imported(given)
+    try:
+        return found() if callable(found) else found
+    except Exception as error:  # a user's function can raise anything
+        raise SwitchError(f"{given}() raised {type(error).__name__}: {error}. It must return the env.") from error
 
 
 def load_agent(folder: Path, name: str) -> baselines.Policy:
@@ -53,6 +71,6 @@ def _imported(text: str) -> Any:
         return reduce(getattr, name.split("."), importlib.import_module(module.removesuffix(".py")))
     except Exception as error:  # a user's module can raise anything
         raise SwitchError(
-            f"Cannot import the policy {text}: {type(error).__name__}: {error}. The module must be in this folder or "
+            f"Cannot import {text}: {type(error).__name__}: {error}. The module must be in this folder or "
             "on PYTHONPATH."
         ) from error

@@ -1,12 +1,14 @@
 """Rows of results as tables."""
 
 import math
+import re
 from collections.abc import Sequence
 
-from baselines.evaluation import StateRegret
+from baselines.evaluation import EXACT, StateRegret
 from switch_bench.results.table import NONE, Row, Table, number, print_table, table_of
 from switch_bench.terminal import say
 
+_REMARKS = re.compile(r"(?:^| )(?=No oracle:|No gap:|Not exact:|Assumed:|Unstable:|The batches are|It is still wider)")
 _METHODS = {
     "exact": "exact: computed, not sampled; the interval is the solver's own error.",
     "bracket": "bracket: the same computation, stopped by a limit; only the interval is known.",
@@ -35,6 +37,12 @@ def interval_text(row: Row) -> str:
     return f"{low / 10**decimals:.{decimals}f} to {high / 10**decimals:.{decimals}f}"
 
 
+def _gap_text(row: Row) -> str:
+    if row["method"] == EXACT or row.get("gap_low") is None:
+        return number(row["gap_percent"], ".2f")
+    return f"{row['gap_percent']:.2f} ± {(row['gap_high'] - row['gap_low']) / 2:.2f}"
+
+
 def _difference_text(row: Row) -> str:
     if row.get("difference") is None:
         return NONE
@@ -60,18 +68,14 @@ def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
         notes.append(f"The difference to {rival}, the best baseline, has a paired 95% interval.")
     if lower_bound is not None:
         notes.append(f"No policy can average less than {lower_bound:.6g}, the port-load bound.")
-    for row in rows:  # a row's own sentence, where it changes how its figure reads
-        for marker in ("No oracle:", "No gap:", "Unstable:", "The batches are", "It is still wider"):
-            if marker in row["note"]:
-                sentence = row["note"][row["note"].index(marker) :]
-                notes.append(
-                    sentence if marker == "No oracle:" else f"{row['policy']}: {sentence.split(' No oracle:')[0]}"
-                )
+    for row in rows:  # a row's own sentences, where they change how its figure reads
+        for remark in _REMARKS.split(row["note"])[1:]:
+            notes.append(remark if remark.startswith("No oracle:") else f"{row['policy']}: {remark}")
     columns = [
         ("policy", False, [row["policy"] for row in rows]),
         ("cost", True, [cost_text(row) for row in rows]),
         ("interval", True, [interval_text(row) for row in rows]),
-        ("gap %", True, [number(row["gap_percent"], ".2f") for row in rows]),
+        ("gap %", True, [_gap_text(row) for row in rows]),
         ("difference", True, [_difference_text(row) for row in rows]),
         ("mean delay", True, [number(row.get("mean_delay"), ".2f") for row in rows]),
         ("p50", True, [number(row.get("delay_p50"), "d") for row in rows]),

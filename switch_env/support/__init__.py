@@ -25,7 +25,7 @@ from switch_env.support.limits import (
     whole_number,
 )
 from switch_env.support.matrices import as_matrix, as_numbers, as_state, as_states
-from switch_env.support.modules import import_all
+from switch_env.support.modules import current_folder_importable, import_all
 from switch_env.support.numba_private import address_of, stack_ints
 from switch_env.support.storage import (
     LOCK,
@@ -81,6 +81,7 @@ __all__ = [
     "call_at",
     "check_stamp",
     "check_unused",
+    "current_folder_importable",
     "draw",
     "import_all",
     "inline",

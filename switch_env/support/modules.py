@@ -1,7 +1,10 @@
 """Finding modules: those that register themselves, and those that an earlier release kept elsewhere."""
 
+import os
 import pkgutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -12,7 +15,6 @@ from typing import Any
 ALIASES = {
     "switch_env.errors": "switch_env.support.errors",
     "switch_env.recordings": "switch_env.traffic.recordings",
-    "baselines.adapters": "baselines.scoring.adapters",
     "baselines.bounds": "baselines.oracle.port_load",
     "baselines.bracket": "baselines.oracle.bracket",
     "baselines.curves": "baselines.oracle.curves",
@@ -41,3 +43,14 @@ def import_all(folder: str) -> None:
     """Import every module of a folder, so that each registers what it defines."""
     for module in pkgutil.iter_modules(sys.modules[folder].__path__):
         import_module(f"{folder}.{module.name}")
+
+
+@contextmanager
+def current_folder_importable() -> Iterator[None]:
+    """Let imports find modules in the current folder, after every installed one."""
+    folder = os.path.join(os.getcwd(), "")  # spelt unlike any entry that is there already
+    sys.path.append(folder)
+    try:
+        yield
+    finally:
+        sys.path.remove(folder)

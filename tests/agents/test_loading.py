@@ -32,7 +32,7 @@ def test_an_sb3_archive_acts_as_its_model(tmp_path, algorithm, features):
 @pytest.mark.parametrize("wrap", [VecNormalize, lambda env: VecFrameStack(env, 4)])
 def test_other_preprocessing_is_refused_not_misread(tmp_path, wrap):
     A2C("MlpPolicy", wrap(DummyVecEnv([lambda: gym.make(ID)])), seed=0).learn(20).save(tmp_path / "model.zip")
-    with pytest.raises(SwitchError, match="Features wrapper"):
+    with pytest.raises(SwitchError, match=r"--env|--vecnormalize"):
         agents.load(tmp_path / "model.zip")
 
 

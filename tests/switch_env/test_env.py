@@ -62,12 +62,14 @@ def test_the_vector_env_equals_scalar_envs_across_resets(env_id, arguments):
     native.action_space.seed(0)
     for seed in (5, None, 5):
         assert np.array_equal(native.reset(seed=seed)[0], looped.reset(seed=seed)[0])
+        ended = np.zeros(3, dtype=bool)
         for _ in range(30):
             actions = native.action_space.sample()
             ours, theirs = native.step(actions), looped.step(actions)
             assert all(np.array_equal(a, b) for a, b in zip(ours[:4], theirs[:4], strict=True))
             # A reset step has no cost, so it cannot enter an average.
-            assert np.array_equal(ours[4]["_cost"], theirs[4].get("_cost", [False] * 3))
+            assert np.array_equal(ours[4]["_cost"], ~ended)
+            ended = ours[3]
             assert np.array_equal(ours[4]["cost"], theirs[4].get("cost", [0] * 3))
 
 

@@ -1,0 +1,154 @@
+"""Calls into a user's model, module or function, which leave it as it was."""
+
+import inspect
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from baselines.adapters.batches import across, take
+from baselines.adapters.views import Sight
+from baselines.policy import one_hot
+from switch_env.support import SwitchError, brief
+
+
+@contextmanager
+def evaluation_mode(*owners: Any) -> Iterator[None]:
+    """Run every torch module that this thread calls in evaluation mode, then put back the mode of each.
+
+    A function hides its modules, so they are caught as they are called. `predict` sets those of its `owners` itself.
+    """
+    torch, thread = sys.modules.get("torch"), threading.get_ident()
+    if not torch:
+        yield
+        return
+    modes = {part: part.training for each in owners if isinstance(each, torch.nn.Module) for part in each.modules()}
+
+    def switch_off(module: Any, _: Any) -> None:
+        if module.training and threading.get_ident() == thread:
+            for part in module.modules():
+                modes.setdefault(part, part.training)
+                part.training = False
+
+    with torch.nn.modules.module.register_module_forward_pre_hook(switch_off), torch.no_grad():
+        try:
+            yield
+        finally:
+            for part, mode in modes.items():
+                part.training = mode
+
+
+class Actor:
+    """Answers a batch of observations. The answer is the agent's own: actions, probabilities or scores."""
+
+    masked = False  # whether it takes action masks
+    has_chances = False  # whether it is known to answer with a probability for each action
+    one_by_one = False  # whether each observation needs a call of its own
+    remark = ""
+
+    def __init__(self, name: str, agent: Any) -> None:
+        self.name, self.agent = name, agent
+
+    def ask(self, sight: Sight, count: int, memory: Any = None) -> tuple[Any, Any]:
+        """The answers, with `count` rows, and what the agent remembers."""
+        try:
+            with evaluation_mode(self.agent, getattr(self.agent, "policy", None)):
+                if self.one_by_one and count > 1:
+                    alone = (take(sight, slice(row, row + 1)) for row in range(count))
+                    answers = [self._call(observations, masks, None)[0] for observations, masks in alone]
+                    answer = np.concatenate([np.atleast_1d(_as_array(each)) for each in answers])
+                else:
+                    answer, memory = self._call(*sight, memory)
+                output = _as_array(answer)
+        except Exception as error:
+            given = across(np.shape, sight[0])
+            raise SwitchError(
+                f"The policy {self.name!r} raised {type(error).__name__}: {error}. It was given a batch of "
+                f"observations of shape {given}, as NumPy arrays; if it needs other input than raw queue lengths, "
+                "give the env that it trained in as env= (--env)."
+            ) from error
+        if output.dtype.kind not in "iufb" or output.shape[:1] != (count,):
+            raise SwitchError(
+                f"The policy {self.name!r} returned {brief(answer, 40)} of shape {output.shape} for a batch of {count} "
+                f"states; it must return one row for each, such as `values.argmax(axis=1)`, shape ({count},)."
+            )
+        if not np.isfinite(output).all():
+            raise SwitchError(f"The policy {self.name!r} returned values that are not finite; it must return numbers.")
+        return output, memory
+
+    def _call(self, observations: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
+        answer = self.agent(observations)
+        is_pair = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(_as_array(answer[0]))
+        return (answer[0] if is_pair else answer), None  # predict's (actions, state)
+
+
+def _as_array(answer: Any) -> Any:
+    return np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
+
+
+class SingleActor(Actor):
+    """A function from one observation to one action."""
+
+    def _call(self, observations: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
+        count = len(next(iter(observations.values())) if isinstance(observations, dict) else observations)
+        rows = observations if isinstance(observations, np.ndarray) else (take(observations, i) for i in range(count))
+        return [_as_array(self.agent(row)) for row in rows], None
+
+
+class ModuleActor(Actor):
+    """A bare torch module. Outputs that are no probabilities are values of the actions, and the best one is taken."""
+
+    def __init__(self, name: str, agent: Any, actions: int, deterministic: bool) -> None:
+        super().__init__(name, agent)
+        self._actions, self._deterministic = actions, deterministic
+        self._gives_values: bool | None = None
+
+    def _call(self, observations: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
+        torch = sys.modules["torch"]
+        like = next(self.agent.parameters(), torch.zeros(1, dtype=torch.float32))
+        answer = self.agent(across(lambda array: torch.as_tensor(array).to(like), observations))
+        if not isinstance(answer, torch.Tensor):
+            raise TypeError(f"its forward gives a {type(answer).__name__}; score a function that returns its actions")
+        output = _as_array(answer)
+        if self._gives_values is None:
+            self._gives_values = output.shape[1:] == (self._actions,) and not are_chances(output)
+            if self._gives_values and not self._deterministic:
+                raise TypeError("its outputs are no probabilities; score a function that returns their softmax")
+            self.remark = "Assumed: the module's outputs value the actions, and it takes the best." * self._gives_values
+        return (output.argmax(axis=1) if self._gives_values and np.isfinite(output).all() else output), None
+
+
+class ModelActor(Actor):
+    """Anything with Stable-Baselines3's `predict`."""
+
+    def __init__(self, name: str, agent: Any, deterministic: bool) -> None:
+        super().__init__(name, agent)
+        self._deterministic, self._network = deterministic, getattr(agent, "policy", agent)
+        accepted = inspect.signature(agent.predict).parameters
+        self.masked, self._remembers = "action_masks" in accepted, "state" in accepted
+        self._explores = not deterministic and hasattr(agent, "exploration_rate")
+        known = self._explores or (
+            hasattr(self._network, "get_distribution") and not hasattr(self._network, "lstm_actor")
+        )
+        self.has_chances = not deterministic and known and hasattr(getattr(agent, "action_space", None), "n")
+
+    def _call(self, observations: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
+        extra = {"action_masks": masks} if self.masked else {}
+        if not self.has_chances:
+            extra |= {"state": memory} if self._remembers and memory is not None else {}
+            return self.agent.predict(observations, deterministic=self._deterministic, **extra)
+        if self._explores:
+            count, rate = int(self.agent.action_space.n), self.agent.exploration_rate
+            return (1 - rate) * one_hot(
+                self.agent.predict(observations, deterministic=True)[0], count
+            ) + rate / count, None
+        tensors = self._network.obs_to_tensor(observations)[0]
+        return self._network.get_distribution(tensors, **extra).distribution.probs, None
+
+
+def are_chances(output: Any) -> bool:
+    """Whether each row is a probability distribution."""
+    return bool((output >= 0).all() and abs(output.sum(axis=1) - 1).max() <= 1e-4)

@@ -1,0 +1,38 @@
+"""Batches of observations, which may be arrays, or dicts or tuples of them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def across(function: Callable[..., Any], *batches: Any) -> Any:
+    """`function` of the matching arrays of batches that share a structure. None stays None."""
+    first = batches[0]
+    if isinstance(first, dict):
+        return {key: across(function, *(batch[key] for batch in batches)) for key in first}
+    if isinstance(first, tuple):
+        return tuple(across(function, *parts) for parts in zip(*batches, strict=True))
+    return None if first is None else function(*batches)
+
+
+def take(batch: Any, rows: Any) -> Any:
+    """A copy of some rows."""
+    return across(lambda array: np.array(array[rows]), batch)
+
+
+def stack(items: Sequence[Any]) -> Any:
+    """One batch from single observations."""
+    return across(lambda *arrays: np.array(arrays), *items)
+
+
+def join(batches: Sequence[Any]) -> Any:
+    """One batch from several."""
+    return across(lambda *arrays: np.concatenate(arrays), *batches)
+
+
+def same(left: Any, right: Any) -> bool:
+    """Whether two batches are equal throughout."""
+    verdicts: list[bool] = []
+    across(lambda one, two: verdicts.append(np.array_equal(one, two)), left, right)
+    return all(verdicts)

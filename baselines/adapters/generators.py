@@ -1,0 +1,68 @@
+"""Whether a user's code draws random numbers, however rarely they change its answer."""
+
+import functools
+import itertools
+import pickle
+import random
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_DEPTH, _MOST_MEMBERS = 4, 200
+
+
+class Generators:
+    """The global random generators, and those that some objects can reach."""
+
+    def __init__(self, *roots: Any) -> None:
+        self._readers: list[Callable[[], Any]] = [random.getstate, np.random.get_state]
+        if torch := sys.modules.get("torch"):
+            self._readers.append(lambda: torch.get_rng_state().numpy())
+        seen, level = set(), list(roots)
+        for _ in range(_DEPTH + 1):
+            level = list({id(each): each for each in level if id(each) not in seen}.values())
+            seen |= set(map(id, level))
+            self._readers += filter(None, map(_reader, level))
+            level = [member for each in level for member in _members(each)]
+        self._before = self._states()
+
+    def _states(self) -> bytes:
+        return pickle.dumps([read() for read in self._readers])
+
+    def moved(self) -> bool:
+        """Whether any has been drawn from since they were found."""
+        return self._states() != self._before
+
+
+def _reader(value: Any) -> Callable[[], Any] | None:
+    if isinstance(value, np.random.Generator):
+        return lambda: value.bit_generator.state
+    if isinstance(value, np.random.RandomState):
+        return value.get_state
+    if type(value) is random.Random:
+        return value.getstate
+    return (
+        (lambda: value.get_state().numpy()) if type(value).__module__ == "torch._C" and hasattr(value, "seed") else None
+    )
+
+
+def _members(value: Any) -> list[Any]:
+    if isinstance(value, FunctionType):
+        named = [value.__globals__[name] for name in value.__code__.co_names if name in value.__globals__]
+        with suppress(ValueError):  # a cell that is still empty
+            named += [cell.cell_contents for cell in value.__closure__ or ()]
+        return [*named, *(value.__defaults__ or ())]
+    if isinstance(value, MethodType):
+        return [value.__self__, value.__func__]
+    if isinstance(value, functools.partial):
+        return [value.func, *value.args, *value.keywords.values()]
+    if isinstance(value, ModuleType | type):
+        return []
+    if isinstance(value, list | tuple):
+        return list(value[:_MOST_MEMBERS])
+    members = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+    return list(itertools.islice(members.values(), _MOST_MEMBERS))

@@ -1,0 +1,143 @@
+"""A user's env is a stack of wrappers around our switch. This reads a stack, and copies it without disturbing it.
+
+Stable-Baselines3's layers are known by name, since this package never imports it.
+"""
+
+import copy
+import re
+from typing import Any
+
+import gymnasium as gym
+
+from switch_env.env import SwitchEnv
+from switch_env.scenario import Scenario
+from switch_env.support import MAX_SLOTS, SwitchError, brief
+from switch_env.switches import Switches
+from switch_env.vector_env import SwitchVectorEnv
+from switch_env.wrappers import Features
+
+_OURS = ("gymnasium.", "stable_baselines3.", "switch_env.", "baselines.")
+# These change neither what an agent is shown nor what its actions do.
+_PASSIVE = {
+    *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection"),
+    *("NormalizeReward", "Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "HumanRendering"),
+    *("ShapedReward", "VectorShapedReward", "RegretInfo", "VectorRegretInfo"),
+}
+Base = SwitchEnv | SwitchVectorEnv
+
+
+def is_a(layer: Any, *names: str) -> bool:
+    """Whether a layer is exactly one of these classes of the libraries, and no user's subclass or namesake."""
+    return type(layer).__name__ in names and type(layer).__module__.startswith((*_OURS, "agents."))
+
+
+def is_passive(layer: Any) -> bool:
+    """Whether a layer can be left out: it only counts, checks, or changes rewards."""
+    only_rewards = isinstance(layer, gym.RewardWrapper) and _inherits(layer, gym.RewardWrapper)
+    return is_a(layer, *_PASSIVE) or (only_rewards and not hasattr(layer, "action_masks"))
+
+
+def keeps_actions(layer: Any) -> bool:
+    """Whether a layer is sure to pass actions down as they are."""
+    kinds = gym.ObservationWrapper, gym.vector.VectorObservationWrapper, gym.Wrapper, SwitchEnv, SwitchVectorEnv
+    known = is_a(layer, "VectorFeatures", "VecNormalize", "SB3VecEnv", "DummyVecEnv", "SyncVectorEnv")
+    return known or is_passive(layer) or any(type(layer).step is kind.step for kind in kinds)
+
+
+def _inherits(layer: Any, kind: Any) -> bool:
+    return type(layer).step is kind.step and type(layer).reset is kind.reset
+
+
+def below(layer: Any) -> list[Any]:
+    """The envs directly inside a layer."""
+    if isinstance(layer, Base):
+        return []
+    inside = next((vars(layer)[key] for key in ("venv", "envs", "env") if key in getattr(layer, "__dict__", {})), None)
+    if inside is not None:
+        return list(inside) if isinstance(inside, list) else [inside]
+    raise SwitchError(f"{brief(layer)} is not a switch-env environment or a wrapper around one; give one as env.")
+
+
+def layers(env: Any) -> list[Any]:
+    """From the outermost layer down to the switch, along the first of several envs."""
+    inside = below(env)
+    return [env, *(layers(inside[0]) if inside else ())]
+
+
+def scenario_of(env: Any) -> Scenario:
+    """The scenario at the bottom of a stack."""
+    scenario: Scenario = layers(local(env))[-1].scenario
+    return scenario
+
+
+def local(env: Any) -> Any:
+    """The stack with its worker processes, which cannot be copied, replaced by an env with the same wrappers."""
+    if is_a(env, "SubprocVecEnv"):
+        return _rebuilt(env.env_method("__str__", indices=0)[0], env.get_attr("scenario", 0)[0], env.action_space)
+    if is_a(env, "AsyncVectorEnv"):
+        return _rebuilt(env.call("__str__")[0], env.get_attr("scenario")[0], env.single_action_space)
+    inside = below(env)
+    if len(inside) > 1 and len({_shape(each) for each in inside}) > 1:
+        raise SwitchError(f"The envs in {type(env).__name__} have different wrappers; give one of them as env.")
+    if not inside or (inner := local(inside[0])) is inside[0]:
+        return env
+    if is_passive(env) or is_a(env, "SB3VecEnv"):
+        return inner
+    if is_a(env, "VecNormalize"):
+        return normalised(inner, env)
+    raise _out_of_reach(type(env).__name__)
+
+
+def _shape(env: Any) -> tuple[type, ...]:
+    return tuple(type(layer) for layer in layers(env) if not is_passive(layer))
+
+
+def _rebuilt(description: str, scenario: Scenario, actions: gym.Space[Any]) -> Any:
+    names = re.findall(r"<(\w+)(?=<)", description)
+    for name in set(names) - {*_PASSIVE, "Features", "SwitchEnv", "Switch2x2Env"}:
+        raise _out_of_reach(name)
+    return plain_env(scenario, actions, "Features" in names)
+
+
+def _out_of_reach(name: str) -> SwitchError:
+    return SwitchError(
+        f"The env runs in other processes, where its wrapper {name} cannot be looked at. Build one env with the same "
+        "wrappers in this process, and give it as env=."
+    )
+
+
+def plain_env(scenario: Scenario, actions: gym.Space[Any] | None, with_features: bool) -> Any:
+    """Our env for this kind of actions, with no wrapper or with `Features`."""
+    env = SwitchEnv(scenario, None if actions is None else "permutation" if hasattr(actions, "n") else "scores")
+    return Features(env) if with_features else env
+
+
+def normalised(env: Any, normaliser: Any) -> Any:
+    """A VecNormalize's statistics over another env. The result is only for scoring, and cannot be stepped."""
+    layer = object.__new__(type(normaliser))
+    statistics = copy.deepcopy(vars(normaliser).get("obs_rms"))  # training may go on while we score
+    vars(layer).update({"class_attributes": {}} | vars(normaliser), venv=env, obs_rms=statistics)
+    return layer
+
+
+def copied(env: Any, scenario: Scenario, bases: list[Base], memo: dict[int, Any]) -> Any:
+    """A copy that plays `scenario` with no time limit and with frozen statistics. Its switches join `bases`."""
+    inside = [copied(each, scenario, bases, memo) for each in below(env)]
+    if is_passive(env):
+        memo[id(env)] = inside[0]
+        return inside[0]
+    layer = memo[id(env)] = object.__new__(type(env))
+    state = vars(layer)
+    for name, value in vars(env).items():
+        try:
+            state[name] = value if name in ("_switches", "scenario", "spec") else copy.deepcopy(value, memo)
+        except Exception:  # such as an open file, which is then shared
+            state[name] = value
+    if isinstance(layer, Base):
+        layer._switches = Switches(scenario, len(env._switches.queues), env._switches.actions.kind, None)
+        bases.append(layer)
+    if isinstance(layer, SwitchVectorEnv):
+        layer.max_episode_steps, layer._ready = MAX_SLOTS, False
+    if "obs_rms" in state:  # VecNormalize, and Gymnasium's NormalizeObservation
+        state.update(training=False, _update_running_mean=False)
+    return layer

@@ -1,0 +1,170 @@
+"""What an env shows an agent in any state that we choose, and what the agent's actions then do."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv
+
+from baselines.adapters.batches import join, stack, take
+from baselines.adapters.stacks import Base, copied, is_a, is_passive, keeps_actions, layers, local, normalised
+from switch_env.actions import maximal_schedules
+from switch_env.scenario import Scenario
+from switch_env.support import MAX_QUEUE, Ints, Streams, SwitchError
+from switch_env.wrappers import features
+
+Sight = tuple[Any, Any]  # a batch of observations, and its action masks or None
+
+
+class View:
+    """A user's env, on the scenario that is scored."""
+
+    def __init__(self, env: Any, scenario: Scenario, masked: bool) -> None:
+        pile, self.scenario, self._masked = layers(local(env)), scenario, masked
+        self.base = pile[-1]
+        if self.base.scenario.ports != scenario.ports:
+            raise SwitchError(
+                f"The env has {self.base.scenario.ports} ports, and the scenario {scenario.ports}. Choose a scenario "
+                "of its size."
+            )
+        self.actions = self.base._switches.actions
+        self.keeps_actions = all(map(keeps_actions, pile))
+        self._normalisers = []
+        while is_passive(pile[0]) or is_a(pile[0], "VecNormalize", "DummyVecEnv", "SyncVectorEnv", "SB3VecEnv"):
+            layer = pile.pop(0)  # these have no memory, so whole batches can pass through them at once
+            if is_a(layer, "VecNormalize"):
+                self._normalisers.append(normalised(None, layer))
+        self._env = pile[0]
+        active = [layer for layer in pile if not is_passive(layer)]
+        self.is_plain = len(active) <= 2 and all(is_a(layer, *_PLAIN) for layer in active)
+        self._with_features = len(active) == 2
+        self.table = Copies(self, 1)
+
+    def new_copy(self, bases: list[Base]) -> Any:
+        """One more copy of the env."""
+        return copied(self._env, self.scenario, bases, {})
+
+    def finish(self, observations: Any, envs: Sequence[Any]) -> Sight:
+        """What the agent is given, where the copies `envs` have just shown `observations`."""
+        return self.normalise(observations), join([_masks(env) for env in envs]) if self._masked else None
+
+    def normalise(self, observations: Any) -> Any:
+        """Observations after the outer layers."""
+        for normaliser in reversed(self._normalisers):
+            observations = normaliser.normalize_obs(observations)
+        return observations
+
+    def look(self, queues: Ints) -> Sight:
+        """What the agent is given in each of these states, shape (B, N²), at the start of an episode."""
+        if self.is_plain:
+            raw = np.minimum(queues, MAX_QUEUE).astype(np.float32)
+            masks = maximal_schedules(queues, self.scenario.ports) if self._masked else None
+            return self.normalise(features(raw) if self._with_features else raw), masks
+        if isinstance(self._env, gym.Env):
+            return self._look_in_turn(queues)
+        sights = [self.table.reset(states) for states in self._pieces(queues)]
+        return take(join(sights), slice(len(queues)))
+
+    def _look_in_turn(self, queues: Ints) -> Sight:
+        (env,), (base,), observations, masks = self.table.envs, self.table.bases, [], []
+        ask = env.get_wrapper_attr("action_masks") if self._masked else None
+        for base._switches.pinned in queues:
+            observations.append(copy.copy(env.reset()[0]))
+            masks.append(np.array(ask()) if ask else None)
+        return self.normalise(stack(observations)), stack(masks)
+
+    def schedules(self, queues: Ints, actions: Any) -> Ints:
+        """What the switch serves, shape (B, N), when the agent takes these actions in these states."""
+        if self.keeps_actions:
+            table, rows = self.actions.decode(actions, len(queues))
+            return table[rows]
+        served = []
+        for states, chosen in zip(self._pieces(queues), self._pieces(actions), strict=True):
+            self.table.begin(states)
+            self.table.advance(chosen)
+            served.append(self.table.served())
+        return np.concatenate(served)[: len(queues)]
+
+    def _pieces(self, rows: Any) -> Iterator[Any]:
+        size = self.table.count
+        for first in range(0, len(rows), size):
+            piece = rows[first : first + size]
+            yield piece if len(piece) == size else np.resize(piece, (size, *rows.shape[1:]))
+
+
+_PLAIN = ("Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv")
+
+
+class Copies:
+    """Enough copies of a view's env for at least `count` switches, stepped together."""
+
+    def __init__(self, view: View, count: int) -> None:
+        self._view, self.envs, self.count = view, [], 0
+        self.bases: list[Base] = []
+        while self.count < count:
+            self.envs.append(view.new_copy(self.bases))
+            self.count = len(self.bases) * len(self.bases[0]._switches.queues)
+
+    def seed(self, streams: Streams) -> None:
+        """Give each switch the arrivals that the simulator has under this stream. Call it after `reset`."""
+        for base, own in zip(self.bases, np.split(streams, len(self.bases)), strict=True):
+            base._switches.streams[:] = own
+
+    def begin(self, states: Ints) -> list[Any]:
+        """Reset to these states, shape (count, N²), and return each copy's observations."""
+        for base, own in zip(self.bases, states.reshape(len(self.bases), -1, states.shape[1]), strict=True):
+            base._switches.pinned = own
+        return [_reset(env) for env in self.envs]
+
+    def advance(self, actions: Any) -> list[Any]:
+        """Step, and return each copy's observations."""
+        shares = actions.reshape(len(self.envs), -1, *actions.shape[1:])
+        return [_step(env, own) for env, own in zip(self.envs, shares, strict=True)]
+
+    def reset(self, states: Ints) -> Sight:
+        """`begin`, as the agent sees it."""
+        return self._view.finish(join(self.begin(states)), self.envs)
+
+    def step(self, actions: Any) -> Sight:
+        """`advance`, as the agent sees it."""
+        return self._view.finish(join(self.advance(actions)), self.envs)
+
+    def queues(self) -> Ints:
+        """Shape (count, N²)."""
+        return np.concatenate([base._switches.queues for base in self.bases])
+
+    def served(self) -> Ints:
+        """The schedules of the last step, shape (count, N)."""
+        lasts = [base._switches.last for base in self.bases]
+        if None in lasts:
+            raise changed_dynamics()
+        return np.vstack([table[rows] for table, rows in filter(None, lasts)])
+
+
+def changed_dynamics() -> SwitchError:
+    """The error for an env whose steps are not the scenario's slots."""
+    return SwitchError(
+        "A step of this env is not one slot of the switch: a wrapper repeats or skips steps, ends episodes or changes "
+        "the queues. Give env= without that wrapper."
+    )
+
+
+def _reset(env: Any) -> Any:
+    if isinstance(env, gym.Env):
+        return stack([env.reset()[0]])
+    return take(env.reset()[0] if isinstance(env, VectorEnv) else env.reset(), slice(None))
+
+
+def _step(env: Any, actions: Any) -> Any:
+    return stack([env.step(actions[0])[0]]) if isinstance(env, gym.Env) else take(env.step(actions)[0], slice(None))
+
+
+def _masks(env: Any) -> Any:
+    if isinstance(env, gym.Env):
+        return np.array([env.get_wrapper_attr("action_masks")()])
+    if not isinstance(env, VectorEnv):
+        return np.stack(env.env_method("action_masks"))
+    owner = next(layer for layer in layers(env) if hasattr(layer, "action_masks") or hasattr(layer, "call"))
+    return np.array(owner.action_masks() if hasattr(owner, "action_masks") else owner.call("action_masks"))
