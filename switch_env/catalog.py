@@ -29,8 +29,8 @@ def get_scenario(scenario: ScenarioLike | None = None, **options: Any) -> Scenar
     """A scenario from a built-in name, a TOML path or a run's run.json; a Scenario passes through.
 
     `options` are the keys of a scenario file, and override the scenario: `rates`, `costs`, `discount`, `arrivals`,
-    `start`, `name`, `ports`, `pattern`, `load`, `traffic`, `inputs`, `outputs`, `replay` and `trace`. With no
-    scenario and no source of rates among them, they apply to `costly-cross`.
+    `start`, `name`, `ports`, `pattern`, `load`, `traffic`, `inputs`, `outputs`, `replay`, `trace`, `layout` and
+    `columns`. With no scenario and no source of rates among them, they apply to `costly-cross`.
     """
     _check_keys(options, OPTIONS)
     options = {key: value for key, value in options.items() if value is not None}
@@ -40,9 +40,22 @@ def get_scenario(scenario: ScenarioLike | None = None, **options: Any) -> Scenar
         scenario = DEFAULT
     if not options:
         return _lookup(scenario)
-    with quietly():
-        base = _lookup(scenario)
+    # These say how to read the file that a scenario file names, so they must be known before it is read.
+    reading = {key: options[key] for key in ("layout", "columns") if key in options}
+    if reading and _is_toml(scenario) and not {"traffic", "trace"} & set(options):
+        options = {key: value for key, value in options.items() if key not in reading}
+        if not options:
+            return _read(Path(str(scenario)), reading)
+        with quietly():
+            base = _read(Path(str(scenario)), reading)
+    else:
+        with quietly():
+            base = _lookup(scenario)
     return apply_options(base, options)
+
+
+def _is_toml(scenario: object) -> bool:
+    return isinstance(scenario, str | os.PathLike) and Path(scenario).suffix not in ("", ".json")
 
 
 def _lookup(scenario: ScenarioLike) -> Scenario:
@@ -53,11 +66,11 @@ def _lookup(scenario: ScenarioLike) -> Scenario:
     if isinstance(scenario, str) and scenario in _BUILT_IN:
         return Scenario(name=scenario, **_BUILT_IN[scenario])
     if Path(scenario).suffix or os.path.exists(scenario):
-        return _read(Path(scenario))
+        return _read(Path(scenario), {})
     raise unknown("scenario", str(scenario), SCENARIOS, also=", or the path of a TOML file")
 
 
-def _read(path: Path) -> Scenario:
+def _read(path: Path, reading: dict[str, Any]) -> Scenario:
     if path.suffix == ".json":
         return Scenario.from_dict(read_json(path, "run").get("scenario", {}))
     table = read_toml(path)
@@ -68,7 +81,7 @@ def _read(path: Path) -> Scenario:
         for key in ("traffic", "trace"):
             if isinstance(options.get(key), str):
                 options[key] = path.parent / options[key]
-        return apply_options(None, options)
+        return apply_options(None, options | reading)
     except SwitchError as error:
         raise SwitchError(f"{path}: {error}") from error
 

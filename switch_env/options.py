@@ -25,7 +25,7 @@ from switch_env.traffic import Replay, Trace, own_rates, parse_arrivals, pattern
 
 _PLAIN = ("name", "costs", "discount", "arrivals", "start")
 _SOURCES = ("rates", "pattern", "traffic", "trace")
-OPTIONS = (*_PLAIN, *_SOURCES, "ports", "load", "inputs", "outputs", "replay")
+OPTIONS = (*_PLAIN, *_SOURCES, "ports", "load", "inputs", "outputs", "replay", "layout", "columns")
 
 Options = dict[str, Any]
 
@@ -69,6 +69,10 @@ def _traffic(base: Scenario | None, options: Options) -> Options:
         raise SwitchError(f"Both {sources[0]} and {sources[1]} give the traffic; keep one.")
     if "replay" in options and "traffic" not in options:
         raise SwitchError("replay plays the matrices of a traffic file; give traffic too.")
+    if "layout" in options and "traffic" not in options and not ("trace" in options and _is_list(options["layout"])):
+        raise SwitchError("layout says how to read a traffic file; give traffic too, in the same place.")
+    if "columns" in options and "traffic" not in options and "trace" not in options:
+        raise SwitchError("columns says how to read a file; give traffic or trace too, in the same place.")
     ports = whole_number("ports", options["ports"], 2, MAX_PORTS) if "ports" in options else None
     load = number_between("load", options["load"], 0, math.inf) if "load" in options else None
     if "trace" in options:
@@ -83,7 +87,8 @@ def _traffic(base: Scenario | None, options: Options) -> Options:
     named, slots = {}, options.get("replay")
     if "traffic" in options:
         path = _path(options, "traffic")
-        matrices, named = read_matrices(path, ports), {"name": path.stem[:200]}
+        layout, named = options.get("layout", "auto"), {"name": path.stem[:200]}
+        matrices = read_matrices(path, ports, layout, options.get("columns"), history=slots is not None)
     elif "rates" in options:
         matrices = as_matrix("rates", options["rates"], MAX_RATE if load is None else 1e18, ports)[None]
     elif "pattern" in options or (ports and (base is None or ports != base.ports)):
@@ -110,6 +115,10 @@ def _traffic(base: Scenario | None, options: Options) -> Options:
     return {"rates": matrices.mean(axis=0), "replay": replay, "trace": None, **named}
 
 
+def _is_list(layout: object) -> bool:
+    return isinstance(layout, str) and layout in ("auto", "pairs")
+
+
 def _scaled(matrices: Floats, load: float | None, measured: bool) -> Floats:
     busiest = port_loads(matrices.mean(axis=0)).max()
     if load is None:
@@ -122,7 +131,7 @@ def _scaled(matrices: Floats, load: float | None, measured: bool) -> Floats:
 
 
 def _from_trace(path: Path, ports: int | None, options: Options) -> Options:
-    trace = read_trace(path)
+    trace = read_trace(path, options.get("columns"))
     needed = len(trace.mean_rates())
     if ports is not None and ports < needed:
         raise SwitchError(f"{path} uses {needed} ports, but ports is {ports}; raise it or leave it out.")

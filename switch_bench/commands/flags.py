@@ -1,10 +1,13 @@
 """The flags that several commands share, and their parsing. Nothing heavy is imported until a command runs."""
 
+import contextlib
 import functools
 import inspect
+import logging
 import re
+import sys
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,7 +42,9 @@ _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
     "ports": (int, "N", "The size of the switch."),
     "pattern": (str, "NAME", "uniform, diagonal, log-diagonal or quasi-diagonal."),
     "load": (float, "RHO", "Scale the rates so that the busiest port has this load."),
-    "traffic": (Path, "FILE", "Measured traffic: one matrix, or one flattened matrix a line."),
+    "traffic": (Path, "FILE", "Measured traffic: matrices or a list of pairs, as text, JSON, .npy, .mtx or SNDlib."),
+    "layout": (str, "NAME", "The traffic file's layout: auto, matrix, flat (a matrix a line) or pairs."),
+    "columns": (str, "ROLES", "Each column's role, - to skip: input,output,weight,- or slot,input,output,count."),
     "inputs": (str, "1,2", "Keep only these inputs."),
     "outputs": (str, "3,4", "Keep only these outputs."),
     "replay": (int, "SLOTS", "Play the traffic file's matrices in turn, each for this long."),
@@ -69,12 +74,37 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         given = {parameter.name: arguments.pop(parameter.name) for parameter in added}
-        command(flags={name: value for name, value in given.items() if value is not None}, **arguments)
+        with _telling_what_is_read():
+            command(flags={name: value for name, value in given.items() if value is not None}, **arguments)
 
     parameters = [*(parameter for parameter in own.values() if parameter.name != "flags"), *added]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
+
+
+@contextlib.contextmanager
+def _telling_what_is_read() -> Iterator[None]:
+    """Print the readers' lines on stderr, each once however often a command reads its file."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in said
+        said.add(record.getMessage())
+        return new
+
+    logger, handler = logging.getLogger("switch_env.readers"), logging.StreamHandler(sys.stderr)
+    level, propagate = logger.level, logger.propagate
+    handler.addFilter(is_new)
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = propagate
 
 
 def _refuse(message: str) -> Exception:

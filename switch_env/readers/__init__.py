@@ -1,7 +1,6 @@
-"""Users' files into numbers."""
+"""Users' files into numbers. Each reader logs one line at INFO that says what it read."""
 
-from switch_env.readers.matrix import read_matrices
+from switch_env.readers.files import read_matrices, read_trace
 from switch_env.readers.text import read_toml
-from switch_env.readers.trace import read_trace
 
 __all__ = ["read_matrices", "read_toml", "read_trace"]

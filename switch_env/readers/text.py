@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_TYPOGRAPHY = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060")) | {ord("−"): "-", ord("’"): "'"}
 
 
-def read_text(path: Path, fallback: str | None = None) -> str:
-    """A file's text with plain line ends. UTF-8, UTF-16 and UTF-32 are recognised; `fallback` decodes the rest."""
+def read_bytes(path: Path) -> bytes:
+    """A file's content, within the limit on its size."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -26,6 +28,11 @@ def read_text(path: Path, fallback: str | None = None) -> str:
         raise SwitchError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
     if len(raw) > MAX_FILE_BYTES:
         raise SwitchError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Cut it down.")
+    return raw
+
+
+def decode(path: Path, raw: bytes, fallback: str | None = None) -> str:
+    """A file's text with plain line ends. UTF-8, UTF-16 and UTF-32 are recognised; `fallback` decodes the rest."""
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)
@@ -50,9 +57,16 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
+def read_text(path: Path, raw: bytes) -> str:
+    """The text of a file of numbers, with typographic spaces, signs and digits made plain."""
+    # Numbers are ASCII in every code page, so a wrong guess here can only garble a label.
+    text = decode(path, raw, fallback="cp1252")
+    return text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's table."""
-    text = read_text(path)
+    text = decode(path, read_bytes(path))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,63 +1,145 @@
-"""Packet traces."""
+"""Packet traces: a line for each packet or batch, with its slot, input and output."""
 
 import re
-from pathlib import Path
+from decimal import Decimal
 
 import numpy as np
 
-from switch_env.readers.tables import Row, Table, read_table
-from switch_env.support import MAX_PORTS, MAX_QUEUE, MAX_SLOTS, SwitchError, brief
+from switch_env.readers.cells import is_number
+from switch_env.readers.demand import Ports, number_ports, unused
+from switch_env.readers.roles import Columns, check_width, named_roles, only, spelled, under_header, words_of
+from switch_env.readers.tables import Row, Table
+from switch_env.support import MAX_PORTS, MAX_QUEUE, MAX_SLOTS, Floats, SwitchError, brief
 from switch_env.traffic import Trace
 
-TRACE_COLUMNS = {
-    "slot": ("slot", "time", "t", "timeslot", "timestamp", "step", "tick", "cycle"),
-    "input": ("input", "in", "src", "source", "from", "ingress", "i"),
-    "output": ("output", "out", "dst", "dest", "destination", "to", "egress", "j"),
-    "count": ("count", "packets", "pkts", "n", "num", "number", "arrivals"),
+_POSITIONS = ["slot", "input", "output", "count"]
+_TIME_UNITS = {"s", "sec", "secs", "seconds", "ms", "msec", "us", "usec", "ns", "nsec", "ps"} | {
+    f"{prefix}seconds" for prefix in ("milli", "micro", "nano")
 }
+_FAR = 100_000  # a first slot beyond this is a clock's reading, not a wait
+_LONG, _SPARSE = 1_000_000, 1000  # so many slots in all, and so many for each line, are a clock's ticks
+_SMALLEST_PACKET = 40  # bytes
 
 
-def read_trace(path: Path) -> Trace:
-    """The packets of a table of slot, input, output and an optional count.
+def read_packets(table: Table, columns: Columns | None) -> tuple[Trace, Ports, tuple[str, ...]]:
+    """A table's packets, its ports, and notes on how it was read."""
+    table.refuse_strays()
+    table = table if columns else under_header(table)
+    roles = ["count" if role == "weight" else role for role in columns.roles] if columns else _roles(table)
+    slot, source, target, count = (only(table, roles, role) for role in _POSITIONS)
+    if slot is None or source is None or target is None:
+        raise SwitchError(f"{table.path}: a trace needs three roles at least, as in --columns slot,input,output.")
+    check_width(table, roles, given=bool(columns))
+    slots, notes = _slots(table, roles, columns)
+    ports = _ports(table, source, target)
+    counts = np.ones(len(slots))
+    if count is not None:
+        counts = _whole_numbers(table, [cell or "1" for cell in table.column(count)], "count", MAX_QUEUE)
+    if not columns:
+        _check_guesses(table, roles, slots, ports, counts)
+    width = max(len(table.header), *(len(row.cells) for row in table.rows))
+    notes.append("one packet a line" if count is None or count >= width else f"counts from column {table.name(count)}")
+    others = [table.name(place) for place in range(width) if place not in (slot, source, target, count)]
+    return Trace(np.column_stack([slots, ports.sources, ports.targets, counts])), ports, (*notes, *unused(others))
 
-    Ports count from 1, or from 0 in a file that has a port 0. A header may put the columns in any order.
-    """
-    table = read_table(path)
-    columns, width = _trace_columns(table)
-    rows = []
-    for row in table.rows:
-        if not max(columns[:3]) < len(row.cells) <= width:
-            raise table.error(row, f"it has {len(row.cells)} cells; give slot, input, output and an optional count.")
-        cells = [row.cells[column] if column < len(row.cells) else "" for column in columns]
-        rows.append(Row(row.line, [*cells[:3], cells[3] or "1"]))
-    values = np.array(table.numbers(rows))
-    first_port = int(values[:, 1:3].min() > 0)
-    tops = np.array([MAX_SLOTS - 1, MAX_PORTS - 1 + first_port, MAX_PORTS - 1 + first_port, MAX_QUEUE])
-    for index, column in np.argwhere(~((values >= 0) & (values <= tops) & (values == np.floor(values))))[:1]:
-        name, cell = list(TRACE_COLUMNS)[column], rows[index].cells[column]
-        raise table.error(rows[index], f"the {name} is {brief(cell)}; give a whole number up to {tops[column]:,}.")
-    values[:, 1:3] -= first_port
-    return Trace(values)
 
-
-def _trace_columns(table: Table) -> tuple[list[int], int]:
-    """Where slot, input, output and count stand, and the most cells that a row may have."""
-    heads = [re.findall(r"[a-z]+", cell.lower()) for cell in table.header]
-    found: dict[str, int] = {}
-    for name, spellings in TRACE_COLUMNS.items():
-        # The likeliest spelling wins, so that `input` is not taken from "time in slots".
-        places = [i for word in spellings for i, head in enumerate(heads) if word in head and i not in found.values()]
-        if places:
-            found[name] = places[0]
-    widest = max(len(row.cells) for row in table.rows)
-    if {"slot", "input", "output"} <= set(found) and widest <= len(heads) <= widest + 1:
-        unread = [i for i in range(max(found.values()) + 1, len(heads)) if heads[i]]
-        if "count" not in found and unread:
+def _roles(table: Table) -> list[str]:
+    if not table.header:
+        if max(len(row.cells) for row in table.rows) > len(_POSITIONS):
             raise SwitchError(
-                f"{table.path}: the column {table.header[unread[0]]!r} may or may not count packets; "
-                "name it count, or remove it."
+                f"{table.path}: no header names its columns; give their roles, as in --columns slot,input,output,-,-."
             )
-        return [found.get(name, len(heads)) for name in TRACE_COLUMNS], len(heads)
-    if len(heads) == widest and any(list(TRACE_COLUMNS).index(name) != place for name, place in found.items()):
-        raise SwitchError(f"{table.path}: the header {brief(table.header)} is unclear; use slot, input, output, count.")
-    return [0, 1, 2, 3], 4
+        return _POSITIONS
+    roles = named_roles(table)
+    if not {"slot", "input", "output"} <= set(roles):
+        raise SwitchError(
+            f"{table.path}: the header {brief(list(table.header))} does not name a slot, an input and an output; give "
+            "the role of each column, as in --columns slot,input,output,count, with - to skip one."
+        )
+    if "count" not in roles and roles.count("number") == 1:
+        return ["count" if role == "number" else role for role in roles]
+    for place, role in enumerate(roles):
+        if "count" not in roles and role in ("", "weight", "number"):
+            raise _may_count(table, [*roles[:place], "count", *roles[place + 1 :]])
+    return roles
+
+
+def _may_count(table: Table, roles: list[str]) -> SwitchError:
+    without = spelled(["-" if role == "count" else role for role in roles])
+    return SwitchError(
+        f"{table.path}: the column {table.name(roles.index('count'))} may or may not count packets; give "
+        f"--columns {without} for one packet a line, or --columns {spelled(roles)} if it does."
+    )
+
+
+def _check_guesses(table: Table, roles: list[str], slots: Floats, ports: Ports, counts: Floats) -> None:
+    """Refuse a role that no clear name gave, where the values speak against it."""
+    is_vague = "count" in roles and (not table.header or named_roles(table)[roles.index("count")] == "number")
+    if is_vague:
+        numbers_them = len(counts) > 2 and (np.diff(np.sort(counts)) == 1).all()
+        departs = len(counts) > 2 and slots.max() > 1 and np.ptp(counts) > 0 and (counts >= slots).all()
+        if numbers_them or departs or counts.min() >= _SMALLEST_PACKET:
+            raise _may_count(table, roles)
+    is_last_sorted = (np.diff(ports.targets) >= 0).all() and ports.targets.max() > max(slots.max(), ports.sources.max())
+    if not table.header and is_last_sorted and (np.diff(slots) < 0).any():
+        extra = ",count" if len(table.rows[0].cells) > 3 else ""
+        raise SwitchError(
+            f"{table.path}: the slot could be the first column (--columns slot,input,output{extra}), or the third, "
+            f"which is in order (--columns input,output,slot{extra}); give one."
+        )
+
+
+def _whole_numbers(table: Table, cells: list[str], name: str, top: int, cure: str = "") -> Floats:
+    values = table.numbers([Row(row.line, (cell,)) for row, cell in zip(table.rows, cells, strict=True)])[:, 0]
+    has_unit = np.array([not cell[-1].isdigit() and cell[-1] not in ".," for cell in cells])
+    for index in np.flatnonzero(has_unit | ~((values >= 0) & (values <= top) & (values == np.floor(values))))[:1]:
+        problem = f"the {name} is {brief(cells[index])}; give a whole number{cure or f' up to {top:,}'}."
+        raise table.error(table.rows[index], problem)
+    return values
+
+
+def _ports(table: Table, source: int, target: int) -> Ports:
+    """Numbered ports count from 1, or from 0 in a file that has a port 0. Named ones are sorted."""
+    sides = table.column(source), table.column(target)
+    if not any(map(is_number, {*sides[0], *sides[1]})):
+        for row in table.rows:
+            if not (row.cells[source] and row.cells[target]):
+                raise table.error(row, "it lacks an input or an output; correct it, or remove it.")
+        return number_ports(table.path, *sides)
+    sources, targets = (
+        _whole_numbers(table, side, name, MAX_PORTS) for side, name in zip(sides, ("input", "output"), strict=True)
+    )
+    first, last = int(min(sources.min(), targets.min()) > 0), int(max(sources.max(), targets.max()))
+    if last - first >= MAX_PORTS:
+        raise SwitchError(f"{table.path} has ports 0 and {last}; a switch has {MAX_PORTS} at most, so drop some.")
+    labels = [str(port) for port in range(first, max(last, first + 1) + 1)]
+    return Ports(sources.astype(np.int64) - first, targets.astype(np.int64) - first, labels, labels)
+
+
+def _slots(table: Table, roles: list[str], columns: Columns | None) -> tuple[Floats, list[str]]:
+    """Each row's slot. Times are divided exactly, since a float cannot hold an epoch's nanoseconds."""
+    place, length = roles.index("slot"), columns.slot_length if columns else None
+    cells, notes = table.column(place), []
+    cure = f"say how much of that time is one slot, as in --columns {spelled(roles).replace('slot', 'slot/1000')}"
+    if not columns and table.header and set(words_of(table.header[place].replace("μ", "u"))) & _TIME_UNITS:
+        raise SwitchError(f"{table.path}: the column {table.name(place)} is not in slots; {cure}.")
+    if all(cell.isdigit() and cell.isascii() and len(cell) < 30 for cell in cells) and length is None:
+        slots = list(map(int, cells))
+    elif length is None:
+        slots = list(map(int, _whole_numbers(table, cells, "slot", 2**53, f" of at least 0, or {cure}")))
+    else:
+        for row, cell in zip(table.rows, cells, strict=True):
+            if not re.fullmatch(r"(\d{1,20}\.?\d{0,20}|\.\d{1,20})([eE][-+]?\d\d?)?", cell, re.ASCII):
+                raise table.error(row, f"the time is {brief(cell)}; give a plain number of at least 0.")
+        slots = [int(Decimal(cell) / length) for cell in cells]
+        notes.append(f"a slot is {length} of column {table.name(place)}")
+    start = min(slots) if min(slots) > _FAR else 0
+    span = max(slots) - start + 1
+    if span > MAX_SLOTS or (length is None and span > max(_LONG, _SPARSE * len(slots))):
+        keep = " (slot/1 keeps them as they are)" if span <= MAX_SLOTS else ""
+        raise SwitchError(
+            f"{table.path}: its {len(slots):,} lines span {span:,} slots, nearly all empty; {cure}{keep}."
+        )
+    if start:
+        notes.append(f"slots counted from {start}")
+    return np.array([slot - start for slot in slots], float), notes

@@ -4,22 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from switch_env import Scenario, SwitchError, SwitchWarning, get_scenario
-from switch_env.readers.matrix import read_matrices
-from switch_env.readers.trace import read_trace
+from switch_env.readers import read_matrices, read_trace
 from switch_env.scenario import quietly
 
 MATRIX = [[0.5, 1.25, 0], [2, 0.75, 1500], [3, 1, 0.5]]
 HISTORY = [[[5, 2], [3, 4]], [[0, 8], [1, 2]], [[4, 2], [2, 0]]]
 PACKETS = [[0, 0, 1, 1], [0, 1, 1, 3], [4, 2, 0, 1]]
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        (tmp_path / "file.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / "file.csv"
-
-    return save
 
 
 @pytest.mark.parametrize(
@@ -122,7 +112,7 @@ def test_traces_as_people_save_them(saved, content):
         ("0 1 2\n0.5 1 1", "line 2: the slot is '0.5'"),
         ("0 1 2\n1 1 200", "line 2: the output"),
         ("0 1 2\n1 1 1\n1 1", "line 3: it has 2 cells"),
-        ("slot,input,output,bytes\n0,1,2,1500", "'bytes' may or may not"),
+        ("slot,input,output,burst\n0,1,2,15", "'burst' may or may not"),
     ],
 )
 def test_bad_traces_name_the_line(saved, content, message):
@@ -132,6 +122,7 @@ def test_bad_traces_name_the_line(saved, content, message):
 
 pieces = st.sampled_from(
     [*'0123,;\t \n\n."-#', "1 2\n", "0,1,2\n", "1;1;1;1\n", "total", "slot", "1e999", "²", "٣", "\r", "\0"]
+    + ["src,dst,rate\n", "t,in,out\n", "A,B,", "[", "]", '{"a":', "}", " Gbps", ",1,2\n", "Total,", "1,2,3\n"]
 )
 tables = st.lists(pieces, max_size=25).map(lambda parts: "".join(parts).encode())
 tomls = st.lists(

@@ -1,0 +1,90 @@
+"""From a path to traffic: tell the format by the content, read it, and say what was read."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from switch_env.readers import arrays, matrix_market, sndlib
+from switch_env.readers.delimited import read_table
+from switch_env.readers.demand import Demand, Hints
+from switch_env.readers.json_tables import json_table, parse_json, read_json_traffic
+from switch_env.readers.layouts import LAYOUTS, read_layout
+from switch_env.readers.roles import parse_columns
+from switch_env.readers.text import read_bytes, read_text
+from switch_env.readers.trace import read_packets
+from switch_env.support import MAX_PORTS, Floats, SwitchError, brief
+from switch_env.traffic import Trace
+
+_LOG = logging.getLogger("switch_env.readers")
+
+
+def read_matrices(
+    path: Path, ports: int | None = None, layout: object = "auto", columns: object = None, history: bool = True
+) -> Floats:
+    """The matrices of a traffic file, shape (M, N, N). Without `history`, their mean may stand for them."""
+    if not isinstance(layout, str) or layout not in LAYOUTS:
+        raise SwitchError(f"layout is {brief(layout)}; give one of {', '.join(LAYOUTS)}.")
+    hints = Hints(ports, layout, None if columns is None else parse_columns(columns), history)
+    if hints.columns and hints.columns.slot_length:
+        raise SwitchError("slot/LENGTH is for a trace; in the columns of a traffic file, write slot.")
+    demand = _read(path, hints)
+    matrices, (count, size, _) = demand.matrices, demand.matrices.shape
+    if not 2 <= size <= MAX_PORTS or ports not in (None, size):
+        wanted = f"ports is {ports}; leave it out" if ports else f"a switch has 2 to {MAX_PORTS}; give such a file"
+        raise SwitchError(f"{path} has {size} ports, but {wanted}.")
+    for matrix, row, column in np.argwhere(~((matrices >= 0) & (matrices < 1e150)))[:1]:
+        place = f"row {row + 1}, column {column + 1} of matrix {matrix + 1}"
+        raise SwitchError(f"{path}: {place} is {matrices[matrix, row, column]:g}; give a finite rate of at least 0.")
+    amount = "1 matrix" if count == 1 else f"{count:,} matrices"
+    _say(path, demand.layout, [_ports(size, demand.inputs, demand.outputs), amount, *demand.notes])
+    return matrices
+
+
+def read_trace(path: Path, columns: object = None) -> Trace:
+    """The packets of a table of slot, input, output and an optional count."""
+    given = None if columns is None else parse_columns(columns)
+    text = read_text(path, read_bytes(path))
+    value = parse_json(path, text)
+    table = read_table(path, text) if value is None else json_table(path, value)
+    trace, ports, notes = read_packets(table, given)
+    amount = f"{trace.packets[:, 3].sum():,} packets in {trace.slots:,} slots"
+    _say(path, "a trace", [_ports(ports.size, ports.inputs, ports.outputs), amount, *notes, *table.notes])
+    return trace
+
+
+def _read(path: Path, hints: Hints) -> Demand:
+    raw = read_bytes(path)
+    if raw.startswith(arrays.NPY_MARK):
+        return arrays.read_npy(path, raw, hints)
+    text = read_text(path, raw)
+    for recognises, read in (
+        (matrix_market.is_matrix_market, matrix_market.read_matrix_market),
+        (sndlib.is_xml, sndlib.read_xml),
+        (sndlib.is_native, sndlib.read_native),
+    ):
+        if recognises(text):
+            if hints.columns:
+                raise SwitchError(f"The format of {path} fixes its columns; leave out columns.")
+            return read(path, text)
+    if (value := parse_json(path, text)) is not None:
+        return read_json_traffic(path, value, hints)
+    if arrays.is_printed(text):
+        return arrays.read_printed(path, text, hints)
+    table = read_table(path, text)
+    demand = read_layout(table, hints)
+    return demand._replace(notes=(*demand.notes, *table.notes))
+
+
+def _ports(size: int, inputs: Sequence[str], outputs: Sequence[str]) -> str:
+    def listed(labels: Sequence[str]) -> str:
+        return ", ".join(labels if len(labels) <= 24 else [*labels[:6], "...", labels[-1]])
+
+    if inputs == outputs:
+        return f"{size} ports ({listed(inputs)})" if inputs else f"{size} ports"
+    return f"{size} ports (inputs {listed(inputs)}; outputs {listed(outputs)})"
+
+
+def _say(path: Path, layout: str, facts: list[str]) -> None:
+    _LOG.info("Read %s as %s: %s.", path, layout, " ".join("; ".join(facts).split()))
