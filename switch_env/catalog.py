@@ -41,7 +41,7 @@ def get_scenario(scenario: ScenarioLike | None = None, **options: Any) -> Scenar
     if not options:
         return _lookup(scenario)
     # These say how to read the file that a scenario file names, so they must be known before it is read.
-    reading = {key: options[key] for key in ("layout", "columns") if key in options}
+    reading: dict[str, Any] = {key: options[key] for key in ("layout", "columns") if key in options}
     if reading and _is_toml(scenario) and not {"traffic", "trace"} & set(options):
         options = {key: value for key, value in options.items() if key not in reading}
         if not options:

@@ -42,7 +42,8 @@ def read_table(path: Path, text: str) -> Table:
     first = next((i for i, row in enumerate(rows) if _is_data(row.cells, width, numbers)), len(rows))
     first = first if named is None else named + 1
     header = rows[first - 1].cells if first else ()
-    if len(header) < max(2, width - 2) or (separator == " " and len(header) > width + 1 and named is None):
+    is_title = len(header) < max(2, width - 2) or (_count_numbers(header) > 0 and _is_caption(header))
+    if is_title or (separator == " " and len(header) > width + 1 and named is None):
         titles, header = first, _header_in(comments, separator, width) or _spaced_header(header, lines[first - 1][1])
     else:
         titles = first - 1
@@ -152,7 +153,8 @@ def _is_data(cells: Sequence[str], width: int, usual: int) -> bool:
         return len(cells) == width
     numbers = _count_numbers(cells)
     if numbers == 1:
-        return len(cells) == width and usual <= 3 and not (usual > 1 and _is_caption(cells))
+        is_full = len(cells) == width or (len(cells) == width - 1 > 1 and usual == 2)
+        return is_full and usual <= 3 and not (usual > 1 and _is_caption(cells))
     if numbers == 0:
         return len(cells) == width and all(map(is_blank, cells))
     return len(cells) == width or is_number(cells[0]) or numbers >= len(cells) - 1 or numbers >= usual - 1 > 1

@@ -43,7 +43,7 @@ def read_flat(table: Table, grid: Grid) -> Demand:
         matrices = np.zeros((len(grid.rows), ports.size, ports.size))
         diagonal = np.flatnonzero(ports.sources == ports.targets).tolist()
         values = table.rates(_with_zero_diagonal(grid.rows, diagonal))
-        np.add.at(matrices, (slice(None), ports.sources, ports.targets), values)
+        np.add.at(matrices, (np.arange(len(values))[:, None], ports.sources, ports.targets), values)
         return Demand(matrices, "flat", ports.inputs, ports.outputs, notes)
     size = math.isqrt(grid.width)
     values = table.rates(_with_zero_diagonal(grid.rows, list(range(0, grid.width, size + 1))))

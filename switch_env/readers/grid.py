@@ -57,7 +57,9 @@ def grid_of(table: Table, hints: Hints) -> Grid:
         kept = [place for place, role in enumerate(hints.columns.roles) if role in ("weight", "count")]
     else:
         kept = [place for place in range(width) if not _is_text(table, place)]
-        if kept and _is_index(table, kept, hints):
+        if kept[:2] == [0, 2] and len(kept) > 2 and (not table.header or role_of(table.header[0]) in ("slot", "id")):
+            del kept[0]  # a time or a line's number, before the labels of the rows
+        elif kept and _is_index(table, kept, hints):
             del kept[0]
     if len(kept) < 2:
         raise table.error(
@@ -81,7 +83,7 @@ def grid_of(table: Table, hints: Hints) -> Grid:
         table.header[label] if table.header and label is not None else "",
         unused([table.name(place) for place in others if place != label and place not in units[:1]]),
     )
-    return _without_margins(table, grid, hints)
+    return _without_margins(table, _with_margins_last(grid), hints)
 
 
 def _aligned(table: Table, width: int) -> Sequence[str]:
@@ -237,6 +239,15 @@ def is_clock(numbers: list[int | None]) -> bool:
         return False
     is_even = len(times) > 2 and len({b - a for a, b in pairwise(times)}) == 1
     return is_even or times[0] > 100 * (times[-1] - times[0]) + 10**7
+
+
+def _with_margins_last(grid: Grid) -> Grid:
+    if grid.heads and is_margin(grid.heads[0]) and not is_margin(grid.heads[-1]):
+        rows = [Row(row.line, [*row.cells[1:], row.cells[0]]) for row in grid.rows]
+        grid = grid._replace(rows=rows, heads=[*grid.heads[1:], grid.heads[0]])
+    if grid.names and is_margin(grid.names[0]) and not is_margin(grid.names[-1]):
+        grid = grid._replace(rows=[*grid.rows[1:], grid.rows[0]], names=[*grid.names[1:], grid.names[0]])
+    return grid
 
 
 def _without_margins(table: Table, grid: Grid, hints: Hints) -> Grid:

@@ -50,6 +50,8 @@ def read_json_traffic(path: Path, value: Any, hints: Hints) -> Demand:
         return _from_object(path, value, hints)
     if isinstance(value, list) and value and not isinstance(value[0], dict) and not _is_rows(value):
         return read_array(path, value, hints)
+    if _is_rows(value) and len(set(map(len, value))) > 1:
+        raise SwitchError(f"{path}: the rows of the array differ in length; make them equal.")
     return read_layout(json_table(path, value), hints)
 
 

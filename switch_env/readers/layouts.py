@@ -111,13 +111,8 @@ def _check_understood(table: Table, grid: Grid, is_flat: bool) -> None:
     is_regular = height > 9 or is_clock([whole(cell) for cell in first])
     if not grid.names and height > max(width, 4) and is_regular and rises(first) and not rises(second):
         raise table.error(grid.rows[0], f"the first column rises as times or line numbers do; {cure}")
-    if (
-        not is_flat
-        and height > width
-        and not grid.names
-        and width <= 3
-        and all(whole(cell) is not None for cell in first + second)
-    ):
+    may_be_list = width <= 3 < height and not grid.names and None not in map(whole, first + second)
+    if may_be_list and not _has_empty_diagonals(grid):
         raise table.error(grid.rows[0], f"these could be stacked matrices, or a list of pairs; {cure}")
     if not is_flat and grid.is_timed:
         raise table.error(grid.rows[0], f"the rows are labelled with times, not ports; {cure}")

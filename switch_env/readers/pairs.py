@@ -74,12 +74,13 @@ def _without_totals(table: Table, source: int, target: int, weights: Floats) -> 
     """The rows that have both their ports. Each of the others must be the total of those that share its one."""
     sides = table.column(source), table.column(target)
     margins = {label for label in {*sides[0], *sides[1]} if not label or is_margin(label)}
-    kept, totals = [], []
+    kept: list[int] = []
+    totals: list[int] = []
     for index, (a, b) in enumerate(zip(*sides, strict=True)):
         (totals if a in margins or b in margins else kept).append(index)
-    columns = [np.array([side[i] for i in kept], dtype=object) for side in sides] if totals else []
+    columns = [np.array([side[i] for i in kept]) for side in sides] if totals else []
     for index in totals:
-        shared = np.ones(len(kept), bool)
+        shared = np.ones(len(kept), np.bool_)
         for side, column in zip(sides, columns, strict=True):
             shared &= side[index] in margins or column == side[index]
         is_named = any(map(is_margin, table.rows[index].cells))

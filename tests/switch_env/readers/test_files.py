@@ -121,8 +121,30 @@ def test_bad_traces_name_the_line(saved, content, message):
 
 
 pieces = st.sampled_from(
-    [*'0123,;\t \n\n."-#', "1 2\n", "0,1,2\n", "1;1;1;1\n", "total", "slot", "1e999", "²", "٣", "\r", "\0"]
-    + ["src,dst,rate\n", "t,in,out\n", "A,B,", "[", "]", '{"a":', "}", " Gbps", ",1,2\n", "Total,", "1,2,3\n"]
+    [
+        *'0123,;\t \n\n."-#',
+        "1 2\n",
+        "0,1,2\n",
+        "1;1;1;1\n",
+        "total",
+        "slot",
+        "1e999",
+        "²",
+        "٣",
+        "\r",
+        "\0",
+        "src,dst,rate\n",
+        "t,in,out\n",
+        "A,B,",
+        "[",
+        "]",
+        '{"a":',
+        "}",
+        " Gbps",
+        ",1,2\n",
+        "Total,",
+        "1,2,3\n",
+    ]
 )
 tables = st.lists(pieces, max_size=25).map(lambda parts: "".join(parts).encode())
 tomls = st.lists(
