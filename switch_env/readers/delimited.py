@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from switch_env.readers.cells import is_blank, is_number, is_unit
+from switch_env.readers.labels import counts_up
 from switch_env.readers.roles import names_ports, role_of
 from switch_env.readers.tables import Row, Table
 from switch_env.support import SwitchError
@@ -42,8 +43,7 @@ def read_table(path: Path, text: str) -> Table:
     first = next((i for i, row in enumerate(rows) if _is_data(row.cells, width, numbers)), len(rows))
     first = first if named is None else named + 1
     header = rows[first - 1].cells if first else ()
-    is_title = len(header) < max(2, width - 2) or (_count_numbers(header) > 0 and _is_caption(header))
-    if is_title or (separator == " " and len(header) > width + 1 and named is None):
+    if named is None and _is_title(header, rows[first : first + 2], width, separator):
         titles, header = first, _header_in(comments, separator, width) or _spaced_header(header, lines[first - 1][1])
     else:
         titles = first - 1
@@ -58,10 +58,11 @@ def _divided(table: Table, width: int, numbers: int) -> Table:
     """The table with its further headers and titles taken out of its rows, and its blocks marked."""
     blocks: list[tuple[Sequence[str], list[Row]]] = []
     strays, header, last = [], table.header, -1
+    is_list = names_ports(table.header)
     for row in table.rows:
         if row.cells == table.header:
             header = row.cells
-        elif _is_data(row.cells, width, numbers) or (_count_numbers(row.cells) and not _is_caption(row.cells)):
+        elif _is_data(row.cells, width, numbers) or _is_damaged(row.cells, width, is_list):
             if row.line > last + 1:
                 blocks.append((header, []))
             blocks[-1][1].append(row)
@@ -140,6 +141,8 @@ def _without_empty_margins(rows: list[Row]) -> list[Row]:
         return rows
     margins = (next(i for i, cell in enumerate(row.cells) if cell) for row in rows if _count_numbers(row.cells))
     margin = min(margins, default=0)
+    if any(any(row.cells[:margin]) and names_ports(row.cells) for row in rows[:20]):  # empty, but it has a head
+        return rows
     return [Row(row.line, row.cells if any(row.cells[:margin]) else row.cells[margin:] or ("",)) for row in rows]
 
 
@@ -160,8 +163,33 @@ def _is_data(cells: Sequence[str], width: int, usual: int) -> bool:
     return len(cells) == width or is_number(cells[0]) or numbers >= len(cells) - 1 or numbers >= usual - 1 > 1
 
 
+def _is_damaged(cells: Sequence[str], width: int, is_list: bool) -> bool:
+    """Whether a row among the data is kept, so that its reader can say what is wrong with it."""
+    return (is_list and len(cells) >= max(2, width - 1)) or (_count_numbers(cells) > 0 and not _is_caption(cells))
+
+
+def _is_title(cells: Sequence[str], below: list[Row], width: int, separator: str) -> bool:
+    """Whether the row above the data is prose. A header may lack only the head of a column of labels."""
+    if len(cells) < max(2, width - 2) or (_count_numbers(cells) and _is_caption(cells)) or _is_sentence(cells):
+        return True
+    if len(cells) >= width or not cells[0]:
+        return separator == " " and len(cells) > width + 1
+    labels = [row.cells[0] for row in below]
+    is_labelled = counts_up(labels) or not all(is_number(row.cell(i)) for row in below for i in (0, width - 1))
+    return not is_labelled and not all(map(_has_digit, cells))
+
+
+def _is_sentence(cells: Sequence[str]) -> bool:
+    return re.search(r"\w from \S+ to \w", " ".join(cells[:20])) is not None
+
+
 def _is_role_header(cells: Sequence[str], width: int) -> bool:
-    return width <= len(cells) <= width + 1 and not _count_numbers(cells) and names_ports(cells)
+    return (
+        width <= len(cells) <= width + 1
+        and not _count_numbers(cells)
+        and names_ports(cells)
+        and not _is_sentence(cells)
+    )
 
 
 def _spaced_header(cells: Sequence[str], line: str) -> Sequence[str]:

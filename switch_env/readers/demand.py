@@ -48,6 +48,9 @@ class Ports(NamedTuple):
 def number_ports(path: Path, sources: Sequence[str], targets: Sequence[str], ports: int | None = None) -> Ports:
     """Number the ports of a list. Small numbers keep their places; other labels are sorted."""
     labels = dict.fromkeys([*sources, *targets])
+    for label in labels:
+        if "\ufffd" in label:  # it would pass for one more port
+            raise SwitchError(f"{path}: the name {label!r} has a damaged character; correct it, and save as UTF-8.")
     keys = {label: key_of(label) for label in labels}
     if len(set(keys.values())) < max(len({label.casefold() for label in side}) for side in (sources, targets)):
         keys = {label: label.casefold() if whole(label) is None else keys[label] for label in labels}

@@ -42,9 +42,13 @@ def is_square(width: int) -> bool:
 
 def grid_of(table: Table, hints: Hints) -> Grid:
     """Account for every cell of a table as a value, a label, a total or part of an unused column."""
+    notes: tuple[str, ...] = ()
     if _starts_with_labels(table, hints):
-        table = table._replace(header=table.rows[0].cells, rows=table.rows[1:])
-        table = table._replace(rows=[row for row in table.rows if row.cells != table.header] or table.rows)
+        header, rows = table.rows[0].cells, table.rows[1:]
+        notes = (f"line {table.rows[0].line} labels the columns",)
+        if not is_number(header[0]):  # such a header can come again, above each matrix
+            rows = [row for row in rows if row.cells != header] or rows
+        table = table._replace(header=header, rows=rows)
     widths = Counter(len(row.cells) for row in table.rows)
     width = max(widths, key=lambda width: (widths[width] + widths[width - 1], width))
     for row in table.rows:
@@ -70,6 +74,9 @@ def grid_of(table: Table, hints: Hints) -> Grid:
     others = [place for place in range(width) if place not in kept]
     units = [place for place in others if all(is_unit(row.cell(place)) for row in table.rows)]
     labels = [place for place in others if place < kept[0] and place not in units]
+    if not labels and table.header:  # labels may stand anywhere, if they are those of the columns
+        keys = {key_of(table.header[place]) for place in kept}
+        labels = [place for place in others if keys & set(map(key_of, table.column(place)))]
     # Of `input 1` in two columns, the one that tells the rows apart labels them.
     label = max(reversed(labels), key=lambda place: len(set(table.column(place))), default=None)
     heads = [label_and_unit(table.header[place]) for place in kept] if table.header else []
@@ -81,7 +88,7 @@ def grid_of(table: Table, hints: Hints) -> Grid:
         [head for head, _ in heads],
         [name for name, _ in names],
         table.header[label] if table.header and label is not None else "",
-        unused([table.name(place) for place in others if place != label and place not in units[:1]]),
+        notes + unused([table.name(place) for place in others if place != label and place not in units[:1]]),
     )
     return _without_margins(table, _with_margins_last(grid), hints)
 
@@ -90,7 +97,9 @@ def _aligned(table: Table, width: int) -> Sequence[str]:
     """The header with one head for each column, or none for a title. Its corner is often left out."""
     header = table.header
     if header and len(header) < width:
-        return [*[""] * (width - len(header)), *header] if header[0] else [*header, *[""] * (width - len(header))]
+        gap = [""] * (width - len(header))
+        ends_in_text = _is_text(table, width - 1) and not _is_text(table, 0)
+        return [*gap, *header] if header[0] and not ends_in_text else [*header, *gap]
     if len(header) > width and table.separator != " " and not any(" " in head for head in header):
         raise table.error(table.rows[0], f"it has {width} cells under a header of {len(header)}; make them equal.")
     return header if len(header) == width else ()
@@ -139,6 +148,7 @@ def _starts_with_labels(table: Table, hints: Hints) -> bool:
         if len(table.rows) == len(first.cells) and all(is_blank(row.cell(i)) for i, row in enumerate(table.rows)):
             return False
         is_corner = not corner or is_number(names[0]) or len(table.rows) == len(first.cells)
+        is_corner = is_corner or role_of(corner) in ("slot", "id") or (is_date(names[0]) and not is_date(corner))
         return is_corner and (counts_up(heads) or (not corner and is_series(heads) and len(heads) > 1))
     width, ports = len(first.cells), hints.ports
     if mirrored and whole(corner) == 0 and counts_up(heads) and len(below) == len(heads) and hints.layout != "flat":
@@ -162,7 +172,7 @@ def _numbers_the_columns(table: Table, hints: Hints) -> bool:
     as_flat = hints.layout != "matrix" and is_square(width) and hints.ports in (None, math.isqrt(width))
     values = [whole(cell) for row in below[:100] for cell in row.cells]
     from_zero = whole(first.cells[0]) == 0
-    stands_out = None in values or (from_zero and 2 * sum((value or 0) > width for value in values) > len(values))
+    stands_out = None in values or (from_zero and max(value or 0 for value in values) > 2 * width + 1)
     if as_matrix and len(below) == width:
         if as_flat and width == 4:
             raise table.error(

@@ -105,7 +105,7 @@ def _check_understood(table: Table, grid: Grid, is_flat: bool) -> None:
     )
     if grid.heads and not is_series(grid.heads) and (is_flat or not grid.names):
         roles = {role_of(head) for head in grid.heads if len(head) > 2} - {""}
-        if is_flat or height > width or (roles and roles not in ({"input"}, {"output"})):
+        if is_flat or height > width or (width > 2 and roles and roles not in ({"input"}, {"output"})):
             raise SwitchError(f"{table.path}: the header {brief(list(table.header))} is not understood; {cure}")
     first, second = ([row.cells[place] for row in grid.rows[:_SAMPLE]] for place in (0, 1))
     is_regular = height > 9 or is_clock([whole(cell) for cell in first])
@@ -124,6 +124,10 @@ def _pair_roles(table: Table) -> list[str]:
     width = max(len(row.cells) for row in rows)
     if not 2 <= width <= 12 or queues_of(list(table.header[-4:])):
         return []
+    if len(rows) > 1 and len(rows[0].cells) < len(rows[1].cells) and counts_up(rows[0].cells):
+        return []  # a header of numbers, without its corner
+    if len(set(table.header) & {row.cells[0] for row in rows} - {""}) > 1:
+        return []  # the same labels above and beside
     columns = [[row.cell(place) for row in rows] for place in range(width)]
     numeric = [place for place, cells in enumerate(columns) if all(map(is_number, cells))]
     named = [

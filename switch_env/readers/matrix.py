@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from switch_env.readers.cells import is_blank, whole
+from switch_env.readers.cells import is_blank
 from switch_env.readers.demand import Demand
 from switch_env.readers.grid import Grid
 from switch_env.readers.labels import counts_up, in_order, key_of
@@ -82,7 +82,7 @@ def _rearranged(grid: Grid, rows: list[int], columns: list[int]) -> Grid:
 
 
 def _with_zero_diagonal(rows: list[Row]) -> list[Row]:
-    """Blanks on a diagonal that holds no traffic are zeros. Anywhere else a blank may be a lost value."""
-    if not all(is_blank(row.cells[i]) or whole(row.cells[i]) == 0 for i, row in enumerate(rows)):
+    """A diagonal of blanks is one of zeros. Anywhere else a blank may be a lost value."""
+    if not all(is_blank(row.cells[i]) for i, row in enumerate(rows)):
         return rows
     return [Row(row.line, [*row.cells[:i], "0", *row.cells[i + 1 :]]) for i, row in enumerate(rows)]

@@ -61,7 +61,8 @@ def _roles(table: Table) -> list[str]:
     if "weight" not in roles:
         # Neither to count the lines nor to weigh them by a column of unknown meaning is safe.
         for place, role in enumerate(roles):
-            if role not in ("input", "output", "slot") and place and any(map(is_number, table.column(place))):
+            is_numeric = role in ("", "number") or any(map(is_number, table.column(place)))
+            if is_numeric and role not in ("input", "output", "slot") and (place, role) != (0, "id"):
                 weighed = spelled([*roles[:place], "weight", *roles[place + 1 :]])
                 raise SwitchError(
                     f"{table.path}: the column {table.name(place)} could be the traffic (--columns {weighed}), or "

@@ -99,7 +99,9 @@ def named_roles(table: Table) -> list[str]:
                 if re.fullmatch(r"(l4.?)?(src|source|dst|dest|destination).?port", head):
                     roles[place] = "other"
     for place, role in enumerate(roles):
-        if role in ("", "weight", "size", "count", "number") and not any(map(is_number, table.column(place))):
+        if role in ("", "number") and not any(
+            row.cell(place)[:1].isdigit() or is_number(row.cell(place)) for row in table.rows
+        ):
             roles[place] = "other"
     return roles
 

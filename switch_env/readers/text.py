@@ -40,7 +40,9 @@ def decode(path: Path, raw: bytes, fallback: str | None = None) -> str:
         if encoding != "utf-8" or fallback is None:
             line = raw.count(b"\n", 0, error.start) + 1
             raise SwitchError(f"{path}, line {line}: this is not {encoding} text. Save the file as UTF-8.") from error
-        text = raw.decode(fallback, errors="replace")
+        text = raw.decode("utf-8", errors="replace")
+        if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", errors="ignore")):  # not just a stray byte
+            text = raw.decode(fallback, errors="backslashreplace")
     if "\0" in text:
         raise SwitchError(f"{path} is not a text file. Save it as plain text, such as CSV, in UTF-8.")
     return re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
