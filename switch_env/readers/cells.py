@@ -11,7 +11,7 @@ _BLANK = re.compile(r"|[-\u2013\u2014.*x]+|#?n/?a|nan|null|none", re.IGNORECASE)
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in some common spelling, perhaps with a unit."""
-    return (cell.isdigit() and cell.isascii()) or _NUMBER.fullmatch(cell) is not None
+    return (cell.replace(".", "", 1).isdigit() and cell.isascii()) or _NUMBER.fullmatch(cell) is not None
 
 
 def is_blank(cell: str) -> bool:

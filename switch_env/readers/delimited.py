@@ -15,6 +15,7 @@ from switch_env.support import SwitchError
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # but not a spreadsheet's #DIV/0! or #N/A
 _REMARK = re.compile(r"\s(#(?![A-Z/0]+[!?]|N/A|\d)|//)")
+_MAY_HAVE_UNIT = re.compile(r" [A-Za-z%(\[]")
 _CAPTION = re.compile(r"(matrix|tm|t|time|slot|step|hour|day|week|sample|snapshot)\b|.*=", re.IGNORECASE)
 
 
@@ -25,7 +26,7 @@ def read_table(path: Path, text: str) -> Table:
         if not any(map(str.isalnum, line)) or line.lstrip(' "').lower().startswith("sep="):
             continue
         if not _COMMENT.match(line):
-            remark = _REMARK.search(line) if '"' not in line else None
+            remark = _REMARK.search(line) if ("#" in line or "//" in line) and '"' not in line else None
             lines.append((number, line[: remark.start()] if remark and _has_digit(line[: remark.start()]) else line))
         elif not lines:
             comments.append(line)
@@ -110,7 +111,7 @@ def _split(line: str, separator: str) -> tuple[str, ...]:
         except csv.Error:
             cells = [line]
     cells = [cell.strip() for cell in cells]
-    if separator == " " and not all(map(str.isdigit, cells)):
+    if separator == " " and _MAY_HAVE_UNIT.search(line):
         cells = _with_units_joined(cells)
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
@@ -154,6 +155,8 @@ def _is_data(cells: Sequence[str], width: int, usual: int) -> bool:
     """Whether a row is data, even damaged data: to skip that as a title would lose it silently."""
     if not usual:
         return len(cells) == width
+    if len(cells) == width and is_number(cells[-1]) and (usual == 1 or is_number(cells[-2])):
+        return True  # as nearly every row is, without a look at all its cells
     numbers = _count_numbers(cells)
     if numbers == 1:
         is_full = len(cells) == width or (len(cells) == width - 1 > 1 and usual == 2)

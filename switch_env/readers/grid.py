@@ -133,11 +133,13 @@ def _is_text(table: Table, place: int) -> bool:
 
 def _starts_with_labels(table: Table, hints: Hints) -> bool:
     """Whether the first row, though it holds numbers, labels the columns: `0,1,2,3` or `in/out,1,2,Total`."""
-    if len(table.rows) < 2 or (table.header and len(table.header) >= len(table.rows[0].cells) - 1 > 1):
+    if len(table.rows) < 2:
         return False
     first, *below = table.rows
     corner, *heads = first.cells
     names = [row.cells[0] for row in below]
+    if len(table.header) >= len(heads) > 1 and (is_number(corner) or not is_number(names[0])):
+        return False
     numbers = heads[:-1] if len(heads) > 2 and not is_number(heads[-1]) else heads
     mirrored = len(set(numbers)) == len(numbers) > 1 and set(map(key_of, numbers)) == set(
         map(key_of, names[: len(numbers)])

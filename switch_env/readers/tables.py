@@ -1,5 +1,6 @@
 """A table of cells, and their values under one decimal mark and one kind of unit."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,6 +23,14 @@ class Row(NamedTuple):
     def cell(self, column: int) -> str:
         """A cell, which is empty beyond the end of the line."""
         return self.cells[column] if column < len(self.cells) else ""
+
+
+def _are_plain(rows: list[Row]) -> bool:
+    """Whether cells have only what Python's own numbers have, and leave no doubt that a point is decimal."""
+    text = "\n".join(cell for row in rows for cell in row.cells)
+    if re.search(r"[^0-9.eE+\n-]", text):
+        return False
+    return "." not in text or re.search(r"\.(?!\d{3}$)|^0\.", text, re.MULTILINE) is not None
 
 
 class Table(NamedTuple):
@@ -67,6 +76,9 @@ class Table(NamedTuple):
 
     def numbers(self, rows: list[Row]) -> Floats:
         """The values of rows of equal length, whose every cell must be a number. Units become bits or packets."""
+        if _are_plain(rows):
+            with contextlib.suppress(ValueError):  # the long way names the cell
+                return np.fromiter((float(cell) for row in rows for cell in row.cells), float).reshape(len(rows), -1)
         first_rows: dict[str, Row] = {}
         for row in rows:
             for cell in row.cells:

@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 import unicodedata
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,8 @@ def read_bytes(path: Path) -> bytes:
     """A file's content, within the limit on its size."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+            # In pieces, since one read would reserve the whole limit for the smallest file.
+            raw = b"".join(islice(iter(lambda: file.read(2**20), b""), (MAX_FILE_BYTES >> 20) + 1))
     except (OSError, ValueError) as error:
         raise SwitchError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
     if len(raw) > MAX_FILE_BYTES:

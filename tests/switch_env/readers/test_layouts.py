@@ -53,6 +53,7 @@ def assert_proportional(matrices, expected):
         "Traffic matrix\n30 10\n20 40",
         "Traffic from racks to racks\n30 10 20 40",
         "index,0,1,2,3\n2024-01-01,30,10,20,40\n2024-01-02,60,20,40,80",
+        "Traffic matrix\nfrom/to 0 1\n0 30 10\n1 20 40",
         "3k,1000\n2k,4k",
         "30,10\n20,40\n\nSource: our lab",
         "# traffic from src to dst\n30 10 20 40",
