@@ -98,6 +98,8 @@ def _aligned(table: Table, width: int) -> Sequence[str]:
     header = table.header
     if header and len(header) < width:
         gap = [""] * (width - len(header))
+        if len(gap) > 1 and header[0] and table.separator == " " and not _is_text(table, 1):
+            return ()
         ends_in_text = _is_text(table, width - 1) and not _is_text(table, 0)
         return [*gap, *header] if header[0] and not ends_in_text else [*header, *gap]
     if len(header) > width and table.separator != " " and not any(" " in head for head in header):
