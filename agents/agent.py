@@ -1,5 +1,6 @@
 """A trained network as a policy, and its file."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from baselines.policy import Policy, one_hot
 from switch_env.actions import permutations
 from switch_env.matching import best_matchings
 from switch_env.scenario import Scenario, quietly
-from switch_env.support import Floats, Ints, SwitchError
+from switch_env.support import Floats, Ints, SwitchError, SwitchWarning
 
 _BATCH_QUEUES = 2**14  # queues in one forward pass, so that its layers stay in the cache
 
@@ -23,7 +24,7 @@ class Agent(Policy):
     """Takes its network's best action, with no sampling or exploration.
 
     Attributes:
-        scenario: what it was trained on.
+        scenario: what it was trained on; or its mean rates, if the file was parted from its recorded traffic.
         origin: its algorithm, seed, steps and the command that reproduces it.
     """
 
@@ -64,8 +65,8 @@ class Agent(Policy):
         return permutations(self.ports)[self._outputs(queues).argmax(axis=1)]
 
     def save(self, path: str | Path) -> None:
-        """Write the policy file, atomically."""
-        scenario = self.scenario.to_dict()
+        """Write the policy file, atomically. Recorded traffic goes beside it, unless it is there."""
+        scenario = self.scenario.store(Path(path).parent)
         header = {"network": self._kind, "hidden": self._hidden, "scenario": scenario, "origin": self.origin}
         weights = {name: tensor.numpy() for name, tensor in self._network.state_dict().items()}
         write_arrays(Path(path), "policy", header, weights)
@@ -74,9 +75,24 @@ class Agent(Policy):
 def read_agent(path: Path, name: str, actions: str | None = None) -> Agent:
     """The policy in a file that `Agent.save` wrote."""
     header, weights = read_arrays(path, "policy")
-    with quietly():
-        scenario = Scenario.from_dict(header["scenario"])
+    scenario = _trained_on(header["scenario"], path)
     with torch.random.fork_rng(devices=[]):  # loading must not disturb the caller's random numbers
         network = action_network(header["network"], scenario, header["hidden"])
     network.load_state_dict({key: torch.from_numpy(value) for key, value in weights.items()})
     return Agent(name, network, header["network"], header["hidden"], scenario, header["origin"], actions)
+
+
+def _trained_on(stored: Mapping[str, Any], path: Path) -> Scenario:
+    """A network needs only the mean rates of a recording, so a policy file that was moved by itself still acts."""
+    try:
+        with quietly():
+            return Scenario.from_dict(stored, path.parent)
+    except SwitchError as error:
+        if not isinstance(error.__cause__, FileNotFoundError):
+            raise
+        message = f"{path} acts as it was trained, but its `scenario` has only the mean rates. {error}"
+    warnings.warn(message, SwitchWarning, stacklevel=4)
+    means = {key: value for key, value in stored.items() if key not in ("replay", "trace")}
+    means["name"] = f"the mean rates of {stored['name']}"[:200]
+    with quietly():
+        return Scenario.from_dict(means | ({"arrivals": "poisson"} if "trace" in stored else {}))

@@ -1,6 +1,8 @@
 """A training run, from its settings to its scored policy."""
 
+import math
 import os
+import random
 import shutil
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -8,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
@@ -23,13 +26,14 @@ from agents.storage import (
     RunSettings,
     locked,
     read_result,
+    rehearse_saving,
     restore_checkpoint,
     save_checkpoint,
 )
 from baselines.evaluation import DISCOUNTED
 from baselines.policy import Policy
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.support import PARTIAL_FILES, SwitchError, write_json
+from switch_env.support import PARTIAL_FILES, SOLVER_MEMORY, SwitchError, number_between, write_json
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
 _LOGS, _CHECKPOINTS = 200, 20  # in a run, at least
@@ -56,14 +60,18 @@ def train(
     return resume(run.create(out), on_progress=on_progress)
 
 
-def resume(folder: str | Path, *, on_progress: Progress | None = None) -> Path:
-    """Take a run from its last checkpoint to its end, with the result that it would have had without the break."""
-    folder = Path(folder)
+def resume(folder: str | Path, *, on_progress: Progress | None = None, max_memory: float = SOLVER_MEMORY) -> Path:
+    """Take a run from its last checkpoint to its end, with the result that it would have had without the break.
+
+    `max_memory`, in bytes, limits the exact methods that score it, and has no effect on its policy.
+    """
+    folder, max_memory = Path(folder), number_between("max_memory", max_memory, 0, math.inf)
     run = RunSettings.read(folder)
     if read_result(folder) is None:
         with locked(folder), _fast_torch():
             try:
-                _learn(run, folder, on_progress)
+                if read_result(folder) is None:  # or another process finished it just now
+                    _learn(run, folder, on_progress, max_memory)
             except OSError as error:
                 raise SwitchError(
                     f"Cannot write in {folder}: {error.strerror or error}. Its last checkpoint is whole; make room, "
@@ -72,12 +80,27 @@ def resume(folder: str | Path, *, on_progress: Progress | None = None) -> Path:
     return folder
 
 
-def _learn(run: RunSettings, folder: Path, on_progress: Progress | None) -> None:
+def compile_training(run: RunSettings) -> None:
+    """Load the kernels of a run's env and network, by playing one slot. The caller's generators are kept."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()
+    try:
+        with torch.random.fork_rng(devices=[]), _fast_torch():
+            model = build_model(run.scenario, run.recipe, run.seed)
+            env: Any = model.env
+            env.step(model.predict(env.reset())[0])
+            agent = Agent(run.algorithm, actor_of(model), run.recipe.network, run.recipe.hidden, run.scenario, {})
+            agent.schedules(np.array([run.scenario.start]), None)
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)
+
+
+def _learn(run: RunSettings, folder: Path, on_progress: Progress | None, max_memory: float) -> None:
     recipe = run.recipe
     model = build_model(run.scenario, recipe, run.seed)
     origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
     agent = Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin)
-    monitor = _AgentMonitor(agent, run)
+    monitor = _AgentMonitor(agent, run, max_memory)
 
     saved = restore_checkpoint(folder / CHECKPOINT, model, recipe) if (folder / CHECKPOINT).exists() else {}
     monitor.curve, monitor.seconds = saved.get("curve", []), saved.get("monitor_seconds", 0.0)
@@ -86,7 +109,7 @@ def _learn(run: RunSettings, folder: Path, on_progress: Progress | None) -> None
     model.set_logger(Logger(str(folder / EVENTS), [TensorBoardOutputFormat(str(folder / EVENTS))]))
     try:
         # The policy is saved before the monitor's last point, so that nothing in scoring can lose it.
-        callbacks = [keeper, _Exporter(agent, folder), monitor]
+        callbacks = [keeper, _Exporter(agent, folder, recipe), monitor]
         model.learn(recipe.steps - model.num_timesteps, callbacks, log_interval=None, reset_num_timesteps=not saved)  # type: ignore[arg-type]
     finally:
         with suppress(OSError):
@@ -115,32 +138,42 @@ def _rewind(folder: Path, event_sizes: Mapping[str, int] | None) -> None:
 
 @contextmanager
 def _fast_torch() -> Iterator[None]:
-    """One thread, which is fastest for networks this small and keeps sums in one order; and no argument checks."""
+    """One thread, which is fastest for networks this small and keeps sums in one order; float32; no argument checks."""
     distribution = torch.distributions.Distribution
     threads, checks = torch.get_num_threads(), distribution._validate_args
+    dtype = torch.get_default_dtype()
+    torch.set_default_dtype(torch.float32)
     torch.set_num_threads(1)
     distribution.set_default_validate_args(False)
     try:
         yield
     finally:
+        torch.set_default_dtype(dtype)
         torch.set_num_threads(threads)
         distribution.set_default_validate_args(checks)
 
 
 class _AgentMonitor(OptimalityMonitor):
-    def __init__(self, agent: Agent, run: RunSettings) -> None:
+    def __init__(self, agent: Agent, run: RunSettings, max_memory: float) -> None:
         columns = {"seed": run.seed, "reward": run.recipe.reward, "batch_size": run.recipe.batch_size}
         super().__init__(run.scenario, hyperparameters=columns)
-        self._agent = agent
+        self._agent, self.max_memory = agent, max_memory
 
     def watched_policy(self) -> Policy:
         return self._agent
 
 
 class _Exporter(BaseCallback):
-    def __init__(self, agent: Agent, folder: Path) -> None:
+    """Saves the policy at the end, having made sure at the start that the run can be saved."""
+
+    def __init__(self, agent: Agent, folder: Path, recipe: Recipe) -> None:
         super().__init__()
-        self._agent, self._folder = agent, folder
+        self._agent, self._folder, self._recipe = agent, folder, recipe
+
+    def _on_training_start(self) -> None:
+        rehearse_saving(
+            self._folder, self._agent.save, lambda path: save_checkpoint(path, self.model, self._recipe, {})
+        )
 
     def _on_step(self) -> bool:
         return True

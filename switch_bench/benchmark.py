@@ -1,27 +1,35 @@
 """`run`: the main job."""
 
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from agents.storage import RunSettings
+from agents.storage import RESULT, SETTINGS, RunSettings, locked
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import why_no_oracle
-from baselines.scoring import compile_kernels, make_request
+from baselines.scoring import make_request
 from switch_bench.reports import write_report
 from switch_bench.results import (
+    PLAN,
     Results,
     by_cost,
+    check_plan,
     choose_folder,
     recorded,
     score_runs,
     tensorboard_command,
+    write_plan,
     write_results,
 )
-from switch_bench.sweeps import chosen_algorithms, train_locally
-from switch_bench.terminal import command_line, progress_bars, tell
+from switch_bench.sweeps import chosen_algorithms, compile_ahead, solve_ahead, train_locally
+from switch_bench.terminal import ORIGIN, progress_bars, tell
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError, new_folder, usable_cores
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
 @recorded
@@ -40,38 +48,78 @@ def run(
     """Train the agents side by side, score them and the baselines, and write the results and the report.
 
     `settings`, and further keywords such as `steps=100_000`, override the recipes. `out` is a new folder, by default
-    under runs/. `criterion`, `slots` and `max_memory` are as in `baselines.evaluate`.
+    under runs/; or that of an interrupted run with the same settings, which is then finished. `criterion`,
+    `slots` and `max_memory` are as in `baselines.evaluate`.
     """
     scenario, settings = get_scenario(scenario), {**(settings or {}), **overrides}
     runs = {name: RunSettings.of(name, scenario, seed, settings) for name in chosen_algorithms(algorithms, scenario)}
     scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": max_memory}
     request = make_request(scenario, **scoring)
-    folder = choose_folder(out, scenario.name)
+    recipes = {name: each.recipe.model_dump() for name, each in runs.items()}
+    plan = {
+        "scenario": scenario.to_dict(whole=False),
+        "seed": int(seed),
+        "criterion": criterion,
+        "slots": request.slots,
+    } | recipes
+    folder = choose_folder(None, scenario.name) if out is None else Path(out)
+    check_plan(folder, plan)
     with progress_bars() as bars:
-        if not why_no_oracle(scenario):  # first, so that a refusal costs nothing and both agents' monitors find it
+        if not why_no_oracle(scenario):
             tell("Solving for the optimum (the first run on a machine also compiles the kernels)")
-            request.optimum()
-        compile_kernels()  # once here, not in each trial
-        new_folder(folder)
-        folders = [each.create(folder / name) for name, each in runs.items()]
-        tell(f"Training {' and '.join(runs)} in {folder}. Watch with: {tensorboard_command(folder)}")
-        tasks = {path: bars.add_task(path.name, total=1) for path in folders}
-        try:
-            outcomes = dict(
-                train_locally(folders, usable_cores(), lambda path, done: bars.update(tasks[path], completed=done))
-            )
-        except KeyboardInterrupt:
-            for path in folders:
-                tell(f"Stopped. Go on with: {command_line(['train', '--resume', str(path)])}")
-            raise
-        tell("Scoring the baselines")
-        trained = {path.name: path for path in folders if outcomes[path] is None}
-        rules, learnt = score_runs(trained, scenario, scoring, bars)
-        rows = by_cost([*rules, *(row | {"path": row["policy"]} for row in learnt)])
-        write_results(folder, scenario, criterion, rows)
-        page = write_report(folder, folder, bars)
-    for path, error in outcomes.items():
-        if error:
-            raise SwitchError(f"Training {path.name} failed: {error} The other results are in {folder}.")
+        solve_ahead(scenario, criterion, max_memory)  # first, so that a refusal costs nothing
+        compile_ahead(runs.values())
+        with _working_in(folder, plan, named=out is not None):
+            scenario.store(folder)
+            failures = _train(runs, folder, max_memory, bars)
+            tell("Scoring the baselines")
+            trained = {name: folder / name for name in runs if name not in failures}
+            rules, learnt = score_runs(trained, scenario, scoring, bars)
+            rows = by_cost([*rules, *(row | {"path": row["policy"]} for row in learnt)])
+            write_results(folder, scenario, criterion, rows)
+            page = write_report(folder, folder, bars)
+            for name, error in failures.items():
+                raise SwitchError(
+                    f"Training {name} failed: {error} The other results are in {folder}; the same command with that "
+                    "--out tries again."
+                )
     rows = [{**row, "path": str(folder / row["path"])} if "path" in row else row for row in rows]
     return Results(scenario, criterion, rows, folder, page)
+
+
+@contextmanager
+def _working_in(folder: Path, plan: Mapping[str, Any], named: bool) -> Iterator[None]:
+    """Hold the folder, which counts as unfinished until the work in it ends well."""
+    if not (folder / PLAN).exists():
+        new_folder(folder)
+    with locked(folder):
+        if check_plan(folder, plan):  # again, since another process may have used it meanwhile
+            tell(f"Finishing the run in {folder}")
+        else:
+            write_plan(folder, plan)
+        try:
+            yield
+        except KeyboardInterrupt:
+            again = ORIGIN.get() + ("" if named else f" --out {shlex.quote(str(folder))}")
+            if not again.startswith("switch-bench "):
+                again = f"the same call, with out={str(folder)!r}"
+            tell(f"Stopped. Go on with: {again}")
+            raise
+        (folder / PLAN).unlink()
+
+
+def _train(runs: Mapping[str, RunSettings], folder: Path, max_memory: float, bars: "Progress") -> dict[str, str]:
+    """Train the agents that are unfinished, and return why any failed."""
+    for name, each in runs.items():
+        if not (folder / name / SETTINGS).exists():
+            each.create(folder / name, shared=folder)
+        elif RunSettings.read(folder / name) != each:
+            raise SwitchError(f"{folder / name} was trained with other settings; move it away, or use another --out.")
+    tasks = {folder / name: bars.add_task(name, total=1) for name in runs if not (folder / name / RESULT).exists()}
+    if tasks:
+        names = " and ".join(path.name for path in tasks)
+        tell(f"Training {names} in {folder}. Watch with: {tensorboard_command(folder)}")
+    outcomes = train_locally(
+        list(tasks), usable_cores(), lambda path, done: bars.update(tasks[path], completed=done), max_memory
+    )
+    return {path.name: error for path, error in outcomes if error}

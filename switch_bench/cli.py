@@ -8,7 +8,15 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from switch_bench.commands import COMMANDS
-from switch_bench.terminal import ONE_THREAD, ORIGIN, command_line, complain, show_warnings_briefly
+from switch_bench.terminal import (
+    ONE_THREAD,
+    ORIGIN,
+    command_line,
+    complain,
+    prefer_our_packages,
+    show_warnings_briefly,
+    tolerate_any_encoding,
+)
 
 app = Typer(
     help="Train agents on an input-queued switch, and score them against the optimum.",
@@ -48,6 +56,8 @@ def _run_command() -> None:
 def main() -> None:
     """The entry point. Bad input exits 2 with one line, and no traceback."""
     os.environ.update(ONE_THREAD | os.environ)
+    tolerate_any_encoding()
+    prefer_our_packages()
     show_warnings_briefly()
     try:
         copy_context().run(_run_command)

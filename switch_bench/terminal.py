@@ -1,5 +1,7 @@
 """What reaches the terminal. Results go to stdout; progress and warnings go to stderr."""
 
+import codecs
+import io
 import json
 import shlex
 import sys
@@ -8,6 +10,8 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -17,6 +21,31 @@ if TYPE_CHECKING:
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 ORIGIN = ContextVar("origin", default="")  # the command or call that is running
 _HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
+_PLAINLY, _PLAIN = "switch-bench-plainly", {"×": "x", "…": "...", "−": "-", "–": "-", "—": "-", "’": "'"}
+
+
+def _spell_plainly(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_PLAIN.get(char, "?") for char in error.object[error.start : error.end]), error.end
+
+
+codecs.register_error(_PLAINLY, _spell_plainly)
+
+
+def tolerate_any_encoding() -> None:
+    """Have all output, the help's too, use plain characters for those that the terminal lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not codecs.lookup(stream.encoding).name.startswith("utf"):
+            stream.reconfigure(errors=_PLAINLY)
+
+
+def prefer_our_packages() -> None:
+    """Keep a user's own `agents` or `baselines` from hiding ours: `python -m` and Ray put the user's folder first."""
+    home = Path(__file__).parents[1]
+    for name in ("agents", "baselines"):
+        found = find_spec(name)
+        if not found or found.origin != str(home / name / "__init__.py"):
+            sys.path.insert(0, str(home))
 
 
 def printable(text: object) -> str:
@@ -26,7 +55,7 @@ def printable(text: object) -> str:
 
 def _write(stream: Any, text: str) -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    print(text.encode(encoding, _PLAINLY).decode(encoding), file=stream, flush=True)
 
 
 def say(text: object = "") -> None:

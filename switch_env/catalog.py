@@ -59,7 +59,7 @@ def _lookup(scenario: ScenarioLike) -> Scenario:
 
 def _read(path: Path) -> Scenario:
     if path.suffix == ".json":
-        return Scenario.from_dict(read_json(path, "run").get("scenario", {}))
+        return Scenario.from_dict(read_json(path, "run").get("scenario", {}), path.parent)
     table = read_toml(path)
     check_stamp(stamp("scenario") | table, "scenario", path)  # people write these files, so the stamp is optional
     try:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -139,15 +140,24 @@ class Scenario:
             **{key: recording.to_dict(whole) for key, recording in recordings.items() if recording},
         }
 
+    def store(self, folder: Path, shared: Path | None = None) -> dict[str, Any]:
+        """Plain data for a document in `folder`. A replay or trace goes into a file there, and is named by its hash.
+
+        Where the folder `shared` has that file already, the two share its room on the disk.
+        """
+        if recording := self.replay or self.trace:
+            recording.store(folder, shared)
+        return self.to_dict(whole=False)
+
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
-        """The inverse of `to_dict`."""
+    def from_dict(cls, data: Mapping[str, Any], folder: Path | None = None) -> "Scenario":
+        """The inverse of `to_dict`; or, given its `folder`, of `store`."""
         try:
             return cls(
                 *(data[key] for key in ("rates", "costs", "discount", "arrivals", "start")),
                 name=data["name"],
-                replay=Replay(**data["replay"]) if "replay" in data else None,
-                trace=Trace(**data["trace"]) if "trace" in data else None,
+                replay=Replay.from_dict(data["replay"], folder) if "replay" in data else None,
+                trace=Trace.from_dict(data["trace"], folder) if "trace" in data else None,
             )
         except (KeyError, TypeError) as error:
             raise SwitchError(f"The stored scenario is incomplete or damaged: {error}.") from error

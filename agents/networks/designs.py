@@ -1,4 +1,4 @@
-"""Networks by the name that recipes and policy files give them."""
+"""Networks by the name that recipes and policy files give them. All are float32, whatever torch's default is."""
 
 from collections.abc import Sequence
 
@@ -13,11 +13,11 @@ from switch_env.scenario import Scenario
 
 def value_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Module:
     """A network from states to one number each."""
-    return (FlatValue if kind == "flat" else PortValue)(scenario, hidden)
+    return (FlatValue if kind == "flat" else PortValue)(scenario, hidden).float()
 
 
 def action_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Module:
     """The network that a policy consists of: scores of the schedules, or for the kind "scores" of the queues."""
     if kind == "scores":
-        return QueueScores(scenario, hidden)
+        return QueueScores(scenario, hidden).float()
     return PostService(scenario, value_network(kind, scenario, hidden), prune=kind == "ports")

@@ -33,7 +33,7 @@ class PostService(nn.Module):
         chosen = candidates(states, self._schedules, self._equal_costs)
         rows, actions = np.nonzero(chosen)
         values = self.value(torch.from_numpy(np.maximum(states[rows] - masks[actions], 0)))
-        scores = torch.full(chosen.shape, -torch.inf).masked_scatter(torch.from_numpy(chosen), values)
+        scores = values.new_full(chosen.shape, -torch.inf).masked_scatter(torch.from_numpy(chosen), values)
         return torch.where(torch.from_numpy(chosen), scores, scores.detach().amax(1, keepdim=True) - _RULED_OUT)
 
 

@@ -1,7 +1,9 @@
 """What a run keeps on disk: its folder, checkpoints and pickle-free arrays."""
 
 from agents.storage.checkpoint import restore_checkpoint, save_checkpoint
-from agents.storage.run_folder import CHECKPOINT, EVENTS, POLICY, RESULT, SETTINGS, RunSettings, locked, read_result
+from agents.storage.locks import locked
+from agents.storage.rehearsal import rehearse_saving
+from agents.storage.run_folder import CHECKPOINT, EVENTS, POLICY, RESULT, SETTINGS, RunSettings, read_result
 from agents.storage.tensor_files import read_arrays, write_arrays
 
 __all__ = [
@@ -14,6 +16,7 @@ __all__ = [
     "locked",
     "read_arrays",
     "read_result",
+    "rehearse_saving",
     "restore_checkpoint",
     "save_checkpoint",
     "write_arrays",

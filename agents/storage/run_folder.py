@@ -1,19 +1,16 @@
 """A run folder: the settings, policy, result, checkpoint and TensorBoard events of one training run."""
 
 import shlex
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from agents.algorithms import Recipe, get_recipe, parse_recipe
+from agents.storage.locks import locked
 from switch_env.catalog import SCENARIOS, get_scenario
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import (
-    LOCK,
     MAX_SEED,
     SwitchError,
     new_folder,
@@ -51,14 +48,17 @@ class RunSettings:
         document = read_json(folder / SETTINGS, "run")
         try:
             with quietly():
-                scenario = Scenario.from_dict(document["scenario"])
+                scenario = Scenario.from_dict(document["scenario"], folder)
+        except (KeyError, SwitchError) as error:
+            raise SwitchError(f"{folder / SETTINGS} is damaged or incomplete: {error}") from error
+        try:
             recipe = parse_recipe(document["algorithm"], document["settings"])
             return cls(document["algorithm"], scenario, whole_number("seed", document["seed"], 0, MAX_SEED), recipe)
         except (KeyError, TypeError, SwitchError) as error:
             raise SwitchError(f"{folder / SETTINGS} is damaged: {error}. Restore it from a copy.") from error
 
-    def create(self, folder: str | Path) -> Path:
-        """Start a run folder. A used one is refused."""
+    def create(self, folder: str | Path, shared: Path | None = None) -> Path:
+        """Start a run folder. A used one is refused. `shared` is a folder that may have its recording already."""
         folder = new_folder(folder)
         document = {
             "algorithm": self.algorithm,
@@ -66,12 +66,11 @@ class RunSettings:
             "command": self.command(),
             "settings": self.recipe.model_dump(),
             "versions": package_versions(),
-            "scenario": self.scenario.to_dict(),
         }
         with locked(folder):
             if (folder / SETTINGS).exists():  # another process took it just now
                 raise SwitchError(f"The output folder {folder} is already used. Choose a new or empty folder.")
-            write_json(folder / SETTINGS, "run", document)
+            write_json(folder / SETTINGS, "run", document | {"scenario": self.scenario.store(folder, shared)})
         return folder
 
     def command(self) -> str:
@@ -90,7 +89,7 @@ def _scenario_flags(scenario: Scenario) -> list[str]:
     if scenario.name in SCENARIOS and scenario == get_scenario(scenario.name):
         return ["--scenario", scenario.name]
     if scenario.replay or scenario.trace or scenario.ports > 4:
-        return ["--scenario", SETTINGS]  # too long for flags; this file holds it whole
+        return ["--scenario", SETTINGS]  # too long for flags; this file leads to all of it
     laws = scenario.arrivals if isinstance(scenario.arrivals, str) else ",".join(scenario.arrivals)
     flat = {"rates": sum(scenario.rates, ()), "costs": sum(scenario.costs, ()), "start": scenario.start}
     flags = {key: ",".join(map(repr, values)) for key, values in flat.items()}
@@ -106,16 +105,3 @@ def read_result(folder: Path) -> dict[str, Any] | None:
     if not (isinstance(document.get("training"), dict) and document.get("results")):
         raise SwitchError(f"{folder / RESULT} is damaged: it lacks its results. Restore it from a copy.")
     return document
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other processes out of a folder. The lock dies with its process, however that ends."""
-    try:
-        lock = FileLock(folder / LOCK).acquire(timeout=0)
-    except Timeout:
-        raise SwitchError(f"Another process is working in {folder}. Wait for it, or stop it first.") from None
-    except OSError as error:
-        raise SwitchError(f"Cannot write in {folder}: {error.strerror}.") from error
-    with lock:
-        yield

@@ -27,7 +27,11 @@ def write_arrays(path: Path, kind: str, header: Mapping[str, Any], arrays: Mappi
     """Write atomically. The same content gives the same bytes."""
     stamped = stamp(kind) | dict(header)
     packed = {name: np.asarray(array, order="C") for name, array in arrays.items()}
-    write_file(path, save(packed, {_KEY: json.dumps(stamped | {"sha256": _checksum(stamped, packed)})}))
+    try:
+        content = save(packed, {_KEY: json.dumps(stamped | {"sha256": _checksum(stamped, packed)})})
+    except SafetensorError as error:
+        raise SwitchError(f"The {kind} does not fit its file format: {error}.") from error
+    write_file(path, content)
 
 
 def read_arrays(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -1,6 +1,9 @@
 """`switch-bench run`."""
 
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 import switch_bench
 from switch_bench.commands import flags as f
@@ -13,7 +16,10 @@ def run(
     flags: ScenarioFlags,
     seed: f.Seed = None,
     steps: f.Steps = None,
-    out: f.Out = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="A new folder, or an interrupted run's to finish it.", show_default="under runs/"),
+    ] = None,
     algorithms: f.Algorithms = None,
     reward: f.Reward = None,
     overrides: f.Set = None,

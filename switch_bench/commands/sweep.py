@@ -28,6 +28,14 @@ def sweep(
     config: f.Config = None,
     criterion: f.Criterion = "discounted",
     slots: f.Slots = None,
+    max_memory: Annotated[
+        str | None,
+        Option(
+            metavar="SIZE",
+            help="The exact solver's limit in each trial. If given, Ray reserves it.",
+            show_default="4GiB",
+        ),
+    ] = None,
     workers: Annotated[int | None, Option(help="Local trials at a time.", show_default="one per core")] = None,
     ray_address: Annotated[str | None, Option(metavar="HOST:PORT", help="Run the trials on this Ray cluster.")] = None,
     as_json: f.Json = False,
@@ -41,6 +49,7 @@ def sweep(
         out=out,
         criterion=criterion,
         slots=slots,
+        max_memory=None if max_memory is None else f.memory_size(max_memory),
         workers=workers,
         ray_address=ray_address,
         settings=f.recipe_overrides(config, overrides, steps=steps, reward=reward),

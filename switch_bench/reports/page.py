@@ -53,7 +53,7 @@ def write_report(folder: Path, out: Path, bars: "Progress") -> Path:
             sections.append({"title": "Summary", "subtitle": "", "blocks": [_export(summary, "", files)]})
         for part in bars.track(document["scenarios"], description="writing the report"):
             with quietly():
-                scenario = Scenario.from_dict(part["scenario"])
+                scenario = Scenario.from_dict(part["scenario"], folder)
             prefix = f"{slug(scenario.name)}-" if len(document["scenarios"]) > 1 else ""
             blocks = [_export(block, prefix, files) for block in scenario_blocks(part, scenario, folder)]
             subtitle = describe(part["scenario"], part["criterion"]).removeprefix(f"{scenario.name}: ")
@@ -90,7 +90,9 @@ def _read(folder: Path, bars: "Progress") -> Mapping[str, Any]:
         run, result = RunSettings.read(folder), read_results(folder / RESULT)
         rules, (own,) = score_runs({run.algorithm: folder}, run.scenario, {"criterion": result["criterion"]}, bars)
         rows = [*rules, own | {"path": "."}]
-        return read_json(folder / SETTINGS, "run") | {"scenarios": [scores(run.scenario, result["criterion"], rows)]}
+        stored = read_json(folder / SETTINGS, "run")  # in version 1, only its own scenario holds the recording
+        part = scores(run.scenario, result["criterion"], rows) | {"scenario": stored["scenario"]}
+        return stored | {"scenarios": [part]}
     raise SwitchError(f"{folder} holds no finished results; give the folder of run, sweep, train or evaluate --out.")
 
 

@@ -17,6 +17,7 @@ from switch_bench.results.drawing import BLUE, GREEN, GREY, ORANGE, PINK, RED, S
 from switch_bench.results.exports import as_csv, as_latex, as_markdown
 from switch_bench.results.folders import choose_folder, inside, slug, tensorboard_command
 from switch_bench.results.names import show_names
+from switch_bench.results.plans import PLAN, check_plan, write_plan
 from switch_bench.results.rows import Scoring, score, score_runs
 from switch_bench.results.standings import (
     by_cost,
@@ -37,6 +38,7 @@ __all__ = [
     "NONE",
     "ORANGE",
     "PINK",
+    "PLAN",
     "RED",
     "RESULTS",
     "SKY",
@@ -49,6 +51,7 @@ __all__ = [
     "as_latex",
     "as_markdown",
     "by_cost",
+    "check_plan",
     "choose_folder",
     "cost_text",
     "describe",
@@ -77,5 +80,6 @@ __all__ = [
     "table_of",
     "table_text",
     "tensorboard_command",
+    "write_plan",
     "write_results",
 ]

@@ -20,10 +20,10 @@ from switch_env.support import Function, brief, package_versions, read_json, sta
 RESULTS, SWEEP = "results.json", "sweep.json"
 
 
-def scores(scenario: Scenario, criterion: str, rows: Sequence[Row], whole: bool = True) -> dict[str, Any]:
-    """One scenario's results. Where not `whole`, a recording of traffic is named by its hash."""
+def scores(scenario: Scenario, criterion: str, rows: Sequence[Row]) -> dict[str, Any]:
+    """One scenario's results. A recording of traffic is named by its hash; `Scenario.store` keeps it."""
     bound = {"lower_bound": port_load_bound(scenario)} if criterion == AVERAGE else {}
-    return {"scenario": scenario.to_dict(whole), "criterion": criterion, **bound, "results": list(rows)}
+    return {"scenario": scenario.to_dict(whole=False), "criterion": criterion, **bound, "results": list(rows)}
 
 
 def provenance() -> dict[str, Any]:
@@ -75,11 +75,12 @@ class Results:
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json."""
         places = {key: str(path) for key, path in (("path", self.path), ("report", self.report)) if path}
-        return stamp("results") | scores(self.scenario, self.criterion, self.rows, whole=False) | places
+        return stamp("results") | scores(self.scenario, self.criterion, self.rows) | places
 
 
 def write_results(folder: Path, scenario: Scenario, criterion: str, rows: Sequence[Row]) -> None:
     """Store results as JSON and CSV. A row's `path` is relative to the folder, so that the folder can move."""
+    scenario.store(folder)
     write_json(folder / RESULTS, "results", provenance() | scores(scenario, criterion, rows))
     write_file(folder / "results.csv", as_csv(rows))
 

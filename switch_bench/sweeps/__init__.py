@@ -2,5 +2,6 @@
 
 from switch_bench.sweeps.grid import chosen_algorithms, sweep
 from switch_bench.sweeps.processes import train_locally
+from switch_bench.sweeps.warm_up import compile_ahead, solve_ahead
 
-__all__ = ["chosen_algorithms", "sweep", "train_locally"]
+__all__ = ["chosen_algorithms", "compile_ahead", "solve_ahead", "sweep", "train_locally"]

@@ -2,19 +2,17 @@
 
 import logging
 import socket
-import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import agents
-from agents.storage import CHECKPOINT, RESULT, locked
-from switch_bench.results import inside
+from agents.storage import CHECKPOINT, SETTINGS, locked
+from switch_bench.sweeps.nodes import Files, guarded_work, pack, unpack
 from switch_bench.sweeps.processes import Outcome, explain
 from switch_env import SwitchError
-from switch_env.support import write_file
+from switch_env.support import RECORDINGS, SOLVER_MEMORY
 
-Files = dict[str, bytes]
 _RETRIES = 3  # after a node or worker dies. The same seed trains the same policy again
 
 
@@ -35,39 +33,29 @@ def check_cluster(address: str) -> None:
         raise SwitchError(f"No Ray cluster answers at {address}: {error}. Start one, or check the address.") from error
 
 
-def _pack(folder: Path) -> Files:
-    paths = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+def train_on_ray(folders: Sequence[Path], address: str, max_memory: float | None = None) -> Iterator[Outcome]:
+    """Train each run folder on one CPU of the cluster, and yield each outcome as it comes.
 
-
-def _unpack(files: Files, folder: Path) -> None:
-    for name in sorted(files, key=lambda name: name == RESULT):  # last, since it marks the run as finished
-        path = inside(folder, name)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_file(path, files[name])
-
-
-def _trial(files: Files) -> Files | str:
-    """The finished run folder, or why it failed."""
-    with tempfile.TemporaryDirectory(prefix="switch-trial-") as name:
-        try:
-            _unpack(files, Path(name))
-            return _pack(agents.resume(name))
-        except Exception as error:
-            return explain(error)
-
-
-def train_on_ray(folders: Sequence[Path], address: str) -> Iterator[Outcome]:
-    """Train each run folder on one CPU of the cluster, and yield each outcome as it comes."""
+    Where `max_memory` is given, Ray also reserves that much for each trial.
+    """
     import ray
 
     try:
         ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
-    except (ConnectionError, RuntimeError, ValueError) as error:
+    except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise SwitchError(f"Cannot join the Ray cluster at {address}: {error}") from error
     try:
-        task = ray.remote(num_cpus=1, max_retries=_RETRIES)(_trial)
-        pending: dict[Any, Path] = {task.remote(_pack(folder)): folder for folder in folders}
+        needs = {"num_cpus": 1, "memory": int(max_memory or 0), "max_retries": _RETRIES}
+        task, limit = ray.remote(**needs)(guarded_work()), max_memory or SOLVER_MEMORY
+        nodes, recordings = _fitting_nodes(needs["memory"]), _recordings(folders)
+        for answer in _on_each(nodes, task):
+            if isinstance(answer, str):
+                raise SwitchError(answer)
+        # Seeds of one scenario and algorithm share a parent. What fails here, its trial will report.
+        for folder in {folder.parent: folder for folder in folders}.values():
+            settings = {SETTINGS: (folder / SETTINGS).read_bytes()}
+            _on_each(nodes, task, "warm up", settings, recordings[folder], limit)
+        pending = {task.remote("train", pack(folder), recordings[folder], limit): folder for folder in folders}
         while pending:
             for finished in ray.wait(list(pending), timeout=1)[0]:
                 folder = pending.pop(finished)
@@ -76,11 +64,58 @@ def train_on_ray(folders: Sequence[Path], address: str) -> Iterator[Outcome]:
                 except ray.exceptions.RayError as error:
                     answer = explain(error)
                 if not isinstance(answer, str):
-                    with locked(folder):
-                        for stale in set(_pack(folder)) - set(answer) - {CHECKPOINT}:  # events past the checkpoint
-                            (folder / stale).unlink()
-                        _unpack(answer, folder)
-                        (folder / CHECKPOINT).unlink(missing_ok=True)
+                    _take_back(answer, folder)
                 yield folder, answer if isinstance(answer, str) else None
     finally:
         ray.shutdown()
+
+
+def _fitting_nodes(memory: int) -> list[str]:
+    """The nodes that can take a trial now. With no CPUs at all there are none, and an autoscaler may add some."""
+    import ray
+
+    nodes = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]
+    sizes = {node["NodeID"]: node["Resources"].get("memory", 0) for node in nodes}
+    if sizes and max(sizes.values()) < memory:  # Ray would keep the trials waiting for ever
+        raise SwitchError(
+            f"--max-memory is {memory / 2**30:.3g} GiB, and the largest Ray node offers "
+            f"{max(sizes.values()) / 2**30:.3g}; lower it, or leave it out."
+        )
+    return [node for node, size in sizes.items() if size >= memory]
+
+
+def _on_each(nodes: Sequence[str], task: Any, *arguments: Any) -> list[Files | str]:
+    """Run a task once on each node, and return the answers of those that live to give one.
+
+    It reserves nothing, so that a node that is busy with other jobs does not hold up the sweep.
+    """
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    places = [NodeAffinitySchedulingStrategy(node, soft=False) for node in nodes]
+    answers = []
+    for call in [task.options(scheduling_strategy=place, num_cpus=0, memory=0).remote(*arguments) for place in places]:
+        with suppress(ray.exceptions.RayError):
+            answers.append(ray.get(call))
+    return answers
+
+
+def _recordings(folders: Sequence[Path]) -> dict[Path, Any]:
+    """Each folder's recording, if it has one, as an object that Ray holds once however many trials use it."""
+    import ray
+
+    held, by_folder = {}, {}
+    for folder in folders:
+        names = tuple(path.name for path in folder.glob(RECORDINGS))
+        if names not in held:
+            held[names] = ray.put({name: (folder / name).read_bytes() for name in names})
+        by_folder[folder] = held[names]
+    return by_folder
+
+
+def _take_back(files: Files, folder: Path) -> None:
+    with locked(folder):
+        for stale in set(pack(folder)) - set(files) - {CHECKPOINT}:  # events past the checkpoint
+            (folder / stale).unlink()
+        unpack(files, folder)
+        (folder / CHECKPOINT).unlink(missing_ok=True)

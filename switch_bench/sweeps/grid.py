@@ -32,11 +32,13 @@ from switch_bench.results import (
 from switch_bench.sweeps.cluster import check_cluster, train_on_ray
 from switch_bench.sweeps.processes import Outcome, train_locally
 from switch_bench.sweeps.statistics import summarise
+from switch_bench.sweeps.warm_up import compile_ahead, solve_ahead
 from switch_bench.terminal import complain, printable, progress_bars, tell
 from switch_env import Scenario, SwitchError
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.support import (
     MAX_PERMUTATION_PORTS,
+    SOLVER_MEMORY,
     new_folder,
     stamp,
     usable_cores,
@@ -130,6 +132,7 @@ def sweep(
     out: str | Path | None = None,
     criterion: str = DISCOUNTED,
     slots: int | None = None,
+    max_memory: float | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -137,13 +140,15 @@ def sweep(
 ) -> SweepResults:
     """Train each scenario, algorithm and seed that is unfinished in `out`, then summarise every trial that finished.
 
-    Trials run in `workers` local processes, or on the Ray cluster at `ray_address`. The rest is as in `run`.
+    Trials run in `workers` local processes, or on the Ray cluster at `ray_address`. `max_memory` limits the exact
+    methods in each trial; where it is given, Ray also reserves it. The rest is as in `run`.
     """
     listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
     seeds = parse_seeds(seeds if isinstance(seeds, str) else ",".join(map(str, seeds)))
     grid = Grid([get_scenario(each) for each in listed], algorithms, seeds, {**(settings or {}), **overrides})  # type: ignore[arg-type]
     workers = usable_cores() if workers is None else whole_number("--workers", workers, 1, 1024)
-    scoring: dict[str, Any] = {"criterion": criterion, "slots": slots}
+    limit = SOLVER_MEMORY if max_memory is None else max_memory
+    scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": limit}
     for scenario in grid.scenarios:
         make_request(scenario, **scoring)
     planned = grid.trials()
@@ -154,10 +159,15 @@ def sweep(
     _open(folder, trials)
 
     with locked(folder), progress_bars() as bars:
-        failures = _prepare(trials)
+        for scenario in grid.scenarios:
+            scenario.store(folder)
+            solve_ahead(scenario, criterion, limit)
+        failures = _prepare(trials, folder)
         pending = [path for path in trials if path not in failures and not (path / RESULT).exists()]
         tell(f"Sweeping in {folder}: {len(pending)} of {len(trials)} trials to train")
-        for path, error in _train(pending, folder, workers, ray_address, bars):
+        if pending and not ray_address:
+            compile_ahead(trials[path] for path in pending)
+        for path, error in _train(pending, folder, workers, ray_address, max_memory, bars):
             tell(f"{path.relative_to(folder)}: {'failed' if error else 'finished'}")
             failures |= {path: error} if error else {}
         scored = [_scores(scenario, trials, failures, folder, scoring, bars) for scenario in grid.scenarios]
@@ -170,8 +180,7 @@ def sweep(
 
     for path, error in failures.items():
         complain("Failed", f"{path}: {error}")
-    brief = [part | {"scenario": item.to_dict(whole=False)} for part, item in zip(scored, grid.scenarios, strict=True)]
-    return SweepResults(document["summary"], rows, failed, folder, report, document | {"scenarios": brief})
+    return SweepResults(document["summary"], rows, failed, folder, report, document)
 
 
 def _default_folder(trials: Trials) -> Path:
@@ -200,19 +209,19 @@ def _open(folder: Path, trials: Trials) -> None:
             raise SwitchError(f"{path} was trained with other settings; repeat those, or use another --out.")
 
 
-def _prepare(trials: Trials) -> dict[Path, str]:
+def _prepare(trials: Trials, folder: Path) -> dict[Path, str]:
     failures = {}
     for path, run in trials.items():
         try:
             if not (path / SETTINGS).exists():
-                run.create(path)
+                run.create(path, shared=folder)
         except SwitchError as error:
             failures[path] = str(error)
     return failures
 
 
 def _train(
-    pending: list[Path], folder: Path, workers: int, ray_address: str | None, bars: "Progress"
+    pending: list[Path], folder: Path, workers: int, ray_address: str | None, max_memory: float | None, bars: "Progress"
 ) -> Iterator[Outcome]:
     overall, tasks = bars.add_task("trials", total=len(pending)), {}
 
@@ -221,7 +230,10 @@ def _train(
             tasks[path] = bars.add_task(printable(path.relative_to(folder)), total=1)
         bars.update(tasks[path], completed=done)
 
-    outcomes = train_on_ray(pending, ray_address) if ray_address and pending else train_locally(pending, workers, show)
+    if ray_address and pending:
+        outcomes = train_on_ray(pending, ray_address, max_memory)
+    else:
+        outcomes = train_locally(pending, workers, show, max_memory or SOLVER_MEMORY)
     for path, error in outcomes:
         bars.advance(overall)
         if path in tasks:

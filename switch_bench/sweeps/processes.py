@@ -17,11 +17,18 @@ from threading import Thread
 from typing import Any
 
 import agents
-from switch_bench.terminal import ONE_THREAD, show_warnings_briefly
-from switch_env.support import SwitchError, SwitchWarning
+from switch_bench.terminal import ONE_THREAD, prefer_our_packages, show_warnings_briefly
+from switch_env.support import SOLVER_MEMORY, SwitchError, SwitchWarning
 
 Outcome = tuple[Path, str | None]  # a run folder, and why it failed if it did
-_START = f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {__name__} import _work; _work(sys.argv[2])"
+_START = f"""
+import json, sys
+sys.path[:] = json.loads(sys.argv[1])
+from {prefer_our_packages.__module__} import prefer_our_packages
+prefer_our_packages()
+from {__name__} import _work
+_work(*sys.argv[2:])
+"""
 
 
 def explain(error: BaseException) -> str:
@@ -29,7 +36,7 @@ def explain(error: BaseException) -> str:
     return str(error) if isinstance(error, SwitchError) else f"{type(error).__name__}: {error}"
 
 
-def _work(folder: str) -> None:
+def _work(folder: str, max_memory: str) -> None:
     """Train one run, and write a line of JSON for each share done, or for the error."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends this process
     parent = os.fdopen(os.dup(1), "w")
@@ -38,7 +45,11 @@ def _work(folder: str) -> None:
     warnings.simplefilter("ignore", SwitchWarning)  # the parent has given them
     try:
         # If the parent is killed, the next report fails and so ends this process too.
-        agents.resume(folder, on_progress=lambda done, total: print(done / total, file=parent, flush=True))
+        agents.resume(
+            folder,
+            on_progress=lambda done, total: print(done / total, file=parent, flush=True),
+            max_memory=float(max_memory),
+        )
     except Exception as error:
         with suppress(OSError):
             print(json.dumps(explain(error)), file=parent, flush=True)
@@ -46,10 +57,11 @@ def _work(folder: str) -> None:
 
 
 def train_locally(
-    folders: Sequence[Path], workers: int, on_progress: Callable[[Path, float], None]
+    folders: Sequence[Path], workers: int, on_progress: Callable[[Path, float], None], max_memory: float = SOLVER_MEMORY
 ) -> Iterator[Outcome]:
     """Train each run folder to its end, `workers` at a time, and yield each outcome as it comes."""
     waiting = list(folders)
+    search_path = json.dumps(list(map(str, sys.path)))
     errors: dict[Path, str] = {}
     running: dict[Path, subprocess.Popen[bytes]] = {}
     messages: SimpleQueue[tuple[Path, float | str | None]] = SimpleQueue()
@@ -65,7 +77,7 @@ def train_locally(
         while waiting or running:
             while waiting and len(running) < workers:
                 folder = waiting.pop(0)
-                command = [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path))), str(folder)]
+                command = [sys.executable, "-P", "-c", _START, search_path, str(folder), str(max_memory)]
                 running[folder] = subprocess.Popen(command, stdout=subprocess.PIPE, env=ONE_THREAD | os.environ)
                 Thread(target=listen, args=(folder, running[folder].stdout), daemon=True).start()
                 on_progress(folder, 0.0)

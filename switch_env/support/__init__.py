@@ -2,6 +2,7 @@
 
 from switch_env.support.arrays import Bools, Floats, Ints, Observations, Streams
 from switch_env.support.compiled import Function, inline, kernel, macro, reduction
+from switch_env.support.cores import usable_cores
 from switch_env.support.errors import SwitchError, SwitchWarning, brief, unknown
 from switch_env.support.intrinsics import call_at, is_negative, pick, pointer_to, trailing_zeros
 from switch_env.support.limits import (
@@ -21,7 +22,6 @@ from switch_env.support.limits import (
     MIN_COST,
     SOLVER_MEMORY,
     number_between,
-    usable_cores,
     whole_number,
 )
 from switch_env.support.matrices import as_matrix, as_numbers, as_state, as_states
@@ -29,7 +29,9 @@ from switch_env.support.modules import import_all
 from switch_env.support.numba_private import address_of, stack_ints
 from switch_env.support.storage import (
     LOCK,
+    LOCK_OWNER,
     PARTIAL_FILES,
+    RECORDINGS,
     atomic_file,
     cache_folder,
     check_stamp,
@@ -37,14 +39,17 @@ from switch_env.support.storage import (
     new_folder,
     package_versions,
     read_json,
+    share_file,
     stamp,
     write_file,
     write_json,
 )
 from switch_env.support.streams import SCALE, draw, new_streams, stream_from
+from switch_env.support.table_files import read_table, write_table
 
 __all__ = [
     "LOCK",
+    "LOCK_OWNER",
     "MAX_BATCH",
     "MAX_COST",
     "MAX_ENVS",
@@ -60,6 +65,7 @@ __all__ = [
     "MAX_TABLE_ENTRIES",
     "MIN_COST",
     "PARTIAL_FILES",
+    "RECORDINGS",
     "SCALE",
     "SOLVER_MEMORY",
     "Bools",
@@ -94,7 +100,9 @@ __all__ = [
     "pick",
     "pointer_to",
     "read_json",
+    "read_table",
     "reduction",
+    "share_file",
     "stack_ints",
     "stamp",
     "stream_from",
@@ -104,4 +112,5 @@ __all__ = [
     "whole_number",
     "write_file",
     "write_json",
+    "write_table",
 ]

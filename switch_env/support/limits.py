@@ -1,7 +1,6 @@
 """Limits on input, set above real use, and the checks that hold a number to them."""
 
 import math
-import os
 from numbers import Integral, Real
 
 from switch_env.support.errors import SwitchError, brief
@@ -38,8 +37,3 @@ def number_between(what: str, value: object, low: float, high: float) -> float:
         span = f"above {low:g}" if math.isinf(high) else f"strictly between {low:g} and {high:g}"
         raise SwitchError(f"{what} is {brief(value)}; give a number {span}.")
     return float(value)
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

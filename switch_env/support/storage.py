@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,10 +13,21 @@ from typing import IO, Any
 from switch_env.support.errors import SwitchError, brief
 
 # The newest version of each format. A reader accepts every version up to this one.
-VERSIONS = {"scenario": 1, "run": 1, "policy": 1, "checkpoint": 1, "results": 1, "sweep": 1, "solution": 1, "paper": 1}
+VERSIONS = {
+    "scenario": 1,
+    "run": 2,  # in version 1 of these four, a recording stands in the document; from 2, in a file beside it
+    "policy": 2,
+    "results": 2,
+    "sweep": 2,
+    "checkpoint": 1,
+    "plan": 1,
+    "solution": 1,
+    "paper": 1,
+}
 
 _PACKAGES = ("switch-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
-LOCK, PARTIAL_FILES = ".lock", ".*.partial"
+LOCK, LOCK_OWNER, PARTIAL_FILES = ".lock", ".lock-owner", ".*.partial"
+RECORDINGS = "recording-*.npz"  # each is named by its content
 
 
 def stamp(kind: str) -> dict[str, Any]:
@@ -62,6 +74,15 @@ def write_file(path: Path, content: str | bytes) -> None:
         file.write(content.encode() if isinstance(content, str) else content)
 
 
+def share_file(source: Path, path: Path) -> None:
+    """Give a file that never changes a second name, which takes no room; or copy it, where links cannot be made."""
+    try:
+        os.link(source, path)
+    except OSError:
+        with atomic_file(path) as file, source.open("rb") as original:
+            shutil.copyfileobj(original, file)
+
+
 def write_json(path: Path, kind: str, document: Mapping[str, Any]) -> None:
     """Write a stamped JSON document atomically."""
     write_file(path, json.dumps({**stamp(kind), **document}, indent=1, allow_nan=False) + "\n")
@@ -98,8 +119,8 @@ def check_unused(path: str | Path) -> Path:
 
 
 def _is_leftover(path: Path) -> bool:
-    """Whether a file is one of ours that holds nothing, as a kill at the start of a run can leave."""
-    return path.name == LOCK or path.match(PARTIAL_FILES)
+    """Whether a file is one of ours that holds no run, as a kill at the start of one can leave."""
+    return any(map(path.match, (LOCK, f"{LOCK_OWNER}*", PARTIAL_FILES, RECORDINGS)))
 
 
 def cache_folder() -> Path:

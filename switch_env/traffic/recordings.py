@@ -2,7 +2,10 @@
 
 import hashlib
 import math
-from typing import Any
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,11 +14,16 @@ from switch_env.support import (
     MAX_QUEUE,
     MAX_RATE,
     MAX_SLOTS,
+    RECORDINGS,
     Floats,
     Ints,
     SwitchError,
     as_numbers,
+    brief,
+    read_table,
+    share_file,
     whole_number,
+    write_table,
 )
 
 
@@ -23,6 +31,7 @@ class _Recording:
     """An immutable table and a count of slots, equal to another by content."""
 
     def __init__(self, table: Any, slots: int) -> None:
+        table = np.ascontiguousarray(table)  # so that sums over it round alike before and after it is stored
         table.flags.writeable = False
         self._table, self._slots = table, slots
         self._digest = hashlib.sha256(f"{table.shape} {slots}".encode() + table.tobytes()).hexdigest()
@@ -40,6 +49,38 @@ class _Recording:
         if whole:
             return {key: self._table.tolist(), "slots": self._slots}
         return {"rows": len(self._table), "slots": self._slots, "sha256": self._digest}
+
+    def store(self, folder: Path, shared: Path | None = None) -> None:
+        """Keep the table in a file of `folder`, unless it is there. A copy in the folder `shared` is linked to."""
+        name = _file_name(self._digest)
+        if (folder / name).exists():
+            return
+        if shared and (shared / name).exists():
+            share_file(shared / name, folder / name)
+        else:
+            write_table(folder / name, self._table)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], folder: Path | None = None) -> Self:
+        """The inverse of `to_dict`. Where that gave only a hash, the table is the one that `store` left in `folder`."""
+        if "sha256" not in data:
+            return cls(**data)
+        path = (folder or Path()) / _file_name(data["sha256"])
+        if folder is None or not path.exists():
+            raise SwitchError(
+                f"The scenario's recorded traffic is in {path.name}, which was stored beside it and is not "
+                f"{f'in {folder}' if folder else 'given'}. Copy that file too."
+            ) from FileNotFoundError(path)
+        recording = cls(read_table(path), data["slots"])
+        if recording._digest != data["sha256"]:
+            raise SwitchError(f"{path} is damaged: its checksum does not match. Restore it from a copy.")
+        return recording
+
+
+def _file_name(digest: object) -> str:
+    if not isinstance(digest, str) or not re.fullmatch("[0-9a-f]{64}", digest):
+        raise SwitchError(f"The stored scenario is damaged: its recording's hash is {brief(digest)}.")
+    return RECORDINGS.replace("*", digest[:16])
 
 
 class Replay(_Recording):

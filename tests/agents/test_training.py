@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -16,7 +17,7 @@ import agents
 import baselines
 from agents.algorithms.recipe import get_recipe
 from agents.networks.designs import action_network
-from agents.storage.run_folder import RunSettings, locked, read_result
+from agents.storage import RunSettings, locked, read_result
 from switch_env import SwitchError, get_scenario
 
 QUICK = {"steps": 150_000, "envs": 128}
@@ -119,6 +120,37 @@ def test_a_full_disk_or_a_damaged_checkpoint_loses_nothing(runs, light, scalars,
         assert checkpoint.read_bytes() == damaged
     checkpoint.write_bytes(whole)
     same_run(runs["dqn"], agents.resume(folder), scalars)
+
+
+def test_what_could_not_be_saved_does_not_start(light, tmp_path):
+    soft, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
+    steps = []
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, hard))  # room for a policy, but not for a checkpoint
+    try:
+        with pytest.raises(SwitchError, match=r"did not start.*File too large"):
+            agents.train("dqn", light, tmp_path, on_progress=lambda done, _: steps.append(done), **QUICK)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (soft, hard))
+    assert not any(steps) and not list(tmp_path.glob("*.partial"))
+
+
+@pytest.mark.parametrize(("name", "ports"), [("dqn", 3), ("ppo", 5)])
+def test_torch_s_default_dtype_plays_no_part(tmp_path, name, ports):
+    scenario = get_scenario(ports=ports, load=0.5, discount=0.5)
+    queues = np.random.default_rng(0).integers(3, size=(50, ports**2))
+
+    def actions(folder):
+        own = agents.load(agents.train(name, scenario, tmp_path / folder, steps=500))
+        return own.predict(queues)[0].tolist(), agents.load("pretrained:ppo/priority").predict(queues[:, :4])[
+            0
+        ].tolist()
+
+    usual = actions("usual")
+    torch.set_default_dtype(torch.float64)
+    try:
+        assert actions("double") == usual and torch.get_default_dtype() == torch.float64
+    finally:
+        torch.set_default_dtype(torch.float32)
 
 
 def test_costs_a_thousand_times_larger_train_the_same(light, tmp_path):

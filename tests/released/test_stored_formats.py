@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -10,10 +11,12 @@ import pytest
 
 import agents
 import baselines
+import switch_bench
 from agents.storage.run_folder import read_result
 from switch_env import Scenario, get_scenario
 from switch_env.support.errors import SwitchError
 from switch_env.support.storage import read_json
+from switch_env.traffic import Replay, Trace
 
 STORED = Scenario([0.3, 0.2, 0.2, 0.3], [1, 4, 3, 2], 0.8)
 
@@ -53,6 +56,31 @@ def test_policy(v1, network):
     recorded = json.loads((v1 / f"{network}-actions.json").read_text())
     policy = agents.load(v1 / f"{network}.safetensors", actions="permutation")
     assert np.array_equal(policy.predict(recorded["queues"])[0], recorded["actions"])
+
+
+def test_version_2_keeps_a_recording_beside_the_run(samples, bench):
+    folder = shutil.copytree(samples / "v2" / "run", "run")
+    replayed = get_scenario("run/ppo/run.json")
+    assert replayed.replay == Replay([[[0.5, 0.1], [0.1, 0.5]], [[0.1, 0.3], [0.3, 0.1]]] * 2, 3)
+    assert agents.load("run/ppo").scenario == replayed
+    assert "Learning curves" in switch_bench.report(folder).read_text("utf-8")
+    stored = read_json(Path("run/results.json"), "results")["results"]
+    finished = switch_bench.run(replayed, algorithms="ppo", steps=500, hidden=[4], out=folder)  # by its unfinished.json
+    assert finished["ppo"]["cost"] == pytest.approx(next(row["cost"] for row in stored if "path" in row), rel=1e-4)
+
+
+def test_version_2_of_a_sweep(samples, bench):
+    bench("report", shutil.copytree(samples / "v2" / "sweep", "sweep"))
+    assert "ppo seed 0" in Path("sweep/report.html").read_text("utf-8")
+
+
+def test_version_1_kept_a_recording_inside_its_documents(v1, bench):
+    traced = Scenario(discount=0.8, trace=Trace([[2, 0, 1, 4]]))
+    path = v1 / "run" / "ppo" / "run.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"scenario": traced.to_dict()}))
+    assert get_scenario(path) == traced
+    bench("report", path.parent)
+    assert "trace" in (path.parent / "report.html").read_text("utf-8")
 
 
 def test_paper(v1):

@@ -109,7 +109,7 @@ def test_tensorboard_shows_the_curves_and_hparams(finished, browser):
     ("damage", "message"),
     [
         (lambda text: text[:500], "cut off"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (lambda text: text.replace('"version": ', '"version": 99'), "Upgrade"),
         (lambda text: text.replace('"low"', '"l"'), "damaged at results.0.low"),
         (lambda text: text.replace('"path": "dqn"', '"path": "../.."'), "point outside"),
     ],

@@ -22,6 +22,9 @@ nodes = {}
 
 import ray  # noqa: E402  (it reads the settings above as it is imported)
 
+import switch_bench.sweeps.cluster  # noqa: E402
+from switch_env import SwitchError  # noqa: E402
+
 
 def start_node(name, *flags):
     """Each node has its own scratch folder, and sees the driver's folder as empty."""
@@ -51,6 +54,9 @@ def listening():
 
 
 (HOME / "driver").mkdir()
+(HOME / "own" / "agents").mkdir(parents=True)  # the nodes see this folder, as they would a shared home
+(HOME / "own" / "agents" / "__init__.py").write_text("raise ImportError('the user has a package of this name')")
+(HOME / "own" / "traffic.txt").write_text("3 1 1 3\n1 2 2 1\n3 2 1 3\n")
 nodes["head"] = start_node("head", "--head", "--num-cpus", "0", "--include-dashboard", "false", "--disable-usage-stats")
 wait_for(lambda: listening() and list(Path(os.environ["RAY_TMPDIR"]).glob("ray/session_latest/sockets/raylet")))
 ray.init(address=ADDRESS, log_to_driver=False)
@@ -59,16 +65,18 @@ for name, first_port in (("a", 21000), ("b", 22000)):  # one at a time, or they 
     ports += ["--dashboard-agent-listen-port", str(first_port + 901)]
     nodes[name] = start_node(name, "--address", ADDRESS, "--num-cpus", "1", *ports)
     wait_for(lambda: len(ray.nodes()) == len(nodes))
-words = f"sweep --rates .3,.2,.2,.3 --discount .8 --algorithms ppo --seeds 0,1 --steps 200000 --ray-address {ADDRESS}"
+words = "sweep --traffic traffic.txt --load .5 --replay 3 --discount .8 --algorithms ppo --seeds 0,1 --steps 200000"
+words += f" --max-memory 100MiB --ray-address {ADDRESS}"
 sweep = subprocess.Popen(
-    [sys.executable, "-m", "switch_bench", *words.split(), "--out", "out", "--json"],
-    cwd=HOME / "driver",
+    [sys.executable, "-m", "switch_bench", *words.split(), "--out", HOME / "driver" / "out", "--json"],
+    cwd=HOME / "own",
     stdout=subprocess.PIPE,
 )
 checkpoint = wait_for(
     lambda: next(HOME.glob("a/switch-trial-*/checkpoint.safetensors"), None) or sweep.poll() is not None
 )
 assert sweep.poll() is None
+wait_for(lambda: ray.available_resources().get("memory", 0) < ray.cluster_resources()["memory"])
 for process in Path("/proc").glob("[0-9]*"):  # the node's own session: its raylet, agents and workers
     try:
         if os.getsid(int(process.name)) == nodes["a"].pid:
@@ -82,4 +90,17 @@ seen = {
     "nodes_alive": sorted(node["Alive"] for node in ray.nodes()),
     "sweep": json.loads(out),
 }
+ray.shutdown()
+
+
+def refusal(max_memory=None):
+    try:
+        return list(switch_bench.sweeps.cluster.train_on_ray([], ADDRESS, max_memory))
+    except SwitchError as error:
+        return str(error)
+
+
+seen["too_large"] = refusal(2.0**50)
+switch_bench.sweeps.nodes.package_versions = lambda: {"switch-env": "0.0.1"}
+seen["other_version"] = refusal()
 (HOME / "seen.json").write_text(json.dumps(seen))

@@ -7,6 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import baselines
+from agents.storage import RunSettings
+from baselines.oracle import solver
+from switch_bench.sweeps import grid
 from switch_bench.sweeps.statistics import interquartile_mean, summarise
 
 
@@ -26,7 +30,17 @@ def test_an_unstable_seed_is_not_dropped():
     assert (summary["values"], summary["iqm"]) == ([3, None], None)
 
 
-def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench):
+@pytest.fixture
+def own_packages(tmp_path):
+    """A folder of a user's, with packages that have the names of ours."""
+    for name in ("agents", "baselines"):
+        (tmp_path / "own" / name).mkdir(parents=True)
+        (tmp_path / "own" / name / "__init__.py").write_text("raise ImportError('not ours')")
+    return tmp_path / "own"
+
+
+def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench, own_packages):
+    sys.path.insert(0, str(own_packages))  # trials inherit the path, and must still import ours
     Path("small.toml").write_text("rates = [0.3, 0.2, 0.2, 0.3]\ndiscount = 0.8")
     Path("wide.toml").write_text("ports = 3\nload = 0.5\ndiscount = 0.8")
     words = ["sweep", "--scenario", "small.toml,wide.toml", "--algorithms", "ppo", "--steps", 2000, "--out", "out"]
@@ -48,6 +62,25 @@ def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench):
     assert "also holds" in bench(*words, "--seeds", "1", status=2)[1]
 
 
+def test_trials_find_the_optimum_solved_and_get_the_memory_limit(bench, monkeypatch):
+    seen = []
+
+    def train(folders, workers, show, max_memory):
+        monkeypatch.setattr(solver, "_compute", None)
+        solver._remembered.cache_clear()  # as in a new process
+        seen.extend([max_memory, baselines.solve(RunSettings.read(folders[0]).scenario, max_memory=max_memory).method])
+        raise KeyboardInterrupt
+
+    fresh = 0.5 + np.random.default_rng().random() / 10  # so that no earlier test run has left it in the cache
+    monkeypatch.setattr(grid, "train_locally", train)
+    bench("sweep", "--rates", ".2,.2,.2,.2", "--discount", fresh, "--steps", 500, "--max-memory", "300MiB", status=130)
+    assert seen == [300 * 2**20, "exact"]
+
+
+def test_a_user_s_own_agents_folder_does_not_hide_ours(own_packages, process):
+    assert "costly-cross" in process("-m", "switch_bench", "list", cwd=own_packages)
+
+
 def test_a_ray_sweep_survives_a_killed_node(tmp_path):
     pytest.importorskip("ray")
     # Ray looks for outside addresses as it starts, so it runs where there is only loopback.
@@ -62,5 +95,7 @@ def test_a_ray_sweep_survives_a_killed_node(tmp_path):
     assert seen["killed_mid_trial"] and seen["nodes_alive"] == [False, True, True]
     assert not seen["sweep"]["failed"] and seen["sweep"]["summary"][0]["seeds"] == [0, 1]
     for seed in (0, 1):
-        folder = tmp_path / "driver" / "out" / "custom" / "ppo" / f"seed-{seed}"
+        folder = tmp_path / "driver" / "out" / "traffic" / "ppo" / f"seed-{seed}"
         assert (folder / "policy.safetensors").exists() and list(folder.glob("tensorboard/events.*"))
+        assert [path.stat().st_nlink for path in folder.glob("recording-*")] == [3]
+    assert "largest Ray node offers" in seen["too_large"] and "here it is 0.0.1" in seen["other_version"]

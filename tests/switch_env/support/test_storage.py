@@ -22,7 +22,7 @@ def test_a_full_disk_keeps_the_old_file_and_leaves_nothing_behind(tmp_path, monk
     ("damage", "message"),
     [
         (lambda text: text[:20], "cut off"),
-        (lambda text: text.replace('"version": 1', '"version": 99'), "version 99.*Upgrade"),
+        (lambda text: text.replace('"version": ', '"version": 99'), "version 99.*Upgrade"),
         (lambda text: text.replace("/results", "/run"), "not a switch-env results"),
         (lambda text: "[]", "not a switch-env results"),
     ],

@@ -1,0 +1,77 @@
+"""What happens on a node of a Ray cluster, and how run folders travel there and back."""
+
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import agents
+from agents.storage import RESULT, RunSettings
+from baselines.evaluation import DISCOUNTED
+from switch_bench.results import inside
+from switch_bench.sweeps.processes import explain
+from switch_bench.sweeps.warm_up import compile_ahead, solve_ahead
+from switch_env.support import RECORDINGS, package_versions, write_file
+
+Files = dict[str, bytes]
+
+
+def pack(folder: Path) -> Files:
+    """A run folder's files, but for its recording, which is large, never changes, and travels once for all trials."""
+    paths = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if not path.match(RECORDINGS)}
+
+
+def unpack(files: Mapping[str, bytes], folder: Path) -> None:
+    """Write files into a run folder."""
+    for name in sorted(files, key=lambda name: name == RESULT):  # last, since it marks the run as finished
+        path = inside(folder, name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_file(path, files[name])
+
+
+def work(job: str, files: Files, recording: Files, max_memory: float) -> Files | str:
+    """Do a job on a run folder: "train" returns its files, and "warm up" fills the cache. Text says why it failed."""
+    with tempfile.TemporaryDirectory(prefix="switch-trial-") as name:
+        try:
+            unpack(files | recording, Path(name))
+            if job == "train":
+                return pack(agents.resume(name, max_memory=max_memory))
+            run = RunSettings.read(Path(name))
+            solve_ahead(run.scenario, DISCOUNTED, max_memory)
+            compile_ahead([run])
+            return {}
+        except Exception as error:
+            return explain(error)
+
+
+def guarded_work() -> Callable[..., Any]:
+    """`work` for a node that has this process's versions; any other node answers with how it differs.
+
+    Called with no arguments, it only checks. It is a closure that uses no global name, so Ray sends its code: a node
+    with another version, or none, could not import it.
+    """
+    module = __name__
+    # Ray itself compares Pythons. A suffix such as +cpu names a build, not a version.
+    wanted = {name: number.partition("+")[0] for name, number in package_versions().items() if name != "python"}
+
+    def on_node(*arguments: Any) -> Any:
+        import importlib.metadata
+        import socket
+
+        for name, number in wanted.items():
+            try:
+                found = importlib.metadata.version(name).partition("+")[0]
+            except importlib.metadata.PackageNotFoundError:
+                found = "missing"
+            if found != number:
+                return (
+                    f"On the Ray node {socket.gethostname()}, {name} is {found}, and here it is {number}. Install the "
+                    "same versions on every node: pip install -c constraints.txt '.[ray]'"
+                )
+        if not arguments:
+            return {}
+        importlib.import_module("switch_bench.terminal").prefer_our_packages()
+        return importlib.import_module(module).work(*arguments)
+
+    return on_node
