@@ -4,18 +4,22 @@ from collections.abc import Iterable
 
 from agents.storage import RunSettings
 from agents.training import compile_training
-from baselines.evaluation import DISCOUNTED
-from baselines.oracle import why_no_oracle
-from baselines.scoring import compile_kernels, make_request
-from switch_env import Scenario
+from baselines import make
+from baselines.oracle import can_solve, solve, why_no_oracle
+from baselines.scoring import compile_kernels, make_request, standard_rules
+from switch_env.scenario import Scenario, quietly
 
 
 def solve_ahead(scenario: Scenario, criterion: str, max_memory: float) -> None:
     """Solve for the scores and for the trials' monitors, which always watch the discounted cost."""
-    if not why_no_oracle(scenario):
-        make_request(scenario, criterion, max_memory=max_memory).optimum()
-        if criterion != DISCOUNTED and (watched := make_request(scenario, max_memory=max_memory)).solvable:
-            watched.optimum()
+    if why_no_oracle(scenario):
+        return
+    make_request(scenario, criterion, max_memory=max_memory).optimum()
+    watched = make_request(scenario, max_memory=max_memory)
+    for memory in {max_memory, watched.box_memory}:  # the split of regret solves under the second, and is cached by it
+        if can_solve(scenario, memory):
+            with quietly():
+                solve(scenario, max_memory=memory)
 
 
 def compile_ahead(runs: Iterable[RunSettings]) -> None:
@@ -23,3 +27,5 @@ def compile_ahead(runs: Iterable[RunSettings]) -> None:
     compile_kernels()
     for run in {(run.scenario, run.recipe.network): run for run in runs}.values():
         compile_training(run)
+        for name in standard_rules(run.scenario):  # each has a kernel of its own
+            make(name, run.scenario).predict(run.scenario.start)
