@@ -17,7 +17,7 @@ from baselines.evaluation import Evaluation
 from baselines.policy import Policy
 from baselines.scoring import Watch, compile_kernels
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.support import SwitchWarning, number_between
+from switch_env.support import SOLVER_MEMORY, SwitchWarning, number_between
 
 COST, GAP = "eval/cost", "eval/gap_percent"
 _TEXT_FORMATS = ("stdout", "log", "json", "csv")
@@ -40,6 +40,7 @@ class OptimalityMonitor(BaseCallback):
         curve: each point so far, as a dict of `steps`, `cost`, `low`, `high`, `method` and `gap_percent`.
         result: the Evaluation at the end of training: exact where possible. Points on the way are simulated.
         seconds: the time that it has taken, apart from that last evaluation.
+        max_memory: the bytes that its exact methods may take. Set it before training.
     """
 
     def __init__(
@@ -56,7 +57,7 @@ class OptimalityMonitor(BaseCallback):
         self._env = env
         self.curve: list[dict[str, Any]] = []
         self.result: Evaluation | None = None
-        self.seconds = 0.0
+        self.seconds, self.max_memory = 0.0, float(SOLVER_MEMORY)
 
     def watched_policy(self) -> Policy:
         """The live policy to score, with its env's statistics as they are now."""
@@ -76,7 +77,7 @@ class OptimalityMonitor(BaseCallback):
         # The model's outputs, but not its pending values, which a dump of ours would write at the wrong step.
         self._log = Logger(self.logger.get_dir(), self.logger.output_formats)
         self._check_scenario()
-        self._policy, self._watch = self.watched_policy(), Watch(self.scenario)
+        self._policy, self._watch = self.watched_policy(), Watch(self.scenario, self.max_memory)
         self._picture = self._watch.painter() if self._tensorboards() else None
         if self._first == 0:
             self._log_hyperparameters()

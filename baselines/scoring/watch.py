@@ -13,6 +13,7 @@ from baselines.scoring.request import AUTO_MEMORY, MIN_SLOTS
 from baselines.scoring.score import evaluate, with_gap
 from baselines.simulation import quick_cost, simulate
 from switch_env.scenario import Scenario
+from switch_env.support import SOLVER_MEMORY
 
 _REFERENCE_LIMITS = 2e-4, 2**27, 1e9  # the tolerance, bytes and state updates of a reference line
 
@@ -28,8 +29,10 @@ def compile_kernels() -> None:
 class Watch:
     """The discounted costs of one scenario. `optimum` is None where no oracle applies, or where it does not close."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, solution = scenario, solve(scenario) if can_solve(scenario, AUTO_MEMORY) else None
+    def __init__(self, scenario: Scenario, max_memory: float = SOLVER_MEMORY) -> None:
+        self._scenario, self._max_memory = scenario, max_memory
+        solvable = can_solve(scenario, min(max_memory, AUTO_MEMORY))
+        solution = solve(scenario, max_memory=max_memory) if solvable else None
         self._solution = solution if solution and solution.converged else None
         self.optimum = self._solution.evaluation() if self._solution else None
 
@@ -41,7 +44,9 @@ class Watch:
 
     def final(self, policy: Policy) -> Evaluation:
         """The score, with its regret. With no optimum it is one more estimate: rivals must share its arrivals."""
-        return evaluate(policy, self._scenario, regret=True) if self.optimum else self.estimate(policy)
+        if not self.optimum:
+            return self.estimate(policy)
+        return evaluate(policy, self._scenario, regret=True, max_memory=self._max_memory)
 
     def references(self) -> list[Evaluation]:
         """The optimum and the usual rules, as precisely as a line on a chart needs."""
@@ -50,8 +55,10 @@ class Watch:
         return [self.optimum, *rules] if self.optimum else rules
 
     def _reference(self, policy: Policy) -> Evaluation:
-        if self.optimum and can_occupy(self._scenario, _REFERENCE_LIMITS[1]):
-            result = occupy(policy, self._scenario, DISCOUNTED, *_REFERENCE_LIMITS).evaluation
+        tolerance, memory, work = _REFERENCE_LIMITS
+        limit = min(memory, self._max_memory)
+        if self.optimum and can_occupy(self._scenario, limit):
+            result = occupy(policy, self._scenario, DISCOUNTED, tolerance, limit, work).evaluation
             if result.method == EXACT:
                 return with_gap(result, self.optimum)
         return self.estimate(policy)

@@ -153,6 +153,11 @@ def test_torch_s_default_dtype_plays_no_part(tmp_path, name, ports):
         torch.set_default_dtype(torch.float32)
 
 
+def test_a_run_is_scored_within_its_memory_limit(light, tmp_path):
+    agents.resume(RunSettings.of("ppo", light, 0, {"steps": 500}).create(tmp_path), max_memory=1000)
+    assert read_result(tmp_path)["results"][0]["method"] == "simulate"
+
+
 def test_costs_a_thousand_times_larger_train_the_same(light, tmp_path):
     scaled = light.replace(costs=1024 * np.array(light.costs))  # a power of two keeps rounding the same
     folders = [
