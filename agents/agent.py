@@ -1,5 +1,6 @@
 """A trained network as a policy, and its file."""
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from torch import nn
 from agents.networks import action_network
 from agents.storage import read_arrays, write_arrays
 from baselines.policy import Policy, one_hot
+from baselines.rules import Guard
 from switch_env.actions import permutations
 from switch_env.matching import best_matchings
 from switch_env.scenario import Scenario, quietly
@@ -21,7 +23,7 @@ _BATCH_QUEUES = 2**14  # queues in one forward pass, so that its layers stay in 
 
 
 class Agent(Policy):
-    """Takes its network's best action, with no sampling or exploration.
+    """Takes its network's best action, with no sampling or exploration; or its guard's, `above` a backlog.
 
     Attributes:
         scenario: what it was trained on; or its mean rates, if the file was parted from its recorded traffic.
@@ -37,10 +39,18 @@ class Agent(Policy):
         scenario: Scenario,
         origin: Mapping[str, Any],
         actions: str | None = None,
+        above: int | None = None,
     ) -> None:
         super().__init__(name, scenario.ports, actions or ("scores" if kind == "scores" else "permutation"))
         self.scenario, self.origin = scenario, dict(origin)
         self._network, self._kind, self._hidden = network, kind, list(hidden)
+        self.guard = None if above is None else Guard(scenario, above)
+
+    def unguarded(self) -> Policy:
+        """The network alone."""
+        alone = copy.copy(self)
+        alone.guard = None
+        return alone
 
     def _outputs(self, queues: Ints) -> Any:
         with torch.no_grad():
@@ -54,12 +64,16 @@ class Agent(Policy):
 
     def action_chances(self, queues: Ints) -> Floats:
         """1 for the best action, shape (B, N!)."""
+        if self.guard:
+            return self.guard.action_chances(self.unguarded(), queues)
         if self._kind == "scores":
             return super().action_chances(queues)
         return one_hot(self._outputs(queues).argmax(axis=1), len(permutations(self.ports)))
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """The best schedules, shape (B, N)."""
+        if self.guard:
+            return self.guard.schedules(self.unguarded(), queues, generator)
         if self._kind == "scores":
             return best_matchings(self._outputs(queues).reshape(-1, self.ports, self.ports))
         return permutations(self.ports)[self._outputs(queues).argmax(axis=1)]
@@ -67,7 +81,14 @@ class Agent(Policy):
     def save(self, path: str | Path) -> None:
         """Write the policy file, atomically. Recorded traffic goes beside it, unless it is there."""
         scenario = self.scenario.store(Path(path).parent)
-        header = {"network": self._kind, "hidden": self._hidden, "scenario": scenario, "origin": self.origin}
+        header: dict[str, Any] = {
+            "network": self._kind,
+            "hidden": self._hidden,
+            "scenario": scenario,
+            "origin": self.origin,
+        }
+        known = getattr(self._network, "known", None)
+        header |= {"guard": self.guard.above if self.guard else None, "reward_unit": known.unit if known else None}
         weights = {name: tensor.numpy() for name, tensor in self._network.state_dict().items()}
         write_arrays(Path(path), "policy", header, weights)
 
@@ -77,9 +98,11 @@ def read_agent(path: Path, name: str, actions: str | None = None) -> Agent:
     header, weights = read_arrays(path, "policy")
     scenario = _trained_on(header["scenario"], path)
     with torch.random.fork_rng(devices=[]):  # loading must not disturb the caller's random numbers
-        network = action_network(header["network"], scenario, header["hidden"])
+        network = action_network(header["network"], scenario, header["hidden"], header.get("reward_unit"))
     network.load_state_dict({key: torch.from_numpy(value) for key, value in weights.items()})
-    return Agent(name, network, header["network"], header["hidden"], scenario, header["origin"], actions)
+    return Agent(
+        name, network, header["network"], header["hidden"], scenario, header["origin"], actions, header.get("guard")
+    )
 
 
 def _trained_on(stored: Mapping[str, Any], path: Path) -> Scenario:

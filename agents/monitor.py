@@ -13,13 +13,13 @@ from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOu
 from torch.utils.tensorboard import SummaryWriter
 
 from baselines.adapters import as_policy, scenario_of
-from baselines.evaluation import Evaluation
+from baselines.evaluation import AVERAGE, DISCOUNTED, Evaluation, check_criterion
 from baselines.policy import Policy
 from baselines.scoring import Watch, compile_kernels
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchWarning, number_between
 
-COST, GAP = "eval/cost", "eval/gap_percent"
+COST, GAP, ANY_START_GAP = "eval/cost", "eval/gap_percent", "eval/any_start_gap_percent"
 _TEXT_FORMATS = ("stdout", "log", "json", "csv")
 _POINTS, _PICTURES = 50, 10  # in a run, at most
 
@@ -35,6 +35,7 @@ class OptimalityMonitor(BaseCallback):
         budget: the share of the training time that monitoring may take; the points are spaced to fit.
         hyperparameters: columns for the HParams tab, besides the algorithm, scenario and basic settings.
         env: an env with the same wrappers, where the model's own runs in other processes.
+        criterion: of the last evaluation. The curves always show the discounted cost.
 
     Attributes:
         curve: each point so far, as a dict of `steps`, `cost`, `low`, `high`, `method` and `gap_percent`.
@@ -50,11 +51,13 @@ class OptimalityMonitor(BaseCallback):
         hyperparameters: Mapping[str, Any] | None = None,
         *,
         env: Any = None,
+        criterion: str = DISCOUNTED,
     ) -> None:
         super().__init__()
         self.scenario, self._budget = get_scenario(scenario), number_between("budget", budget, 0, 1)
         self._hyperparameters = dict(hyperparameters or {})
-        self._env = env
+        check_criterion(criterion, self.scenario)
+        self._env, self._criterion = env, criterion
         self.curve: list[dict[str, Any]] = []
         self.result: Evaluation | None = None
         self.seconds, self.max_memory = 0.0, float(SOLVER_MEMORY)
@@ -77,6 +80,7 @@ class OptimalityMonitor(BaseCallback):
         # The model's outputs, but not its pending values, which a dump of ours would write at the wrong step.
         self._log = Logger(self.logger.get_dir(), self.logger.output_formats)
         self._check_scenario()
+        self.result = None
         self._policy, self._watch = self.watched_policy(), Watch(self.scenario, self.max_memory)
         self._picture = self._watch.painter() if self._tensorboards() else None
         if self._first == 0:
@@ -102,8 +106,9 @@ class OptimalityMonitor(BaseCallback):
 
     def _on_training_end(self) -> None:
         self._policy = self.watched_policy()
-        self._next_picture, self.result = 0.0, self._watch.final(self._policy)
-        self._record(self.result)
+        self._next_picture, self.result = 0.0, self._watch.final(self._policy, self._criterion)
+        discounted = self._criterion == DISCOUNTED
+        self._record(self.result if discounted else self._watch.estimate(self._policy))
 
     def _record(self, result: Evaluation) -> None:
         for tag, value in _scalars(result).items():
@@ -111,9 +116,14 @@ class OptimalityMonitor(BaseCallback):
         if result.regret and self._watch.optimum and self._watch.optimum.cost:
             for region, part in result.regret.by_region.items():
                 self._log.record(f"regret_percent/{region}", 100 * part / self._watch.optimum.cost)
-        if self._picture and not self._policy.exact_obstacle and self.num_timesteps >= self._next_picture:
+        if self.num_timesteps >= self._next_picture and not self._policy.exact_obstacle:
             self._next_picture = self.num_timesteps + self._total / _PICTURES
-            self._log.record("eval/decisions", Image(self._picture(self._policy), "HWC"), exclude=_TEXT_FORMATS)
+            if not result.any_start and (worst := self._watch.estimate_any_start(self._policy)) is not None:
+                self._log.record(ANY_START_GAP, worst)
+            if self._picture:
+                self._log.record("eval/decisions", Image(self._picture(self._policy), "HWC"), exclude=_TEXT_FORMATS)
+        if self.result and (long_run := self.result.long_run or self.result).criterion == AVERAGE:
+            self._log.record("eval/long_run_cost", math.inf if long_run.cost is None else long_run.cost)
         self._log.record("time/total_timesteps", self.num_timesteps, exclude="tensorboard")
         self._log.dump(self.num_timesteps)
         keys = ("cost", "low", "high", "method", "gap_percent")
@@ -149,7 +159,7 @@ class OptimalityMonitor(BaseCallback):
 
 
 def _scalars(result: Evaluation) -> dict[str, float]:
-    values = {COST: result.cost, GAP: result.gap_percent}
+    values = {COST: result.cost, GAP: result.gap_percent, ANY_START_GAP: result.any_start_gap_percent}
     if result.high is not None and result.low is not None:
         values["eval/interval_width"] = result.high - result.low
     return {tag: value for tag, value in values.items() if value is not None}

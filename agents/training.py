@@ -30,8 +30,8 @@ from agents.storage import (
     restore_checkpoint,
     save_checkpoint,
 )
-from baselines.evaluation import DISCOUNTED
 from baselines.policy import Policy
+from baselines.scoring import distant_guard
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.support import PARTIAL_FILES, SOLVER_MEMORY, SwitchError, number_between, write_json
 
@@ -52,8 +52,9 @@ def train(
 ) -> Path:
     """Train "dqn" or "ppo" into the new run folder `out`, on one core, and return the folder for `load`.
 
-    `settings`, and further keywords such as `steps=100_000`, override the recipe. The policy is the last one, never
-    the best one. `on_progress` hears the steps done and the steps in all. As in Stable-Baselines3, the seed also
+    `settings`, and further keywords such as `steps=100_000`, override the recipe; `criterion="average"` trains for the
+    long-run cost. The policy is the last one, never the best one.
+    `on_progress` hears the steps done and the steps in all. As in Stable-Baselines3, the seed also
     sets the global generators of `random`, NumPy and torch.
     """
     run = RunSettings.of(algorithm, get_scenario(scenario), seed, {**(settings or {}), **overrides})
@@ -99,7 +100,8 @@ def _learn(run: RunSettings, folder: Path, on_progress: Progress | None, max_mem
     recipe = run.recipe
     model = build_model(run.scenario, recipe, run.seed)
     origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
-    agent = Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin)
+    above = distant_guard(run.scenario) if recipe.guard else None
+    agent = Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin, above=above)
     monitor = _AgentMonitor(agent, run, max_memory)
 
     saved = restore_checkpoint(folder / CHECKPOINT, model, recipe) if (folder / CHECKPOINT).exists() else {}
@@ -117,7 +119,7 @@ def _learn(run: RunSettings, folder: Path, on_progress: Progress | None, max_mem
 
     assert monitor.result
     training = {"steps": model.num_timesteps} | keeper.figures()
-    document = {"scenario": run.scenario.to_dict(whole=False), "criterion": DISCOUNTED}
+    document = {"scenario": run.scenario.to_dict(whole=False), "criterion": recipe.criterion}
     write_json(folder / RESULT, "results", document | {"results": [monitor.result.to_dict()], "training": training})
     (folder / CHECKPOINT).unlink(missing_ok=True)
 
@@ -156,7 +158,7 @@ def _fast_torch() -> Iterator[None]:
 class _AgentMonitor(OptimalityMonitor):
     def __init__(self, agent: Agent, run: RunSettings, max_memory: float) -> None:
         columns = {"seed": run.seed, "reward": run.recipe.reward, "batch_size": run.recipe.batch_size}
-        super().__init__(run.scenario, hyperparameters=columns)
+        super().__init__(run.scenario, hyperparameters=columns, criterion=run.recipe.criterion)
         self._agent, self.max_memory = agent, max_memory
 
     def watched_policy(self) -> Policy:

@@ -13,7 +13,7 @@ from baselines.oracle import (
 )
 from baselines.policy import Policy
 from baselines.rules import POLICIES, weight_rule
-from baselines.scoring import RegretInfo, VectorRegretInfo, compare, evaluate, make, regret
+from baselines.scoring import RegretInfo, VectorRegretInfo, compare, evaluate, guarded, make, regret
 
 __all__ = [
     "POLICIES",
@@ -27,6 +27,7 @@ __all__ = [
     "VectorRegretInfo",
     "compare",
     "evaluate",
+    "guarded",
     "look_ahead_depth",
     "make",
     "port_load_bound",

@@ -1,12 +1,13 @@
 """The evaluation: a cost, an interval and the method that gave them."""
 
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from switch_env.scenario import Scenario
 from switch_env.support import SwitchError, unknown
 
 EXACT, BRACKET, SIMULATED = "exact", "bracket", "simulate"
+OVERLOADED = "overloaded"  # the method of a long-run cost that no policy can keep finite
 DISCOUNTED, AVERAGE = "discounted", "average"
 TOLERANCES = {DISCOUNTED: 1e-5, AVERAGE: 1e-3}  # the default relative width of an exact interval
 
@@ -73,6 +74,16 @@ class Comparison:
     difference_high: float
 
 
+class AnyStart(NamedTuple):
+    """The worst discounted gap over every start with at most `packets`, its bounds, and that start."""
+
+    packets: int
+    gap_percent: float
+    low: float
+    high: float | None  # None where the other starts were only estimated
+    state: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """A policy's cost on a scenario.
@@ -88,6 +99,8 @@ class Evaluation:
         stable: under the average criterion, whether the queues stay bounded.
         packets: delays and throughput, from a simulation. Its fields are attributes of the evaluation too.
         comparison: from `compare`, where no oracle applies.
+        guard_share: of the slots, discounted under that criterion, that a guard decided. None with no guard.
+        any_start, long_run: the worst gap from any start, and the long-run cost, if those were asked for.
         regret: where the excess cost arises, if that was asked for and the cost is exact.
     """
 
@@ -107,6 +120,19 @@ class Evaluation:
     regret: Regret | None = field(default=None, repr=False)
     gap_low: float | None = None
     gap_high: float | None = None
+    guard_share: float | None = None
+    any_start: AnyStart | None = None
+    long_run: "Evaluation | None" = field(default=None, repr=False)
+
+    @property
+    def any_start_gap_percent(self) -> float | None:
+        """The worst gap over the starts of `any_start`."""
+        return self.any_start.gap_percent if self.any_start else None
+
+    @property
+    def worst_start(self) -> tuple[int, ...] | None:
+        """The start that has it."""
+        return self.any_start.state if self.any_start else None
 
     def __getattr__(self, name: str) -> Any:
         if name in {item.name for item in fields(Packets)}:
@@ -120,6 +146,14 @@ class Evaluation:
             row |= {"gap_low": self.gap_low, "gap_high": self.gap_high}
         if self.stable is not None:
             row["stable"] = self.stable
+        if self.guard_share is not None:
+            row["guard_share"] = self.guard_share
+        if worst := self.any_start:
+            row |= {"any_start": worst.packets, "any_start_gap_percent": worst.gap_percent}
+            row |= {"any_start_low": worst.low, "any_start_high": worst.high, "worst_start": list(worst.state)}
+        if self.long_run:
+            keys = ("cost", "low", "high", "method", "stable", "guard_share", "note")
+            row |= {f"long_run_{key}": getattr(self.long_run, key) for key in keys}
         for part in (self.packets, self.comparison):
             row |= asdict(part) if part else {}
         return row | {"note": self.note} | ({"regret": self.regret.to_dict()} if self.regret else {})

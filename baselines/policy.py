@@ -25,6 +25,7 @@ class Policy:
 
     exact_obstacle: str | None = None  # set where the schedule is not a function of the queues alone
     is_baseline = False
+    guard: Any = None  # the Guard that decides where the backlog is large
     remark = ""  # what was assumed about it, for the notes of its results
     default_slots: int | None = None  # of a simulation, where it is too slow for the usual number
     runs_at_once: int | None = None  # a limit on the switches that a simulation plays side by side
@@ -52,6 +53,10 @@ class Policy:
         else:
             chosen = (chances.cumsum(axis=1)[:, :-1] <= generator.random((len(queues), 1))).sum(axis=1)
         return permutations(self.ports)[chosen]
+
+    def unguarded(self) -> "Policy":
+        """The policy that acts wherever `guard` does not."""
+        return self
 
     def player(self, streams: Streams, generator: np.random.Generator) -> Callable[[Ints], Ints]:
         """What a simulation asks for the schedules of its switches in each slot. They have these arrival streams."""

@@ -48,10 +48,10 @@ def run(
     """Train the agents side by side, score them and the baselines, and write the results and the report.
 
     `settings`, and further keywords such as `steps=100_000`, override the recipes. `out` is a new folder, by default
-    under runs/; or that of an interrupted run with the same settings, which is then finished. `criterion`,
-    `slots` and `max_memory` are as in `baselines.evaluate`.
+    under runs/; or that of an interrupted run with the same settings, which is then finished. `criterion` is
+    what agents train for and are scored by. `slots` and `max_memory` are as in `baselines.evaluate`.
     """
-    scenario, settings = get_scenario(scenario), {**(settings or {}), **overrides}
+    scenario, settings = get_scenario(scenario), {"criterion": criterion, **(settings or {}), **overrides}
     runs = {name: RunSettings.of(name, scenario, seed, settings) for name in chosen_algorithms(algorithms, scenario)}
     scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": max_memory}
     request = make_request(scenario, **scoring)

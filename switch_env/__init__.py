@@ -6,11 +6,20 @@ from switch_env.catalog import SCENARIOS, get_scenario
 from switch_env.scenario import Scenario
 from switch_env.support import SwitchError, SwitchWarning
 from switch_env.traffic import Replay, Trace
-from switch_env.wrappers import Features, ShapedReward, VectorFeatures, VectorShapedReward, features
+from switch_env.wrappers import (
+    Features,
+    LongRunReward,
+    ShapedReward,
+    VectorFeatures,
+    VectorLongRunReward,
+    VectorShapedReward,
+    features,
+)
 
 __all__ = [
     "SCENARIOS",
     "Features",
+    "LongRunReward",
     "Replay",
     "Scenario",
     "ShapedReward",
@@ -18,6 +27,7 @@ __all__ = [
     "SwitchWarning",
     "Trace",
     "VectorFeatures",
+    "VectorLongRunReward",
     "VectorShapedReward",
     "features",
     "get_scenario",

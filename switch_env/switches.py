@@ -119,6 +119,12 @@ class Switches:
         self.memory[index] = new_memory(1, self.scenario.ports)
         self.seeded[index] = True
 
+    def after_service(self, before: Ints) -> Ints:
+        """What the last step's schedules left of the queues `before` it, shape (count, N²)."""
+        assert self.last
+        table, rows = self.last
+        return np.maximum(before - np.eye(table.shape[1], dtype=np.int64)[table[rows]].reshape(before.shape), 0)
+
     def masks(self) -> Bools:
         """Each switch's maximal schedules, shape (count, N!)."""
         if self.actions.kind != "permutation":

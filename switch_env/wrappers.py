@@ -7,9 +7,12 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from switch_env.support import Observations, number_between
+from switch_env.potential import Potential
+from switch_env.support import Observations, SwitchError, number_between
+from switch_env.switches import Switches
 
 FEATURES_PER_QUEUE = 4
+STRENGTH = 1.0
 
 
 def features(queues: Any) -> Observations:
@@ -53,6 +56,58 @@ class VectorShapedReward(VectorWrapper):
         # A vector env that resets in the same step moves the last slot's info aside.
         costs = info.get("cost", 0.0) + info.get("final_info", {}).get("cost", 0.0)
         return observations, self.scale * (rewards - costs), terminated, truncated, info
+
+
+class LongRunReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Pays a reward for training toward the long-run average cost with an ordinary discount, such as 0.99.
+
+    It is `ShapedReward`'s, less `strength` times the drift of a quadratic potential, all times `scale`; see
+    `switch_env/potential.py`. The loads in it are estimated from the arrivals seen. Use episodes of thousands of slots.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], scale: float = 1.0, strength: float = STRENGTH) -> None:
+        self.scale, strength = (
+            number_between("scale", scale, 0, np.inf),
+            number_between("strength", strength, 0, np.inf),
+        )
+        gym.utils.RecordConstructorArgs.__init__(self, scale=self.scale, strength=strength)
+        super().__init__(env)
+        self.potential = Potential(_switches_of(env).scenario.costs, strength)
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """The env's step, with the long-run reward."""
+        switches = _switches_of(self.env)
+        before = switches.queues.copy()
+        observation, _, terminated, truncated, info = self.env.step(action)
+        left = switches.after_service(before)
+        self.potential.observe(switches.queues - left)
+        return observation, self.scale * float(self.potential.rewards(before, left)[0]), terminated, truncated, info
+
+
+class VectorLongRunReward(VectorWrapper):
+    """`LongRunReward` for the native vector env, whose envs pool their estimate. A reset step still pays 0."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], scale: float = 1.0, strength: float = STRENGTH) -> None:
+        super().__init__(env)
+        self.scale = number_between("scale", scale, 0, np.inf)
+        self.potential = Potential(_switches_of(env).scenario.costs, number_between("strength", strength, 0, np.inf))
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """The env's step, with the long-run reward."""
+        switches = _switches_of(self.env)
+        before = switches.queues.copy()
+        observations, _, terminated, truncated, info = self.env.step(actions)
+        left, going_on = switches.after_service(before), info["_cost"]
+        self.potential.observe((switches.queues - left)[going_on])
+        rewards = self.scale * self.potential.rewards(before, left) * (going_on | info.get("_final_info", False))
+        return observations, rewards, terminated, truncated, info
+
+
+def _switches_of(env: Any) -> Switches:
+    switches = getattr(env.unwrapped, "_switches", None)
+    if not isinstance(switches, Switches):
+        raise SwitchError("This wrapper needs our scalar or native vector env below it; wrap each scalar env instead.")
+    return switches
 
 
 class Features(gym.ObservationWrapper[Observations, Any, Observations], gym.utils.RecordConstructorArgs):

@@ -7,7 +7,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import Tensor, nn
 
 from agents.algorithms.recipe import Recipe
-from agents.networks import action_network, value_network
+from agents.networks import value_network
 from switch_env.scenario import Scenario
 
 
@@ -16,7 +16,7 @@ class _Networks(nn.Module):
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
         super().__init__()
-        self.actor = action_network(recipe.network, scenario, recipe.hidden)
+        self.actor = recipe.actor(scenario)
         self.critic = value_network(recipe.network, scenario, recipe.hidden)
 
     def forward(self, queues: Tensor) -> tuple[Tensor, Tensor]:

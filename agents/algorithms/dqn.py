@@ -11,7 +11,6 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from agents.algorithms.recipe import Count, Recipe, Share, algorithm
-from agents.networks import action_network
 from switch_env.scenario import Scenario
 
 _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
@@ -78,8 +77,8 @@ class _QValues(nn.Module):
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
         super().__init__()
-        self.actor = action_network(recipe.network, scenario, recipe.hidden)
-        costs = np.ravel(scenario.costs) / (recipe.reward_scale * np.sum(scenario.costs))
+        self.actor = recipe.actor(scenario)
+        costs = np.ravel(scenario.costs) / recipe.reward_unit(scenario)
         self._costs = torch.tensor(costs, dtype=torch.float32) if recipe.reward == "service" else None
 
     def forward(self, queues: Tensor) -> Tensor:

@@ -10,6 +10,7 @@ from torch import nn
 
 from agents.algorithms.recipe import Recipe
 from agents.algorithms.training_env import TrainingEnv
+from agents.networks import KnownReward
 from switch_env.scenario import Scenario
 from switch_env.support import Observations
 
@@ -31,12 +32,15 @@ def build_model(scenario: Scenario, recipe: Recipe, seed: int) -> BaseAlgorithm:
     model = recipe.build(
         scenario,
         env=env,
-        gamma=scenario.discount,
+        gamma=recipe.discount_on(scenario),
         learning_rate=LinearSchedule(recipe.learning_rate, 0.0, 1.0),
         max_grad_norm=recipe.max_grad_norm,
         seed=model_seed % 2**32,
         device="cpu",
     )
+    for module in model.policy.modules():
+        if isinstance(module, KnownReward) and env.potential:
+            module.follow(env.potential)
     env.seed(traffic_seed)
     return model
 

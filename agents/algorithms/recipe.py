@@ -8,10 +8,12 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from stable_baselines3.common.base_class import BaseAlgorithm
-from torch import Tensor
+from torch import Tensor, nn
 
+from agents.networks import action_network
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_ENVS, MAX_PERMUTATION_PORTS, MAX_SLOTS, MAX_STEPS, SwitchError, brief, unknown
+from switch_env.wrappers import STRENGTH
 
 Count = Annotated[int, Field(ge=1, le=10**7)]
 Positive = Annotated[float, Field(gt=0)]
@@ -34,12 +36,36 @@ class Recipe(BaseModel):
     steps: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 4_000_000  # rounded up to a whole rollout
     envs: Annotated[int, Field(ge=1, le=MAX_ENVS)] = 512
     episode_slots: Annotated[int, Field(ge=2, le=MAX_SLOTS)] = 250
+    criterion: Literal["discounted", "average"] = "discounted"
+    discount: Annotated[float, Field(gt=0, lt=1)] = 0.99  # what the learner uses under the average criterion
+    strength: Positive = STRENGTH  # of the potential in that criterion's shaped reward
+    drawn_share: Share = 0.25  # of episodes, which begin at a drawn state and not at the scenario's
+    drawn_reach: Annotated[int, Field(ge=1, le=10**6)] = 15  # packets; the longest queue of a drawn state
+    guard: bool = True  # whether c-max-weight acts far out, which makes the policy stable
     reward: Literal["shaped", "service"] = "shaped"
     control_variate: bool = True  # cancel arrival noise; for the shaped reward, discrete actions and i.i.d. arrivals
     reward_scale: Positive = 6.0  # rewards are centred, then divided by this times the sum of the costs
     learning_rate: Positive = 8e-3  # Adam's at the start; it falls linearly to 0
     batch_size: Annotated[int, Field(ge=2, le=10**6)] = 2048  # steps per gradient step
     max_grad_norm: Positive = 5.0
+
+    @property
+    def has_potential(self) -> bool:
+        """Whether it trains on the long-run reward."""
+        return self.criterion == "average" and self.reward == "shaped"
+
+    def discount_on(self, scenario: Scenario) -> float:
+        """The learner's discount."""
+        return self.discount if self.criterion == "average" else scenario.discount
+
+    def reward_unit(self, scenario: Scenario) -> float:
+        """What rewards are divided by."""
+        return self.reward_scale * float(np.sum(scenario.costs))
+
+    def actor(self, scenario: Scenario) -> nn.Module:
+        """An untrained network to choose actions."""
+        unit = self.reward_unit(scenario) if self.has_potential else None
+        return action_network(self.network, scenario, self.hidden, unit)
 
     @property
     def steps_per_update(self) -> int:
@@ -91,7 +117,7 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
     if algorithm not in RECIPES:
         raise unknown("algorithm", algorithm, RECIPES)
     table = tomllib.loads(files("agents").joinpath("recipes.toml").read_text("utf-8")).get(algorithm, {})
-    variants = {kind: table.pop(kind, None) for kind in ("ports", "scores")}
+    variants = {kind: table.pop(kind, None) for kind in ("ports", "scores", "average")}
     given = _own_overrides(algorithm, overrides or {})
     by_size = "flat" if scenario.ports == 2 else "ports" if scenario.ports <= _SHARED_PORTS else "scores"
     kind = str(given.get("network", by_size if variants.get(by_size) or by_size == "flat" else "ports"))
@@ -102,7 +128,10 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
             f"{algorithm} with the {kind} network chooses among N! schedules, up to {MAX_PERMUTATION_PORTS} ports, "
             f"and this switch has {scenario.ports}; train ppo with the scores network."
         )
-    settings = {"network": kind} | table | (variants.get(kind) or {}) | given
+    settings = {"network": kind} | table | (variants.get(kind) or {})
+    if given.get("criterion") == "average":
+        settings |= variants["average"] or {}
+    settings |= given
     recipe = parse_recipe(algorithm, settings)
     if "envs" not in given:
         envs = min(recipe.envs, recipe.envs * recipe.steps // (_MIN_UPDATES * recipe.steps_per_update))

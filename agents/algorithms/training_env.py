@@ -9,11 +9,12 @@ from agents.algorithms.control_variate import ArrivalNoise
 from agents.algorithms.recipe import Recipe
 from agents.vec_env import SB3VecEnv, Step
 from switch_env.actions import service_masks
+from switch_env.potential import Potential
 from switch_env.scenario import Scenario
-from switch_env.support import Observations
+from switch_env.support import Ints, Observations
 from switch_env.traffic import CLOCK
 from switch_env.vector_env import SwitchVectorEnv
-from switch_env.wrappers import VectorShapedReward
+from switch_env.wrappers import VectorLongRunReward, VectorShapedReward
 
 _CENTRING = 0.01  # how far the running mean of the reward moves in one slot
 
@@ -27,15 +28,19 @@ class TrainingEnv(SB3VecEnv):
     def __init__(self, scenario: Scenario, recipe: Recipe, value: Callable[[Observations], Observations]) -> None:
         actions = "scores" if recipe.network == "scores" else "permutation"
         self._native = SwitchVectorEnv(recipe.envs, scenario, actions, recipe.episode_slots)
-        super().__init__(VectorShapedReward(self._native) if recipe.reward == "shaped" else self._native)
-        self._unit = recipe.reward_scale * float(np.sum(scenario.costs))
+        rewarded: Any = VectorShapedReward(self._native) if recipe.reward == "shaped" else self._native
+        if recipe.has_potential:
+            rewarded = VectorLongRunReward(self._native, strength=recipe.strength)
+        super().__init__(rewarded)
+        self.potential: Potential | None = getattr(rewarded, "potential", None)
+        self._recipe, self._unit = recipe, recipe.reward_unit(scenario)
         self._mean = np.zeros(1)
         self._returns, self._lengths = np.zeros(recipe.envs), np.zeros(recipe.envs, dtype=np.int64)
         self._no_infos: list[dict[str, Any]] = [{}] * recipe.envs
         self._noise = None
         if recipe.control_variate and recipe.reward == "shaped" and actions == "permutation" and scenario.iid:
             self._noise = ArrivalNoise(scenario.ports**2, value)
-            self._masks, self._discount = service_masks(scenario.ports).astype(np.float32), scenario.discount
+            self._masks, self._discount = service_masks(scenario.ports).astype(np.float32), recipe.discount_on(scenario)
 
     def reset(self) -> Any:
         """Reset, with first episodes of every length, so that each batch mixes young and old episodes."""
@@ -45,6 +50,20 @@ class TrainingEnv(SB3VecEnv):
         if recording := scenario.replay or scenario.trace:  # … and every part of the recording
             length = recording.slots * (len(scenario.replay.matrices) if scenario.replay else 1)
             state["memory"][:, CLOCK] = spread * length // self.num_envs
+        return self._draw_starts(observations, spread)
+
+    def _draw_starts(self, observations: Observations, fresh: Ints) -> Observations:
+        """Move some of the envs that have just been reset to drawn states.
+
+        Each queue is non-empty with chance 1 / N, and its length is then log-uniform. The draws come from NumPy's
+        global generator, which SB3 seeds and checkpoints keep.
+        """
+        recipe, ports = self._recipe, self._native.scenario.ports
+        if recipe.drawn_share and len(fresh):
+            moved = fresh[np.random.random(len(fresh)) < recipe.drawn_share]
+            busy, size = np.random.random((2, len(moved), ports**2))
+            lengths = (busy < 1 / ports) * np.floor((recipe.drawn_reach + 1) ** size)
+            observations[moved] = self._native.state_arrays()["queues"][moved] = lengths
         return observations
 
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
@@ -67,9 +86,11 @@ class TrainingEnv(SB3VecEnv):
         if self._noise:
             left = np.maximum(before - self._masks.take(self._actions, axis=0), 0)
             rewards -= self._discount * self._noise(left, reached)
-        return observations, rewards, dones, infos
+        return self._draw_starts(observations, np.flatnonzero(dones)), rewards, dones, infos
 
     def state_arrays(self) -> dict[str, Any]:
         """The live arrays that make up the whole state."""
         own = {"mean": self._mean, "returns": self._returns, "lengths": self._lengths}
-        return self._native.state_arrays() | own | (self._noise.arrays if self._noise else {})
+        for part in (self._noise, self.potential):
+            own |= part.arrays if part else {}
+        return self._native.state_arrays() | own

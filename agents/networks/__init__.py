@@ -2,8 +2,9 @@
 
 from agents.networks.designs import action_network, value_network
 from agents.networks.flat import FlatValue
+from agents.networks.known_reward import KnownReward
 from agents.networks.ports import PortValue
 from agents.networks.post_service import PostService
 from agents.networks.queue_scores import QueueScores
 
-__all__ = ["FlatValue", "PortValue", "PostService", "QueueScores", "action_network", "value_network"]
+__all__ = ["FlatValue", "KnownReward", "PortValue", "PostService", "QueueScores", "action_network", "value_network"]

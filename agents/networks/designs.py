@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from torch import nn
 
 from agents.networks.flat import FlatValue
+from agents.networks.known_reward import KnownReward
 from agents.networks.ports import PortValue
 from agents.networks.post_service import PostService
 from agents.networks.queue_scores import QueueScores
@@ -16,8 +17,12 @@ def value_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Mo
     return (FlatValue if kind == "flat" else PortValue)(scenario, hidden).float()
 
 
-def action_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Module:
-    """The network that a policy consists of: scores of the schedules, or for the kind "scores" of the queues."""
+def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_unit: float | None = None) -> nn.Module:
+    """The network that a policy consists of: scores of the schedules, or for the kind "scores" of the queues.
+
+    With a `reward_unit`, a schedule's score includes its long-run reward.
+    """
     if kind == "scores":
         return QueueScores(scenario, hidden).float()
-    return PostService(scenario, value_network(kind, scenario, hidden), prune=kind == "ports")
+    known = None if reward_unit is None else KnownReward(scenario, reward_unit)
+    return PostService(scenario, value_network(kind, scenario, hidden), kind == "ports", known)

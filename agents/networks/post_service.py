@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from agents.networks.known_reward import KnownReward
 from switch_env.actions import permutations, service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import Bools, Ints, Observations, kernel
@@ -15,24 +16,29 @@ class PostService(nn.Module):
     """Scores each schedule by the state that it leaves, `W((q − s)⁺)`: shape (B, N!). One W serves all actions.
 
     With `prune`, only maximal matchings of the non-empty queues are scored; and where all costs are equal, only those
-    of the largest size.
+    of the largest size. A `known` reward is added to each score.
     """
 
-    def __init__(self, scenario: Scenario, value: nn.Module, prune: bool) -> None:
+    def __init__(self, scenario: Scenario, value: nn.Module, prune: bool, known: KnownReward | None = None) -> None:
         super().__init__()
-        self.value = value
+        self.value, self.known = value, known
         self._masks, self._schedules = service_masks(scenario.ports).astype(np.float32), permutations(scenario.ports)
         self._prune, self._equal_costs = prune, len(np.unique(scenario.costs)) == 1
+
+    def _score(self, before: Observations, served: Observations) -> Tensor:
+        left, known = np.maximum(before - served, 0), getattr(self, "known", None)  # pickles of 0.1.0 lack it
+        values: Tensor = self.value(torch.from_numpy(left))
+        return values if known is None else values + known(before, left)
 
     def forward(self, queues: Tensor) -> Tensor:
         """The scores."""
         states, masks = queues.contiguous().numpy(), self._masks
         if not self._prune:
-            left = np.maximum(np.repeat(states, len(masks), axis=0) - np.tile(masks, (len(states), 1)), 0)
-            return self.value(torch.from_numpy(left)).view(len(states), -1)
+            before = np.repeat(states, len(masks), axis=0)
+            return self._score(before, np.tile(masks, (len(states), 1))).view(len(states), -1)
         chosen = candidates(states, self._schedules, self._equal_costs)
         rows, actions = np.nonzero(chosen)
-        values = self.value(torch.from_numpy(np.maximum(states[rows] - masks[actions], 0)))
+        values = self._score(states[rows], masks[actions])
         scores = values.new_full(chosen.shape, -torch.inf).masked_scatter(torch.from_numpy(chosen), values)
         return torch.where(torch.from_numpy(chosen), scores, scores.detach().amax(1, keepdim=True) - _RULED_OUT)
 

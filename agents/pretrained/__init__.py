@@ -8,8 +8,10 @@ PREFIX = "pretrained:"
 
 
 def _files() -> dict[str, Path]:
-    paths = sorted(Path(__file__).parent.glob("*/*.safetensors"))
-    return {f"{PREFIX}{path.parent.name}/{path.stem}": path for path in paths}
+    home = Path(__file__).parent
+    return {
+        PREFIX + path.relative_to(home).with_suffix("").as_posix(): path for path in sorted(home.rglob("*.safetensors"))
+    }
 
 
 def pretrained_names() -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from agents.algorithms import Recipe, get_recipe, parse_recipe
 from agents.storage.locks import locked
+from baselines.evaluation import AVERAGE, check_criterion
 from switch_env.catalog import SCENARIOS, get_scenario
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import (
@@ -22,6 +23,7 @@ from switch_env.support import (
 
 SETTINGS, POLICY, RESULT = "run.json", "policy.safetensors", "result.json"
 CHECKPOINT, EVENTS = "checkpoint.safetensors", "tensorboard"
+_BEFORE_VERSION_2 = {"drawn_share": 0.0, "guard": False}  # how runs trained before these were settings
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,9 @@ class RunSettings:
     @classmethod
     def of(cls, algorithm: str, scenario: Scenario, seed: int, overrides: Mapping[str, Any]) -> "RunSettings":
         """The settings for the algorithm's recipe, with some of it overridden."""
-        return cls(
-            algorithm, scenario, whole_number("seed", seed, 0, MAX_SEED), get_recipe(algorithm, scenario, overrides)
-        )
+        seed, recipe = whole_number("seed", seed, 0, MAX_SEED), get_recipe(algorithm, scenario, overrides)
+        check_criterion(recipe.criterion, scenario)
+        return cls(algorithm, scenario, seed, recipe)
 
     @classmethod
     def read(cls, folder: Path) -> "RunSettings":
@@ -52,7 +54,7 @@ class RunSettings:
         except (KeyError, SwitchError) as error:
             raise SwitchError(f"{folder / SETTINGS} is damaged or incomplete: {error}") from error
         try:
-            recipe = parse_recipe(document["algorithm"], document["settings"])
+            recipe = parse_recipe(document["algorithm"], _BEFORE_VERSION_2 | document["settings"])
             return cls(document["algorithm"], scenario, whole_number("seed", document["seed"], 0, MAX_SEED), recipe)
         except (KeyError, TypeError, SwitchError) as error:
             raise SwitchError(f"{folder / SETTINGS} is damaged: {error}. Restore it from a copy.") from error
@@ -76,8 +78,10 @@ class RunSettings:
     def command(self) -> str:
         """The command that trains this policy again."""
         words = ["switch-bench", "train", self.algorithm, *_scenario_flags(self.scenario), "--seed", str(self.seed)]
-        usual = get_recipe(self.algorithm, self.scenario, {"steps": self.recipe.steps, "network": self.recipe.network})
-        words += ["--steps", str(self.recipe.steps)]
+        usual = get_recipe(
+            self.algorithm, self.scenario, self.recipe.model_dump(include={"steps", "network", "criterion"})
+        )
+        words += ["--steps", str(self.recipe.steps), *["--criterion", AVERAGE] * (self.recipe.criterion == AVERAGE)]
         defaults = usual.model_dump() | {"network": "flat" if self.scenario.ports == 2 else None}
         for key, value in self.recipe.model_dump().items():
             if value != defaults[key]:

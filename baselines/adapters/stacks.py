@@ -21,7 +21,8 @@ _OURS = ("gymnasium.", "stable_baselines3.", "switch_env.", "baselines.")
 _PASSIVE = {
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection"),
     *("NormalizeReward", "Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "HumanRendering"),
-    *("ShapedReward", "VectorShapedReward", "RegretInfo", "VectorRegretInfo"),
+    *("ShapedReward", "VectorShapedReward", "LongRunReward", "VectorLongRunReward"),
+    *("RegretInfo", "VectorRegretInfo"),
 }
 Base = SwitchEnv | SwitchVectorEnv
 

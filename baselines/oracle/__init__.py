@@ -9,12 +9,14 @@ from baselines.oracle.occupancy import Occupancy, can_occupy, occupy
 from baselines.oracle.port_load import port_load_bound
 from baselines.oracle.regions import ACTION_NAMES, REGIONS, Structure, region
 from baselines.oracle.solver import OptimalPolicy, Solution, can_solve, solve
+from baselines.oracle.starts import Limits, optimal_start, rough_worst_gap, worst_start
 
 __all__ = [
     "ACTION_NAMES",
     "MAX_DEPTH",
     "REGIONS",
     "DecisionPicture",
+    "Limits",
     "Occupancy",
     "OptimalPolicy",
     "Solution",
@@ -28,10 +30,13 @@ __all__ = [
     "look_ahead_depth",
     "make_look_ahead",
     "occupy",
+    "optimal_start",
     "port_load_bound",
     "region",
     "require_oracle",
+    "rough_worst_gap",
     "solve",
     "switching_curves",
     "why_no_oracle",
+    "worst_start",
 ]

@@ -96,19 +96,27 @@ class Box:
         return np.zeros((count, self.shape[2] * self.shape[3]))
 
     def backups(
-        self, values: Floats, discount: float, rewards: Floats, offsets: Sequence[Floats], endless: Sequence[int] = ()
+        self,
+        values: Floats,
+        discount: float,
+        rewards: Floats,
+        offsets: Sequence[Floats],
+        endless: Sequence[int] = (),
+        cross: Floats | None = None,
     ) -> Callable[..., None]:
         """`sweep(count, post=None)`: Bellman backups of `values` in place; see `stencil.backward`.
 
         `offsets` has one vector per axis. A queue in `endless` never empties once it has reached its cap.
+        With `cross`, a policy's chance of cross in each state, they are that policy's backups.
         """
+        policy = np.empty((0, 0, 0)) if cross is None else self._planar(cross)
         outer, plane = offsets[0][:, None] + offsets[1], (offsets[2][:, None] + offsets[3]).ravel()
         bands = self._bands(discount, True, endless)
         recent, ring, planes = self._planes(self.shape[1] + 1), self._planes(len(bands.q12)), self._planes(2)
 
         def sweep(count: int, post: Floats | None = None) -> None:
             kept = recent if post is None else post.reshape(-1, len(plane))
-            backward(self._planar(values), bands, rewards, outer, plane, kept, ring, planes, count)
+            backward(self._planar(values), bands, rewards, policy, outer, plane, kept, ring, planes, count)
 
         return sweep
 

@@ -6,6 +6,7 @@ Rewards lie in [0, r_max] once it is left, whatever the policy does, which bound
 Average: the stationary law of the chain that drops overflow, with an estimate of what the box leaves out.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -58,7 +59,7 @@ def occupy(
     scale, work = least_cost(scenario, criterion), 0
     while True:
         box = Box(scenario, growth.caps, 1e-13 if average else tail_cut(scenario, tolerance))
-        mass, cross = extended(mass, box.shape, "constant"), _tabulate(policy, box, cross)
+        mass, cross = extended(mass, box.shape, "constant"), tabulate(policy, box, cross)
         chain = (_Stationary if average else _Discounted)(box, mass, cross)
         # Sweep only as precisely as the box deserves: a rough pass shows whether it is too small.
         target = max(tolerance, 1e-2) * scale
@@ -84,11 +85,18 @@ def occupy(
     evaluation = Evaluation(
         *(policy.name, scenario, criterion, (low + high) / 2, low, high, EXACT if closed else BRACKET, note),
         stable=True if average else None,
+        guard_share=_share_above(mass, policy.guard.above) if policy.guard else None,
     )
     return Occupancy(evaluation, box, mass, cross)
 
 
-def _tabulate(policy: Policy, box: Box, known: Floats) -> Floats:
+def _share_above(mass: Floats, backlog: int) -> float:
+    """The share of the mass in states with more packets than this."""
+    totals = functools.reduce(np.add.outer, [np.arange(size, dtype=np.int32) for size in mass.shape])
+    return max(float(mass[totals > backlog].sum() / mass.sum()), 0.0)
+
+
+def tabulate(policy: Policy, box: Box, known: Floats) -> Floats:
     """The policy's chance of cross over a box, asking only about the states that `known` lacks."""
     table = np.full(box.shape, np.nan)
     table[tuple(map(slice, known.shape))] = known

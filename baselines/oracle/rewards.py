@@ -4,6 +4,7 @@ import numpy as np
 
 from baselines.evaluation import AVERAGE
 from switch_env.scenario import Scenario
+from switch_env.support import Floats, Ints
 
 
 def cost_from_value(scenario: Scenario, value: float) -> float:
@@ -11,6 +12,12 @@ def cost_from_value(scenario: Scenario, value: float) -> float:
     beta, costs = scenario.discount, np.ravel(scenario.costs)
     inflow = beta * (costs @ np.ravel(scenario.rates)) / (1 - beta)
     return float((costs @ scenario.start + inflow - beta * value) / (1 - beta))
+
+
+def costs_from_values(scenario: Scenario, starts: Ints, values: Floats) -> Floats:
+    """`cost_from_value` for other starts, shape (B, N²)."""
+    held = (starts - scenario.start) @ np.ravel(scenario.costs)
+    return cost_from_value(scenario, 0.0) + (held - scenario.discount * values) / (1 - scenario.discount)
 
 
 def least_cost(scenario: Scenario, criterion: str) -> float:

@@ -41,6 +41,11 @@ class Growth:
         self.caps = self._toward(self._start + _FIRST_ROOM)
         self._before: dict[int, tuple[int, float]] = {}
 
+    def reach(self, caps: Sequence[int]) -> None:
+        """Go straight to these caps, or as far toward them as memory allows."""
+        self.caps = tuple((self._start + 2).tolist())
+        self.caps = self._toward(np.maximum(caps, self.caps))
+
     def grow(self, losses: Floats, budget: float, spread: float = 30) -> bool:
         """Extend the axes whose share of the error, `losses`, is too large. False where memory allows no more.
 

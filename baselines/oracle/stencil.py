@@ -83,6 +83,7 @@ def backward(
     values: Floats,
     bands: Bands,
     rewards: Floats,
+    policy: Floats,
     outer_offset: Floats,
     plane_offset: Floats,
     post: Floats,
@@ -92,6 +93,7 @@ def backward(
 ) -> None:
     """`V(q) ← max_s r(q, s) + W((q − s)⁺)` with `W(y) = β E V(y + A) + offset(y)`, `sweeps` times.
 
+    Where `policy` is not empty, its chance of cross in each state takes the place of the maximum.
     `post` is a ring of planes that receives W. It needs one plane more than a slab, and keeps all of the last sweep's
     W if it has the size of the box. `ring` (a plane per tap of the second axis) and the two `planes` are scratch.
     """
@@ -112,7 +114,11 @@ def backward(
                 at = i * n12 + j
                 _pull_columns(post[at % len(post)], bands.q22, two, plane_offset, outer_offset[i, j])
                 straight, cross = post[(at - n12 * (i > 0)) % len(post)], post[(at - (j > 0)) % len(post)]
-                _choose(values[i, j], straight, cross, rewards[0] * (i > 0), rewards[1] * (j > 0), rewards, row)
+                r11, r12 = rewards[0] * (i > 0), rewards[1] * (j > 0)
+                if len(policy):
+                    _follow(values[i, j], policy[i, j], straight, cross, r11, r12, rewards, row)
+                else:
+                    _choose(values[i, j], straight, cross, r11, r12, rewards, row)
 
 
 @inline
@@ -131,6 +137,24 @@ def _choose(out: Floats, straight: Floats, cross: Floats, r11: float, r12: float
         a, b = straight[p] + full_straight, above[p] + r12
         target[p] = a if a > b else b
     out[0] = max(straight[0] + r11, cross[0] + r12)
+
+
+@inline
+def _follow(
+    out: Floats, chance: Floats, straight: Floats, cross: Floats, r11: float, r12: float, rewards: Floats, row: int
+) -> None:
+    """`_choose` for a policy that serves cross with this `chance`."""
+    full_straight, full_cross = r11 + rewards[3], r12 + rewards[2]
+    target, left, weight = out[row:], straight[row - 1 :], chance[row:]
+    for p in range(len(target)):
+        a = left[p] + full_straight
+        target[p] = a + weight[p] * (cross[p] + full_cross - a)
+    for first in range(np.uint64(row), np.uint64(len(out)), np.uint64(row)):  # q22 is empty
+        a = straight[first] + r11
+        out[first] = a + chance[first] * (cross[first - np.uint64(row)] + full_cross - a)
+    for p in range(row):  # q21 is empty
+        a = straight[p - 1] + full_straight if p else straight[0] + r11
+        out[p] = a + chance[p] * (cross[p] + r12 - a)
 
 
 @kernel

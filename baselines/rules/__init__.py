@@ -1,6 +1,7 @@
 """Scheduling rules, one file for each rule or family. They run as compiled code, at any N."""
 
 from baselines.rules.decision import Scheduler, decide, new_scheduler, reads_requests
+from baselines.rules.guard import Guard, Guarded
 from baselines.rules.policies import IterativeRule, Rule, make_rule, number_in
 from baselines.rules.rule import POLICIES, find_requests, looking_at, set_request
 from baselines.rules.weighing import weight_rule
@@ -8,6 +9,8 @@ from switch_env.support import import_all
 
 __all__ = [
     "POLICIES",
+    "Guard",
+    "Guarded",
     "IterativeRule",
     "Rule",
     "Scheduler",

@@ -3,8 +3,9 @@
 from baselines.evaluation import Regret, StateRegret
 from baselines.scoring.catalog import is_baseline, make, standard_rules
 from baselines.scoring.comparison import compare
+from baselines.scoring.guards import distant_guard, guarded
 from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
-from baselines.scoring.request import MIN_SLOTS, make_request
+from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret
 from baselines.scoring.watch import Watch, compile_kernels
 
@@ -15,9 +16,12 @@ __all__ = [
     "StateRegret",
     "VectorRegretInfo",
     "Watch",
+    "all_columns",
     "compare",
     "compile_kernels",
+    "distant_guard",
     "evaluate",
+    "guarded",
     "is_baseline",
     "make",
     "make_request",

@@ -1,7 +1,7 @@
 """What a caller of `evaluate` asks for, checked before any work, and which method that allows."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, SIMULATED, TOLERANCES, Evaluation, check_criterion
 from baselines.oracle import Solution, can_occupy, can_solve, is_closed, require_oracle, solve, why_no_oracle
@@ -11,6 +11,8 @@ from switch_env.support import MAX_SEED, MAX_SLOTS, SOLVER_MEMORY, SwitchError, 
 
 METHODS = ("auto", EXACT, SIMULATED)
 MIN_SLOTS = 100
+ANY_START = 10  # packets, in leaderboards and the monitor
+_MAX_ANY_START = 60
 AUTO_MEMORY = 2**30  # bytes; past this, or past the work below, "auto" simulates
 MAX_WORK = {"auto": 6e9, EXACT: 1e11}  # state updates, at about 3·10⁸ a second
 
@@ -26,6 +28,8 @@ class Request(NamedTuple):
     tolerance: float
     max_memory: float
     regret: bool
+    any_start: int | None
+    long_run: bool
 
     @property
     def box_memory(self) -> float:
@@ -66,6 +70,8 @@ def make_request(
     tolerance: float | None = None,
     max_memory: float = SOLVER_MEMORY,
     regret: bool = False,
+    any_start: int | None = None,
+    long_run: bool = False,
 ) -> Request:
     """Refuse what `evaluate` cannot do on this scenario."""
     check_criterion(criterion, scenario)
@@ -73,10 +79,10 @@ def make_request(
         raise unknown("method", method, METHODS)
     if method == EXACT:
         require_oracle(scenario, "Exact evaluation")
-    if regret:
-        require_oracle(scenario, "Regret")
+    for what in ["Regret"] * regret + ["The gap from any start"] * (any_start is not None):
+        require_oracle(scenario, what)
         if criterion != DISCOUNTED:
-            raise SwitchError("Regret splits the discounted gap; use the discounted criterion.")
+            raise SwitchError(f"{what} belongs to the discounted cost; use the discounted criterion.")
     return Request(
         *(scenario, criterion, method),
         slots=None if slots is None else whole_number("slots", slots, MIN_SLOTS, MAX_SLOTS),
@@ -84,4 +90,13 @@ def make_request(
         tolerance=TOLERANCES[criterion] if tolerance is None else number_between("tolerance", tolerance, 0, 1),
         max_memory=number_between("max_memory", max_memory, 0, math.inf),
         regret=regret,
+        any_start=None if any_start is None else whole_number("any_start", any_start, 0, _MAX_ANY_START),
+        long_run=long_run and criterion == DISCOUNTED,
     )
+
+
+def all_columns(scenario: Scenario, criterion: str) -> dict[str, Any]:
+    """The keywords of `evaluate` for all that a leaderboard can show here."""
+    if criterion != DISCOUNTED:
+        return {}
+    return {"long_run": True} | ({} if why_no_oracle(scenario) else {"any_start": ANY_START})

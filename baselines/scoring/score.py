@@ -8,6 +8,7 @@ from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, Evaluation, Regret
 from baselines.oracle import Occupancy, OptimalPolicy, occupy, require_oracle, why_no_oracle
 from baselines.policy import Policy
 from baselines.scoring.catalog import resolve
+from baselines.scoring.columns import with_any_start, with_long_run
 from baselines.scoring.regret_split import regret_of
 from baselines.scoring.request import MAX_WORK, Request, make_request
 from baselines.simulation import simulate
@@ -26,6 +27,8 @@ def evaluate(
     tolerance: float | None = None,
     max_memory: float = SOLVER_MEMORY,
     regret: bool = False,
+    any_start: int | None = None,
+    long_run: bool = False,
     env: Any = None,
     deterministic: bool = True,
 ) -> Evaluation:
@@ -41,15 +44,18 @@ def evaluate(
         tolerance: the relative width of an exact interval.
         max_memory: in bytes, for exact methods.
         regret: whether to split an exact discounted cost's excess over states, in the same computation.
+        any_start: also find the worst gap over every start with at most this many packets.
+        long_run: whether to add a quick long-run cost to a discounted one.
         env: the Gymnasium env or SB3 VecEnv that the agent trained in, whose wrappers it is scored through. It is
             left as it is. By default a live model's own, and otherwise raw queue lengths.
         deterministic: whether a model takes its likeliest action. Otherwise its stochastic policy is scored.
     """
     scenario = get_scenario(scenario)
-    request = make_request(scenario, criterion, method, slots, seed, tolerance, max_memory, regret)
+    request = make_request(scenario, criterion, method, slots, seed, tolerance, max_memory, regret, any_start, long_run)
     policy = resolve(policy, scenario, criterion, request.max_memory, env, deterministic)
     result = _exactly(policy, request) if request.allows_exact(policy) else _simulated(policy, request)
-    return _against_the_optimum(_with_remarks(result, policy), request)
+    result = _against_the_optimum(_with_remarks(result, policy), request)
+    return with_long_run(with_any_start(result, policy, request), policy, request)
 
 
 def regret(

@@ -1,21 +1,23 @@
 """Scores of a policy that is still learning: quick ones on the way, and a full one at its end."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from baselines.evaluation import DISCOUNTED, EXACT, Evaluation
-from baselines.oracle import DecisionPicture, can_occupy, can_solve, curves_of, occupy, solve
+from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, Evaluation
+from baselines.oracle import DecisionPicture, can_occupy, can_solve, curves_of, occupy, rough_worst_gap, solve
 from baselines.policy import Policy
 from baselines.scoring.catalog import make
 from baselines.scoring.regret_sampling import sample_cost
-from baselines.scoring.request import AUTO_MEMORY, MIN_SLOTS
+from baselines.scoring.request import ANY_START, AUTO_MEMORY, MIN_SLOTS, all_columns
 from baselines.scoring.score import evaluate, with_gap
 from baselines.simulation import quick_cost, simulate
 from switch_env.scenario import Scenario
 from switch_env.support import SOLVER_MEMORY
 
 _REFERENCE_LIMITS = 2e-4, 2**27, 1e9  # the tolerance, bytes and state updates of a reference line
+_QUICK_STATES = 4e6
 
 
 def compile_kernels() -> None:
@@ -42,11 +44,21 @@ class Watch:
             return with_gap(sample_cost(policy, self._solution), self.optimum)
         return quick_cost(policy, self._scenario)
 
-    def final(self, policy: Policy) -> Evaluation:
-        """The score, with its regret. With no optimum it is one more estimate: rivals must share its arrivals."""
+    def estimate_any_start(self, policy: Policy) -> float | None:
+        """A quick estimate of the worst gap from any start, in percent, where the oracle's box is small enough."""
+        if not self._solution or math.prod(max(cap, ANY_START) for cap in self._solution.caps) > _QUICK_STATES:
+            return None
+        return rough_worst_gap(policy, self._scenario, ANY_START, self._solution.caps)
+
+    def final(self, policy: Policy, criterion: str) -> Evaluation:
+        """The score, with all its columns. With no optimum it is a rough one: rivals must share its arrivals."""
+        scenario, memory = self._scenario, self._max_memory
+        if criterion == AVERAGE:
+            slots = None if self.optimum else max(1_000_000 // scenario.ports**2, MIN_SLOTS)
+            return evaluate(policy, scenario, criterion=AVERAGE, slots=slots, max_memory=memory)
         if not self.optimum:
             return self.estimate(policy)
-        return evaluate(policy, self._scenario, regret=True, max_memory=self._max_memory)
+        return evaluate(policy, scenario, regret=True, max_memory=memory, **all_columns(scenario, criterion))
 
     def references(self) -> list[Evaluation]:
         """The optimum and the usual rules, as precisely as a line on a chart needs."""

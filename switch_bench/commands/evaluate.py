@@ -24,6 +24,10 @@ def evaluate(
     slots: f.Slots = None,
     seed: Annotated[int, Option(help="The seed of simulated traffic.")] = 0,
     regret: Annotated[bool, Option("--regret", help="Split each gap over regions and states.")] = False,
+    any_start: Annotated[
+        int | None, Option(metavar="K", help="Also give the worst gap from any start with at most K packets.")
+    ] = None,
+    long_run: Annotated[bool, Option("--long-run", help="Also give a quick long-run cost.")] = False,
     env: Annotated[
         str | None, Option(metavar="MODULE:MAKE", help="A function that returns the env that your agent trained in.")
     ] = None,
@@ -37,6 +41,7 @@ def evaluate(
     from switch_bench.results import print_regret, print_results
 
     scoring = {"criterion": criterion, "method": method, "slots": slots, "seed": seed, "regret": regret}
+    scoring |= {"any_start": any_start, "long_run": long_run}
     results = switch_bench.evaluate(
         policies,
         f.scenario_from(flags) if flags else None,

@@ -20,7 +20,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout, a
 Seed = Annotated[int | None, Option(help="The seed of the run.", show_default="0")]
 Steps = Annotated[int | None, Option(help="Env steps to train for.", show_default="the recipe's")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A new or empty folder.", show_default="under runs/")]
-Criterion = Annotated[str, Option(metavar="discounted|average", help="The cost to report.")]
+Criterion = Annotated[str, Option(metavar="discounted|average", help="The cost to report, and to train for.")]
 Slots = Annotated[int | None, Option(help="Slots that a simulation measures in all.", show_default="by size and load")]
 MaxMemory = Annotated[str, Option(metavar="SIZE", help="The exact solver's limit: GiB, or with a unit, as in 500MiB.")]
 Reward = Annotated[str | None, Option(metavar="shaped|service", help="service trains on plain r(q, s).")]

@@ -16,6 +16,9 @@ def train(
     seed: f.Seed = None,
     steps: f.Steps = None,
     out: f.Out = None,
+    criterion: Annotated[
+        str | None, Option(metavar="discounted|average", help="The cost to train for.", show_default="discounted")
+    ] = None,
     reward: f.Reward = None,
     overrides: f.Set = None,
     config: f.Config = None,
@@ -27,7 +30,7 @@ def train(
     from switch_env import SwitchError
 
     if resume and (
-        flags or any(item is not None for item in (algorithm, seed, steps, out, reward, config)) or overrides
+        flags or any(item is not None for item in (algorithm, seed, steps, out, criterion, reward, config)) or overrides
     ):
         raise SwitchError("--resume goes on with the settings in the run folder; give it alone.")
     if resume:
@@ -35,5 +38,5 @@ def train(
     elif algorithm is None:
         raise SwitchError("Name what to train, dqn or ppo, or give --resume DIR.")
     else:
-        settings = f.recipe_overrides(config, overrides, steps=steps, reward=reward)
+        settings = f.recipe_overrides(config, overrides, steps=steps, criterion=criterion, reward=reward)
         start_run(algorithm, f.scenario_from(flags), seed or 0, settings, out, as_json)

@@ -130,6 +130,7 @@ def _method(rows: Sequence[Row], scenario: Scenario) -> Block:
         facts |= dict.fromkeys(("rates", "costs", "start"), "in the results file")
     stated = "; ".join(f"{key} {_rounded(value)}" for key, value in facts.items() if key != "name")
     lines = [f"{row['policy']}: {row['note']}" for row in rows]
+    lines += [f"{row['policy']}, long run: {row['long_run_note']}" for row in rows if "long_run_note" in row]
     return Block("method", "How each figure was obtained", f"Scenario: {stated}.", lines=lines)
 
 

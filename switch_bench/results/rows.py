@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import baselines
 from baselines.evaluation import DISCOUNTED, EXACT
 from baselines.oracle import why_no_oracle
-from baselines.scoring import standard_rules
+from baselines.scoring import all_columns, standard_rules
 from switch_bench.results.contestants import load_agent
 from switch_bench.results.documents import read_results
 from switch_bench.terminal import printable
@@ -45,15 +45,16 @@ def score_runs(
     """
     from agents.storage import RESULT
 
-    rows, again = {}, {}
+    rows, again, criterion = {}, {}, scoring.get("criterion", DISCOUNTED)
+    columns = all_columns(scenario, criterion)
     for name, folder in runs.items():
         result = read_results(folder / RESULT)
         own = result["results"][0]
-        if own["method"] == EXACT and result["criterion"] == scoring.get("criterion", DISCOUNTED):
+        if own["method"] == EXACT and result["criterion"] == criterion and (not columns or "long_run_cost" in own):
             rows[name] = own | {"policy": name}
         else:
             again[name] = load_agent(folder, name)
     rules = benchmark_baselines(scenario)
-    fresh = score([*rules, *again.values()], scenario, scoring, bars)
+    fresh = score([*rules, *again.values()], scenario, {**columns, **scoring}, bars)
     rows |= zip(again, fresh[len(rules) :], strict=True)
     return fresh[: len(rules)], [rows[name] for name in runs]

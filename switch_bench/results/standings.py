@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Sequence
 
-from baselines.evaluation import EXACT, StateRegret
+from baselines.evaluation import EXACT, OVERLOADED, StateRegret
 from switch_bench.results.table import NONE, Row, Table, number, print_table, table_of
 from switch_bench.terminal import say
 
-_REMARKS = re.compile(r"(?:^| )(?=No oracle:|No gap:|Not exact:|Assumed:|Unstable:|The batches are|It is still wider)")
+_REMARKS = re.compile(
+    r"(?:^| )(?=No oracle:|No gap|From any start:|Not exact:|Assumed:|Unstable:|The batches are|It is still wider)"
+)
 _METHODS = {
     "exact": "exact: computed, not sampled; the interval is the solver's own error.",
     "bracket": "bracket: the same computation, stopped by a limit; only the interval is known.",
@@ -43,6 +45,39 @@ def _gap_text(row: Row) -> str:
     return f"{row['gap_percent']:.2f} ± {(row['gap_high'] - row['gap_low']) / 2:.2f}"
 
 
+def _long_run_text(row: Row) -> str:
+    if "long_run_cost" not in row:
+        return NONE
+    figures = {key: row[f"long_run_{key}"] for key in ("cost", "low", "high")}
+    if row["long_run_method"] == OVERLOADED:
+        return "load ≥ 1"
+    if figures["cost"] is None or row["long_run_method"] == EXACT:
+        return "unstable" if figures["cost"] is None else f"{figures['cost']:.4g}"
+    half = (figures["high"] - figures["low"]) / 2
+    decimals = max(1 - math.floor(math.log10(half)), 0) if half > 0 else 2
+    return f"{figures['cost']:.{decimals}f} ± {half:.{decimals}f}"
+
+
+def _guard_text(row: Row) -> str:
+    shares = [row[key] for key in ("guard_share", "long_run_guard_share") if row.get(key) is not None]
+    return " / ".join(f"{100 * share:.2f}" for share in shares) or NONE
+
+
+def _column_notes(rows: Sequence[Row]) -> list[str]:
+    notes = []
+    for packets in {row["any_start"] for row in rows if "any_start" in row}:
+        notes.append(f"any start: the worst gap over every start with at most {packets} packets, and that start.")
+    if any(row.get("long_run_method") == OVERLOADED for row in rows):
+        notes.append(f"long run: {next(row['long_run_note'] for row in rows if 'long_run_note' in row)}")
+    elif any("long_run_cost" in row for row in rows):
+        best = " For optimal it is the least of any policy." * any(row["policy"] == "optimal" for row in rows)
+        notes.append(f"long run: the cost per slot; with ±, simulated with a 95% interval.{best}")
+    if any("guard_share" in row for row in rows):
+        both = " from the start / in the long run" * any(row.get("long_run_guard_share") is not None for row in rows)
+        notes.append(f"guard: the share of slots that c-max-weight decided for the policy{both}.")
+    return notes
+
+
 def _difference_text(row: Row) -> str:
     if row.get("difference") is None:
         return NONE
@@ -64,18 +99,26 @@ def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
     notes = [text for method, text in _METHODS.items() if any(row["method"] == method for row in rows)]
     if any(row["gap_percent"] is not None for row in rows):
         notes.append("gap = 100 · (cost / optimum − 1).")
+    notes += _column_notes(rows)
     if rival:
         notes.append(f"The difference to {rival}, the best baseline, has a paired 95% interval.")
     if lower_bound is not None:
         notes.append(f"No policy can average less than {lower_bound:.6g}, the port-load bound.")
+    remarks: dict[str, list[str]] = {}
     for row in rows:  # a row's own sentences, where they change how its figure reads
         for remark in _REMARKS.split(row["note"])[1:]:
-            notes.append(remark if remark.startswith("No oracle:") else f"{row['policy']}: {remark}")
+            remarks.setdefault(remark, []).append(row["policy"])
+    for remark, names in remarks.items():
+        notes.append(remark if remark.startswith("No oracle:") else f"{', '.join(names)}: {remark}")
     columns = [
         ("policy", False, [row["policy"] for row in rows]),
         ("cost", True, [cost_text(row) for row in rows]),
         ("interval", True, [interval_text(row) for row in rows]),
         ("gap %", True, [_gap_text(row) for row in rows]),
+        ("any start %", True, [number(row.get("any_start_gap_percent"), ".2f") for row in rows]),
+        ("worst start", False, [",".join(map(str, row.get("worst_start") or NONE)) for row in rows]),
+        ("long run", True, [_long_run_text(row) for row in rows]),
+        ("guard %", True, [_guard_text(row) for row in rows]),
         ("difference", True, [_difference_text(row) for row in rows]),
         ("mean delay", True, [number(row.get("mean_delay"), ".2f") for row in rows]),
         ("p50", True, [number(row.get("delay_p50"), "d") for row in rows]),

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -40,6 +40,7 @@ from switch_env.support import (
     MAX_PERMUTATION_PORTS,
     SOLVER_MEMORY,
     new_folder,
+    read_json,
     stamp,
     usable_cores,
     whole_number,
@@ -145,7 +146,8 @@ def sweep(
     """
     listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
     seeds = parse_seeds(seeds if isinstance(seeds, str) else ",".join(map(str, seeds)))
-    grid = Grid([get_scenario(each) for each in listed], algorithms, seeds, {**(settings or {}), **overrides})  # type: ignore[arg-type]
+    settings = {"criterion": criterion, **(settings or {}), **overrides}
+    grid = Grid([get_scenario(each) for each in listed], algorithms, seeds, settings)  # type: ignore[arg-type]
     workers = usable_cores() if workers is None else whole_number("--workers", workers, 1, 1024)
     limit = SOLVER_MEMORY if max_memory is None else max_memory
     scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": limit}
@@ -189,7 +191,7 @@ def _default_folder(trials: Trials) -> Path:
     return Path("runs") / f"sweep-{hashlib.sha256(json.dumps(content).encode()).hexdigest()[:8]}"
 
 
-def _open(folder: Path, trials: Trials) -> None:
+def _open(folder: Path, trials: dict[Path, RunSettings]) -> None:
     """Start a sweep's folder, or check that an earlier sweep's trials are the ones asked for now."""
     if not (folder / SWEEP).exists():
         write_json(new_folder(folder) / SWEEP, "sweep", provenance() | {"scenarios": [], "summary": [], "failed": []})
@@ -205,8 +207,22 @@ def _open(folder: Path, trials: Trials) -> None:
             stored = RunSettings.read(path)
         except SwitchError:
             continue  # it fails alone, later
-        if stored != trials[path]:
+        if read_json(settings, "run")["version"] == 1 and _same_problem(
+            stored, trials[path]
+        ):  # the recipes have changed
+            tell(f"{path} keeps the recipe of the release that began it.")
+            trials[path] = replace(trials[path], recipe=stored.recipe)
+        elif stored != trials[path]:
             raise SwitchError(f"{path} was trained with other settings; repeat those, or use another --out.")
+
+
+def _same_problem(stored: RunSettings, asked: RunSettings) -> bool:
+    """Whether a trial of release 0.1.0 answers what is asked now. It goes on as it began."""
+    return (stored.scenario, stored.recipe.steps, stored.recipe.reward) == (
+        asked.scenario,
+        asked.recipe.steps,
+        asked.recipe.reward,
+    )
 
 
 def _prepare(trials: Trials, folder: Path) -> dict[Path, str]:

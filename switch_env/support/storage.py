@@ -19,7 +19,7 @@ VERSIONS = {
     "policy": 2,
     "results": 2,
     "sweep": 2,
-    "checkpoint": 1,
+    "checkpoint": 2,
     "plan": 1,
     "solution": 1,
     "paper": 1,

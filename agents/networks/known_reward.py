@@ -1,0 +1,31 @@
+"""The long-run reward of a schedule, which is known, so that a network learns only what comes after it."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from switch_env.potential import Potential, shaped_rewards
+from switch_env.scenario import Scenario
+from switch_env.support import Observations
+
+
+class KnownReward(nn.Module):
+    """`Potential.rewards` in a learner's unit. Its coefficients are saved with the network's weights."""
+
+    weights: Tensor
+    loads: Tensor
+
+    def __init__(self, scenario: Scenario, unit: float) -> None:
+        super().__init__()
+        self.costs, self.unit = np.array(scenario.costs), unit
+        for name in ("weights", "loads"):
+            self.register_buffer(name, torch.zeros((2, scenario.ports), dtype=torch.float64))
+
+    def follow(self, potential: Potential) -> None:
+        """Share the live coefficients of a training env."""
+        self.weights, self.loads = (torch.from_numpy(potential.arrays[name]) for name in ("port_weights", "port_loads"))
+
+    def forward(self, before: Observations, left: Observations) -> Tensor:
+        """Shape (B,)."""
+        rewards = shaped_rewards(before, left, self.costs, self.weights.numpy(), self.loads.numpy())
+        return torch.from_numpy((rewards / self.unit).astype(np.float32))

@@ -1,0 +1,55 @@
+"""What a discounted cost from one start leaves out: other starts, and the long run."""
+
+import math
+from dataclasses import replace
+
+from baselines.evaluation import AVERAGE, EXACT, OVERLOADED, TOLERANCES, Evaluation
+from baselines.oracle import Limits, OptimalPolicy, occupy, optimal_start, solve, why_no_oracle, worst_start
+from baselines.policy import Policy
+from baselines.scoring.request import MAX_WORK, Request
+from baselines.simulation import simulate
+from switch_env.support import SwitchError
+
+_STATES = {"auto": 1.5e6, EXACT: math.inf}  # in the box of all starts
+_QUICK_WORK = 2e8  # state updates, for a long-run cost that is exact
+_NEAR_FULL = 0.95  # from this load, a simulation needs many more slots
+
+
+def with_any_start(result: Evaluation, policy: Policy, request: Request) -> Evaluation:
+    """`result` with its worst gap from any start, if that was asked for; or with the reason why it has none."""
+    if request.any_start is None:
+        return result
+    if policy.exact_obstacle or result.gap_percent is None:
+        needs = "a table of the policy's choices" if policy.exact_obstacle else "the optimum"
+        return replace(result, note=f"{result.note} No gap from any start: it needs {needs}.")
+    if isinstance(policy, OptimalPolicy) and request.is_answered_by(policy.solved):
+        return replace(result, any_start=optimal_start(request.any_start, request.scenario.ports**2))
+    method = EXACT if request.method == EXACT else "auto"
+    limits = Limits(_STATES[method], request.box_memory, MAX_WORK[method] / 3)
+    try:
+        worst = worst_start(policy, request.scenario, request.any_start, result.gap_percent / 100, limits)
+    except SwitchError as error:
+        return replace(result, note=f"{result.note} No gap from any start: {error}")
+    unproven = " From any start: the gap from the start shown is computed, and the others are estimated to be no worse."
+    return replace(result, any_start=worst, note=result.note + unproven * (worst.high is None))
+
+
+def with_long_run(result: Evaluation, policy: Policy, request: Request) -> Evaluation:
+    """`result` with its long-run cost, if that was asked for: exact where that is quick, and simulated otherwise."""
+    return replace(result, long_run=_long_run(policy, request)) if request.long_run else result
+
+
+def _long_run(policy: Policy, request: Request) -> Evaluation:
+    scenario = request.scenario
+    if scenario.overloaded:
+        note = f"No policy is stable: {scenario.busiest_port} has load {scenario.load:g}."
+        return Evaluation(policy.name, scenario, AVERAGE, None, None, None, OVERLOADED, note, stable=False)
+    if isinstance(policy, OptimalPolicy):
+        best = solve(scenario, criterion=AVERAGE, max_memory=request.max_memory).evaluation()
+        return replace(best, note=f"The least long-run cost, which is another policy's. {best.note}")
+    if not (why_no_oracle(scenario) or policy.exact_obstacle):
+        exact = occupy(policy, scenario, AVERAGE, TOLERANCES[AVERAGE], request.box_memory, _QUICK_WORK).evaluation
+        if exact.method == EXACT:
+            return exact
+    longer = 64_000_000 if scenario.ports == 2 and scenario.load >= _NEAR_FULL and not policy.exact_obstacle else None
+    return simulate(policy, scenario, AVERAGE, request.slots or longer, request.seed, delays=False)
