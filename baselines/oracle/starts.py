@@ -138,6 +138,7 @@ def _box_for(
     growth, beta = Growth((packets,) * 4, _BYTES_PER_STATE, memory), scenario.discount
     price = best_reward(scenario) * (beta / (1 - beta)) ** 2  # the most that one overflow can change a cost
     mass, cross = np.zeros((1, 1, 1, 1)), np.empty((0, 0, 0, 0))
+    growth.reach([packets + 3] * 4)
     corners = tuple(packets * np.eye(4, dtype=int))
     while True:
         box = Box(scenario, growth.caps, tail_cut(scenario, _POINTS))
@@ -149,9 +150,15 @@ def _box_for(
                 flow(1)
                 np.add.at(mass, corners, 1.0)
 
-        iterate(mass, sweep, lambda r: r.lost + r.gained, 0.02, limits.work / max(mass.size, 10**4))
-        total, scheduled = box.marginals(mass, cross)
-        exits = np.abs([after_service(total[axis], scheduled[axis]) @ box.exit_chance[axis] for axis in range(4)])
+        target = 1e-2
+        while True:  # mass that is still moving may yet overflow, so settle it only as far as the overflow seen needs
+            iterate(mass, sweep, lambda r: r.lost + r.gained, target, limits.work / max(mass.size, 10**4))
+            total, scheduled = box.marginals(mass, cross)
+            exits = np.abs([after_service(total[axis], scheduled[axis]) @ box.exit_chance[axis] for axis in range(4)])
+            needed = max(exits.sum(), allowed / price) / 2
+            if target <= needed:
+                break
+            target = max(needed / 2, target / 100)
         if price * exits.sum() <= allowed / 2 or not growth.grow(price * exits, allowed / 2):
             return box, cross, bool(price * exits.sum() <= 4 * allowed)
 

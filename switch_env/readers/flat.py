@@ -8,7 +8,7 @@ import numpy as np
 from switch_env.readers.cells import is_blank
 from switch_env.readers.demand import Demand, number_ports
 from switch_env.readers.grid import Grid
-from switch_env.readers.labels import key_of
+from switch_env.readers.labels import counts_up, key_of
 from switch_env.readers.tables import Row, Table
 
 _QUEUE_NAMES = (
@@ -45,6 +45,8 @@ def read_flat(table: Table, grid: Grid) -> Demand:
         values = table.rates(_with_zero_diagonal(grid.rows, diagonal))
         np.add.at(matrices, (np.arange(len(values))[:, None], ports.sources, ports.targets), values)
         return Demand(matrices, "flat", ports.inputs, ports.outputs, notes)
+    if not grid.heads and counts_up(grid.rows[0].cells):
+        notes = (*notes, f"line {grid.rows[0].line} counts up but is taken as rates; delete it if it is a header")
     size = math.isqrt(grid.width)
     values = table.rates(_with_zero_diagonal(grid.rows, list(range(0, grid.width, size + 1))))
     return Demand(values.reshape(-1, size, size), "flat", notes=notes)
