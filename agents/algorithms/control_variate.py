@@ -4,6 +4,9 @@ A target `reward + β V(q')` swings by an arrival's whole long-run cost, tens of
 `β g(y) · (A − λ)`, with g the slope of V at the post-service state y, swings with it and has mean 0 under any action.
 So taking it from the reward changes no expected return. The slope comes from the agent's own value network and λ from
 the arrivals seen so far: the oracle and the scenario's rates play no part.
+
+What is left is V's curvature. Other envs' arrivals have the same law, so the curved part of V under this env's
+arrivals, less its mean under those of a few `twins`, has mean 0 too.
 """
 
 from collections.abc import Callable
@@ -21,7 +24,8 @@ _RIDGE = 1e-3
 class ArrivalNoise:
     """`g(y) · (A − λ)`, where g is a running linear fit to the slopes of `value`. Arrivals must be i.i.d."""
 
-    def __init__(self, queues: int, value: Callable[[Observations], Observations]) -> None:
+    def __init__(self, queues: int, value: Callable[[Observations], Observations], twins: int = 0) -> None:
+        self._twins = twins
         self._value, width = value, FEATURES_PER_QUEUE * queues + 1
         self.arrays: dict[str, np.ndarray] = {
             "gram": np.zeros((width, width)),
@@ -35,7 +39,13 @@ class ArrivalNoise:
         """The noise, shape (B,), in a slot that `left` these queues after service and `reached` these with arrivals."""
         slopes, rates, slots = (self.arrays[name] for name in ("slopes", "rates", "slots"))
         arrivals = reached - left
-        noise = np.einsum("bk,bk->b", features(left) @ slopes[1:] + slopes[0], arrivals - rates.astype(np.float32))
+        slope = features(left) @ slopes[1:] + slopes[0]
+        noise = np.einsum("bk,bk->b", slope, arrivals - rates.astype(np.float32))
+        if twins := min(self._twins, len(left) - 1):
+            borrowed = arrivals[(np.arange(len(left)) + np.arange(twins + 1)[:, None]) % len(left)]
+            values = self._value((left + borrowed).reshape(-1, left.shape[1])).reshape(twins + 1, -1)
+            curved = values - np.einsum("bk,tbk->tb", slope, borrowed)
+            noise += curved[0] - curved[1:].mean(axis=0)
         slots += 1
         rates += (np.ones(len(left), dtype=np.float32) @ arrivals / len(left) - rates) / slots
         if slots[0] % _REFIT_SLOTS == 0:

@@ -1,7 +1,7 @@
 """Stable-Baselines3's DQN (Mnih et al., 2015), around our networks."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import torch
@@ -19,6 +19,8 @@ _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "
 @algorithm("dqn")
 class DQNRecipe(Recipe):
     """Settings of Stable-Baselines3's DQN."""
+
+    on_policy: ClassVar[bool] = False
 
     buffer_size: Annotated[int, Field(ge=1, le=10**9)]  # steps
     train_every: Count  # slots

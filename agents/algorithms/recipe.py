@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Callable, Mapping
 from importlib.resources import files
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -19,7 +19,7 @@ Count = Annotated[int, Field(ge=1, le=10**7)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=4096)], ...], Field(min_length=1, max_length=8)]
-NetworkKind = Literal["flat", "ports", "scores"]
+NetworkKind = Literal["flat", "workloads", "smooth", "ports", "scores"]
 
 _SHARED_PORTS = 4  # up to here PPO chooses among the N! schedules; beyond, it gives scores
 _MIN_UPDATES = 16  # a short run uses fewer envs, so that it still has this many rollouts
@@ -31,6 +31,8 @@ class Recipe(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    on_policy: ClassVar[bool] = True  # whether `state_values` may bootstrap an episode's end at once
+
     network: NetworkKind
     hidden: Layers = (48, 48)  # widths of the hidden layers
     steps: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 4_000_000  # rounded up to a whole rollout
@@ -39,11 +41,13 @@ class Recipe(BaseModel):
     criterion: Literal["discounted", "average"] = "discounted"
     discount: Annotated[float, Field(gt=0, lt=1)] = 0.99  # what the learner uses under the average criterion
     strength: Positive = STRENGTH  # of the potential in that criterion's shaped reward
-    drawn_share: Share = 0.25  # of episodes, which begin at a drawn state and not at the scenario's
+    drawn_share: Share = 0.25  # of the envs, whose episodes begin at drawn states and not at the scenario's
+    drawn_slots: Count = 40  # the length of those episodes
     drawn_reach: Annotated[int, Field(ge=1, le=10**6)] = 15  # packets; the longest queue of a drawn state
     guard: bool = True  # whether c-max-weight acts far out, which makes the policy stable
     reward: Literal["shaped", "service"] = "shaped"
     control_variate: bool = True  # cancel arrival noise; for the shaped reward, discrete actions and i.i.d. arrivals
+    twins: Annotated[int, Field(ge=0, le=1000)] = 0  # other envs whose arrivals the control variate also tries
     reward_scale: Positive = 6.0  # rewards are centred, then divided by this times the sum of the costs
     learning_rate: Positive = 8e-3  # Adam's at the start; it falls linearly to 0
     batch_size: Annotated[int, Field(ge=2, le=10**6)] = 2048  # steps per gradient step
@@ -118,9 +122,11 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
         raise unknown("algorithm", algorithm, RECIPES)
     table = tomllib.loads(files("agents").joinpath("recipes.toml").read_text("utf-8")).get(algorithm, {})
     variants = {kind: table.pop(kind, None) for kind in ("ports", "scores", "average")}
+    long_run = (variants["average"] or {}).copy()
+    long_run_by_kind = {kind: long_run.pop(kind, {}) for kind in ("ports", "scores")}
     given = _own_overrides(algorithm, overrides or {})
-    by_size = "flat" if scenario.ports == 2 else "ports" if scenario.ports <= _SHARED_PORTS else "scores"
-    kind = str(given.get("network", by_size if variants.get(by_size) or by_size == "flat" else "ports"))
+    by_size = "ports" if scenario.ports <= _SHARED_PORTS or not variants["scores"] else "scores"
+    kind = str(given.get("network", table.get("network", "flat") if scenario.ports == 2 else by_size))
     if kind == "scores" and not variants[kind]:
         raise SwitchError(f"{algorithm} needs discrete actions, so it cannot use the scores network; train ppo.")
     if kind != "scores" and scenario.ports > MAX_PERMUTATION_PORTS:
@@ -130,7 +136,7 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
         )
     settings = {"network": kind} | table | (variants.get(kind) or {})
     if given.get("criterion") == "average":
-        settings |= variants["average"] or {}
+        settings |= long_run_by_kind.get(kind, long_run)
     settings |= given
     recipe = parse_recipe(algorithm, settings)
     if "envs" not in given:

@@ -34,13 +34,13 @@ class TrainingEnv(SB3VecEnv):
         super().__init__(rewarded)
         self.potential: Potential | None = getattr(rewarded, "potential", None)
         self._recipe, self._unit = recipe, recipe.reward_unit(scenario)
-        self._mean = np.zeros(1)
+        self._value, self._discount, self._mean = value, recipe.discount_on(scenario), np.zeros(1)
         self._returns, self._lengths = np.zeros(recipe.envs), np.zeros(recipe.envs, dtype=np.int64)
         self._no_infos: list[dict[str, Any]] = [{}] * recipe.envs
         self._noise = None
         if recipe.control_variate and recipe.reward == "shaped" and actions == "permutation" and scenario.iid:
-            self._noise = ArrivalNoise(scenario.ports**2, value)
-            self._masks, self._discount = service_masks(scenario.ports).astype(np.float32), recipe.discount_on(scenario)
+            self._noise = ArrivalNoise(scenario.ports**2, value, recipe.twins)
+            self._masks = service_masks(scenario.ports).astype(np.float32)
 
     def reset(self) -> Any:
         """Reset, with first episodes of every length, so that each batch mixes young and old episodes."""
@@ -53,17 +53,20 @@ class TrainingEnv(SB3VecEnv):
         return self._draw_starts(observations, spread)
 
     def _draw_starts(self, observations: Observations, fresh: Ints) -> Observations:
-        """Move some of the envs that have just been reset to drawn states.
+        """Move those of the envs just reset that are kept for it to drawn states, for a short episode.
 
-        Each queue is non-empty with chance 1 / N, and its length is then log-uniform. The draws come from NumPy's
-        global generator, which SB3 seeds and checkpoints keep.
+        Each state draws a chance between 1 / 2N and 2 / N that a queue is non-empty, and lengths are log-uniform. The
+        draws come from NumPy's global generator, which SB3 seeds and checkpoints keep.
         """
-        recipe, ports = self._recipe, self._native.scenario.ports
-        if recipe.drawn_share and len(fresh):
-            moved = fresh[np.random.random(len(fresh)) < recipe.drawn_share]
+        recipe, ports, state = self._recipe, self._native.scenario.ports, self._native.state_arrays()
+        share = recipe.drawn_share
+        if len(moved := fresh[np.floor((fresh + 1) * share) > np.floor(fresh * share)]):
             busy, size = np.random.random((2, len(moved), ports**2))
-            lengths = (busy < 1 / ports) * np.floor((recipe.drawn_reach + 1) ** size)
-            observations[moved] = self._native.state_arrays()["queues"][moved] = lengths
+            chances = np.random.uniform(0.5, 2, (len(moved), 1)) / ports
+            lengths = (busy < chances) * np.floor((recipe.drawn_reach + 1) ** size)
+            observations[moved] = state["queues"][moved] = lengths
+            length = min(recipe.drawn_slots, recipe.episode_slots)
+            state["elapsed"][moved] = recipe.episode_slots - length + state["elapsed"][moved] % length
         return observations
 
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
@@ -86,7 +89,12 @@ class TrainingEnv(SB3VecEnv):
         if self._noise:
             left = np.maximum(before - self._masks.take(self._actions, axis=0), 0)
             rewards -= self._discount * self._noise(left, reached)
-        return self._draw_starts(observations, np.flatnonzero(dones)), rewards, dones, infos
+        ended = np.flatnonzero(dones)
+        if self._recipe.on_policy and len(ended):  # as SB3 would, but in one batch and not once for each env
+            rewards[ended] += self._discount * self._value(reached[ended])
+            for index in ended.tolist():
+                infos[index]["TimeLimit.truncated"] = False
+        return self._draw_starts(observations, ended), rewards, dones, infos
 
     def state_arrays(self) -> dict[str, Any]:
         """The live arrays that make up the whole state."""

@@ -9,11 +9,14 @@ from agents.networks.known_reward import KnownReward
 from agents.networks.ports import PortValue
 from agents.networks.post_service import PostService
 from agents.networks.queue_scores import QueueScores
+from agents.networks.workloads import WorkloadValue
 from switch_env.scenario import Scenario
 
 
 def value_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Module:
     """A network from states to one number each."""
+    if kind in ("workloads", "smooth"):
+        return WorkloadValue(scenario, hidden, smooth=kind == "smooth").float()
     return (FlatValue if kind == "flat" else PortValue)(scenario, hidden).float()
 
 

@@ -10,9 +10,13 @@ from switch_env.scenario import Scenario
 from switch_env.wrappers import FEATURES_PER_QUEUE, features
 
 
-def mlp(widths: Sequence[int]) -> nn.Sequential:
-    """Linear layers of these widths, with ReLU between them."""
-    layers = [layer for pair in pairwise(widths) for layer in (nn.Linear(*pair), nn.ReLU(inplace=True))]
+def mlp(widths: Sequence[int], smooth: bool = False) -> nn.Sequential:
+    """Linear layers of these widths, with ReLU between them, or SiLU where slopes must be accurate."""
+    layers = [
+        layer
+        for pair in pairwise(widths)
+        for layer in (nn.Linear(*pair), nn.SiLU() if smooth else nn.ReLU(inplace=True))
+    ]
     return nn.Sequential(*layers[:-1])
 
 

@@ -82,7 +82,12 @@ class RunSettings:
             self.algorithm, self.scenario, self.recipe.model_dump(include={"steps", "network", "criterion"})
         )
         words += ["--steps", str(self.recipe.steps), *["--criterion", AVERAGE] * (self.recipe.criterion == AVERAGE)]
-        defaults = usual.model_dump() | {"network": "flat" if self.scenario.ports == 2 else None}
+        unnamed = (
+            get_recipe(self.algorithm, self.scenario, {"criterion": self.recipe.criterion})
+            if self.scenario.ports == 2
+            else None
+        )
+        defaults = usual.model_dump() | {"network": unnamed.network if unnamed else None}
         for key, value in self.recipe.model_dump().items():
             if value != defaults[key]:
                 words += ["--set", f"{key}={list(value) if isinstance(value, tuple) else value}"]
