@@ -1,7 +1,7 @@
 """The policy: a map from a batch of queue states to schedules."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,18 @@ from switch_env.scenario import Scenario
 from switch_env.support import MAX_PERMUTATION_PORTS, Floats, Ints, Streams, SwitchError, as_states
 
 TIE = 1e-12  # scores this close, relative to the best, are equal
+
+
+class Compiled(NamedTuple):
+    """A policy as machine code for `call_at`, with scratch for one thread.
+
+    The code takes a pointer to the pair (`data`, one switch's queues). It returns the schedule's row in `listed`.
+    """
+
+    address: int
+    data: Any  # a named tuple
+    listed: Ints  # (N!, N)
+    faults: Ints  # (1,): set by the code where a score was not finite
 
 
 class Policy:
@@ -29,6 +41,7 @@ class Policy:
     remark = ""  # what was assumed about it, for the notes of its results
     default_slots: int | None = None  # of a simulation, where it is too slow for the usual number
     runs_at_once: int | None = None  # a limit on the switches that a simulation plays side by side
+    answers_in_bulk = True  # whether a hundred states cost it about as little as one
 
     def __init__(self, name: str, ports: int, actions: str | None = None) -> None:
         self.name, self.ports = name, ports
@@ -57,6 +70,25 @@ class Policy:
     def unguarded(self) -> "Policy":
         """The policy that acts wherever `guard` does not."""
         return self
+
+    def is_memoisable(self) -> bool:
+        """Whether a simulation may remember its answers by state, and ask about states that never occur.
+
+        At 2×2 its `action_chances` must then be a function of the queues alone, and beyond that its `schedules`. A
+        subclass of yours may draw numbers or have a memory, so it is asked in every slot unless it overrides this.
+        """
+        return self._is_ours() and not self.exact_obstacle and (self.ports == 2 or not self.guard)
+
+    def _is_ours(self) -> bool:
+        return type(self) is not Policy and type(self).__module__.partition(".")[0] in ("baselines", "agents")
+
+    def compiled(self) -> Compiled | None:
+        """Its present choices as machine code, where that is quicker than remembering them."""
+        return None
+
+    def follows_switches(self) -> bool:
+        """Whether its `player` keeps track of each switch, and so must decide every slot of every one."""
+        return type(self).player is not Policy.player
 
     def player(self, streams: Streams, generator: np.random.Generator) -> Callable[[Ints], Ints]:
         """What a simulation asks for the schedules of its switches in each slot. They have these arrival streams."""
@@ -93,6 +125,11 @@ class Policy:
                 f"The policy {self.name!r} is for a {self.ports}×{self.ports} switch, but the scenario is "
                 f"{scenario.ports}×{scenario.ports}. Choose a scenario of its size."
             )
+
+
+def diverged(name: str) -> SwitchError:
+    """The error for a network whose scores are no numbers."""
+    return SwitchError(f"The network of {name!r} diverged: its outputs are not finite. Lower learning_rate.")
 
 
 def one_hot(chosen: Ints, count: int) -> Floats:

@@ -26,6 +26,7 @@ class AdaptedPolicy(Policy):
     """An actor that sees the switch through a view. It was made from `source`, with the keywords `given`."""
 
     given: dict[str, Any]
+    _gives_chances = True
 
     def __init__(self, actor: Actor, view: View, choices: int, remark: str, quick: bool = False) -> None:
         super().__init__(actor.name, view.scenario.ports)
@@ -34,6 +35,8 @@ class AdaptedPolicy(Policy):
         self.exact_obstacle = self._examine(quick)
         if self.exact_obstacle and (self._played or self.runs_at_once):
             self.default_slots = _PLAYED_SLOTS
+        one_by_one = self._actor.one_by_one or isinstance(self._actor, SingleActor)
+        self.answers_in_bulk = view.is_plain and not one_by_one
         self.remark = " ".join(filter(None, dict.fromkeys([*self._remarks, self._actor.remark])))
 
     def _examine(self, quick: bool) -> str | None:
@@ -44,6 +47,7 @@ class AdaptedPolicy(Policy):
         generators = Generators(self._actor.agent)
         first, memory = self._first_answer(sight, count)
         self._options(states, first)  # a bad answer is refused before any work
+        self._gives_chances = self._is_chances(first)
         if memory is not None:
             self._played = True
             return "it is recurrent"
@@ -178,6 +182,14 @@ class AdaptedPolicy(Policy):
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """The agent's schedules, shape (B, N)."""
         return self._view.schedules(queues, self._draw(self._answer(queues), generator))
+
+    def is_memoisable(self) -> bool:
+        """Where a table holds; beyond 2×2, only a table of actions."""
+        return super().is_memoisable() and (self.ports == 2 or not self._gives_chances)
+
+    def follows_switches(self) -> bool:
+        """Whether it is played through copies of its env."""
+        return self._played
 
     def player(self, streams: Streams, generator: np.random.Generator) -> Callable[[Ints], Ints]:
         """Where no table holds, copies of the env run beside the simulator, on its arrivals."""

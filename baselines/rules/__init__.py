@@ -1,7 +1,7 @@
 """Scheduling rules, one file for each rule or family. They run as compiled code, at any N."""
 
 from baselines.rules.decision import Scheduler, decide, new_scheduler, reads_requests
-from baselines.rules.guard import Guard, Guarded
+from baselines.rules.guard import Guard, Guarded, below_guard
 from baselines.rules.policies import IterativeRule, Rule, make_rule, number_in
 from baselines.rules.rule import POLICIES, find_requests, looking_at, set_request
 from baselines.rules.weighing import weight_rule
@@ -14,6 +14,7 @@ __all__ = [
     "IterativeRule",
     "Rule",
     "Scheduler",
+    "below_guard",
     "decide",
     "find_requests",
     "looking_at",

@@ -54,12 +54,20 @@ class Guarded(Policy):
     def __init__(self, inner: Policy, guard: Guard) -> None:
         super().__init__(f"guarded {inner.name}", inner.ports, inner._actions.kind)
         self._inner, self.guard = inner, guard
-        for name in ("exact_obstacle", "remark", "default_slots", "runs_at_once"):
+        for name in ("exact_obstacle", "remark", "default_slots", "runs_at_once", "answers_in_bulk"):
             setattr(self, name, getattr(inner, name))
 
     def unguarded(self) -> Policy:
         """The policy that acts below the guard."""
         return self._inner
+
+    def is_memoisable(self) -> bool:
+        """Only where the policy below the guard is."""
+        return super().is_memoisable() and self._inner.is_memoisable()
+
+    def follows_switches(self) -> bool:
+        """Whether the policy below the guard does."""
+        return self._inner.follows_switches()
 
     def action_chances(self, queues: Ints) -> Floats:
         """The chance of each permutation, shape (B, N!)."""
@@ -68,3 +76,11 @@ class Guarded(Policy):
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """Each input's output, shape (B, N)."""
         return self.guard.schedules(self._inner, queues, generator)
+
+
+def below_guard(policy: Policy) -> Policy:
+    """What decides the slots that a policy's guard leaves, without any guards of its own that those never reach."""
+    inner = policy.unguarded()
+    if inner is not policy and policy.guard and inner.guard and inner.guard.above >= policy.guard.above:
+        return below_guard(inner)
+    return inner

@@ -10,9 +10,11 @@ import numpy as np
 
 from baselines.evaluation import AVERAGE, DISCOUNTED, SIMULATED, Evaluation, Packets
 from baselines.policy import Policy
-from baselines.rules import Rule
-from baselines.simulation.chains import Simulator
+from baselines.rules import below_guard
+from baselines.simulation.chains import Simulator, as_rule
+from baselines.simulation.crews import Crew
 from baselines.simulation.delays import MAX_DELAY, TOTAL_DELAY
+from baselines.simulation.memo import MEMO_PORTS, Memo
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_SLOTS, Floats, Ints, Streams, SwitchError, new_streams, usable_cores
 from switch_env.traffic import compile_traffic
@@ -40,6 +42,7 @@ class _Record(NamedTuple):
     backlogs: Ints  # (chains, windows + 1): packets waiting at each window's edge
     holding: Floats  # (chains,): c·q at the end
     packets: Packets | None
+    guard_share: float | None
 
 
 def mean_interval(samples: Sequence[float] | Floats) -> tuple[float, float, float]:
@@ -96,6 +99,7 @@ def _discounted(policy: Policy, scenario: Scenario, slots: int, run: Callable[..
         *(policy.name, scenario, DISCOUNTED, cost, max(low, 0.0), high + rest, SIMULATED, note),
         packets=record.packets,
         samples=tuple(record.costs[:, 0].tolist()),
+        guard_share=record.guard_share,
     )
 
 
@@ -157,13 +161,19 @@ def _long_run(policy: Policy, scenario: Scenario, slots: int | None, run: Callab
 def _average(policy: Policy, scenario: Scenario, samples: Floats | None, note: str, record: _Record) -> Evaluation:
     if samples is None:  # delays grow with the run, so they are no property of the policy
         packets = record.packets and Packets(None, None, None, record.packets.throughput)
-        return Evaluation(policy.name, scenario, AVERAGE, None, None, None, SIMULATED, note, None, False, packets)
+        return Evaluation(
+            *(policy.name, scenario, AVERAGE, None, None, None, SIMULATED, note),
+            stable=False,
+            packets=packets,
+            guard_share=record.guard_share,
+        )
     cost, low, high = mean_interval(samples)
     return Evaluation(
         *(policy.name, scenario, AVERAGE, cost, max(low, 0.0), high, SIMULATED, note),
         stable=True,
         packets=record.packets,
         samples=tuple(samples.tolist()),
+        guard_share=record.guard_share,
     )
 
 
@@ -175,40 +185,62 @@ def evaluation_streams(seed: int, chains: int) -> Streams:
 def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount: float, delays: bool) -> _Record:
     traffic, stop = compile_traffic(scenario), Event()
     streams = evaluation_streams(seed, plan.chains)
-    threads = min(usable_cores(), plan.chains) if isinstance(policy, Rule) else 1
+    inner, cores = below_guard(policy), min(usable_cores(), plan.chains)
+    compiled, memo = bool(as_rule(inner) or inner.compiled()), None
+    if not compiled and scenario.ports <= MEMO_PORTS and inner.is_memoisable():
+        played = (plan.warm_up + plan.windows) * plan.length
+        memo = Memo(inner, plan.chains, played, policy.guard.above if policy.guard else None)
+    # Compiled policies run a block on each core. A memo's block is shared out, between the questions to its policy.
+    threads, shares = cores if compiled else 1, cores if memo and scenario.ports == 2 else 1
     size = policy.runs_at_once or max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(plan.chains / threads)), 1)
-    costs, holding = np.empty((plan.chains, plan.windows)), np.empty(plan.chains)
+    costs, holding, guarded = np.empty((plan.chains, plan.windows)), np.empty(plan.chains), np.empty(plan.chains)
     backlogs = np.empty((plan.chains, plan.windows + 1), dtype=np.int64)
 
-    def run_block(first: int) -> tuple[Ints, int, int]:
-        block = slice(first, first + size)
-        simulator = Simulator(policy, scenario, traffic, streams[:, block], discount, delays, stop)
-        chains = simulator.chains
-        if plan.warm_up:
-            simulator.run(plan.warm_up * plan.length)
-            simulator.ledger.histogram[: simulator.slot + 2] = 0
-            simulator.ledger.counters[TOTAL_DELAY] = chains.departures[:] = 0
-        backlogs[block, 0] = chains.queues.sum(axis=1)
+    def run_block(first: int) -> list[tuple[Ints, int, int]]:
+        block = np.arange(first, min(first + size, plan.chains))
+        parts = np.array_split(block, min(shares, len(block)))
+        simulators = [Simulator(policy, scenario, traffic, streams[:, part], discount, delays, stop) for part in parts]
+        run = Crew(simulators, memo, pool).run if memo else simulators[0].run
+        run(plan.warm_up * plan.length)
+        for part, each in zip(parts, simulators, strict=True):
+            if plan.warm_up:
+                each.ledger.histogram[: each.slot + 2] = 0
+                each.ledger.counters[TOTAL_DELAY] = each.chains.departures[:] = each.guarded[:] = each.chains.cost[
+                    :
+                ] = 0
+            backlogs[part, 0] = each.chains.queues.sum(axis=1)
         for window in range(plan.windows):
-            chains.cost[:] = 0.0
-            simulator.run(plan.length)
-            costs[block, window], backlogs[block, window + 1] = chains.cost, chains.queues.sum(axis=1)
-        holding[block] = chains.queues @ np.ravel(scenario.costs)
-        ledger = simulator.ledger
-        return ledger.histogram, int(ledger.counters[TOTAL_DELAY]), int(chains.departures.sum())
+            run(plan.length)
+            for part, each in zip(parts, simulators, strict=True):
+                costs[part, window], backlogs[part, window + 1] = each.chains.cost, each.chains.queues.sum(axis=1)
+                each.chains.cost[:] = 0.0
+        holding[block] = np.concatenate([each.chains.queues for each in simulators]) @ np.ravel(scenario.costs)
+        guarded[block] = np.concatenate([each.guarded for each in simulators])
+        return [
+            (each.ledger.histogram, int(each.ledger.counters[TOTAL_DELAY]), int(each.chains.departures.sum()))
+            for each in simulators
+        ]
 
     histogram, total_delay, departures = np.zeros((MAX_DELAY + 1) * delays, dtype=np.int64), 0, 0
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(cores) as pool:
         try:  # a user's policy stays on the user's thread
-            for block in (pool.map if threads > 1 else map)(run_block, range(0, plan.chains, size)):
-                histogram += block[0]
-                total_delay, departures = total_delay + block[1], departures + block[2]
+            for tallies in (pool.map if threads > 1 else map)(run_block, range(0, plan.chains, size)):
+                for tally in tallies:
+                    histogram += tally[0]
+                    total_delay, departures = total_delay + tally[1], departures + tally[2]
         finally:
             stop.set()
     # Without a warm-up, the packets of the start state count as arrivals.
     arrivals = departures + int(backlogs[:, -1].sum()) - (int(backlogs[:, 0].sum()) if plan.warm_up else 0)
     packets = _packets(histogram, total_delay, departures, arrivals) if delays else None
-    return _Record(costs, backlogs, holding, packets)
+    slots = plan.windows * plan.length
+    if discount < 1:
+        measured = (1 - discount**slots) / (1 - discount)
+    else:  # a trace is played on long after its end, so its share is of its own length, as its cost is
+        measured = scenario.trace.slots if scenario.trace else slots
+    return _Record(
+        costs, backlogs, holding, packets, min(float(guarded.mean()) / measured, 1.0) if policy.guard else None
+    )
 
 
 def _packets(histogram: Ints, total_delay: int, departures: int, arrivals: int) -> Packets:

@@ -1,0 +1,166 @@
+"""The simulator's compiled loop: each switch decides and runs its slots, as far as it can without Python."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.policy import Compiled
+from baselines.rules import Scheduler, decide, find_requests, looking_at, reads_requests, set_request
+from baselines.simulation.delays import FREE_COUNT, Ledger, admit, release
+from baselines.simulation.tiles import UNKNOWN, Recall, follow, look_up
+from switch_env.dynamics import holding_cost, run_slot
+from switch_env.support import Floats, Ints, Streams, call_at, inline, kernel, pointer_to, stack_ints, trailing_zeros
+from switch_env.traffic import Traffic, as_small, is_small
+
+
+class Chains(NamedTuple):
+    """The state of B switches."""
+
+    queues: Ints  # (B, N²)
+    arrival_streams: Streams
+    tie_streams: Streams
+    memory: Ints
+    pointers: Ints  # (B, 2, N)
+    schedules: Ints  # (B, N)
+    clocks: Ints
+    cost: Floats  # Σ βᵗ c·q(t) so far
+    departures: Ints
+    scratch: Ints
+
+
+class Stretch(NamedTuple):
+    """How switches are run, and up to which slot."""
+
+    scheduler: Scheduler
+    costs: Floats
+    discount: float
+    until: int
+
+
+class Handover(NamedTuple):
+    """A guard, as compiled code sees it."""
+
+    scheduler: Scheduler
+    above: int
+    slots: Floats  # (B,): Σ βᵗ over the slots that it decided
+
+
+@kernel
+def run_stretch(
+    traffic: Traffic,
+    stretch: Stretch,
+    chains: Chains,
+    ledger: Ledger,
+    guard: Handover | None,
+    recall: Recall | None,
+    code: Compiled | None,
+) -> bool:
+    """Run each chain to the stretch's end, or to a state that it cannot recall. False where the ledger must grow first.
+
+    What is None is compiled away, so a plain rule pays for none of it.
+    """
+    if code is None and is_small(traffic):
+        return _run_sized(as_small(traffic), 2, stack_ints((6,)), stretch, chains, ledger, guard, recall, None)
+    return _run_sized(traffic, chains.schedules.shape[1], chains.scratch, stretch, chains, ledger, guard, recall, code)
+
+
+@inline
+def _backlog(ports: int, queues: Ints) -> int:
+    backlog = 0
+    for queue in range(ports * ports):
+        backlog += queues[queue]
+    return backlog
+
+
+@inline
+def _run_sized(
+    traffic: Traffic,
+    ports: int,
+    scratch: Ints,
+    stretch: Stretch,
+    chains: Chains,
+    ledger: Ledger,
+    guard: Handover | None,
+    recall: Recall | None,
+    code: Compiled | None,
+) -> bool:
+    scheduler, costs, discount, until = stretch.scheduler, stretch.costs, stretch.discount, stretch.until
+    size = ports * ports
+    served, arrivals = scratch[:ports], scratch[ports:]
+    delays, requests = len(ledger.histogram) > 0, reads_requests(scheduler)
+    for switch in range(len(chains.queues)):
+        queues, schedule, slot = chains.queues[switch], chains.schedules[switch], chains.clocks[switch]
+        arrival_stream, tie_stream = chains.arrival_streams[switch], chains.tie_streams[switch]
+        memory = chains.memory[switch]
+        view = pointer_to(looking_at(scheduler.switch, queues, chains.pointers[switch], schedule))
+        # c·q follows the packets in and out. Each call starts it afresh, so rounding cannot build up.
+        holding, weight, cost, departures = holding_cost(ports, queues, costs), discount ** float(slot), 0.0, 0
+        if requests:
+            find_requests(queues, scheduler.switch.sets)
+        if guard is not None:
+            guards_view = pointer_to(looking_at(guard.scheduler.switch, queues, chains.pointers[switch], schedule))
+        guarded, missed = 0.0, False
+        while slot < until and not (delays and ledger.counters[FREE_COUNT] < size):
+            if guard is not None and _backlog(ports, queues) > guard.above:
+                tie_stream = decide(guard.scheduler, ports, guards_view, tie_stream, schedule)
+                guarded += weight
+            elif recall is not None:
+                entry = look_up(recall.tiles, ports, queues)
+                if entry == UNKNOWN:
+                    missed = recall.asked_at[switch] != slot
+                    if missed:
+                        break
+                    entry = recall.answers[switch]
+                tie_stream = follow(entry, ports, recall.listed, tie_stream, schedule)
+            elif code is not None:
+                row = call_at(code.address, pointer_to((code.data, queues)), np.uint64(0))
+                for port in range(ports):
+                    schedule[port] = code.listed[row, port]
+            else:
+                tie_stream = decide(scheduler, ports, view, tie_stream, schedule)
+            cost += weight * holding
+            weight *= discount
+            reward, arrival_stream = run_slot(
+                traffic, ports, costs, queues, schedule, arrival_stream, memory, served, arrivals
+            )
+            holding -= reward
+            for port in range(ports):
+                departures += served[port]
+            if not (delays or requests):
+                holding += holding_cost(ports, arrivals, costs)
+                slot += 1
+                continue
+            senders = 0
+            for port in range(ports):  # list the inputs that sent, in place and without a branch
+                sent, served[np.uint64(senders)] = served[port], port
+                senders += sent
+            for sender in range(senders):
+                port = served[sender]
+                output = schedule[np.uint64(port)]
+                queue = port * ports + output
+                if delays:
+                    release(ledger, switch, queue, slot)
+                if requests:
+                    set_request(scheduler.switch.sets, port, output, queues[np.uint64(queue)] > 0)
+            for first in range(0, size, 64):  # few queues get packets, so find those by the bits of a word
+                chunk, reached = arrivals[first : first + 64], 0
+                for bit in range(len(chunk)):
+                    reached |= int(chunk[bit] > 0) << bit
+                while reached:
+                    queue, reached = first + trailing_zeros(reached), reached & (reached - 1)
+                    holding += costs[queue] * arrivals[queue]
+                    if delays:
+                        admit(ledger, switch, queue, slot, arrivals[queue])
+                    if requests:
+                        row = int(np.int64(np.uint32(queue) // np.uint32(ports)))
+                        set_request(scheduler.switch.sets, row, queue - row * ports, True)
+            slot += 1
+        chains.arrival_streams[switch], chains.tie_streams[switch] = arrival_stream, tie_stream
+        chains.clocks[switch] = slot
+        chains.cost[switch] += cost
+        chains.departures[switch] += departures
+        if guard is not None:
+            guard.slots[switch] += guarded
+        if slot < until and not missed:
+            return False
+    return True
