@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from agents.networks import action_network
+from agents.networks import action_network, compile_ports
 from agents.storage import read_arrays, write_arrays
-from baselines.policy import Policy, one_hot
+from baselines.policy import Compiled, Policy, diverged, one_hot
 from baselines.rules import Guard
 from switch_env.actions import permutations
 from switch_env.matching import best_matchings
@@ -52,14 +52,16 @@ class Agent(Policy):
         alone.guard = None
         return alone
 
+    def compiled(self) -> Compiled | None:
+        """A `ports` network with its weights as they are now. At 2×2 states recur so often that a memo is quicker."""
+        return compile_ports(self._network) if self._is_ours() and self.ports > 2 and not self.guard else None
+
     def _outputs(self, queues: Ints) -> Any:
         with torch.no_grad():
             pieces = torch.from_numpy(queues.astype(np.float32)).split(max(_BATCH_QUEUES // self.ports**2, 1))
             outputs = np.concatenate([self._network(piece).numpy() for piece in pieces])
         if not np.isfinite(outputs).all():
-            raise SwitchError(
-                f"The network of {self.name!r} diverged: its outputs are not finite. Lower learning_rate."
-            )
+            raise diverged(self.name)
         return outputs
 
     def action_chances(self, queues: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """The agents' networks. Each takes raw queue lengths, float32 of shape (B, N²), so a policy needs no wrapper."""
 
+from agents.networks.compiled_ports import compile_ports
 from agents.networks.designs import action_network, value_network
 from agents.networks.flat import FlatValue
 from agents.networks.known_reward import KnownReward
@@ -7,4 +8,13 @@ from agents.networks.ports import PortValue
 from agents.networks.post_service import PostService
 from agents.networks.queue_scores import QueueScores
 
-__all__ = ["FlatValue", "KnownReward", "PortValue", "PostService", "QueueScores", "action_network", "value_network"]
+__all__ = [
+    "FlatValue",
+    "KnownReward",
+    "PortValue",
+    "PostService",
+    "QueueScores",
+    "action_network",
+    "compile_ports",
+    "value_network",
+]

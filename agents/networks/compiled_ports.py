@@ -1,0 +1,217 @@
+"""The choice of a `ports` network in one state, as machine code that the simulator calls in every slot.
+
+It follows `PostService` over `PortValue`, and agrees with torch up to rounding. Layers are padded with zeros to whole
+blocks of `WIDTH` units.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from torch import nn
+
+from agents.networks.known_reward import KnownReward
+from agents.networks.lanes import WIDTH, add, distance, load, multiply_add, relu, save, spread, total
+from agents.networks.ports import LOGS, PORT_FEATURES, PortValue, describe
+from agents.networks.post_service import PostService, candidates
+from baselines.policy import Compiled
+from switch_env.actions import permutations
+from switch_env.potential import shaped_reward
+from switch_env.support import Floats, Ints, address_of, inline, kernel, trailing_zeros
+
+Singles = NDArray[np.float32]
+_MOST_PORTS = 4  # the schedules are the bits of a word, and are tabulated for every set of non-empty queues
+_LINE = 64  # bytes in a cache line
+
+
+class Layers(NamedTuple):
+    """A `PortValue`."""
+
+    # (rows, WIDTH). Each block of each layer has its biases and then a row for each input; the last layer has its
+    # weights along the rows, and then its bias.
+    weights: Singles
+    blocks: Ints  # of each hidden layer
+    rates: Floats
+    costs: Floats
+    logs: Floats
+
+
+class Reward(NamedTuple):
+    """A `KnownReward`."""
+
+    unit: float  # 0 where there is none
+    costs: Floats
+    weights: Floats
+    loads: Floats
+
+
+class Scratch(NamedTuple):
+    """What one thread works in."""
+
+    before: Singles  # (N²,)
+    left: Singles  # (N²,)
+    square: Singles  # `left` as (N, N)
+    totals: Floats
+    features: Singles  # (2, N, PORT_FEATURES)
+    units: Singles  # (2, units): a layer's inputs and its outputs, in turn
+
+
+class Network(NamedTuple):
+    """A `PostService`."""
+
+    schedules: Ints
+    candidates: NDArray[np.int32]  # for each set of non-empty queues, the set of schedules to score
+    layers: Layers
+    reward: Reward
+    scratch: Scratch
+    faults: Ints
+
+
+def compile_ports(network: nn.Module) -> Compiled | None:
+    """A snapshot of a `ports` network of up to 4 ports. None for any other, and for one that has diverged."""
+    if type(network) is not PostService or type(network.value) is not PortValue or not network._prune:
+        return None
+    ports, layers = network._schedules.shape[1], _layers(network.value)
+    reward = _reward(getattr(network, "known", None), ports)
+    if ports > _MOST_PORTS or not all(np.isfinite(part).all() for part in (layers.weights, *reward)):
+        return None
+    left = _aligned(np.float32, ports**2)
+    scratch = Scratch(
+        *(_aligned(np.float32, ports**2), left, left.reshape(ports, ports), _aligned(np.float64, 2, 2, ports)),
+        _aligned(np.float32, 2, ports, PORT_FEATURES),
+        _aligned(np.float32, 2, 2 * WIDTH * layers.blocks.max()),
+    )
+    candidates = _candidate_sets(ports, network._equal_costs)
+    data = Network(network._schedules, candidates, layers, reward, scratch, np.zeros(1, dtype=np.int64))
+    question = numba.types.CPointer(numba.typeof((data, np.zeros(1, dtype=np.int64))))
+    return Compiled(address_of(_entry(ports), numba.uint64(question, numba.uint64)), data, data.schedules, data.faults)
+
+
+def _aligned(dtype: Any, *shape: int) -> Any:
+    """Zeros on cache lines of their own, so that no vector straddles two, and no two threads write to one."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + 2 * _LINE, dtype=np.uint8)
+    return room[-room.ctypes.data % _LINE :][:size].view(dtype).reshape(shape)
+
+
+def _padded(array: Any) -> Any:
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % WIDTH)])
+
+
+def _layers(value: PortValue) -> Layers:
+    linear = [value.encoder, *(layer for layer in value.head if isinstance(layer, nn.Linear))]
+    rows, blocks = [], []
+    for depth, layer in enumerate(linear):
+        weight, bias = layer.weight.detach().numpy(), layer.bias.detach().numpy()
+        if depth:  # the head's first layer reads two halves, each padded by itself
+            weight = _padded(weight.reshape(len(bias), 2 if depth == 1 else 1, -1)).reshape(len(bias), -1)
+        if layer is linear[-1]:
+            rows += [weight.reshape(-1, WIDTH), _padded(bias[None])]
+        else:
+            columns = _padded(np.vstack([bias, weight.T]))
+            blocks.append(columns.shape[1] // WIDTH)
+            rows += np.hsplit(columns, blocks[-1])
+    weights = np.concatenate(rows, out=_aligned(np.float32, sum(map(len, rows)), WIDTH))
+    return Layers(weights, np.array(blocks), value._rates, value._costs, LOGS)
+
+
+def _reward(known: KnownReward | None, ports: int) -> Reward:
+    if known is None:
+        return Reward(0.0, np.zeros((ports, ports)), np.zeros((2, ports)), np.zeros((2, ports)))
+    return Reward(float(known.unit), known.costs, known.weights.numpy().copy(), known.loads.numpy().copy())
+
+
+@functools.cache
+def _candidate_sets(ports: int, largest_only: bool) -> NDArray[np.int32]:
+    busy = np.arange(2 ** (ports**2))[:, None] >> np.arange(ports**2) & 1
+    chosen = candidates(busy.astype(np.float32), permutations(ports), largest_only)
+    return (chosen @ (1 << np.arange(chosen.shape[1]))).astype(np.int32)
+
+
+@functools.cache
+def _entry(ports: int) -> Any:
+    """The code for one size of switch, whose loops unroll."""
+
+    def entry(question: Any, word: np.uint64) -> np.uint64:
+        network, queues = question[0]
+        return np.uint64(_choose(network, ports, queues))
+
+    entry.__qualname__ = f"choose_by_ports_{ports}"  # symbols of stored code must differ
+    return kernel(entry, no_cpython_wrapper=True)
+
+
+@inline
+def _choose(network: Network, ports: int, queues: Ints) -> int:
+    before, left, reward, busy = network.scratch.before, network.scratch.left, network.reward, 0
+    for queue in range(ports * ports):
+        before[queue] = queues[queue]
+        busy |= int(queues[queue] > 0) << queue
+    remaining = int(np.int64(network.candidates[busy]))
+    chosen, best = trailing_zeros(remaining), -np.inf
+    if not remaining & remaining - 1:
+        return chosen
+    while remaining:
+        action, remaining = trailing_zeros(remaining), remaining & remaining - 1
+        for port in range(ports):
+            for output in range(ports):
+                queue, served = port * ports + output, network.schedules[action, port] == output
+                left[queue] = max(before[queue] - np.float32(served), np.float32(0))
+        score = _value(network.layers, ports, network.scratch)
+        if reward.unit:
+            score += np.float32(shaped_reward(before, left, reward.costs, reward.weights, reward.loads) / reward.unit)
+        if not math.isfinite(score):
+            network.faults[0] = 1
+        if score > best:
+            chosen, best = action, float(score)
+    return chosen
+
+
+@inline
+def _value(layers: Layers, ports: int, scratch: Scratch) -> np.float32:
+    """`PortValue` of the state in `scratch.left`."""
+    weights, features, inputs, outputs = layers.weights, scratch.features, scratch.units[0], scratch.units[1]
+    describe(ports, scratch.square, layers.rates, layers.costs, scratch.totals, layers.logs, features)
+    row, blocks = 0, layers.blocks[0]
+    for block in range(blocks):
+        at_inputs = at_outputs = spread(0.0)
+        for port in range(ports):
+            first, second = _affine_pair(weights, row, features[0, port], features[1, port])
+            at_inputs, at_outputs = add(at_inputs, relu(first)), add(at_outputs, relu(second))
+        save(inputs, block, add(at_inputs, at_outputs))
+        save(inputs, blocks + block, distance(at_inputs, at_outputs))
+        row += 1 + PORT_FEATURES
+    blocks *= 2
+    for depth in range(1, len(layers.blocks)):
+        for block in range(layers.blocks[depth]):
+            save(outputs, block, relu(_affine(weights, row, inputs, blocks * WIDTH)))
+            row += 1 + blocks * WIDTH
+        inputs, outputs, blocks = outputs, inputs, layers.blocks[depth]
+    sums = load(weights, row + blocks)
+    for block in range(blocks):
+        sums = multiply_add(load(inputs, block), load(weights, row + block), sums)
+    value: np.float32 = total(sums)
+    return value
+
+
+@inline
+def _affine_pair(weights: Singles, row: int, first: Singles, second: Singles) -> tuple[Any, Any]:
+    """A block of the encoder for two ports, which share each load of its weights."""
+    one = other = load(weights, row)
+    for feature in range(PORT_FEATURES):
+        column = load(weights, row + 1 + feature)
+        one = multiply_add(spread(first[feature]), column, one)
+        other = multiply_add(spread(second[feature]), column, other)
+    return one, other
+
+
+@inline
+def _affine(weights: Singles, row: int, inputs: Singles, count: int) -> Any:
+    """A block of a layer. It keeps two sums, so that an addition need not wait for the one before."""
+    even, odd = load(weights, row), spread(0.0)
+    for pair in range(count // 2):
+        even = multiply_add(spread(inputs[np.uint64(2 * pair)]), load(weights, row + 1 + 2 * pair), even)
+        odd = multiply_add(spread(inputs[np.uint64(2 * pair + 1)]), load(weights, row + 2 + 2 * pair), odd)
+    return add(even, odd)
