@@ -5,8 +5,9 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from baselines.oracle.stencil import Bands, backward, forward
+from baselines.oracle.stencil import Bands, backward, forward, tally
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, SwitchError
 from switch_env.traffic import queue_laws
@@ -47,6 +48,8 @@ class Box:
     An arrival law is cut where its tail is at most `tail`. Packets past that cut or past a cap *overflow*: their mean
     is kept exactly, from the law's own mean, so that callers can bound their effect.
     """
+
+    port_queues = np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]])  # the axes of each port
 
     def __init__(self, scenario: Scenario, caps: Sequence[int], tail: float) -> None:
         self.scenario = scenario
@@ -134,6 +137,22 @@ class Box:
         return lambda count: forward(
             self._planar(mass), self._planar(cross), bands, start, source, ring, *scratch, count
         )
+
+    def moves(
+        self, groups: NDArray[np.int32], count: int, weights: Floats, cross: Floats
+    ) -> tuple[Ints, Floats, list[Floats]]:
+        """What a slot does in each of `count` groups of states, whose `weights` sum to 1 in each.
+
+        Returns the sets of queues that can send together, shape (sets, 4); their chances, shape (count, sets); and for
+        each axis the law of the arrivals that stay in the box, shape (count, taps).
+        """
+        taps = max(map(len, self.pmfs))
+        served, room = np.zeros((count, 2, 2, 2)), np.zeros((count, 4, taps))
+        tally(groups.reshape(self.shape), weights.reshape(self.shape), cross, served, room)
+        sets = [(0, a, b, 0) if action else (a, 0, 0, b) for action, a, b in np.ndindex(2, 2, 2)]
+        lengths = [np.maximum(cap - np.arange(taps), 0) for cap in self.caps]
+        laws = [room[:, axis] @ self._band(axis, keep=True)[:, lengths[axis]].T for axis in range(4)]
+        return np.array(sets), served.reshape(count, -1), laws
 
     def chunks(self) -> Iterator[tuple[slice, Ints]]:
         """Every state, in pieces: a slice of the flattened box, and its states of shape (count, 4)."""

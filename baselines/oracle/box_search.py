@@ -22,8 +22,9 @@ def in_box(problem: Problem, caps: Caps, max_memory: float) -> Bracket:
     check_fits(caps, BYTES_PER_STATE, max_memory)
     box = problem.box(caps)
     if problem.average:
-        run = problem.run(box, False, None, _fine(problem))
-        return problem.estimate(run, problem.losses(box, run, _occupancy_guess(problem, box, None)))
+        mass = _occupancy_guess(problem, box, None)
+        run = problem.run(box, False, None, _fine(problem), mass=mass)
+        return problem.estimate(run, problem.losses(box, run, mass))
     return _both_sides(problem, box, None)[0]
 
 
@@ -52,12 +53,13 @@ def _average(problem: Problem, growth: Growth) -> Bracket:
     guess = mass = None
     while True:
         box = problem.box(growth.caps)
-        scout = problem.run(box, True, guess, max(problem.tolerance, 5e-2))
-        guess, mass = scout.values, _occupancy_guess(problem, box, mass)
+        mass = _occupancy_guess(problem, box, mass)
+        scout = problem.run(box, True, guess, max(problem.tolerance, 5e-2), mass=mass)
+        guess = scout.values
         losses, budget = problem.losses(box, scout, mass), _budget(problem, scout)
         del scout
         if losses.sum() <= budget or problem.work >= WORK / 2 or not growth.grow(losses, budget, spread=2):
-            return problem.estimate(problem.run(box, False, guess, _fine(problem)), losses)
+            return problem.estimate(problem.run(box, False, guess, _fine(problem), mass=mass), losses)
 
 
 def _discounted(problem: Problem, growth: Growth) -> Bracket:

@@ -17,6 +17,8 @@ from baselines.evaluation import AVERAGE
 from baselines.oracle import fixed_point
 from baselines.oracle.box import Box, after_service, count_states, extended
 from baselines.oracle.fixed_point import Residual, iterate
+from baselines.oracle.lumping import mass_correction, mixes_slowly
+from baselines.oracle.policy_iteration import first_values, improve
 from baselines.oracle.rewards import cost_from_value, least_cost, rounding_error
 from switch_env.scenario import Scenario
 from switch_env.support import Floats
@@ -75,11 +77,18 @@ class Problem:
         return box.costs * self.discount**2 / (1 - self.discount)
 
     def run(
-        self, box: Box, optimistic: bool, guess: Floats | None, tolerance: float, endless: Sequence[int] = ()
+        self,
+        box: Box,
+        optimistic: bool,
+        guess: Floats | None,
+        tolerance: float,
+        endless: Sequence[int] = (),
+        mass: Floats | None = None,
     ) -> Run:
         """Iterate until span bounds on the box's own optimum are within `tolerance`, relative.
 
-        In an optimistic run, the queues in `endless` never empty once they have reached their caps.
+        In an optimistic run, the queues in `endless` never empty once they have reached their caps. Under the average
+        criterion `mass`, a guess at the best policy's stationary law, allows policy iteration, and is improved in place.
         """
         beta, start = self.discount, self.scenario.start
         if self.average:
@@ -88,11 +97,12 @@ class Problem:
                 -box.costs[axis] * (np.arange(box.shape[axis]) + box.rates[axis]) - prices[axis] * box.overflow[axis]
                 for axis in range(4)
             ]
+            values = first_values(box, guess)
         else:
             offsets = [optimistic * beta * box.costs[axis] * box.overflow[axis] for axis in range(4)]
             for axis in endless:  # its overflow is served in time, but for the tail that the box cuts off the law
                 offsets[axis] = np.full_like(offsets[axis], offsets[axis][0] * (len(box.pmfs[axis]) < box.shape[axis]))
-        values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
+            values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
         sweep = box.backups(values, beta, self.rewards, offsets, endless)
 
         def bounds(residual: Residual) -> tuple[float, float]:
@@ -108,6 +118,8 @@ class Problem:
             low, high = bounds(residual)
             return (high - low) / max(low, self.floor, 1e-300)
 
+        if mass is not None and mixes_slowly(box):
+            self.work += improve(box, values, mass, offsets, width, tolerance) * values.size
         most_sweeps = WORK / max(count_states(box.caps), 10**4)
         residual, sweeps = iterate(values, sweep, width, tolerance, most_sweeps, up_to_constant=True)
         self.work += sweeps * values.size
@@ -129,9 +141,12 @@ class Problem:
         memory = min(max(box.caps) ** 2, 1 / (1 - self.scenario.load) ** 2) if self.average else 1 / (1 - self.discount)
         unsettled, allowed = prices.max() * memory / 10, self.tolerance * max(run.low, self.floor)
         target = max(allowed, run.low / 10)
+        correct = mass_correction(box, mass, cross) if self.average else None
         while True:
             most_sweeps = WORK / 5 / max(mass.size, 10**4)
-            residual, sweeps = iterate(mass, sweep, lambda r: (r.lost + r.gained) * unsettled, target, most_sweeps)
+            residual, sweeps = iterate(
+                mass, sweep, lambda r: (r.lost + r.gained) * unsettled, target, most_sweeps, correct=correct
+            )
             self.work += sweeps * mass.size
             total, scheduled = box.marginals(mass, cross)
             flows = [abs(after_service(total[axis], scheduled[axis]) @ box.overflow[axis]) for axis in range(4)]

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from switch_env.support import Floats, kernel, reduction
 
 History = NDArray[np.float32]
+Correction = Callable[[Floats], None]  # improves a table in place, given what it was before its last sweep
 DEPTH = 3  # past steps that a proposal mixes with the newest
 BYTES_PER_STATE = 16 + 8 * DEPTH  # the table, its copy, and two float32 histories
 _STRIDE = 16  # plain sweeps between proposals, at first
@@ -29,6 +30,13 @@ class Residual(NamedTuple):
     gained: float  # the sum of its positive entries
 
 
+def one_sweep(table: Floats, sweep: Callable[[int], None], before: Floats) -> Residual:
+    """Sweep `table` once. `before` receives what it was, flattened."""
+    before[:] = table.reshape(-1)
+    sweep(1)
+    return Residual(*_compare(table.reshape(-1), before))
+
+
 def iterate(
     table: Floats,
     sweep: Callable[[int], None],
@@ -37,11 +45,12 @@ def iterate(
     max_sweeps: float,
     *,
     up_to_constant: bool = False,
+    correct: Correction | None = None,
 ) -> tuple[Residual, int]:
     """Call `sweep(count)`, which updates `table` in place, until `error` is at most `target` or the sweeps run out.
 
     Returns the residual of the last sweep, and the sweeps made. With `up_to_constant` the table is a value function,
-    whose level is left to the caller's span bounds.
+    whose level is left to the caller's span bounds. `correct` is applied before each run of plain sweeps.
     """
     flat = table.reshape(-1)
     before = np.empty_like(flat)
@@ -50,10 +59,8 @@ def iterate(
     stride, sweeps, held, best, waited = _STRIDE, 0, 0, math.inf, 0
     unit = 0.0  # histories are kept in this unit, so that float32 neither overflows nor underflows
     while True:
-        before[:] = flat
-        sweep(1)
+        residual = one_sweep(table, sweep, before)
         sweeps += 1
-        residual = Residual(*_compare(flat, before))
         size = error(residual)
         rounding = max(residual.most, -residual.least) if not up_to_constant else residual.most - residual.least
         if size <= target or sweeps >= max_sweeps or rounding <= (4e-15 * np.abs(flat).max() if waited else 0):
@@ -61,6 +68,8 @@ def iterate(
         best, waited = (size, 0) if size < best / 2 else (best, waited + 1)
         if waited > _PATIENCE:
             stride, held, best, waited = 2 * stride, 0, size, 0
+        if correct:
+            correct(before)
         sweep(stride - 1)
         sweeps += stride - 1
         level = 0.0

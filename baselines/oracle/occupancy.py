@@ -13,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.evaluation import AVERAGE, BRACKET, EXACT, Evaluation
-from baselines.oracle import fixed_point
+from baselines.oracle import fixed_point, lumping
 from baselines.oracle.box import Box, after_service, count_states, extended
 from baselines.oracle.bracket import is_closed, tail_cut
-from baselines.oracle.fixed_point import Residual, iterate
+from baselines.oracle.fixed_point import Correction, Residual, iterate
 from baselines.oracle.rewards import best_reward, cost_from_value, least_cost, rounding_error
 from baselines.oracle.sizing import Growth, fits
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, SwitchError
 
-BYTES_PER_STATE = fixed_point.BYTES_PER_STATE + 24
+BYTES_PER_STATE = fixed_point.BYTES_PER_STATE + 24  # and under the average criterion, that of lumping
 
 
 class Occupancy(NamedTuple):
@@ -54,7 +54,9 @@ def occupy(
     Work counts state updates.
     """
     average = criterion == AVERAGE
-    growth = Growth((0, 0, 0, 0) if average else scenario.start, BYTES_PER_STATE, max_memory)
+    growth = Growth(
+        (0, 0, 0, 0) if average else scenario.start, BYTES_PER_STATE + average * lumping.BYTES_PER_STATE, max_memory
+    )
     mass, cross = np.full((1, 1, 1, 1), float(average)), np.empty((0, 0, 0, 0))
     scale, work = least_cost(scenario, criterion), 0
     while True:
@@ -64,7 +66,9 @@ def occupy(
         # Sweep only as precisely as the box deserves: a rough pass shows whether it is too small.
         target = max(tolerance, 1e-2) * scale
         while True:
-            residual, sweeps = iterate(mass, chain.sweep, chain.error, target, (max_work - work) / max(mass.size, 1e4))
+            residual, sweeps = iterate(
+                mass, chain.sweep, chain.error, target, (max_work - work) / max(mass.size, 1e4), correct=chain.correct
+            )
             work += sweeps * max(mass.size, 10**4)
             low, high, losses = chain.estimate(residual)
             scale = max(low, least_cost(scenario, criterion))
@@ -126,6 +130,7 @@ class _Discounted:
         self._beta = beta = box.scenario.discount
         self._most = best_reward(box.scenario) / (1 - beta)  # no state is worth more
         self.sweep = box.flows(mass, cross, beta, keep=False)
+        self.correct: Correction | None = None
 
     def error(self, residual: Residual) -> float:
         """What an unfinished iteration adds to the width: mass yet to move is worth between 0 and the most."""
@@ -153,6 +158,7 @@ class _Stationary:
         self._box, self._mass, self._cross = box, mass, cross
         self._slack = 1 - box.scenario.load
         self.sweep = box.flows(mass, cross, 1.0, keep=True)
+        self.correct = lumping.mass_correction(box, mass, cross)
 
     def error(self, residual: Residual) -> float:
         """Mass yet to move changes the cost by at most a boxful, for as long as the chain takes to mix."""

@@ -9,6 +9,7 @@ are spread over the plane. Both sweeps work in place, a slab of the first axis a
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from switch_env.support import Floats, inline, kernel
 
@@ -213,3 +214,34 @@ def _serve_straight(out: Floats, mass: Floats, cross: Floats, moving: Floats, ro
 def _serve_cross(out: Floats, mass: Floats, cross: Floats, row: int) -> None:
     _add_product(out[:row], cross, mass)  # an empty q21 stays empty
     _add_product(out, cross[row:], mass[row:])
+
+
+@kernel
+def tally(groups: NDArray[np.int32], weights: Floats, cross: Floats, served: Floats, room: Floats) -> None:
+    """Sum the `weights` of each group of states by what service does there. These three tables have four axes.
+
+    `served[group, action, a, b]` is by whether the action's two queues send a packet, and `room[group, axis, n]` by the
+    places then left below the cap, with the last n for any more.
+    """
+    n11, n12, n21, n22 = weights.shape
+    most = room.shape[2] - 1
+    for i, j, k in np.ndindex(n11, n12, n21):
+        for m in range(n22):
+            group, crossing = groups[i, j, k, m], weights[i, j, k, m] * cross[i, j, k, m]
+            straight = weights[i, j, k, m] - crossing
+            served[group, 0, min(i, 1), min(m, 1)] += straight
+            served[group, 1, min(j, 1), min(k, 1)] += crossing
+            _tally_room(room[group, 0], n11, i, straight, crossing, most)
+            _tally_room(room[group, 1], n12, j, crossing, straight, most)
+            _tally_room(room[group, 2], n21, k, crossing, straight, most)
+            _tally_room(room[group, 3], n22, m, straight, crossing, most)
+
+
+@inline
+def _tally_room(room: Floats, size: int, length: int, scheduled: float, waiting: float, most: int) -> None:
+    free = size - 1 - length
+    if free >= most:
+        room[most] += scheduled + waiting
+    else:
+        room[free] += waiting
+        room[free + min(length, 1)] += scheduled

@@ -21,7 +21,7 @@ VERSIONS = {
     "sweep": 2,
     "checkpoint": 2,
     "plan": 1,
-    "solution": 1,
+    "solution": 2,
     "paper": 1,
 }
 
