@@ -7,6 +7,7 @@ from baselines.oracle.decision_maps import DecisionPicture, decision_figure
 from baselines.oracle.look_ahead import MAX_DEPTH, look_ahead_depth, make_look_ahead
 from baselines.oracle.occupancy import Occupancy, can_occupy, occupy
 from baselines.oracle.port_load import port_load_bound
+from baselines.oracle.progress import PROGRESS, reporting_to
 from baselines.oracle.regions import ACTION_NAMES, REGIONS, Structure, region
 from baselines.oracle.solver import OptimalPolicy, Solution, can_solve, solve
 from baselines.oracle.starts import Limits, optimal_start, rough_worst_gap, worst_start
@@ -14,6 +15,7 @@ from baselines.oracle.starts import Limits, optimal_start, rough_worst_gap, wors
 __all__ = [
     "ACTION_NAMES",
     "MAX_DEPTH",
+    "PROGRESS",
     "REGIONS",
     "DecisionPicture",
     "Limits",
@@ -33,6 +35,7 @@ __all__ = [
     "optimal_start",
     "port_load_bound",
     "region",
+    "reporting_to",
     "require_oracle",
     "rough_worst_gap",
     "solve",

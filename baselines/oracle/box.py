@@ -45,8 +45,8 @@ def along(axis: int, vector: Floats) -> Floats:
 class Box:
     """The states up to `caps`, with a scenario's arrivals.
 
-    An arrival law is cut where its tail is at most `tail`. Packets past that cut or past a cap *overflow*: their mean
-    is kept exactly, from the law's own mean, so that callers can bound their effect.
+    An arrival law is cut where it leaves out a mean of at most `tail`. Packets past that cut or past a cap *overflow*:
+    their mean is kept exactly, from the law's own mean, so that callers can bound their effect.
     """
 
     port_queues = np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]])  # the axes of each port
@@ -59,7 +59,7 @@ class Box:
         self.pmfs: list[Floats] = []
         for law, rate, size in zip(queue_laws(scenario.arrivals, 4) or (), self.rates, self.shape, strict=True):
             pmf = law.pmf(np.array(rate))
-            taps = int((pmf[::-1].cumsum() > tail).sum())
+            taps = int((pmf[::-1].cumsum().cumsum() > tail).sum())
             self.pmfs.append(np.array(pmf[: min(max(taps, 2), size)]))
 
     def _band(self, axis: int, keep: bool) -> Floats:
@@ -89,6 +89,7 @@ class Box:
                 band[tap + 1, cap - 1 - tap] += band[tap, cap - 1 - tap]
                 band[tap, cap - 1 - tap] = 0.0
             bands[axis] = band[: cap + 1]
+        bands = [np.pad(band, ((0, (2 - len(band)) % 4), (0, 0))) for band in bands]
         n21, n22 = self.shape[2:]
         return Bands(discount * bands[0], bands[1], np.repeat(bands[2], n22, axis=1), np.tile(bands[3], n21), n22)
 
@@ -97,6 +98,10 @@ class Box:
 
     def _planes(self, count: int) -> Floats:
         return np.zeros((count, self.shape[2] * self.shape[3]))
+
+    def _stack(self, count: int) -> Floats:
+        """Planes shaped as a table with one column."""
+        return self._planes(count).reshape(count, 1, -1)
 
     def backups(
         self,
@@ -115,7 +120,7 @@ class Box:
         policy = np.empty((0, 0, 0)) if cross is None else self._planar(cross)
         outer, plane = offsets[0][:, None] + offsets[1], (offsets[2][:, None] + offsets[3]).ravel()
         bands = self._bands(discount, True, endless)
-        recent, ring, planes = self._planes(self.shape[1] + 1), self._planes(len(bands.q12)), self._planes(2)
+        recent, ring, planes = self._planes(self.shape[1] + 1), self._stack(len(bands.q12)), self._planes(2)
 
         def sweep(count: int, post: Floats | None = None) -> None:
             kept = recent if post is None else post.reshape(-1, len(plane))
@@ -130,7 +135,7 @@ class Box:
 
         Mass that overflows stays at the edge where `keep`, and is lost otherwise. A discount of 1 has no source.
         """
-        bands, scratch = self._bands(discount, keep, endless), (self._planes(self.shape[1]), self._planes(2))
+        bands, scratch = self._bands(discount, keep, endless), (self._stack(self.shape[1]), self._planes(2))
         ring = self._planar(np.zeros((len(bands.q11), *self.shape[1:])))
         q11, q12, q21, q22 = np.minimum(self.scenario.start, self.caps).tolist()
         start, source = (q11, q12, q21 * self.shape[3] + q22), float(discount < 1)
@@ -189,6 +194,7 @@ def after_service(total: Floats, scheduled: Floats) -> Floats:
 
 
 def extended(table: Floats, shape: Sequence[int], mode: str) -> Floats:
-    """A table of a smaller box as the start for a larger one, by `numpy.pad`'s "edge" or "constant"."""
+    """A table of one box as the start for another: cut, or filled by `numpy.pad`'s "edge" or "constant"."""
+    table = table[tuple(map(slice, shape))]
     widths = [(0, new - old) for new, old in zip(shape, table.shape, strict=True)]
     return np.pad(table, widths, "edge") if mode == "edge" else np.pad(table, widths)

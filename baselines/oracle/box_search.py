@@ -87,9 +87,10 @@ def _discounted(problem: Problem, growth: Growth) -> Bracket:
 
 def _both_sides(problem: Problem, box: Box, guess: Floats | None) -> tuple[Bracket, Run]:
     """A box's discounted bracket, from two threads, and its optimistic run."""
-    with ThreadPoolExecutor(2) as pool:
-        runs = list(pool.map(lambda side: problem.run(box, side, guess, _fine(problem)), (False, True)))
-    return problem.bracket(*runs), runs[1]
+    with ThreadPoolExecutor(1) as pool:
+        pessimistic = pool.submit(problem.run, box, False, guess, _fine(problem))
+        optimistic = problem.run(box, True, guess, _fine(problem))  # in this thread, which reports progress
+    return problem.bracket(pessimistic.result(), optimistic), optimistic
 
 
 def _overloaded(problem: Problem, growth: Growth) -> Bracket:

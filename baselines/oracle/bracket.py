@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.evaluation import AVERAGE
+from baselines.evaluation import AVERAGE, DISCOUNTED
 from baselines.oracle import fixed_point
 from baselines.oracle.box import Box, after_service, count_states, extended
 from baselines.oracle.fixed_point import Residual, iterate
@@ -55,6 +55,13 @@ def tail_cut(scenario: Scenario, tolerance: float) -> float:
     return tolerance * (1 - scenario.discount) ** 2 / 200
 
 
+def _optimum_tail_cut(scenario: Scenario, tolerance: float) -> float:
+    """`tail_cut` for the optimum, where a packet cut off widens the bracket by no more than its own cost for ever."""
+    beta = scenario.discount
+    share = least_cost(scenario, DISCOUNTED) * (1 - beta) ** 2 / max(float(np.sum(scenario.costs)), 1e-300)
+    return max(tolerance * share / 5, tail_cut(scenario, tolerance))
+
+
 class Problem:
     """One scenario under one criterion, to a relative tolerance."""
 
@@ -68,7 +75,7 @@ class Problem:
 
     def box(self, caps: Sequence[int]) -> Box:
         """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
-        return Box(self.scenario, caps, 1e-13 if self.average else tail_cut(self.scenario, self.tolerance))
+        return Box(self.scenario, caps, 1e-13 if self.average else _optimum_tail_cut(self.scenario, self.tolerance))
 
     def _overflow_prices(self, box: Box) -> Floats:
         """What one overflowing packet of each queue costs in the pessimistic run, over the optimistic one."""
@@ -88,7 +95,7 @@ class Problem:
         """Iterate until span bounds on the box's own optimum are within `tolerance`, relative.
 
         In an optimistic run, the queues in `endless` never empty once they have reached their caps. Under the average
-        criterion `mass`, a guess at the best policy's stationary law, allows policy iteration, and is improved in place.
+        criterion `mass`, a guess at the best policy's stationary law, allows policy iteration, which improves it.
         """
         beta, start = self.discount, self.scenario.start
         if self.average:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from baselines.oracle.progress import report
 from switch_env.support import Floats, kernel, reduction
 
 History = NDArray[np.float32]
@@ -57,6 +58,7 @@ def iterate(
     changes, steps = (np.zeros((DEPTH, flat.size), dtype=np.float32) for _ in range(2))
     gram = np.zeros((DEPTH + 1, DEPTH + 1))
     stride, sweeps, held, best, waited = _STRIDE, 0, 0, math.inf, 0
+    worst = 0.0
     unit = 0.0  # histories are kept in this unit, so that float32 neither overflows nor underflows
     while True:
         residual = one_sweep(table, sweep, before)
@@ -65,6 +67,8 @@ def iterate(
         rounding = max(residual.most, -residual.least) if not up_to_constant else residual.most - residual.least
         if size <= target or sweeps >= max_sweeps or rounding <= (4e-15 * np.abs(flat).max() if waited else 0):
             return residual, sweeps
+        worst = max(worst, size)
+        report(table.shape, worst, size, target)
         best, waited = (size, 0) if size < best / 2 else (best, waited + 1)
         if waited > _PATIENCE:
             stride, held, best, waited = 2 * stride, 0, size, 0

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.evaluation import AVERAGE, BRACKET, EXACT, Evaluation
-from baselines.oracle import fixed_point, lumping
+from baselines.oracle import fixed_point, forecast, lumping
 from baselines.oracle.box import Box, after_service, count_states, extended
 from baselines.oracle.bracket import is_closed, tail_cut
 from baselines.oracle.fixed_point import Correction, Residual, iterate
@@ -24,6 +24,7 @@ from switch_env.scenario import Scenario
 from switch_env.support import Floats, SwitchError
 
 BYTES_PER_STATE = fixed_point.BYTES_PER_STATE + 24  # and under the average criterion, that of lumping
+_TELLING = 10**5  # states; the tails in a smaller box say too little, and it costs too little to matter
 
 
 class Occupancy(NamedTuple):
@@ -47,16 +48,23 @@ def can_occupy(scenario: Scenario, max_memory: float) -> bool:
 
 
 def occupy(
-    policy: Policy, scenario: Scenario, criterion: str, tolerance: float, max_memory: float, max_work: float
+    policy: Policy,
+    scenario: Scenario,
+    criterion: str,
+    tolerance: float,
+    max_memory: float,
+    max_work: float,
+    *,
+    persist: bool = False,
 ) -> Occupancy:
     """Grow a box until the interval is within `tolerance`, relative, or `max_memory` or `max_work` is reached.
 
-    Work counts state updates.
+    Work counts state updates. It also stops once the tails show that a limit will come first, unless it is to `persist`
+    for the narrowest interval.
     """
     average = criterion == AVERAGE
-    growth = Growth(
-        (0, 0, 0, 0) if average else scenario.start, BYTES_PER_STATE + average * lumping.BYTES_PER_STATE, max_memory
-    )
+    start = (0, 0, 0, 0) if average else scenario.start
+    growth = Growth(start, BYTES_PER_STATE + average * lumping.BYTES_PER_STATE, max_memory)
     mass, cross = np.full((1, 1, 1, 1), float(average)), np.empty((0, 0, 0, 0))
     scale, work = least_cost(scenario, criterion), 0
     while True:
@@ -64,7 +72,7 @@ def occupy(
         mass, cross = extended(mass, box.shape, "constant"), tabulate(policy, box, cross)
         chain = (_Stationary if average else _Discounted)(box, mass, cross)
         # Sweep only as precisely as the box deserves: a rough pass shows whether it is too small.
-        target = max(tolerance, 1e-2) * scale
+        target, earlier = max(tolerance, 1e-2) * scale, work
         while True:
             residual, sweeps = iterate(
                 mass, chain.sweep, chain.error, target, (max_work - work) / max(mass.size, 1e4), correct=chain.correct
@@ -81,8 +89,20 @@ def occupy(
             low = high = 0.0
         closed = is_closed(low, high, tolerance)
         hopeless = work >= max_work or chain.error(residual) > max(losses.sum(), tolerance * scale)
-        if closed or hopeless or not growth.grow(losses, 0.6 * tolerance * scale):
+        if closed or hopeless:
             break
+        marginals, budget = box.marginals(mass, cross)[0], 0.6 * tolerance * scale
+        if not persist and mass.size >= _TELLING:
+            caps = forecast.needed_caps(marginals, start, losses, budget)
+            ahead = 2 * (work - earlier) * count_states(caps) / mass.size  # that box, and those on the way
+            affordable = growth.holds(caps) and work + ahead <= max_work
+            guard = policy.guard.above if policy.guard else 0
+            if not affordable or (average and forecast.piles_up(marginals, 1 - scenario.load, guard)):
+                break
+        if not growth.grow(losses, budget):
+            break
+        if mass.size >= _TELLING / 10:
+            growth.trim(forecast.used_caps(marginals))
     note = chain.note.format(caps=box.caps, states=count_states(box.caps))
     if not closed:
         note += f" It is still wider than {tolerance:g}: a limit on memory or work stopped it."
@@ -103,7 +123,7 @@ def _share_above(mass: Floats, backlog: int) -> float:
 def tabulate(policy: Policy, box: Box, known: Floats) -> Floats:
     """The policy's chance of cross over a box, asking only about the states that `known` lacks."""
     table = np.full(box.shape, np.nan)
-    table[tuple(map(slice, known.shape))] = known
+    table[tuple(map(slice, known.shape))] = known[tuple(map(slice, box.shape))]
     for piece, states in box.chunks():
         values = table.reshape(-1)[piece]
         missing = np.isnan(values)

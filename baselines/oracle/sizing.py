@@ -40,6 +40,7 @@ class Growth:
         self.caps: Caps = tuple(level + 2 for level in start)
         self.caps = self._toward(self._start + _FIRST_ROOM)
         self._before: dict[int, tuple[int, float]] = {}
+        self._trimmed: set[int] = set()
 
     def reach(self, caps: Sequence[int]) -> None:
         """Go straight to these caps, or as far toward them as memory allows."""
@@ -71,8 +72,21 @@ class Growth:
         self._before = {axis: past for axis, past in before.items() if past[0] < caps[axis]}
         return True
 
+    def trim(self, used: Sequence[int]) -> None:
+        """Shorten the axes whose queues stop well below their caps, to one more than is `used`; each only once."""
+        caps = list(self.caps)
+        for axis, longest in enumerate(np.maximum(used, self._start).tolist()):
+            if longest + 2 < caps[axis] and axis not in self._trimmed and axis not in self._before:
+                caps[axis] = longest + 1
+                self._trimmed.add(axis)
+        self.caps = tuple(caps)
+
+    def holds(self, caps: Sequence[int]) -> bool:
+        """Whether memory allows these caps."""
+        return count_states(caps) <= self._max_states
+
     def _toward(self, wanted: Ints) -> Caps:
         """The largest box that fits, on the way from this one to `wanted`."""
         now = np.array(self.caps)
         boxes = (tuple((now + share * (wanted - now)).astype(int).tolist()) for share in np.linspace(1, 0, 21))
-        return next(caps for caps in boxes if count_states(caps) <= self._max_states)
+        return next(caps for caps in boxes if self.holds(caps))

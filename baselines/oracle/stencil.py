@@ -4,6 +4,8 @@ Tables over a box have shape (n11, n12, n21·n22): the last two axes form a flat
 cache, so each pass is one long vector loop. `E V(y + A)` factors into one banded pass per axis. A *band* has shape
 (taps, n), where `band[t, y]` is the chance that arrivals take the queue from y to y + t; those of the last two axes
 are spread over the plane. Both sweeps work in place, a slab of the first axis at a time.
+
+Bands have 2 + 4k taps, filled up with zeros: a pass over four taps costs far less than four passes.
 """
 
 from typing import NamedTuple
@@ -43,6 +45,67 @@ def _add_product(out: Floats, weights: Floats, x: Floats) -> None:
 
 
 @inline
+def _add_four(
+    out: Floats, weights: tuple[float, float, float, float], a: Floats, b: Floats, c: Floats, d: Floats
+) -> None:
+    for p in range(len(out)):
+        out[p] += (weights[0] * a[p] + weights[1] * b[p]) + (weights[2] * c[p] + weights[3] * d[p])
+
+
+@inline
+def _pull_far(out: Floats, band: Floats, table: Floats, at: int, size: int, column: int) -> None:
+    """out += Σ_t band[t, at] · table[at + t, column] over the taps from 2, where `table` is a ring over `size` levels."""
+    for tap in range(2, min(len(band), size - at), 4):
+        to, slots, last = at + tap, len(table), size - 1
+        a, b = table[to % slots, column], table[min(to + 1, last) % slots, column]
+        c, d = table[min(to + 2, last) % slots, column], table[min(to + 3, last) % slots, column]
+        _add_four(out, (band[tap, at], band[tap + 1, at], band[tap + 2, at], band[tap + 3, at]), a, b, c, d)
+
+
+@inline
+def _push_far(out: Floats, band: Floats, table: Floats, at: int, column: int) -> None:
+    """out += Σ_t band[t, at − t] · table[at − t, column] over the taps from 2, where `table` is a ring."""
+    for tap in range(2, min(len(band), at + 1), 4):
+        a, slots = at - tap, len(table)
+        b, c, d = max(a - 1, 0), max(a - 2, 0), max(a - 3, 0)
+        weights = band[tap, a], band[tap + 1, b] * (a > 0), band[tap + 2, c] * (a > 1), band[tap + 3, d] * (a > 2)
+        _add_four(
+            out,
+            weights,
+            table[a % slots, column],
+            table[b % slots, column],
+            table[c % slots, column],
+            table[d % slots, column],
+        )
+
+
+@inline
+def _add_four_products(
+    out: Floats, band: Floats, tap: int, at: int, step: int, x: Floats, to: int, stride: int
+) -> None:
+    """out[p] += Σ_t band[tap + t, at + t·step + p] · x[to + t·stride + p], over four taps."""
+    u, v, w, z = (
+        band[tap, at:],
+        band[tap + 1, at + step :],
+        band[tap + 2, at + 2 * step :],
+        band[tap + 3, at + 3 * step :],
+    )
+    a, b, c, d = x[to:], x[to + stride :], x[to + 2 * stride :], x[to + 3 * stride :]
+    for p in range(len(out)):
+        out[p] += (u[p] * a[p] + v[p] * b[p]) + (w[p] * c[p] + z[p] * d[p])
+
+
+@inline
+def _pull_far_within(out: Floats, band: Floats, x: Floats, first: int, stride: int) -> None:
+    """out[p] += Σ_t band[t, p] · x[p + t·stride] over the taps from 2, for p from `first`."""
+    for tap in range(2, len(band), 4):
+        end = max(len(out) - (tap + 3) * stride, first)  # from here on, some of the four fall off the plane
+        _add_four_products(out[first:end], band, tap, first, 0, x, first + tap * stride, stride)
+        for single in range(tap, tap + 3):
+            _add_product(out[end:], band[single, end:], x[end + single * stride :])
+
+
+@inline
 def _pull_rows(out: Floats, band: Floats, x: Floats, row: int) -> None:
     """out[p] = Σ_t band[t, p] · x[p + t·row]. Away from the cap the band is constant, and need not be read."""
     inner = max(len(out) - len(band) * row, 0)
@@ -50,10 +113,11 @@ def _pull_rows(out: Floats, band: Floats, x: Floats, row: int) -> None:
     edge, stay, here = out[inner:], band[0, inner:], x[inner:]
     for p in range(len(edge)):
         edge[p] = stay[p] * here[p]
-    for tap in range(1, len(band)):
-        _add_product(edge, band[tap, inner:], here[tap * row :])
-    for tap in range(2, len(band)):
-        _add_scaled(out[:inner], band[tap, 0], x[tap * row :])
+    _add_product(edge, band[1, inner:], here[row:])
+    _pull_far_within(out, band, x, inner, row)
+    for tap in range(2, len(band), 4):
+        weights, far = (band[tap, 0], band[tap + 1, 0], band[tap + 2, 0], band[tap + 3, 0]), x[tap * row :]
+        _add_four(out[:inner], weights, far, far[row:], far[2 * row :], far[3 * row :])
 
 
 @inline
@@ -63,8 +127,7 @@ def _pull_columns(out: Floats, band: Floats, x: Floats, offsets: Floats, offset:
     for p in range(len(ahead)):
         out[p] = stay[p] * x[p] + move[p] * ahead[p] + offsets[p] + offset
     out[-1] = stay[-1] * x[-1] + offsets[-1] + offset
-    for tap in range(2, len(band)):
-        _add_product(out, band[tap], x[tap:])
+    _pull_far_within(out, band, x, 0, 1)
 
 
 @inline
@@ -75,8 +138,11 @@ def _push(out: Floats, band: Floats, x: Floats, stride: int) -> None:
         out[p] = band[0, p] * x[p]
     for p in range(len(ahead)):
         ahead[p] = stay[p] * here[p] + move[p] * x[p]
-    for tap in range(2, len(band)):
-        _add_product(out[tap * stride :], band[tap], x)
+    for tap in range(2, len(band), 4):
+        first = (tap + 3) * stride  # before this, some of the four would come from outside the plane
+        _add_four_products(out[first:], band, tap, 3 * stride, -stride, x, 3 * stride, -stride)
+        for single in range(tap, tap + 3):
+            _add_product(out[single * stride : first], band[single], x)
 
 
 @kernel
@@ -104,13 +170,11 @@ def backward(
         for i in range(n11):
             for j in range(n12):
                 for new in range(j + taps - 1 if j else 0, min(j + taps, n12)):
-                    plane = ring[new % taps]
+                    plane = ring[new % taps, 0]
                     _blend(plane, bands.q11[0, i], values[i, new], bands.q11[1, i], values[min(i + 1, n11 - 1), new])
-                    for tap in range(2, min(len(bands.q11), n11 - i)):
-                        _add_scaled(plane, bands.q11[tap, i], values[i + tap, new])
-                _blend(one, bands.q12[0, j], ring[j % taps], bands.q12[1, j], ring[min(j + 1, n12 - 1) % taps])
-                for tap in range(2, min(taps, n12 - j)):
-                    _add_scaled(one, bands.q12[tap, j], ring[(j + tap) % taps])
+                    _pull_far(plane, bands.q11, values, i, n11, new)
+                _blend(one, bands.q12[0, j], ring[j % taps, 0], bands.q12[1, j], ring[min(j + 1, n12 - 1) % taps, 0])
+                _pull_far(one, bands.q12, ring, j, n12, 0)
                 _pull_rows(two, bands.q21, one, row)
                 at = i * n12 + j
                 _pull_columns(post[at % len(post)], bands.q22, two, plane_offset, outer_offset[i, j])
@@ -187,16 +251,14 @@ def forward(
                 for origin in range(j + 1 if j else 0, min(j + 2, n12)):
                     _serve_cross(one, mass[i, origin], cross[i, origin], row)
                 _push(two, bands.q22, one, 1)
-                _push(slab[j], bands.q21, two, row)
+                _push(slab[j, 0], bands.q21, two, row)
                 last = max(j - 1, 0)
-                _blend(here[j], bands.q12[0, j], slab[j], bands.q12[1, last] * (j > 0), slab[last])
-                for tap in range(2, min(len(bands.q12), j + 1)):
-                    _add_scaled(here[j], bands.q12[tap, j - tap], slab[j - tap])
+                _blend(here[j], bands.q12[0, j], slab[j, 0], bands.q12[1, last] * (j > 0), slab[last, 0])
+                _push_far(here[j], bands.q12, slab, j, 0)
             last = max(i - 1, 0)
             for j in range(n12):
                 _blend(mass[i, j], bands.q11[0, i], here[j], bands.q11[1, last] * (i > 0), ring[last % slots, j])
-                for tap in range(2, min(slots, i + 1)):
-                    _add_scaled(mass[i, j], bands.q11[tap, i - tap], ring[(i - tap) % slots, j])
+                _push_far(mass[i, j], bands.q11, ring, i, j)
         mass[start] += source
 
 

@@ -87,7 +87,7 @@ def _simulated(policy: Policy, request: Request) -> Evaluation:
 
 def _occupy(policy: Policy, request: Request, work: float | None = None) -> Occupancy:
     limits = request.tolerance, request.box_memory, work or MAX_WORK[request.method]
-    return occupy(policy, request.scenario, request.criterion, *limits)
+    return occupy(policy, request.scenario, request.criterion, *limits, persist=request.method == EXACT)
 
 
 def _exactly(policy: Policy, request: Request) -> Evaluation:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import baselines
 from baselines.evaluation import DISCOUNTED, EXACT
-from baselines.oracle import why_no_oracle
+from baselines.oracle import reporting_to, why_no_oracle
 from baselines.scoring import all_columns, standard_rules
 from switch_bench.results.contestants import load_agent
 from switch_bench.results.documents import read_results
@@ -27,11 +27,15 @@ def benchmark_baselines(scenario: Scenario) -> list[str]:
 def score(policies: Sequence[Any], scenario: Scenario, scoring: Scoring, bars: "Progress") -> list[dict[str, Any]]:
     """One row for each policy."""
     task = bars.add_task("scoring", total=len(policies), completed=-1)
+    box = bars.add_task("", total=1, visible=False)
 
     def advance(name: str) -> None:
         bars.update(task, description=f"scoring {printable(name)}", advance=1)
+        bars.update(box, visible=False)
 
-    rows = [result.to_dict() for result in baselines.compare(policies, scenario, advance, **scoring)]
+    with reporting_to(lambda stage, share: bars.update(box, description=stage, completed=share, visible=True)):
+        rows = [result.to_dict() for result in baselines.compare(policies, scenario, advance, **scoring)]
+    bars.remove_task(box)
     bars.remove_task(task)
     return rows
 
