@@ -2,11 +2,13 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from baselines.oracle import geometric
+from baselines.oracle.fixed_point import STRIDE
 from baselines.oracle.stencil import Bands, backward, forward, tally
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, SwitchError
@@ -57,9 +59,11 @@ class Box:
         self.shape = tuple(cap + 1 for cap in self.caps)
         self.costs, self.rates = np.ravel(scenario.costs), np.ravel(scenario.rates)
         self.pmfs: list[Floats] = []
+        self._more: list[float] = []  # for each axis; see `geometric`
         for law, rate, size in zip(queue_laws(scenario.arrivals, 4) or (), self.rates, self.shape, strict=True):
             pmf = law.pmf(np.array(rate))
-            taps = int((pmf[::-1].cumsum().cumsum() > tail).sum())
+            self._more.append(geometric.chance_of_more(pmf, rate))
+            taps = len(pmf) if self._more[-1] else int((pmf[::-1].cumsum().cumsum() > tail).sum())
             self.pmfs.append(np.array(pmf[: min(max(taps, 2), size)]))
 
     def _band(self, axis: int, keep: bool) -> Floats:
@@ -81,8 +85,24 @@ class Box:
         """For each axis, the chance of any overflow from each queue length after service."""
         return [np.maximum(1 - self._band(axis, keep=False).sum(axis=0), 0) for axis in range(4)]
 
-    def _bands(self, discount: float, keep: bool, endless: Sequence[int] = ()) -> Bands:
-        bands = [self._band(axis, keep) for axis in range(4)]
+    @property
+    def stride(self) -> int:
+        """The plain sweeps that are worth making between proposals: fewer where long laws make them dear."""
+        return STRIDE if max(map(len, self.pmfs)) <= 2 else STRIDE // 3
+
+    def _recursions(self, table: Floats, endless: Sequence[int]) -> dict[int, tuple[Floats, float]]:
+        """The axes whose arrivals need no band, each with the arguments of its `geometric` pass."""
+        return {
+            axis: (table.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1), more)
+            for axis, more in enumerate(self._more)
+            if more and axis not in endless
+        }
+
+    def _bands(self, discount: float, keep: bool, endless: Sequence[int], skipped: Container[int]) -> Bands:
+        bands = [
+            np.outer([1.0, 0.0], np.ones(size)) if axis in skipped else self._band(axis, keep)
+            for axis, size in enumerate(self.shape)
+        ]
         for axis in endless:  # one below the cap counts as the cap, so service never brings the queue down
             band, cap = np.pad(bands[axis], ((0, 1), (0, 0))), self.caps[axis]
             for tap in range(min(len(band) - 1, cap)):
@@ -119,12 +139,16 @@ class Box:
         """
         policy = np.empty((0, 0, 0)) if cross is None else self._planar(cross)
         outer, plane = offsets[0][:, None] + offsets[1], (offsets[2][:, None] + offsets[3]).ravel()
-        bands = self._bands(discount, True, endless)
+        recursions = self._recursions(values, endless)
+        bands = self._bands(discount, True, endless, recursions)
         recent, ring, planes = self._planes(self.shape[1] + 1), self._stack(len(bands.q12)), self._planes(2)
 
         def sweep(count: int, post: Floats | None = None) -> None:
             kept = recent if post is None else post.reshape(-1, len(plane))
-            backward(self._planar(values), bands, rewards, policy, outer, plane, kept, ring, planes, count)
+            for run in [1] * count if recursions else [count]:
+                for table, more in recursions.values():
+                    geometric.pull(table, more)
+                backward(self._planar(values), bands, rewards, policy, outer, plane, kept, ring, planes, run)
 
         return sweep
 
@@ -135,13 +159,23 @@ class Box:
 
         Mass that overflows stays at the edge where `keep`, and is lost otherwise. A discount of 1 has no source.
         """
-        bands, scratch = self._bands(discount, keep, endless), (self._stack(self.shape[1]), self._planes(2))
+        recursions = self._recursions(mass, endless)
+        bands, scratch = self._bands(discount, keep, endless, recursions), (self._stack(self.shape[1]), self._planes(2))
         ring = self._planar(np.zeros((len(bands.q11), *self.shape[1:])))
         q11, q12, q21, q22 = np.minimum(self.scenario.start, self.caps).tolist()
         start, source = (q11, q12, q21 * self.shape[3] + q22), float(discount < 1)
-        return lambda count: forward(
-            self._planar(mass), self._planar(cross), bands, start, source, ring, *scratch, count
-        )
+        planar, policy = self._planar(mass), self._planar(cross)
+
+        def sweep(count: int) -> None:
+            if not recursions:
+                return forward(planar, policy, bands, start, source, ring, *scratch, count)
+            for _ in range(count):
+                forward(planar, policy, bands, start, 0.0, ring, *scratch, 1)
+                for table, more in recursions.values():
+                    geometric.push(table, more, keep)
+                planar[start] += source
+
+        return sweep
 
     def moves(
         self, groups: NDArray[np.int32], count: int, weights: Floats, cross: Floats

@@ -128,7 +128,7 @@ class Problem:
         if mass is not None and mixes_slowly(box):
             self.work += improve(box, values, mass, offsets, width, tolerance) * values.size
         most_sweeps = WORK / max(count_states(box.caps), 10**4)
-        residual, sweeps = iterate(values, sweep, width, tolerance, most_sweeps, up_to_constant=True)
+        residual, sweeps = iterate(values, sweep, width, tolerance, most_sweeps, up_to_constant=True, stride=box.stride)
         self.work += sweeps * values.size
         low, high = bounds(residual)
         if not self.average:  # V* lies between these two shifts; keep the one that stays a bound

@@ -18,7 +18,8 @@ History = NDArray[np.float32]
 Correction = Callable[[Floats], None]  # improves a table in place, given what it was before its last sweep
 DEPTH = 3  # past steps that a proposal mixes with the newest
 BYTES_PER_STATE = 16 + 8 * DEPTH  # the table, its copy, and two float32 histories
-_STRIDE = 16  # plain sweeps between proposals, at first
+STRIDE = 16  # plain sweeps between proposals, at first
+_SAMPLE = 10**4  # states that are enough to tell the level of a table
 _PATIENCE = 6  # proposals without halving the error before the stride doubles
 
 
@@ -47,6 +48,7 @@ def iterate(
     *,
     up_to_constant: bool = False,
     correct: Correction | None = None,
+    stride: int = STRIDE,
 ) -> tuple[Residual, int]:
     """Call `sweep(count)`, which updates `table` in place, until `error` is at most `target` or the sweeps run out.
 
@@ -57,21 +59,22 @@ def iterate(
     before = np.empty_like(flat)
     changes, steps = (np.zeros((DEPTH, flat.size), dtype=np.float32) for _ in range(2))
     gram = np.zeros((DEPTH + 1, DEPTH + 1))
-    stride, sweeps, held, best, waited = _STRIDE, 0, 0, math.inf, 0
-    worst = 0.0
+    sweeps, held, best, waited, patience = 0, 0, math.inf, 0, _PATIENCE * STRIDE // stride
+    worst, sample = 0.0, 1 + flat.size // _SAMPLE
     unit = 0.0  # histories are kept in this unit, so that float32 neither overflows nor underflows
     while True:
         residual = one_sweep(table, sweep, before)
         sweeps += 1
         size = error(residual)
         rounding = max(residual.most, -residual.least) if not up_to_constant else residual.most - residual.least
-        if size <= target or sweeps >= max_sweeps or rounding <= (4e-15 * np.abs(flat).max() if waited else 0):
+        stalled = waited >= patience
+        if size <= target or sweeps >= max_sweeps or rounding <= (4e-15 * np.abs(flat).max() if stalled else 0):
             return residual, sweeps
         worst = max(worst, size)
         report(table.shape, worst, size, target)
         best, waited = (size, 0) if size < best / 2 else (best, waited + 1)
-        if waited > _PATIENCE:
-            stride, held, best, waited = 2 * stride, 0, size, 0
+        if waited > patience:
+            stride, held, best, waited, patience = 2 * stride, 0, size, 0, max(patience // 2, _PATIENCE)
         if correct:
             correct(before)
         sweep(stride - 1)
@@ -79,7 +82,7 @@ def iterate(
         level = 0.0
         if up_to_constant:
             flat -= flat[0]
-            level = float(flat.mean() - before.mean())
+            level = float(flat[::sample].mean() - before[::sample].mean())
         unit = unit or rounding
 
         # With g the swept table and f = g − x, the next x mixes the last g's with the weights that make the same mix

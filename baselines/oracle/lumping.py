@@ -20,8 +20,8 @@ from switch_env.support import Floats, kernel
 Groups = NDArray[np.int32]
 BYTES_PER_STATE = 12  # its group, and its weight there
 _LONG = 24  # a box with no longer axis mixes quickly without help
-_RARE = 1e-7  # the groups' chain leaves out arrivals that are less likely
-_FEW_TAPS = 4  # with longer laws, the chain of two backlogs is too dense to factorise
+_PORTS = 2  # with more, the groups' chain is too large to factorise
+_BURST = 3  # packets; it takes larger bursts as more of this size, which keeps their mean and keeps it sparse
 _LEAK = 1e-10  # keeps the equations regular where some groups never reach the others
 _REFIT = 6  # corrections between fits, after the first few
 
@@ -46,8 +46,7 @@ class _Chain:
 
     def __init__(self, box: Box, mass: Floats, cross: Floats) -> None:
         self._box, self._mass, self._cross, self._uses = box, mass.reshape(-1), cross, 0
-        taps = max(int((pmf > _RARE).sum()) for pmf in box.pmfs)
-        ports = box.port_queues[np.argsort(-box.port_queues @ box.rates, kind="stable")][: 1 + (taps <= _FEW_TAPS)]
+        ports = box.port_queues[np.argsort(-box.port_queues @ box.rates, kind="stable")][:_PORTS]
         # A label spells the backlogs as digits, so a packet of a given queue always adds the same step to it.
         base = int(ports[-1] @ (np.array(box.shape) + [len(pmf) for pmf in box.pmfs]))
         self._steps = base ** np.arange(len(ports))[::-1] @ ports
@@ -91,12 +90,14 @@ class _Chain:
             moves[-int(queues @ self._steps)] += chance
         for step, law in zip(self._steps.tolist(), arrivals, strict=True):
             earlier, moves = moves, defaultdict(lambda: np.zeros(count))
-            for packets in np.flatnonzero(law.max(axis=0) > _RARE).tolist():
+            law[:, 0] -= law[:, _BURST:] @ (np.arange(_BURST, law.shape[1]) / _BURST - 1)
+            law[:, _BURST : _BURST + 1] = law[:, _BURST:] @ np.arange(_BURST, law.shape[1])[:, None] / _BURST
+            for packets in np.flatnonzero(law[:, : _BURST + 1].any(axis=0)).tolist():
                 for shift, chance in earlier.items():
                     moves[shift + packets * step] += chance * law[:, packets]
         targets = self._group_of[np.clip(np.add.outer(list(moves), self._labels), -1, len(self._group_of) - 1)]
         flows = np.array(list(moves.values())) * (targets >= 0)
-        kept = (flows > 0) & (targets > 0)
+        kept = (flows != 0) & (targets > 0)
         onward = sparse.csc_array((flows[kept], (kept.nonzero()[1], targets[kept])), shape=(count, count))
         # I − P fixes values only up to a constant. So the first is 0, and its column is that of the gain per slot.
         first = sparse.csc_array((np.ones(count), np.arange(count), [0, count]), shape=(count, 1))

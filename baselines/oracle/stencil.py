@@ -54,7 +54,7 @@ def _add_four(
 
 @inline
 def _pull_far(out: Floats, band: Floats, table: Floats, at: int, size: int, column: int) -> None:
-    """out += Σ_t band[t, at] · table[at + t, column] over the taps from 2, where `table` is a ring over `size` levels."""
+    """out += Σ_t band[t, at] · table[at + t, column] over the taps from 2; `table` is a ring over `size` levels."""
     for tap in range(2, min(len(band), size - at), 4):
         to, slots, last = at + tap, len(table), size - 1
         a, b = table[to % slots, column], table[min(to + 1, last) % slots, column]
