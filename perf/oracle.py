@@ -46,8 +46,10 @@ def poor_agent() -> Work:
     import gymnasium
     from stable_baselines3 import PPO
 
-    name = next(name for name, spec in gymnasium.registry.items() if "switch_env" in str(spec.entry_point))
-    return scores([PPO("MlpPolicy", gymnasium.make(name, scenario="costly-cross"), seed=0, device="cpu")], "costly-cross")
+    return scores(
+        [PPO("MlpPolicy", gymnasium.make("Switch2x2-v0", scenario="costly-cross"), seed=0, device="cpu")],
+        "costly-cross",
+    )
 
 
 CASES: dict[str, Callable[[], Work]] = {
@@ -64,7 +66,7 @@ def measure(case: str) -> None:
     """Print one case's figures, for whichever side is on the path."""
     warnings.simplefilter("ignore")
     light = Scenario([0.2] * 4, discount=0.9, arrivals="geometric")
-    baselines.solve(Scenario([0.6, 0.3, 0, 0], arrivals="poisson"), criterion="average", cache=False)
+    baselines.solve(Scenario([0.6, 0.37, 0, 0], arrivals="poisson"), criterion="average", cache=False)
     for rule in ("c-mu", "max-weight"):
         baselines.evaluate(rule, light)
         baselines.evaluate(rule, light, method="simulate", slots=1000)

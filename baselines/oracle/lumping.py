@@ -19,7 +19,7 @@ from switch_env.support import Floats, kernel
 
 Groups = NDArray[np.int32]
 BYTES_PER_STATE = 12  # its group, and its weight there
-_LONG = 24  # a box with no longer axis mixes quickly without help
+_LONG = 64  # a box with no longer axis mixes sooner than corrections pay
 _PORTS = 2  # with more, the groups' chain is too large to factorise
 _BURST = 3  # packets; it takes larger bursts as more of this size, which keeps their mean and keeps it sparse
 _LEAK = 1e-10  # keeps the equations regular where some groups never reach the others
