@@ -22,8 +22,9 @@ def in_box(problem: Problem, caps: Caps, max_memory: float) -> Bracket:
     check_fits(caps, BYTES_PER_STATE, max_memory)
     box = problem.box(caps)
     if problem.average:
-        run = problem.run(box, False, None, _fine(problem))
-        return problem.estimate(run, problem.losses(box, run, _occupancy_guess(problem, box, None)))
+        mass = _occupancy_guess(problem, box, None)
+        run = problem.run(box, False, None, _fine(problem), mass=mass)
+        return problem.estimate(run, problem.losses(box, run, mass))
     return _both_sides(problem, box, None)[0]
 
 
@@ -52,12 +53,13 @@ def _average(problem: Problem, growth: Growth) -> Bracket:
     guess = mass = None
     while True:
         box = problem.box(growth.caps)
-        scout = problem.run(box, True, guess, max(problem.tolerance, 5e-2))
-        guess, mass = scout.values, _occupancy_guess(problem, box, mass)
+        mass = _occupancy_guess(problem, box, mass)
+        scout = problem.run(box, True, guess, max(problem.tolerance, 5e-2), mass=mass)
+        guess = scout.values
         losses, budget = problem.losses(box, scout, mass), _budget(problem, scout)
         del scout
         if losses.sum() <= budget or problem.work >= WORK / 2 or not growth.grow(losses, budget, spread=2):
-            return problem.estimate(problem.run(box, False, guess, _fine(problem)), losses)
+            return problem.estimate(problem.run(box, False, guess, _fine(problem), mass=mass), losses)
 
 
 def _discounted(problem: Problem, growth: Growth) -> Bracket:
@@ -85,9 +87,10 @@ def _discounted(problem: Problem, growth: Growth) -> Bracket:
 
 def _both_sides(problem: Problem, box: Box, guess: Floats | None) -> tuple[Bracket, Run]:
     """A box's discounted bracket, from two threads, and its optimistic run."""
-    with ThreadPoolExecutor(2) as pool:
-        runs = list(pool.map(lambda side: problem.run(box, side, guess, _fine(problem)), (False, True)))
-    return problem.bracket(*runs), runs[1]
+    with ThreadPoolExecutor(1) as pool:
+        pessimistic = pool.submit(problem.run, box, False, guess, _fine(problem))
+        optimistic = problem.run(box, True, guess, _fine(problem))  # in this thread, which reports progress
+    return problem.bracket(pessimistic.result(), optimistic), optimistic
 
 
 def _overloaded(problem: Problem, growth: Growth) -> Bracket:

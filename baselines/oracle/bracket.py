@@ -13,10 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.evaluation import AVERAGE
+from baselines.evaluation import AVERAGE, DISCOUNTED
 from baselines.oracle import fixed_point
 from baselines.oracle.box import Box, after_service, count_states, extended
 from baselines.oracle.fixed_point import Residual, iterate
+from baselines.oracle.lumping import mass_correction, mixes_slowly
+from baselines.oracle.policy_iteration import first_values, improve
 from baselines.oracle.rewards import cost_from_value, least_cost, rounding_error
 from switch_env.scenario import Scenario
 from switch_env.support import Floats
@@ -53,6 +55,13 @@ def tail_cut(scenario: Scenario, tolerance: float) -> float:
     return tolerance * (1 - scenario.discount) ** 2 / 200
 
 
+def _optimum_tail_cut(scenario: Scenario, tolerance: float) -> float:
+    """`tail_cut` for the optimum, where a packet cut off widens the bracket by no more than its own cost for ever."""
+    beta = scenario.discount
+    share = least_cost(scenario, DISCOUNTED) * (1 - beta) ** 2 / max(float(np.sum(scenario.costs)), 1e-300)
+    return max(tolerance * share / 5, tail_cut(scenario, tolerance))
+
+
 class Problem:
     """One scenario under one criterion, to a relative tolerance."""
 
@@ -66,7 +75,7 @@ class Problem:
 
     def box(self, caps: Sequence[int]) -> Box:
         """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
-        return Box(self.scenario, caps, 1e-13 if self.average else tail_cut(self.scenario, self.tolerance))
+        return Box(self.scenario, caps, 1e-13 if self.average else _optimum_tail_cut(self.scenario, self.tolerance))
 
     def _overflow_prices(self, box: Box) -> Floats:
         """What one overflowing packet of each queue costs in the pessimistic run, over the optimistic one."""
@@ -75,11 +84,18 @@ class Problem:
         return box.costs * self.discount**2 / (1 - self.discount)
 
     def run(
-        self, box: Box, optimistic: bool, guess: Floats | None, tolerance: float, endless: Sequence[int] = ()
+        self,
+        box: Box,
+        optimistic: bool,
+        guess: Floats | None,
+        tolerance: float,
+        endless: Sequence[int] = (),
+        mass: Floats | None = None,
     ) -> Run:
         """Iterate until span bounds on the box's own optimum are within `tolerance`, relative.
 
-        In an optimistic run, the queues in `endless` never empty once they have reached their caps.
+        In an optimistic run, the queues in `endless` never empty once they have reached their caps. Under the average
+        criterion `mass`, a guess at the best policy's stationary law, allows policy iteration, which improves it.
         """
         beta, start = self.discount, self.scenario.start
         if self.average:
@@ -88,11 +104,12 @@ class Problem:
                 -box.costs[axis] * (np.arange(box.shape[axis]) + box.rates[axis]) - prices[axis] * box.overflow[axis]
                 for axis in range(4)
             ]
+            values = first_values(box, guess)
         else:
             offsets = [optimistic * beta * box.costs[axis] * box.overflow[axis] for axis in range(4)]
             for axis in endless:  # its overflow is served in time, but for the tail that the box cuts off the law
                 offsets[axis] = np.full_like(offsets[axis], offsets[axis][0] * (len(box.pmfs[axis]) < box.shape[axis]))
-        values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
+            values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
         sweep = box.backups(values, beta, self.rewards, offsets, endless)
 
         def bounds(residual: Residual) -> tuple[float, float]:
@@ -108,8 +125,10 @@ class Problem:
             low, high = bounds(residual)
             return (high - low) / max(low, self.floor, 1e-300)
 
+        if mass is not None and mixes_slowly(box):
+            self.work += improve(box, values, mass, offsets, width, tolerance) * values.size
         most_sweeps = WORK / max(count_states(box.caps), 10**4)
-        residual, sweeps = iterate(values, sweep, width, tolerance, most_sweeps, up_to_constant=True)
+        residual, sweeps = iterate(values, sweep, width, tolerance, most_sweeps, up_to_constant=True, stride=box.stride)
         self.work += sweeps * values.size
         low, high = bounds(residual)
         if not self.average:  # V* lies between these two shifts; keep the one that stays a bound
@@ -129,9 +148,12 @@ class Problem:
         memory = min(max(box.caps) ** 2, 1 / (1 - self.scenario.load) ** 2) if self.average else 1 / (1 - self.discount)
         unsettled, allowed = prices.max() * memory / 10, self.tolerance * max(run.low, self.floor)
         target = max(allowed, run.low / 10)
+        correct = mass_correction(box, mass, cross) if self.average else None
         while True:
             most_sweeps = WORK / 5 / max(mass.size, 10**4)
-            residual, sweeps = iterate(mass, sweep, lambda r: (r.lost + r.gained) * unsettled, target, most_sweeps)
+            residual, sweeps = iterate(
+                mass, sweep, lambda r: (r.lost + r.gained) * unsettled, target, most_sweeps, correct=correct
+            )
             self.work += sweeps * mass.size
             total, scheduled = box.marginals(mass, cross)
             flows = [abs(after_service(total[axis], scheduled[axis]) @ box.overflow[axis]) for axis in range(4)]
