@@ -6,6 +6,7 @@ from dataclasses import replace
 from baselines.evaluation import AVERAGE, EXACT, OVERLOADED, TOLERANCES, Evaluation
 from baselines.oracle import Limits, OptimalPolicy, occupy, optimal_start, solve, why_no_oracle, worst_start
 from baselines.policy import Policy
+from baselines.rules import Rule
 from baselines.scoring.request import MAX_WORK, Request
 from baselines.simulation import simulate
 from switch_env.support import SwitchError
@@ -51,5 +52,6 @@ def _long_run(policy: Policy, request: Request) -> Evaluation:
         exact = occupy(policy, scenario, AVERAGE, TOLERANCES[AVERAGE], request.box_memory, _QUICK_WORK).evaluation
         if exact.method == EXACT:
             return exact
-    longer = 64_000_000 if scenario.ports == 2 and scenario.load >= _NEAR_FULL and not policy.exact_obstacle else None
+    compiled = policy.is_memoisable() or isinstance(policy, Rule)
+    longer = 64_000_000 if scenario.ports == 2 and scenario.load >= _NEAR_FULL and compiled else None
     return simulate(policy, scenario, AVERAGE, request.slots or longer, request.seed, delays=False)

@@ -158,7 +158,7 @@ def sweep(
     trials = {folder / path: run for path, run in planned.items()}
     if ray_address:
         check_cluster(ray_address)
-    _open(folder, trials)
+    _open(folder, trials, settings)
 
     with locked(folder), progress_bars() as bars:
         for scenario in grid.scenarios:
@@ -191,14 +191,14 @@ def _default_folder(trials: Trials) -> Path:
     return Path("runs") / f"sweep-{hashlib.sha256(json.dumps(content).encode()).hexdigest()[:8]}"
 
 
-def _open(folder: Path, trials: dict[Path, RunSettings]) -> None:
+def _open(folder: Path, trials: dict[Path, RunSettings], settings: Mapping[str, Any]) -> None:
     """Start a sweep's folder, or check that an earlier sweep's trials are the ones asked for now."""
     if not (folder / SWEEP).exists():
         write_json(new_folder(folder) / SWEEP, "sweep", provenance() | {"scenarios": [], "summary": [], "failed": []})
         return
     read_sweep(folder / SWEEP)
-    for settings in sorted(folder.glob(f"*/*/seed-*/{SETTINGS}")):
-        path = settings.parent
+    for file in sorted(folder.glob(f"*/*/seed-*/{SETTINGS}")):
+        path = file.parent
         if path not in trials:  # its summary would hide runs that were made
             raise SwitchError(
                 f"{folder} also holds the trial {path.relative_to(folder)}; include it, or use another --out."
@@ -207,22 +207,18 @@ def _open(folder: Path, trials: dict[Path, RunSettings]) -> None:
             stored = RunSettings.read(path)
         except SwitchError:
             continue  # it fails alone, later
-        if read_json(settings, "run")["version"] == 1 and _same_problem(
-            stored, trials[path]
-        ):  # the recipes have changed
+        if read_json(file, "run")["version"] == 1 and _same_request(stored, trials[path], settings):
             tell(f"{path} keeps the recipe of the release that began it.")
             trials[path] = replace(trials[path], recipe=stored.recipe)
         elif stored != trials[path]:
             raise SwitchError(f"{path} was trained with other settings; repeat those, or use another --out.")
 
 
-def _same_problem(stored: RunSettings, asked: RunSettings) -> bool:
-    """Whether a trial of release 0.1.0 answers what is asked now. It goes on as it began."""
-    return (stored.scenario, stored.recipe.steps, stored.recipe.reward) == (
-        asked.scenario,
-        asked.recipe.steps,
-        asked.recipe.reward,
-    )
+def _same_request(stored: RunSettings, asked: RunSettings, settings: Mapping[str, Any]) -> bool:
+    """Whether a trial of release 0.1.0 has the settings that were given. It keeps the defaults of its day."""
+    given = {*settings, *settings.get(asked.algorithm, ())} - {"criterion", *RECIPES}
+    same = all(getattr(stored.recipe, key) == getattr(asked.recipe, key) for key in given)
+    return same and stored.scenario == asked.scenario
 
 
 def _prepare(trials: Trials, folder: Path) -> dict[Path, str]:

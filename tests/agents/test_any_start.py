@@ -1,0 +1,65 @@
+"""Training from drawn starts, for the long run, and under a guard."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import agents
+import baselines
+from agents.algorithms import get_recipe
+from agents.algorithms.control_variate import ArrivalNoise
+from agents.algorithms.training_env import TrainingEnv
+from agents.storage import RunSettings, read_result
+from switch_env import Scenario, get_scenario
+
+BUSY = Scenario([0.55, 0.25, 0.3, 0.4], [1, 5, 4, 2], 0.9)
+
+
+def test_a_share_of_the_envs_begins_at_drawn_states(light):
+    env = TrainingEnv(light, get_recipe("ppo", light, {"envs": 2000, "drawn_share": 0.25, "drawn_reach": 9}), None)
+    starts = env.reset()
+    assert 0.18 < starts.any(axis=1).mean() <= 0.25 and starts.max() == 9
+
+
+@pytest.mark.parametrize("twins", [0, 3])
+def test_the_control_variate_has_mean_zero_in_each_state(twins):
+    generator, noise = np.random.default_rng(0), ArrivalNoise(4, lambda q: (q**2).sum(axis=1), twins)
+    left = np.tile(np.float32([[0, 0, 0, 0], [9, 1, 0, 4]]), (256, 1))
+    draws = np.array([noise(left, left + (generator.random(left.shape) < 0.3)) for _ in range(600)])[200:]
+    for own in (draws[:, ::2], draws[:, 1::2]):
+        assert abs(own.mean()) < 0.02 * own.std()
+
+
+@pytest.mark.parametrize("algorithm", ["dqn", "ppo"])
+def test_training_for_the_long_run(algorithm, tmp_path):
+    folder = agents.train(algorithm, BUSY, tmp_path / "run", criterion="average", steps=250_000, envs=64)
+    stored = read_result(folder)
+    result = baselines.evaluate(agents.load(folder), BUSY, criterion="average")
+    assert stored["criterion"] == "average" and stored["results"][0]["cost"] == pytest.approx(result.cost)
+    assert result.gap_percent < baselines.evaluate("c-max-weight", BUSY, criterion="average").gap_percent / 2
+    assert result.guard_share < 0.01 and "--criterion average" in RunSettings.read(folder).command()
+
+
+@pytest.mark.parametrize(("algorithm", "ports"), [("dqn", 3), ("ppo", 3), ("ppo", 7)])
+def test_the_long_run_at_other_sizes(algorithm, ports, tmp_path):
+    scenario = get_scenario(ports=ports, load=0.5)
+    stored = read_result(agents.train(algorithm, scenario, tmp_path / "run", criterion="average", steps=2000))
+    assert stored["criterion"] == "average" and stored["results"][0]["cost"] >= 0.95 * baselines.port_load_bound(
+        scenario
+    )
+
+
+def test_the_guard_is_saved_with_the_policy_and_can_be_dropped(light, tmp_path):
+    guarded, bare = (
+        agents.load(agents.train("ppo", light, tmp_path / str(guard), steps=500, guard=guard))
+        for guard in (True, False)
+    )
+    far = np.random.default_rng(0).integers(100, 900, size=(200, 4))
+    assert np.array_equal(guarded.probabilities(far), baselines.make("c-max-weight", light).probabilities(far))
+    assert bare.guard is None and baselines.evaluate(bare, light).guard_share is None
+
+
+def test_a_run_of_the_first_release_keeps_its_way_of_training(samples, tmp_path):
+    recipe = RunSettings.read(shutil.copytree(samples / "v1" / "stopped-ppo", tmp_path / "run")).recipe
+    assert (recipe.drawn_share, recipe.guard, recipe.twins, recipe.criterion) == (0, False, 0, "discounted")
