@@ -1,8 +1,8 @@
 """`run`: the main job."""
 
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,13 +17,15 @@ from switch_bench.results import (
     by_cost,
     check_plan,
     choose_folder,
+    oracle_bar,
     recorded,
+    score_rules,
     score_runs,
     tensorboard_command,
     write_plan,
     write_results,
 )
-from switch_bench.sweeps import chosen_algorithms, compile_ahead, solve_ahead, train_locally
+from switch_bench.sweeps import Outcome, chosen_algorithms, compile_ahead, solve_ahead, train_locally
 from switch_bench.terminal import ORIGIN, progress_bars, tell
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError, new_folder, usable_cores
@@ -67,14 +69,20 @@ def run(
     with progress_bars() as bars:
         if not why_no_oracle(scenario):
             tell("Solving for the optimum (the first run on a machine also compiles the kernels)")
-        solve_ahead(scenario, criterion, max_memory)  # first, so that a refusal costs nothing
+        with oracle_bar(bars):
+            solve_ahead(scenario, criterion, max_memory)  # first, so that a refusal costs nothing
         compile_ahead(runs.values())
         with _working_in(folder, plan, named=out is not None):
             scenario.store(folder)
-            failures = _train(runs, folder, max_memory, bars)
-            tell("Scoring the baselines")
+            failures: dict[str, str] = {}
+            rules: list[dict[str, Any]] = []
+            with closing(_train(runs, folder, max_memory, bars)) as outcomes:
+                for path, error in outcomes:
+                    failures |= {path.name: error} if error else {}
+                    if not (rules or why_no_oracle(scenario)):  # on the core that has just come free
+                        rules = score_rules(scenario, scoring, bars)
             trained = {name: folder / name for name in runs if name not in failures}
-            rules, learnt = score_runs(trained, scenario, scoring, bars)
+            rules, learnt = score_runs(trained, scenario, scoring, bars, rules)
             rows = by_cost([*rules, *(row | {"path": row["policy"]} for row in learnt)])
             write_results(folder, scenario, criterion, rows)
             page = write_report(folder, folder, bars)
@@ -108,8 +116,10 @@ def _working_in(folder: Path, plan: Mapping[str, Any], named: bool) -> Iterator[
         (folder / PLAN).unlink()
 
 
-def _train(runs: Mapping[str, RunSettings], folder: Path, max_memory: float, bars: "Progress") -> dict[str, str]:
-    """Train the agents that are unfinished, and return why any failed."""
+def _train(
+    runs: Mapping[str, RunSettings], folder: Path, max_memory: float, bars: "Progress"
+) -> Generator[Outcome, None, None]:
+    """Train the agents that are unfinished, and yield each outcome as it comes."""
     for name, each in runs.items():
         if not (folder / name / SETTINGS).exists():
             each.create(folder / name, shared=folder)
@@ -119,7 +129,6 @@ def _train(runs: Mapping[str, RunSettings], folder: Path, max_memory: float, bar
     if tasks:
         names = " and ".join(path.name for path in tasks)
         tell(f"Training {names} in {folder}. Watch with: {tensorboard_command(folder)}")
-    outcomes = train_locally(
+    return train_locally(
         list(tasks), usable_cores(), lambda path, done: bars.update(tasks[path], completed=done), max_memory
     )
-    return {path.name: error for path, error in outcomes if error}

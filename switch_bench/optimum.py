@@ -5,8 +5,8 @@ from typing import Any
 
 import baselines
 from baselines.evaluation import DISCOUNTED
-from baselines.oracle import ACTION_NAMES, reporting_to
-from switch_bench.results import NONE, Table, cost_text, describe, interval_text, print_table
+from baselines.oracle import ACTION_NAMES
+from switch_bench.results import NONE, Table, cost_text, describe, interval_text, oracle_bar, print_table
 from switch_bench.terminal import print_json, progress_bars, say
 from switch_env import Scenario, SwitchError
 from switch_env.support import as_state
@@ -28,10 +28,8 @@ def show_solution(
         raise SwitchError(f"--figure is {figure}; give a file that does not exist yet, ending in .png, .svg or .pdf.")
     queues = None if state is None else as_state("--state", state, 2)
     depth = None if epsilon is None else baselines.look_ahead_depth(scenario, epsilon)
-    with progress_bars() as bars:
-        task = bars.add_task("", total=1, visible=False)
-        with reporting_to(lambda stage, share: bars.update(task, description=stage, completed=share, visible=True)):
-            solution = baselines.solve(scenario, **settings)
+    with progress_bars() as bars, oracle_bar(bars):
+        solution = baselines.solve(scenario, **settings)
     row = solution.evaluation().to_dict()
     document: dict[str, Any] = {"scenario": scenario.to_dict(), "criterion": solution.criterion}
     document |= {key: row[key] for key in ("cost", "low", "high", "method", "note")}

@@ -205,9 +205,8 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
         for part, each in zip(parts, simulators, strict=True):
             if plan.warm_up:
                 each.ledger.histogram[: each.slot + 2] = 0
-                each.ledger.counters[TOTAL_DELAY] = each.chains.departures[:] = each.guarded[:] = each.chains.cost[
-                    :
-                ] = 0
+                each.ledger.counters[TOTAL_DELAY] = 0
+                each.chains.departures[:] = each.guarded[:] = each.chains.cost[:] = 0
             backlogs[part, 0] = each.chains.queues.sum(axis=1)
         for window in range(plan.windows):
             run(plan.length)

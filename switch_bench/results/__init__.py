@@ -18,7 +18,8 @@ from switch_bench.results.exports import as_csv, as_latex, as_markdown
 from switch_bench.results.folders import choose_folder, inside, slug, tensorboard_command
 from switch_bench.results.names import show_names
 from switch_bench.results.plans import PLAN, check_plan, write_plan
-from switch_bench.results.rows import Scoring, score, score_runs
+from switch_bench.results.rows import Scoring, score, score_rules, score_runs
+from switch_bench.results.solving import oracle_bar
 from switch_bench.results.standings import (
     by_cost,
     cost_text,
@@ -62,6 +63,7 @@ __all__ = [
     "label",
     "leaderboard",
     "new_axes",
+    "oracle_bar",
     "print_regret",
     "print_results",
     "print_table",
@@ -73,6 +75,7 @@ __all__ = [
     "render",
     "save_figure",
     "score",
+    "score_rules",
     "score_runs",
     "scores",
     "show_names",

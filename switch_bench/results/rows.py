@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import baselines
 from baselines.evaluation import DISCOUNTED, EXACT
-from baselines.oracle import reporting_to, why_no_oracle
+from baselines.oracle import why_no_oracle
 from baselines.scoring import all_columns, standard_rules
 from switch_bench.results.contestants import load_agent
 from switch_bench.results.documents import read_results
+from switch_bench.results.solving import oracle_bar
 from switch_bench.terminal import printable
 from switch_env.scenario import Scenario
 
@@ -27,23 +28,30 @@ def benchmark_baselines(scenario: Scenario) -> list[str]:
 def score(policies: Sequence[Any], scenario: Scenario, scoring: Scoring, bars: "Progress") -> list[dict[str, Any]]:
     """One row for each policy."""
     task = bars.add_task("scoring", total=len(policies), completed=-1)
-    box = bars.add_task("", total=1, visible=False)
 
     def advance(name: str) -> None:
         bars.update(task, description=f"scoring {printable(name)}", advance=1)
-        bars.update(box, visible=False)
 
-    with reporting_to(lambda stage, share: bars.update(box, description=stage, completed=share, visible=True)):
+    with oracle_bar(bars):
         rows = [result.to_dict() for result in baselines.compare(policies, scenario, advance, **scoring)]
-    bars.remove_task(box)
     bars.remove_task(task)
     return rows
 
 
+def score_rules(scenario: Scenario, scoring: Scoring, bars: "Progress") -> list[dict[str, Any]]:
+    """The baselines' rows alone. They serve beside agents' rows only where there is an oracle."""
+    columns = all_columns(scenario, scoring.get("criterion", DISCOUNTED))
+    return score(benchmark_baselines(scenario), scenario, {**columns, **scoring}, bars)
+
+
 def score_runs(
-    runs: Mapping[str, Path], scenario: Scenario, scoring: Scoring, bars: "Progress"
+    runs: Mapping[str, Path],
+    scenario: Scenario,
+    scoring: Scoring,
+    bars: "Progress",
+    known: Sequence[dict[str, Any]] = (),
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The baselines' rows, and those of finished run folders under their given names.
+    """The baselines' rows, unless those are `known`, and those of finished run folders under their given names.
 
     A run's own score serves where it is exact. Otherwise the agent must meet the baselines on the same traffic.
     """
@@ -58,7 +66,7 @@ def score_runs(
             rows[name] = own | {"policy": name}
         else:
             again[name] = load_agent(folder, name)
-    rules = benchmark_baselines(scenario)
+    rules = [] if known else benchmark_baselines(scenario)
     fresh = score([*rules, *again.values()], scenario, {**columns, **scoring}, bars)
     rows |= zip(again, fresh[len(rules) :], strict=True)
-    return fresh[: len(rules)], [rows[name] for name in runs]
+    return [*known, *fresh[: len(rules)]], [rows[name] for name in runs]

@@ -19,6 +19,7 @@ from switch_bench.results import (
     Row,
     Scoring,
     as_csv,
+    oracle_bar,
     provenance,
     read_results,
     read_sweep,
@@ -163,7 +164,8 @@ def sweep(
     with locked(folder), progress_bars() as bars:
         for scenario in grid.scenarios:
             scenario.store(folder)
-            solve_ahead(scenario, criterion, limit)
+            with oracle_bar(bars):
+                solve_ahead(scenario, criterion, limit)
         failures = _prepare(trials, folder)
         pending = [path for path in trials if path not in failures and not (path / RESULT).exists()]
         tell(f"Sweeping in {folder}: {len(pending)} of {len(trials)} trials to train")

@@ -9,7 +9,7 @@ import signal
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
@@ -58,7 +58,7 @@ def _work(folder: str, max_memory: str) -> None:
 
 def train_locally(
     folders: Sequence[Path], workers: int, on_progress: Callable[[Path, float], None], max_memory: float = SOLVER_MEMORY
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Train each run folder to its end, `workers` at a time, and yield each outcome as it comes."""
     waiting = list(folders)
     search_path = json.dumps(list(map(str, sys.path)))

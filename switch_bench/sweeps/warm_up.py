@@ -1,31 +1,17 @@
 """Work that trials share. Done once, it reaches them through the cache; left to them, all would do it at once."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from agents.storage import RunSettings
 from agents.training import compile_training
 from baselines import make
-from baselines.oracle import can_solve, reporting_to, solve, why_no_oracle
+from baselines.oracle import can_solve, solve, why_no_oracle
 from baselines.scoring import compile_kernels, make_request, standard_rules
 from switch_env.scenario import Scenario, quietly
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
 
-
-def solve_ahead(scenario: Scenario, criterion: str, max_memory: float, bars: "Progress | None" = None) -> None:
+def solve_ahead(scenario: Scenario, criterion: str, max_memory: float) -> None:
     """Solve for the scores and for the trials' monitors, which always watch the discounted cost."""
-    if bars is None:
-        _solve(scenario, criterion, max_memory)
-        return
-    task = bars.add_task("", total=1, visible=False)
-    with reporting_to(lambda stage, share: bars.update(task, description=stage, completed=share, visible=True)):
-        _solve(scenario, criterion, max_memory)
-    bars.remove_task(task)
-
-
-def _solve(scenario: Scenario, criterion: str, max_memory: float) -> None:
     if why_no_oracle(scenario):
         return
     make_request(scenario, criterion, max_memory=max_memory).optimum()
