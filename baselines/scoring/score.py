@@ -85,9 +85,9 @@ def _simulated(policy: Policy, request: Request) -> Evaluation:
     return simulate(policy, request.scenario, request.criterion, request.slots, request.seed)
 
 
-def _occupy(policy: Policy, request: Request, work: float | None = None) -> Occupancy:
+def _occupy(policy: Policy, request: Request, work: float | None = None, persist: bool = False) -> Occupancy:
     limits = request.tolerance, request.box_memory, work or MAX_WORK[request.method]
-    return occupy(policy, request.scenario, request.criterion, *limits, persist=request.method == EXACT)
+    return occupy(policy, request.scenario, request.criterion, *limits, persist=persist or request.method == EXACT)
 
 
 def _exactly(policy: Policy, request: Request) -> Evaluation:
@@ -102,7 +102,8 @@ def _exactly(policy: Policy, request: Request) -> Evaluation:
         estimate = _simulated(policy, request)
         if not estimate.stable:
             return estimate
-    occupancy = _occupy(policy, request)
+    # A stable policy's flat tail is an excursion, which ends; so the forecast from it is not heeded.
+    occupancy = _occupy(policy, request, persist=estimate is not None)
     result = occupancy.evaluation
     if result.method == EXACT and request.regret:
         with suppress(SwitchError):  # the advantages of so large a box do not fit
