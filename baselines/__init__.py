@@ -5,11 +5,13 @@ from baselines.oracle import (
     REGIONS,
     Solution,
     SwitchingCurve,
+    TabularMDP,
     look_ahead_depth,
     port_load_bound,
     region,
     solve,
     switching_curves,
+    tabular,
 )
 from baselines.policy import Policy
 from baselines.rules import POLICIES, weight_rule
@@ -24,6 +26,7 @@ __all__ = [
     "RegretInfo",
     "Solution",
     "SwitchingCurve",
+    "TabularMDP",
     "VectorRegretInfo",
     "compare",
     "evaluate",
@@ -35,5 +38,6 @@ __all__ = [
     "regret",
     "solve",
     "switching_curves",
+    "tabular",
     "weight_rule",
 ]

@@ -33,6 +33,8 @@ class StateRegret:
     probability: float  # … and how often
     regret: float
     share_percent: float
+    schedule: tuple[int, ...] = ()  # that action, as each input's output
+    best: tuple[int, ...] = ()  # … and an optimal one
 
     def __str__(self) -> str:
         often = "" if self.probability > 0.995 else f" {self.probability:.0%} of the time"
@@ -100,6 +102,8 @@ class Evaluation:
         packets: delays and throughput, from a simulation. Its fields are attributes of the evaluation too.
         comparison: from `compare`, where no oracle applies.
         guard_share: of the slots, discounted under that criterion, that a guard decided. None with no guard.
+        drop_rate: with buffers, the share of the arriving packets that are dropped, discounted in the same way.
+        lower_bound: what no policy can cost less than, where the optimum is bracketed too loosely for a gap.
         any_start, long_run: the worst gap from any start, and the long-run cost, if those were asked for.
         regret: where the excess cost arises, if that was asked for and the cost is exact.
     """
@@ -123,6 +127,8 @@ class Evaluation:
     guard_share: float | None = None
     any_start: AnyStart | None = None
     long_run: "Evaluation | None" = field(default=None, repr=False)
+    drop_rate: float | None = None
+    lower_bound: float | None = None
 
     @property
     def any_start_gap_percent(self) -> float | None:
@@ -144,15 +150,24 @@ class Evaluation:
         row = {key: getattr(self, key) for key in ("policy", "cost", "low", "high", "method", "gap_percent")}
         if self.gap_low is not None:
             row |= {"gap_low": self.gap_low, "gap_high": self.gap_high}
-        if self.stable is not None:
-            row["stable"] = self.stable
-        if self.guard_share is not None:
-            row["guard_share"] = self.guard_share
+        for key in ("stable", "guard_share", "lower_bound"):
+            row |= {} if getattr(self, key) is None else {key: getattr(self, key)}
+        if self.scenario.buffer:
+            row["drop_rate"] = self.drop_rate
         if worst := self.any_start:
             row |= {"any_start": worst.packets, "any_start_gap_percent": worst.gap_percent}
             row |= {"any_start_low": worst.low, "any_start_high": worst.high, "worst_start": list(worst.state)}
         if self.long_run:
-            keys = ("cost", "low", "high", "method", "stable", "guard_share", "note")
+            keys = (
+                "cost",
+                "low",
+                "high",
+                "method",
+                "stable",
+                "guard_share",
+                *["drop_rate"] * bool(self.scenario.buffer),
+                "note",
+            )
             row |= {f"long_run_{key}": getattr(self.long_run, key) for key in keys}
         for part in (self.packets, self.comparison):
             row |= asdict(part) if part else {}

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from agents.storage import RESULT, SETTINGS, RunSettings, locked
 from baselines.evaluation import DISCOUNTED
-from baselines.oracle import why_no_oracle
 from baselines.scoring import make_request
 from switch_bench.reports import write_report
 from switch_bench.results import (
@@ -67,7 +66,7 @@ def run(
     folder = choose_folder(None, scenario.name) if out is None else Path(out)
     check_plan(folder, plan)
     with progress_bars() as bars:
-        if not why_no_oracle(scenario):
+        if not request.obstacle:
             tell("Solving for the optimum (the first run on a machine also compiles the kernels)")
         with oracle_bar(bars):
             solve_ahead(scenario, criterion, max_memory)  # first, so that a refusal costs nothing
@@ -79,7 +78,7 @@ def run(
             with closing(_train(runs, folder, max_memory, bars)) as outcomes:
                 for path, error in outcomes:
                     failures |= {path.name: error} if error else {}
-                    if not (rules or why_no_oracle(scenario)):  # on the core that has just come free
+                    if not (rules or request.obstacle):  # on the core that has just come free
                         rules = score_rules(scenario, scoring, bars)
             trained = {name: folder / name for name in runs if name not in failures}
             rules, learnt = score_runs(trained, scenario, scoring, bars, rules)

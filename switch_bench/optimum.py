@@ -5,7 +5,7 @@ from typing import Any
 
 import baselines
 from baselines.evaluation import DISCOUNTED
-from baselines.oracle import ACTION_NAMES
+from baselines.oracle import ACTION_NAMES, action_name, has_structure, require_structure
 from switch_bench.results import NONE, Table, cost_text, describe, interval_text, oracle_bar, print_table
 from switch_bench.terminal import print_json, progress_bars, say
 from switch_env import Scenario, SwitchError
@@ -26,17 +26,21 @@ def show_solution(
         raise SwitchError("--curves, --figure, --state and --epsilon need the discounted criterion; use that.")
     if figure and (figure.exists() or figure.suffix not in (".png", ".svg", ".pdf")):
         raise SwitchError(f"--figure is {figure}; give a file that does not exist yet, ending in .png, .svg or .pdf.")
-    queues = None if state is None else as_state("--state", state, 2)
+    if curves or figure:
+        require_structure(scenario, "A switching curve")
+    queues = None if state is None else as_state("--state", state, scenario.ports)
     depth = None if epsilon is None else baselines.look_ahead_depth(scenario, epsilon)
     with progress_bars() as bars, oracle_bar(bars):
         solution = baselines.solve(scenario, **settings)
+        drops = {"drop_rate": solution.drop_rate} if scenario.buffer else {}
     row = solution.evaluation().to_dict()
     document: dict[str, Any] = {"scenario": scenario.to_dict(), "criterion": solution.criterion}
     document |= {key: row[key] for key in ("cost", "low", "high", "method", "note")}
-    document |= {"converged": solution.converged, "caps": solution.caps}
+    document |= {"converged": solution.converged, "caps": solution.caps} | drops
     if queues is not None:
         values = solution.q_values(queues).tolist()
-        document["state"] = {"queues": queues.tolist(), "region": baselines.region(queues, scenario)}
+        region = baselines.region(queues, scenario) if has_structure(scenario) else None
+        document["state"] = {"queues": queues.tolist(), "region": region}
         document["state"] |= {"value": max(values), "q_values": values, "action": int(solution.action(queues))}
     if depth is not None:
         document["look_ahead"] = {"epsilon": epsilon, "depth": depth}
@@ -58,7 +62,12 @@ def _print(document: Any) -> None:
     else:
         say(f"Optimal cost only bracketed: {interval_text(document)}")
     say(document["note"])
-    if state := document.get("state"):
+    if document.get("drop_rate") is not None:
+        say(f"The optimal policy drops {100 * document['drop_rate']:.3g}% of the packets.")
+    if (state := document.get("state")) and not state["region"]:
+        say(f"In state {tuple(state['queues'])}, serve {action_name(document['scenario']['ports'], state['action'])}.")
+        say(f"V* = {state['value']:.7g}; Q* = {', '.join(f'{value:.7g}' for value in state['q_values'])}, as rewards.")
+    elif state:
         straight, cross = state["q_values"]
         say(f"State {tuple(state['queues'])} is {state['region']}; serve {ACTION_NAMES[state['action']]}.")
         say(f"V* = {state['value']:.7g}; Q* = {straight:.7g} for straight and {cross:.7g} for cross, as rewards.")

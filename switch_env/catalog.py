@@ -19,6 +19,14 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
     "poisson": {"rates": [0.45, 0.3, 0.25, 0.5], "costs": [1, 4, 3, 2], "discount": 0.98, "arrivals": "poisson"},
     "uniform-3x3-90": {"rates": [0.3] * 9},
     "uniform-4x4-90": {"rates": [0.225] * 16},
+    "costly-cross-buffer-8": {"rates": [0.7, 0.2, 0.29, 0.5], "costs": [2, 10, 10, 2], "buffer": 8},
+    "uniform-3x3-buffer-3": {"rates": [0.3] * 9, "buffer": 3},
+    "weighted-3x3-buffer-3": {
+        "rates": [0.45, 0.25, 0.2, 0.2, 0.45, 0.25, 0.25, 0.2, 0.45],
+        "costs": [1, 4, 2, 3, 1, 6, 5, 2, 1],
+        "buffer": 3,
+    },
+    "uniform-4x4-buffer-1": {"rates": [0.2] * 16, "buffer": 1},
 }
 SCENARIOS = tuple(_BUILT_IN)
 
@@ -29,8 +37,8 @@ def get_scenario(scenario: ScenarioLike | None = None, **options: Any) -> Scenar
     """A scenario from a built-in name, a TOML path or a run's run.json; a Scenario passes through.
 
     `options` are the keys of a scenario file, and override the scenario: `rates`, `costs`, `discount`, `arrivals`,
-    `start`, `name`, `ports`, `pattern`, `load`, `traffic`, `inputs`, `outputs`, `replay`, `trace`, `layout` and
-    `columns`. With no scenario and no source of rates among them, they apply to `costly-cross`.
+    `start`, `buffer`, `drop_cost`, `name`, `ports`, `pattern`, `load`, `traffic`, `inputs`, `outputs`, `replay`,
+    `trace`, `layout` and `columns`. With no scenario and no source of rates among them, they apply to `costly-cross`.
     """
     _check_keys(options, OPTIONS)
     options = {key: value for key, value in options.items() if value is not None}

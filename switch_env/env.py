@@ -16,7 +16,7 @@ _ONLY = np.ones(1, dtype=bool)
 
 
 class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
-    """`Switch-v0`: an N×N input-queued switch, with one unbounded queue for each input and output.
+    """`Switch-v0`: an N×N input-queued switch, with one queue for each input and output.
 
     ## Actions
     A schedule connects each input to a different output.
@@ -31,6 +31,11 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
     ## Reward
     `r(q, s) = Σ c_ij · s_ij · [q_ij > 0]`, the holding cost of the packets sent. Service comes before arrivals:
     `q' = (q − s)⁺ + A`. `info["cost"]` is `c·q` before service, and 0 from a reset.
+
+    ## Buffers
+    With a `buffer` B, `q' = min((q − s)⁺ + A, B)`, and `info["dropped"]` counts the excess. Each such packet adds
+    `c − (1 − β) d` to this step's reward, which is 0 by default, and its charge d to the next step's `info["cost"]`.
+    `info["prompt_cost"]` has `β d` in this step instead, and so the same discounted sum.
 
     ## Start
     The scenario's start state, or `options={"queues": …}`. Arrivals depend on the seed alone, never on actions.
@@ -52,7 +57,7 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
         self.scenario = self._switches.scenario
         self.render_mode = check_render_mode(render_mode)
         self.action_space = self._switches.actions.space
-        self.observation_space = observation_space(self.scenario.ports)
+        self.observation_space = observation_space(self.scenario)
         indexed = self._switches.actions.kind == "permutation"
         self._table = permutations(self.scenario.ports) if indexed else np.empty((0, 0), dtype=np.int64)
         self._size = self.scenario.ports**2
@@ -81,7 +86,7 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
             self._source = self._np_random
         self._switches.restart(_ONLY, queues)
         self._switches.last = None
-        return self._switches.queues[0].astype(np.float32), {"cost": 0.0}
+        return self._switches.queues[0].astype(np.float32), self._info(0.0, 0.0)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Serve, then let packets arrive."""
@@ -93,10 +98,17 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
         if self._np_random is not self._source:  # a planner has given its copy another generator
             self._source = self.np_random
             self._switches.streams[0] = stream_from(self._source)
+        owed = float(self._switches.owed()[0]) if self._switches.dropped.size else 0.0
         observation = np.empty(self._size, np.float32)
         reward, cost = step_one(self._switches.plain, table, row, observation)
         self._switches.last = table, row
-        return observation, reward, False, False, {"cost": cost}
+        return observation, reward, False, False, self._info(cost, owed)
+
+    def _info(self, holding: float, owed: float) -> dict[str, Any]:
+        if not self._switches.dropped.size:
+            return {"cost": holding}
+        drops = self._switches.drop_info(np.array([holding]))
+        return {"cost": holding + owed} | {key: values.item() for key, values in drops.items()}
 
     def render(self) -> Any:
         """The queues and the last schedule: text, or uint8 of shape (height, width, 3)."""

@@ -23,7 +23,7 @@ from switch_env.support import (
 )
 from switch_env.traffic import Replay, Trace, own_rates, parse_arrivals, pattern_rates
 
-_PLAIN = ("name", "costs", "discount", "arrivals", "start")
+_PLAIN = ("name", "costs", "discount", "arrivals", "start", "buffer", "drop_cost")
 _SOURCES = ("rates", "pattern", "traffic", "trace")
 OPTIONS = (*_PLAIN, *_SOURCES, "ports", "load", "inputs", "outputs", "replay", "layout", "columns")
 
@@ -52,6 +52,9 @@ def apply_options(base: Scenario | None, options: Options) -> Scenario:
         # Equal costs and an empty start mean the same on a switch of any size.
         if len(np.unique(base.costs)) == 1:
             arguments.setdefault("costs", np.full_like(arguments["rates"], base.costs[0][0]))
+        for key in ("buffer", "drop_cost"):
+            if (values := getattr(base, key)) and len(np.unique(values)) == 1:
+                arguments.setdefault(key, np.ravel(values)[0])
         if not any(base.start):
             arguments.setdefault("start", None)
     scenario = base.replace(**arguments | {"name": options.get("name", f"{base.name[:180]} (modified)")})

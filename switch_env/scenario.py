@@ -1,5 +1,6 @@
 """The scenario: everything that defines one scheduling problem."""
 
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import numpy as np
 
 from switch_env.support import (
     MAX_COST,
+    MAX_QUEUE,
     MAX_RATE,
     MIN_COST,
     Floats,
@@ -21,6 +23,7 @@ from switch_env.support import (
     as_state,
     brief,
     number_between,
+    whole_number,
 )
 from switch_env.traffic import TRACE, Arrivals, Replay, Trace, check_rates, own_rates, parse_arrivals, queue_laws
 
@@ -44,6 +47,10 @@ class Scenario:
         name: a label. It plays no part in equality.
         replay: time-varying rates; `rates` is then their mean.
         trace: recorded packets, in place of random arrivals; `rates` is then their mean.
+        buffer: the most packets that each queue holds, as one number or a matrix. Arrivals past it are dropped.
+            Default: unbounded.
+        drop_cost: the charge for a dropped packet, in the slot where it would first have waited. Default: its cost
+            divided by 1 − β, which is what a packet that is never served costs.
     """
 
     rates: Matrix
@@ -54,6 +61,8 @@ class Scenario:
     name: str = field(compare=False)
     replay: Replay | None
     trace: Trace | None
+    buffer: tuple[int, ...] | None = None  # flat. These two have defaults, which pickles of 0.1.0 rely on
+    drop_cost: Matrix | None = None
 
     def __init__(
         self,
@@ -66,6 +75,8 @@ class Scenario:
         name: str = "custom",
         replay: Replay | None = None,
         trace: Trace | None = None,
+        buffer: Any = None,
+        drop_cost: Any = None,
     ) -> None:
         if not isinstance(name, str) or not 0 < len(name) <= 200:
             raise SwitchError(f"name is {brief(name)}; give text of 1 to 200 characters.")
@@ -89,6 +100,7 @@ class Scenario:
             replay=replay,
             trace=trace,
         )
+        vars(self).update(_checked_buffers(buffer, drop_cost, self.start))
         if self.overloaded:
             message = (
                 f"The rates are outside the capacity region: {self.busiest_port} has load {self.load:g}, so queues "
@@ -114,8 +126,13 @@ class Scenario:
 
     @property
     def overloaded(self) -> bool:
-        """Whether no policy can keep the queues stable. A trace ends, so it always drains."""
-        return self.trace is None and self.load >= FULL_LOAD
+        """Whether no policy can keep the queues stable. A trace ends, and buffers drop what is too much."""
+        return self.trace is None and self.buffer is None and self.load >= FULL_LOAD
+
+    @property
+    def drop_costs(self) -> Floats:
+        """The charge for each queue's dropped packet, shape (N²,), with the default filled in."""
+        return np.ravel(self.costs) / (1 - self.discount) if self.drop_cost is None else np.ravel(self.drop_cost)
 
     @property
     def iid(self) -> bool:
@@ -137,6 +154,8 @@ class Scenario:
             "discount": self.discount,
             "arrivals": self.arrivals if isinstance(self.arrivals, str) else list(self.arrivals),
             "start": list(self.start),
+            **({"buffer": np.reshape(self.buffer, (self.ports, -1)).tolist()} if self.buffer else {}),
+            **({"drop_cost": [list(row) for row in self.drop_cost]} if self.drop_cost else {}),
             **{key: recording.to_dict(whole) for key, recording in recordings.items() if recording},
         }
 
@@ -156,6 +175,8 @@ class Scenario:
             return cls(
                 *(data[key] for key in ("rates", "costs", "discount", "arrivals", "start")),
                 name=data["name"],
+                buffer=data.get("buffer"),
+                drop_cost=data.get("drop_cost"),
                 replay=Replay.from_dict(data["replay"], folder) if "replay" in data else None,
                 trace=Trace.from_dict(data["trace"], folder) if "trace" in data else None,
             )
@@ -174,6 +195,30 @@ def quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SwitchWarning)
         yield
+
+
+def _checked_buffers(buffer: Any, drop_cost: Any, start: tuple[int, ...]) -> dict[str, Any]:
+    if buffer is None:
+        if drop_cost is not None:
+            raise SwitchError("drop_cost is the charge for what a full buffer drops; give buffer too.")
+        return {"buffer": None, "drop_cost": None}
+    ports = math.isqrt(len(start))
+
+    def for_each_queue(what: str, given: Any, high: float) -> Floats:
+        values = as_numbers(what, given)
+        return as_matrix(what, np.full(len(start), values.item()) if values.size == 1 else values, high, ports)
+
+    sizes = tuple(
+        whole_number("A buffer", size, 1, MAX_QUEUE)
+        for size in for_each_queue("buffer", buffer, MAX_QUEUE).ravel().tolist()
+    )
+    for queue in np.flatnonzero(np.greater(start, sizes)):
+        raise SwitchError(
+            f"start has {start[queue]} packets in queue ({queue // ports + 1},{queue % ports + 1}), above its buffer "
+            f"of {sizes[queue]}; lower it, or raise the buffer."
+        )
+    charges = None if drop_cost is None else for_each_queue("drop_cost", drop_cost, MAX_COST**2)
+    return {"buffer": sizes, "drop_cost": None if charges is None else tuple(map(tuple, charges.tolist()))}
 
 
 def _check_recordings(arrivals: Arrivals, replay: object, trace: object) -> None:

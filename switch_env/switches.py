@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from switch_env.actions import make_actions, maximal_schedules
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.dynamics import holding_cost, run_slot
+from switch_env.dynamics import Buffers, compile_buffers, drop_excess, holding_cost, run_slot
 from switch_env.scenario import Scenario
 from switch_env.support import (
     MAX_ENV_QUEUES,
@@ -22,6 +22,7 @@ from switch_env.support import (
     SwitchError,
     as_state,
     as_states,
+    brief,
     inline,
     kernel,
     stack_ints,
@@ -32,20 +33,23 @@ from switch_env.support import (
 from switch_env.traffic import CLOCK, Traffic, as_small, compile_traffic, is_small, new_memory
 
 
-def observation_space(ports: int) -> spaces.Space[Any]:
-    """The N² queue lengths, flat."""
-    return spaces.Box(0.0, float(MAX_QUEUE), (ports**2,), np.float32)
+def observation_space(scenario: Scenario) -> spaces.Space[Any]:
+    """The N² queue lengths, flat, up to their buffers."""
+    high: Any = np.array(scenario.buffer, dtype=np.float32) if scenario.buffer else float(MAX_QUEUE)
+    return spaces.Box(0.0, high, (scenario.ports**2,), np.float32)
 
 
 class Batch(NamedTuple):
     """What the kernels see of B switches."""
 
     traffic: Traffic
+    buffers: Buffers
     costs: Floats  # (N²,)
     queues: Ints  # (B, N²)
     streams: Streams
     memory: Ints
     scratch: Ints  # (N + N²,)
+    dropped: Ints  # (B, N²) in the last slot, or (B, 0) with no buffers
 
 
 class Episodes(NamedTuple):
@@ -82,20 +86,21 @@ class Switches:
         self.streams = np.zeros(count, dtype=np.uint64)
         self.memory = new_memory(count, ports)
         self.seeded = np.zeros(count, dtype=bool)
+        self.dropped = np.zeros((count, len(self.scenario.buffer or ())), dtype=np.int64)
         self._gather()
 
     def _gather(self) -> None:
         scenario, scratch = self.scenario, np.zeros(self.scenario.ports + self.queues.shape[1], dtype=np.int64)
-        traffic, costs = compile_traffic(scenario), np.ravel(scenario.costs)
-        self.batch = Batch(traffic, costs, self.queues, self.streams, self.memory, scratch)
+        traffic, buffers, costs = compile_traffic(scenario), compile_buffers(scenario), np.ravel(scenario.costs)
+        self.batch = Batch(traffic, buffers, costs, self.queues, self.streams, self.memory, scratch, self.dropped)
         # Named tuples take microseconds to enter a kernel, which is as long as a scalar step.
-        self.plain = tuple(traffic), self.batch[1:]
+        self.plain = tuple(traffic), tuple(buffers), self.batch[2:]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("batch", "plain")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"dropped": np.zeros((len(state["queues"]), 0), dtype=np.int64)} | state)
         self._gather()
 
     def start_from(self, options: Mapping[str, Any] | None, allowed: tuple[str, ...]) -> Ints:
@@ -111,6 +116,10 @@ class Switches:
         if not single and len(queues) != len(self.queues):
             raise SwitchError(f"queues has {len(queues)} states; give one, or one for each of {len(self.queues)} envs.")
         as_state("queues", queues.max(axis=0), ports)
+        if self.scenario.buffer and (queues > self.scenario.buffer).any():
+            raise SwitchError(
+                f"queues holds {brief(queues.tolist())}, above the buffers {self.scenario.buffer}; lower it."
+            )
         return queues[0] if single else queues
 
     def seed(self, index: int, generator: np.random.Generator) -> None:
@@ -118,6 +127,14 @@ class Switches:
         self.streams[index] = stream_from(generator)
         self.memory[index] = new_memory(1, self.scenario.ports)
         self.seeded[index] = True
+
+    def drop_info(self, costs: Floats) -> dict[str, Any]:
+        """What buffers add to the info of a step, given its c·q for each switch. After a reset, both are 0."""
+        return {"dropped": self.dropped.sum(axis=1), "prompt_cost": costs + self.scenario.discount * self.owed()}
+
+    def owed(self) -> Floats:
+        """The charge for each switch's last drops, which falls in its next slot."""
+        return self.dropped @ self.batch.buffers.charges
 
     def after_service(self, before: Ints) -> Ints:
         """What the last step's schedules left of the queues `before` it, shape (count, N²)."""
@@ -134,17 +151,24 @@ class Switches:
     def restart(self, which: Bools, queues: Ints) -> None:
         """Begin an episode. Traffic goes on where it was, but a trace that has ended starts over."""
         self.queues[which] = queues if queues.ndim == 1 else queues[which]
+        if self.scenario.buffer:
+            self.dropped[which] = 0
         if self.scenario.trace:
             self.memory[which & (self.memory[:, CLOCK] >= self.scenario.trace.slots)] = 0
 
 
 @inline
-def _step(traffic: Traffic, ports: int, batch: Batch, scratch: Ints, index: int, schedule: Ints) -> tuple[float, float]:
+def _step(
+    traffic: Traffic, bounded: bool, ports: int, batch: Batch, scratch: Ints, index: int, schedule: Ints
+) -> tuple[float, float]:
     queues, stream, memory = batch.queues[index], batch.streams[index], batch.memory[index]
     cost = holding_cost(ports, queues, batch.costs)
     reward, batch.streams[index] = run_slot(
         traffic, ports, batch.costs, queues, schedule, stream, memory, scratch[:ports], scratch[ports:]
     )
+    if bounded:
+        drop_excess(batch.buffers, queues, scratch[ports:], batch.dropped[index])
+        reward += holding_cost(ports, batch.dropped[index], batch.buffers.rewards)
     return reward, cost
 
 
@@ -159,9 +183,9 @@ def _observe(queues: Ints, observations: Observations) -> None:
 @kernel
 def step_one(plain: Any, table: Ints, row: int, observation: Observations) -> tuple[float, float]:
     """Run a slot of the only switch under the schedule `table[row]`. Returns r(q, s) and c·q."""
-    traffic, rest = plain
-    batch = Batch(Traffic(*traffic), *rest)
-    result = _step(batch.traffic, table.shape[1], batch, batch.scratch, 0, table[row])
+    traffic, buffers, rest = plain
+    batch = Batch(Traffic(*traffic), Buffers(*buffers), *rest)
+    result = _step(batch.traffic, len(batch.buffers.sizes) > 0, table.shape[1], batch, batch.scratch, 0, table[row])
     _observe(batch.queues, observation)
     return result
 
@@ -172,11 +196,12 @@ def step_all(batch: Batch, table: Ints, rows: Ints, episodes: Episodes, steps: S
 
     `episodes` is kept up to date; a switch whose episode has ended is left out.
     """
-    if is_small(batch.traffic):
+    bounded = len(batch.buffers.sizes) > 0
+    if is_small(batch.traffic) and not bounded:
         scratch = stack_ints((6,))
-        _step_all(as_small(batch.traffic), 2, batch, scratch, table, rows, episodes.ended, steps)
+        _step_all(as_small(batch.traffic), False, 2, batch, scratch, table, rows, episodes.ended, steps)
     else:
-        _step_all(batch.traffic, table.shape[1], batch, batch.scratch, table, rows, episodes.ended, steps)
+        _step_all(batch.traffic, bounded, table.shape[1], batch, batch.scratch, table, rows, episodes.ended, steps)
     _observe(batch.queues, steps.observations)
     left_out = 0
     for index in range(len(rows)):
@@ -189,7 +214,15 @@ def step_all(batch: Batch, table: Ints, rows: Ints, episodes: Episodes, steps: S
 
 @inline
 def _step_all(
-    traffic: Traffic, ports: int, batch: Batch, scratch: Ints, table: Ints, rows: Ints, ended: Bools, steps: Steps
+    traffic: Traffic,
+    bounded: bool,
+    ports: int,
+    batch: Batch,
+    scratch: Ints,
+    table: Ints,
+    rows: Ints,
+    ended: Bools,
+    steps: Steps,
 ) -> None:
     pair = stack_ints((2,))
     for index in range(len(rows)):
@@ -200,4 +233,4 @@ def _step_all(
             if ports == 2:  # spelt out, so that the compiler knows that both outputs are 0 or 1
                 pair[0], pair[1] = schedule[0] & 1, 1 - (schedule[0] & 1)
                 schedule = pair
-            steps.rewards[index], steps.costs[index] = _step(traffic, ports, batch, scratch, index, schedule)
+            steps.rewards[index], steps.costs[index] = _step(traffic, bounded, ports, batch, scratch, index, schedule)

@@ -63,7 +63,7 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
             MAX_SLOTS if endless else whole_number("max_episode_steps", max_episode_steps, 1, MAX_SLOTS)
         )
         self.single_action_space = self._switches.actions.space
-        self.single_observation_space = observation_space(self.scenario.ports)
+        self.single_observation_space = observation_space(self.scenario)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._elapsed = np.zeros(self.num_envs, dtype=np.int64)
@@ -94,8 +94,13 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
         if seed is not None or not self._ready:
             self._seed(seed, which)
         self._restart(which, queues)
-        info = {"cost": np.zeros(self.num_envs), "_cost": np.zeros(self.num_envs, dtype=bool)}
-        return self._switches.queues.astype(np.float32), info
+        nobody = np.zeros(self.num_envs, dtype=bool)
+        return self._switches.queues.astype(np.float32), _masked(self._figures(np.zeros(self.num_envs), 0.0), nobody)
+
+    def _figures(self, holding: Floats, owed: Any) -> dict[str, Any]:
+        if not self._switches.dropped.size:
+            return {"cost": holding}
+        return {"cost": holding + owed} | self._switches.drop_info(holding)
 
     def _seed(self, seed: int | Sequence[int | None] | None, which: Bools) -> None:
         seeds: Sequence[int | None]
@@ -131,13 +136,16 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
             self._switches.streams[:] = [stream_from(self._source) for _ in range(count)]
         observations = np.empty(self._switches.queues.shape, np.float32)
         rewards, costs, stepped = np.empty(count), np.empty(count), np.empty(count, dtype=bool)
+        bounded = self._switches.dropped.size
+        owed = self._switches.owed() if bounded else 0.0
         episodes = Episodes(self.max_episode_steps, self._elapsed, self._ended)
         if step_all(self._switches.batch, table, rows, episodes, Steps(observations, rewards, costs, stepped)):
             observations[~stepped] = self._start
             self._restart(~stepped, self._start)
-        truncated, info = self._ended.copy(), {"cost": costs, "_cost": stepped}
+        truncated = self._ended.copy()
+        info = _masked(self._figures(costs, owed), stepped) if bounded else {"cost": costs, "_cost": stepped}
         if mode is AutoresetMode.SAME_STEP and truncated.any():
-            info = _set_aside(observations, costs, truncated)
+            info = _set_aside(observations, self._figures(costs, owed), truncated)
             observations[truncated] = self._start
             self._restart(truncated, self._start)
         return observations, rewards, np.zeros(count, dtype=bool), truncated, info
@@ -155,17 +163,22 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
             "memory": switches.memory,
             "elapsed": self._elapsed,
             "ended": self._ended,
-        }
+        } | ({"dropped": switches.dropped} if switches.dropped.size else {})
 
 
-def _set_aside(observations: Observations, costs: Floats, ended: Bools) -> dict[str, Any]:
+def _masked(figures: dict[str, Any], present: Bools) -> dict[str, Any]:
+    """An info as Gymnasium's vector envs give it: each figure is 0 where it is absent, and has its mask."""
+    return {key: values * present for key, values in figures.items()} | {f"_{key}": present.copy() for key in figures}
+
+
+def _set_aside(observations: Observations, figures: dict[str, Any], ended: Bools) -> dict[str, Any]:
     """The info of a step that also resets the envs that ended, as Gymnasium's own vector envs give it."""
     finals = np.full(len(ended), None)
     for index in np.flatnonzero(ended):
         finals[index] = observations[index].copy()
-    last = {"cost": costs * ended, "_cost": ended.copy()}
+    last = _masked(figures, ended)
     aside = {"final_obs": finals, "_final_obs": ended.copy(), "final_info": last, "_final_info": ended.copy()}
-    return {"cost": costs * ~ended, "_cost": ~ended} | aside
+    return _masked(figures, ~ended) | aside
 
 
 class Switch2x2VectorEnv(SwitchVectorEnv):

@@ -26,10 +26,15 @@ def feature_space(raw: Any) -> gym.Space[Any]:
     return gym.spaces.Box(features(raw.low), features(raw.high), dtype=np.float32)
 
 
+def _prompt_cost(info: dict[str, Any]) -> Any:
+    return info.get("prompt_cost", info.get("cost", 0.0))
+
+
 class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Pays `scale · (r(q, s) − c·q)`, which is `−scale · c·(q − s)⁺`: minus the cost of what is left waiting.
 
     By Proposition 2.1 it has the optimal policies of r, but the actions' values differ 1 / (1 − β) times as much.
+    With buffers it also takes `scale · (d − c)` for each packet in the step that drops it.
     """
 
     def __init__(self, env: gym.Env[Any, Any], scale: float = 1.0) -> None:
@@ -40,7 +45,7 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """The env's step, with the shaped reward."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, self.scale * (float(reward) - info["cost"]), terminated, truncated, info
+        return observation, self.scale * (float(reward) - _prompt_cost(info)), terminated, truncated, info
 
 
 class VectorShapedReward(VectorWrapper):
@@ -54,7 +59,7 @@ class VectorShapedReward(VectorWrapper):
         """The env's step, with the shaped reward."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         # A vector env that resets in the same step moves the last slot's info aside.
-        costs = info.get("cost", 0.0) + info.get("final_info", {}).get("cost", 0.0)
+        costs = _prompt_cost(info) + _prompt_cost(info.get("final_info", {}))
         return observations, self.scale * (rewards - costs), terminated, truncated, info
 
 
@@ -107,6 +112,8 @@ def _switches_of(env: Any) -> Switches:
     switches = getattr(env.unwrapped, "_switches", None)
     if not isinstance(switches, Switches):
         raise SwitchError("This wrapper needs our scalar or native vector env below it; wrap each scalar env instead.")
+    if switches.scenario.buffer:
+        raise SwitchError("Queues with buffers need no potential; train for the long run on ShapedReward.")
     return switches
 
 

@@ -9,16 +9,17 @@ What is left is V's curvature. Other envs' arrivals have the same law, so the cu
 arrivals, less its mean under those of a few `twins`, has mean 0 too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from switch_env.support import Floats, Observations
-from switch_env.wrappers import FEATURES_PER_QUEUE, features
+from switch_env.wrappers import features
 
 _REFIT_SLOTS, _REFIT_STATES = 16, 128
 _MEMORY = 0.9  # of the regression, per refit
 _RIDGE = 1e-3
+_MOST_COUNTED = 256  # packets; more room than this lets in all arrivals
 
 
 class ArrivalNoise:
@@ -26,7 +27,7 @@ class ArrivalNoise:
 
     def __init__(self, queues: int, value: Callable[[Observations], Observations], twins: int = 0) -> None:
         self._twins = twins
-        self._value, width = value, FEATURES_PER_QUEUE * queues + 1
+        self._value, width = value, len(self._features(np.zeros(queues, dtype=np.float32))) + 1
         self.arrays: dict[str, np.ndarray] = {
             "gram": np.zeros((width, width)),
             "moments": np.zeros((width, queues)),
@@ -35,14 +36,15 @@ class ArrivalNoise:
             "slots": np.zeros(1, dtype=np.int64),
         }
 
-    def __call__(self, left: Observations, reached: Observations) -> Floats:
-        """The noise, shape (B,), in a slot that `left` these queues after service and `reached` these with arrivals."""
+    def __call__(self, left: Observations, arrivals: Observations) -> Floats:
+        """The noise, shape (B,), in a slot that `left` these queues after service and had these arrivals."""
         slopes, rates, slots = (self.arrays[name] for name in ("slopes", "rates", "slots"))
-        arrivals = reached - left
-        slope = features(left) @ slopes[1:] + slopes[0]
-        noise = np.einsum("bk,bk->b", slope, arrivals - rates.astype(np.float32))
+        slope = self._features(left) @ slopes[1:] + slopes[0]
+        noise = np.einsum("bk,bk->b", slope, self._admitted(left, arrivals) - self._expected(left))
         if twins := min(self._twins, len(left) - 1):
-            borrowed = arrivals[(np.arange(len(left)) + np.arange(twins + 1)[:, None]) % len(left)]
+            borrowed = self._admitted(
+                left, arrivals[(np.arange(len(left)) + np.arange(twins + 1)[:, None]) % len(left)]
+            )
             values = self._value((left + borrowed).reshape(-1, left.shape[1])).reshape(twins + 1, -1)
             curved = values - np.einsum("bk,tbk->tb", slope, borrowed)
             noise += curved[0] - curved[1:].mean(axis=0)
@@ -50,16 +52,62 @@ class ArrivalNoise:
         rates += (np.ones(len(left), dtype=np.float32) @ arrivals / len(left) - rates) / slots
         if slots[0] % _REFIT_SLOTS == 0:
             chosen = slice(None, None, max(len(left) // _REFIT_STATES, 1))
-            self._refit(left[chosen], reached[chosen])
+            self._refit(left[chosen], left[chosen] + self._admitted(left[chosen], arrivals[chosen]))
         return noise
+
+    def _features(self, left: Observations) -> Observations:
+        return features(left)
+
+    def _admitted(self, left: Observations, arrivals: Observations) -> Observations:
+        return arrivals
+
+    def _expected(self, left: Observations) -> Observations:
+        """The mean of `_admitted`."""
+        return self.arrays["rates"].astype(np.float32)
 
     def _refit(self, left: Observations, reached: Observations) -> None:
         count, queues = left.shape
         own = np.eye(queues, dtype=np.float32)
         without = reached[:, None] - own * (reached - left)[:, None]  # each queue in turn without its arrivals
         values = self._value(np.stack([without, without + own]).reshape(-1, queues)).reshape(2, count, queues)
-        design = np.column_stack([np.ones(count), features(left)])
+        design = np.column_stack([np.ones(count), self._features(left)])
         gram, moments = self.arrays["gram"], self.arrays["moments"]
         gram[:] = _MEMORY * gram + design.T @ design / count
         moments[:] = _MEMORY * moments + design.T @ (values[1] - values[0]) / count
         self.arrays["slopes"][:] = np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), moments)
+
+
+class BufferedNoise(ArrivalNoise):
+    """With buffers, only the packets that find room move the value, and the rest are charged `prices` each.
+
+    What a queue is expected to let in comes from a count of the arrivals seen so far.
+    """
+
+    def __init__(
+        self, buffer: Sequence[int], prices: Floats, value: Callable[[Observations], Observations], twins: int
+    ) -> None:
+        self._buffer, self._prices = np.array(buffer, dtype=np.float32), prices.astype(np.float32)
+        super().__init__(len(buffer), value, twins)
+        self.arrays["counts"] = np.zeros((len(buffer), min(max(buffer), _MOST_COUNTED) + 1))
+
+    def __call__(self, left: Observations, arrivals: Observations) -> Floats:
+        """The noise in the next state's value and in the charge for drops."""
+        dropped, counts = arrivals - self._admitted(left, arrivals), self.arrays["counts"]
+        surprise = dropped - (self.arrays["rates"].astype(np.float32) - self._expected(left))
+        noise = super().__call__(left, arrivals) - surprise @ self._prices
+        cells = np.minimum(arrivals, counts.shape[1] - 1).astype(np.int64) + counts.shape[1] * np.arange(len(counts))
+        counts += np.bincount(cells.ravel(), minlength=counts.size).reshape(counts.shape)
+        return noise
+
+    def _features(self, left: Observations) -> Observations:
+        return np.concatenate([features(left), left >= self._buffer - 1, left >= self._buffer], axis=-1)
+
+    def _admitted(self, left: Observations, arrivals: Observations) -> Observations:
+        return np.minimum(arrivals, self._buffer - left)
+
+    def _expected(self, left: Observations) -> Observations:
+        counts = self.arrays["counts"]
+        above = 1 - counts.cumsum(axis=1)[:, :-1] / max(counts[0].sum(), 1)  # P(A > k)
+        by_room = np.column_stack([np.zeros(len(counts)), above.cumsum(axis=1), self.arrays["rates"]]) * counts.any()
+        rooms = np.minimum(self._buffer - left, counts.shape[1]).astype(np.int64)
+        return by_room.astype(np.float32)[np.arange(len(counts)), rooms]

@@ -19,9 +19,10 @@ Count = Annotated[int, Field(ge=1, le=10**7)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=4096)], ...], Field(min_length=1, max_length=8)]
-NetworkKind = Literal["flat", "workloads", "smooth", "ports", "scores"]
+NetworkKind = Literal["flat", "workloads", "smooth", "buffers", "ports", "scores"]
 
 _SHARED_PORTS = 4  # up to here PPO chooses among the N! schedules; beyond, it gives scores
+_BY_NETWORK = ("ports", "scores", "buffers")  # the networks that have tables of their own
 _MIN_UPDATES = 16  # a short run uses fewer envs, so that it still has this many rollouts
 _MAX_BUFFER_BYTES = 8 * 2**30
 
@@ -40,7 +41,7 @@ class Recipe(BaseModel):
     episode_slots: Annotated[int, Field(ge=2, le=MAX_SLOTS)] = 250
     criterion: Literal["discounted", "average"] = "discounted"
     discount: Annotated[float, Field(gt=0, lt=1)] = 0.99  # what the learner uses under the average criterion
-    strength: Positive = STRENGTH  # of the potential in that criterion's shaped reward
+    strength: Annotated[float, Field(ge=0)] = STRENGTH  # of the potential in that criterion's shaped reward
     drawn_share: Share = 0.25  # of the envs, whose episodes begin at drawn states and not at the scenario's
     drawn_slots: Count = 40  # the length of those episodes
     drawn_reach: Annotated[int, Field(ge=1, le=10**6)] = 15  # packets; the longest queue of a drawn state
@@ -56,7 +57,7 @@ class Recipe(BaseModel):
     @property
     def has_potential(self) -> bool:
         """Whether it trains on the long-run reward."""
-        return self.criterion == "average" and self.reward == "shaped"
+        return self.criterion == "average" and self.reward == "shaped" and self.strength > 0
 
     def discount_on(self, scenario: Scenario) -> float:
         """The learner's discount."""
@@ -121,12 +122,13 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
     if algorithm not in RECIPES:
         raise unknown("algorithm", algorithm, RECIPES)
     table = tomllib.loads(files("agents").joinpath("recipes.toml").read_text("utf-8")).get(algorithm, {})
-    variants = {kind: table.pop(kind, None) for kind in ("ports", "scores", "average")}
+    variants = {kind: table.pop(kind, None) for kind in (*_BY_NETWORK, "average")}
     long_run = (variants["average"] or {}).copy()
-    long_run_by_kind = {kind: long_run.pop(kind, {}) for kind in ("ports", "scores")}
+    long_run_by_kind = {kind: long_run.pop(kind, {}) for kind in _BY_NETWORK}
     given = _own_overrides(algorithm, overrides or {})
     by_size = "ports" if scenario.ports <= _SHARED_PORTS or not variants["scores"] else "scores"
-    kind = str(given.get("network", table.get("network", "flat") if scenario.ports == 2 else by_size))
+    usual = table.get("network", "flat") if scenario.ports == 2 else by_size
+    kind = str(given.get("network", "buffers" if scenario.buffer and scenario.ports <= _SHARED_PORTS else usual))
     if kind == "scores" and not variants[kind]:
         raise SwitchError(f"{algorithm} needs discrete actions, so it cannot use the scores network; train ppo.")
     if kind != "scores" and scenario.ports > MAX_PERMUTATION_PORTS:
@@ -137,6 +139,8 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
     settings = {"network": kind} | table | (variants.get(kind) or {})
     if given.get("criterion") == "average":
         settings |= long_run_by_kind.get(kind, long_run)
+    if scenario.buffer:  # queues cannot run away
+        settings |= {"strength": 0.0, "guard": False}
     settings |= given
     recipe = parse_recipe(algorithm, settings)
     if "envs" not in given:

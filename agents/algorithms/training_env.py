@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.algorithms.control_variate import ArrivalNoise
+from agents.algorithms.control_variate import ArrivalNoise, BufferedNoise
 from agents.algorithms.recipe import Recipe
 from agents.vec_env import SB3VecEnv, Step
 from switch_env.actions import service_masks
@@ -37,9 +37,13 @@ class TrainingEnv(SB3VecEnv):
         self._value, self._discount, self._mean = value, recipe.discount_on(scenario), np.zeros(1)
         self._returns, self._lengths = np.zeros(recipe.envs), np.zeros(recipe.envs, dtype=np.int64)
         self._no_infos: list[dict[str, Any]] = [{}] * recipe.envs
-        self._noise = None
+        self._noise: ArrivalNoise | None = None
+        self._dropped: Any = 0
         if recipe.control_variate and recipe.reward == "shaped" and actions == "permutation" and scenario.iid:
             self._noise = ArrivalNoise(scenario.ports**2, value, recipe.twins)
+            if scenario.buffer:
+                prices = (scenario.drop_costs - np.ravel(scenario.costs)) / (self._unit * self._discount)
+                self._noise = BufferedNoise(scenario.buffer, prices, value, recipe.twins)
             self._masks = service_masks(scenario.ports).astype(np.float32)
 
     def reset(self) -> Any:
@@ -64,12 +68,14 @@ class TrainingEnv(SB3VecEnv):
             busy, size = np.random.random((2, len(moved), ports**2))
             chances = np.random.uniform(0.5, 2, (len(moved), 1)) / ports
             lengths = (busy < chances) * np.floor((recipe.drawn_reach + 1) ** size)
-            observations[moved] = state["queues"][moved] = lengths
+            observations[moved] = state["queues"][moved] = np.minimum(lengths, self.observation_space.high)  # type: ignore[attr-defined]
             length = min(recipe.drawn_slots, recipe.episode_slots)
             state["elapsed"][moved] = recipe.episode_slots - length + state["elapsed"][moved] % length
         return observations
 
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        if "dropped" in info:  # now, before a reset clears it
+            self._dropped = self._native.state_arrays()["dropped"].astype(np.float32)
         return self._no_infos.copy()
 
     def step_wait(self) -> Step:
@@ -88,7 +94,7 @@ class TrainingEnv(SB3VecEnv):
         rewards = (rewards - float(self._mean[0])) / self._unit
         if self._noise:
             left = np.maximum(before - self._masks.take(self._actions, axis=0), 0)
-            rewards -= self._discount * self._noise(left, reached)
+            rewards -= self._discount * self._noise(left, reached - left + self._dropped)
         ended = np.flatnonzero(dones)
         if self._recipe.on_policy and len(ended):  # as SB3 would, but in one batch and not once for each env
             rewards[ended] += self._discount * self._value(reached[ended])

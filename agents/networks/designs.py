@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from torch import nn
 
+from agents.networks.buffers import BufferValue
 from agents.networks.flat import FlatValue
 from agents.networks.known_reward import KnownReward
 from agents.networks.ports import PortValue
@@ -17,7 +18,7 @@ def value_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Mo
     """A network from states to one number each."""
     if kind in ("workloads", "smooth"):
         return WorkloadValue(scenario, hidden, smooth=kind == "smooth").float()
-    return (FlatValue if kind == "flat" else PortValue)(scenario, hidden).float()
+    return {"flat": FlatValue, "buffers": BufferValue}.get(kind, PortValue)(scenario, hidden).float()
 
 
 def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_unit: float | None = None) -> nn.Module:
@@ -28,4 +29,4 @@ def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_
     if kind == "scores":
         return QueueScores(scenario, hidden).float()
     known = None if reward_unit is None else KnownReward(scenario, reward_unit)
-    return PostService(scenario, value_network(kind, scenario, hidden), kind == "ports", known)
+    return PostService(scenario, value_network(kind, scenario, hidden), kind in ("ports", "buffers"), known)

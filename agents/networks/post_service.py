@@ -15,15 +15,15 @@ _RULED_OUT = 30.0  # how far below the best an action that is no candidate score
 class PostService(nn.Module):
     """Scores each schedule by the state that it leaves, `W((q − s)⁺)`: shape (B, N!). One W serves all actions.
 
-    With `prune`, only maximal matchings of the non-empty queues are scored; and where all costs are equal, only those
-    of the largest size. A `known` reward is added to each score.
+    With `prune`, only maximal matchings of the non-empty queues are scored; and where queues are unbounded and all
+    costs equal, only those of the largest size. A `known` reward is added to each score.
     """
 
     def __init__(self, scenario: Scenario, value: nn.Module, prune: bool, known: KnownReward | None = None) -> None:
         super().__init__()
         self.value, self.known = value, known
         self._masks, self._schedules = service_masks(scenario.ports).astype(np.float32), permutations(scenario.ports)
-        self._prune, self._equal_costs = prune, len(np.unique(scenario.costs)) == 1
+        self._prune, self._equal_costs = prune, len(np.unique(scenario.costs)) == 1 and not scenario.buffer
 
     def _score(self, before: Observations, served: Observations) -> Tensor:
         left, known = np.maximum(before - served, 0), getattr(self, "known", None)  # pickles of 0.1.0 lack it

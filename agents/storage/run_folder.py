@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -82,12 +83,12 @@ class RunSettings:
             self.algorithm, self.scenario, self.recipe.model_dump(include={"steps", "network", "criterion"})
         )
         words += ["--steps", str(self.recipe.steps), *["--criterion", AVERAGE] * (self.recipe.criterion == AVERAGE)]
-        unnamed = (
-            get_recipe(self.algorithm, self.scenario, {"criterion": self.recipe.criterion})
-            if self.scenario.ports == 2
-            else None
-        )
-        defaults = usual.model_dump() | {"network": unnamed.network if unnamed else None}
+        defaults = usual.model_dump() | {"network": None}
+        if self.scenario.ports == 2 or self.recipe.network == "buffers":
+            with suppress(SwitchError):
+                defaults["network"] = get_recipe(
+                    self.algorithm, self.scenario, {"criterion": self.recipe.criterion}
+                ).network
         for key, value in self.recipe.model_dump().items():
             if value != defaults[key]:
                 words += ["--set", f"{key}={list(value) if isinstance(value, tuple) else value}"]
@@ -101,6 +102,8 @@ def _scenario_flags(scenario: Scenario) -> list[str]:
         return ["--scenario", SETTINGS]  # too long for flags; this file leads to all of it
     laws = scenario.arrivals if isinstance(scenario.arrivals, str) else ",".join(scenario.arrivals)
     flat = {"rates": sum(scenario.rates, ()), "costs": sum(scenario.costs, ()), "start": scenario.start}
+    flat |= {"buffer": scenario.buffer} if scenario.buffer else {}
+    flat |= {"drop-cost": sum(scenario.drop_cost, ())} if scenario.drop_cost else {}
     flags = {key: ",".join(map(repr, values)) for key, values in flat.items()}
     flags |= {"discount": repr(scenario.discount), "arrivals": laws}
     return [word for key, value in flags.items() for word in (f"--{key}", value)]

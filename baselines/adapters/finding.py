@@ -106,7 +106,7 @@ def _spaces(pile: Any) -> tuple[Any, Any]:
 
 def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tuple[Any, str]:
     """Our plain env, unless anything about a model without its env speaks against that."""
-    ports, raw = scenario.ports, observation_space(scenario.ports)
+    ports, raw = scenario.ports, observation_space(scenario)
     space, actions = getattr(model.agent, "observation_space", raw), getattr(model.agent, "action_space", None)
     fitting = math.factorial(ports) if hasattr(actions, "n") else raw.shape
     if actions is not None and (getattr(actions, "n", actions.shape) != fitting or hasattr(actions, "nvec")):

@@ -15,6 +15,7 @@ from baselines.adapters.views import Copies, Sight, View, changed_dynamics
 from baselines.policy import Policy
 from switch_env.actions import make_actions
 from switch_env.matching import best_matchings
+from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, Streams, SwitchError, new_streams
 
 _PLAYERS, _SLOTS = 16, 128  # of the check by play
@@ -42,7 +43,7 @@ class AdaptedPolicy(Policy):
     def _examine(self, quick: bool) -> str | None:
         """Why no table holds the agent's choices, or None where we find no reason."""
         count = min(_PROBES // (8 if quick or not self._view.is_plain else 1), 2**18 // self.ports**2) | 1
-        states = _varied_states(count, self.ports)
+        states = _varied_states(count, self._view.scenario)
         sight = self._view.look(states)
         generators = Generators(self._actor.agent)
         first, memory = self._first_answer(sight, count)
@@ -85,7 +86,7 @@ class AdaptedPolicy(Policy):
         """Whether states get the same answers in other company, and in none."""
         if isinstance(self._actor, SingleActor):
             return True
-        order = np.argsort(_varied_states(len(together), self.ports).sum(axis=1))
+        order = np.argsort(_varied_states(len(together), self._view.scenario).sum(axis=1))
         for rows in (order[: len(order) // 3], order[-len(order) // 3 :], *order[:: max(len(order) // count, 1), None]):
             with suppress(SwitchError):  # a function may squeeze a batch of one
                 if not np.allclose(together[rows], self._actor.ask(take(sight, rows), len(rows))[0], atol=1e-4):
@@ -95,7 +96,7 @@ class AdaptedPolicy(Policy):
     def _difference_in_play(self, compare_actions: bool) -> str | None:
         """Play the agent in its env, and compare each slot with what the table says of that state."""
         copies, generator = Copies(self._view, _PLAYERS), np.random.default_rng(0)
-        queues = _varied_states(copies.count, self.ports)
+        queues = _varied_states(copies.count, self._view.scenario)
         sight = copies.reset(queues)
         copies.seed(new_streams(0, 0, copies.count))
         generators = Generators(*(layer for env in copies.envs for layer in layers(env)))
@@ -211,7 +212,8 @@ class AdaptedPolicy(Policy):
         return play
 
 
-def _varied_states(count: int, ports: int) -> Ints:
-    """Fixed states, from nearly empty to long queues."""
+def _varied_states(count: int, scenario: Scenario) -> Ints:
+    """Fixed states, from nearly empty to long or full queues."""
     generator = np.random.default_rng(0)
-    return generator.integers(generator.choice([2, 4, 8, 40], (count, 1)), size=(count, ports**2))
+    states = generator.integers(generator.choice([2, 4, 8, 40], (count, 1)), size=(count, scenario.ports**2))
+    return np.minimum(states, scenario.buffer) if scenario.buffer else states

@@ -1,22 +1,35 @@
 """What is known exactly: the optimum, any policy's cost in a box of states, and the optimum's structure."""
 
-from baselines.oracle.box import require_oracle, why_no_oracle
+from baselines.oracle.arrays import TabularMDP, tabular
+from baselines.oracle.box import Table, count_states
 from baselines.oracle.bracket import is_closed
+from baselines.oracle.buffered import Buffered
+from baselines.oracle.choices import TableTooLarge
+from baselines.oracle.coverage import (
+    WHOLE_BYTES_PER_STATE,
+    has_structure,
+    is_bracketed,
+    require_oracle,
+    require_structure,
+    why_no_oracle,
+)
 from baselines.oracle.curves import SwitchingCurve, curves_of, switching_curves
 from baselines.oracle.decision_maps import DecisionPicture, decision_figure
 from baselines.oracle.look_ahead import MAX_DEPTH, look_ahead_depth, make_look_ahead
-from baselines.oracle.occupancy import Occupancy, can_occupy, occupy
+from baselines.oracle.occupancy import Occupancy, can_occupy, occupy, share_above
 from baselines.oracle.port_load import port_load_bound
 from baselines.oracle.progress import PROGRESS, reporting_to
-from baselines.oracle.regions import ACTION_NAMES, REGIONS, Structure, region
-from baselines.oracle.solver import OptimalPolicy, Solution, can_solve, solve
-from baselines.oracle.starts import Limits, optimal_start, rough_worst_gap, worst_start
+from baselines.oracle.regions import ACTION_NAMES, REGIONS, Structure, action_name, region, regions_of
+from baselines.oracle.solver import OptimalPolicy, Solution, can_solve, quick_bracket, solve
+from baselines.oracle.starts import Limits, optimal_start, rough_worst_gap, worst_buffered_start, worst_start
 
 __all__ = [
     "ACTION_NAMES",
     "MAX_DEPTH",
     "PROGRESS",
     "REGIONS",
+    "WHOLE_BYTES_PER_STATE",
+    "Buffered",
     "DecisionPicture",
     "Limits",
     "Occupancy",
@@ -24,22 +37,35 @@ __all__ = [
     "Solution",
     "Structure",
     "SwitchingCurve",
+    "Table",
+    "TableTooLarge",
+    "TabularMDP",
+    "action_name",
     "can_occupy",
     "can_solve",
+    "count_states",
     "curves_of",
     "decision_figure",
+    "has_structure",
+    "is_bracketed",
     "is_closed",
     "look_ahead_depth",
     "make_look_ahead",
     "occupy",
     "optimal_start",
     "port_load_bound",
+    "quick_bracket",
     "region",
+    "regions_of",
     "reporting_to",
     "require_oracle",
+    "require_structure",
     "rough_worst_gap",
+    "share_above",
     "solve",
     "switching_curves",
+    "tabular",
     "why_no_oracle",
+    "worst_buffered_start",
     "worst_start",
 ]

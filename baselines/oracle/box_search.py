@@ -8,7 +8,8 @@ import numpy as np
 
 from baselines.oracle.box import Box, Caps, count_states, extended
 from baselines.oracle.bracket import BYTES_PER_STATE, WORK, Bracket, Problem, Run, is_closed
-from baselines.oracle.sizing import Growth, check_fits
+from baselines.oracle.coverage import NARROW, WHOLE_BYTES_PER_STATE, largest_buffer
+from baselines.oracle.sizing import Growth, check_fits, shared_caps
 from switch_env.scenario import FULL_LOAD, port_loads
 from switch_env.support import Floats
 
@@ -19,7 +20,7 @@ _TRIAL_STATES = 2 * 10**6  # in overload, the states that all trial runs on one 
 
 def in_box(problem: Problem, caps: Caps, max_memory: float) -> Bracket:
     """The bracket that one given box leaves."""
-    check_fits(caps, BYTES_PER_STATE, max_memory)
+    check_fits(caps, BYTES_PER_STATE if problem.scenario.ports == 2 else WHOLE_BYTES_PER_STATE, max_memory)
     box = problem.box(caps)
     if problem.average:
         mass = _occupancy_guess(problem, box, None)
@@ -30,6 +31,8 @@ def in_box(problem: Problem, caps: Caps, max_memory: float) -> Bracket:
 
 def in_growing_box(problem: Problem, max_memory: float) -> Bracket:
     """Grow a box until its bracket closes, or a limit on memory or work stops it."""
+    if problem.scenario.ports > 2:
+        return _deepening(problem, max_memory)
     growth = Growth((0, 0, 0, 0) if problem.average else problem.scenario.start, BYTES_PER_STATE, max_memory)
     search = _average if problem.average else _overloaded if problem.scenario.overloaded else _discounted
     return search(problem, growth)
@@ -85,8 +88,28 @@ def _discounted(problem: Problem, growth: Growth) -> Bracket:
         del bracket, optimistic
 
 
+def _deepening(problem: Problem, max_memory: float) -> Bracket:
+    """A larger switch can afford few levels. Add one at a time, while the widths so far promise that it will pay."""
+    scenario, widths = problem.scenario, [math.inf]
+    check_fits([max(level, 1) for level in scenario.start], WHOLE_BYTES_PER_STATE, max_memory)
+    deepest = max(largest_buffer(scenario.ports, max_memory), 1)
+    boxes = list(dict.fromkeys(shared_caps(scenario, level) for level in range(min(2, deepest), deepest + 1)))
+    for done, caps in enumerate(boxes, 1):
+        bracket = _both_sides(problem, problem.box(caps), None)[0]
+        width, left = (bracket.high - bracket.low) / max(bracket.low, 1e-300), len(boxes) - done
+        hope = width * min(width / widths[-1], 1) ** left
+        cheap = count_states(caps) < 10**6 and left > 1
+        if width <= problem.tolerance or not (cheap or hope <= problem.tolerance or hope <= NARROW < width):
+            break
+        widths.append(width)
+    return bracket
+
+
 def _both_sides(problem: Problem, box: Box, guess: Floats | None) -> tuple[Bracket, Run]:
     """A box's discounted bracket, from two threads, and its optimistic run."""
+    if box.is_threaded:
+        first, second = (problem.run(box, side, guess, _fine(problem)) for side in (False, True))
+        return problem.bracket(first, second), second
     with ThreadPoolExecutor(1) as pool:
         pessimistic = pool.submit(problem.run, box, False, guess, _fine(problem))
         optimistic = problem.run(box, True, guess, _fine(problem))  # in this thread, which reports progress

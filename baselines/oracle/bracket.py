@@ -1,4 +1,4 @@
-"""Value iteration that brackets the optimum of the unbounded 2×2 switch from inside a box.
+"""Value iteration in a box. With buffers the box is the whole problem; without, it brackets the optimum.
 
 Discounted: an extra packet adds between 0 and its cost c to the optimal reward. So a *pessimistic* run, where overflow
 is never served, and an *optimistic* one, where it is served at once, bound the optimum from both sides.
@@ -8,18 +8,22 @@ The interval reaches down by the same charge on every slot spent at a cap: an es
 for free would prove a lower bound, but the policy then steers packets over the edge, and the box must be huge.)
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.evaluation import AVERAGE, DISCOUNTED
 from baselines.oracle import fixed_point
-from baselines.oracle.box import Box, after_service, count_states, extended
+from baselines.oracle.box import Box, Table, extended
 from baselines.oracle.fixed_point import Residual, iterate
 from baselines.oracle.lumping import mass_correction, mixes_slowly
+from baselines.oracle.planar_box import PlanarBox, after_service
 from baselines.oracle.policy_iteration import first_values, improve
 from baselines.oracle.rewards import cost_from_value, least_cost, rounding_error
+from baselines.oracle.wide_box import WideBox
+from switch_env.dynamics import drop_rewards
 from switch_env.scenario import Scenario
 from switch_env.support import Floats
 
@@ -33,7 +37,8 @@ class Bracket(NamedTuple):
     low: float
     high: float
     pessimistic: Floats  # under the discounted criterion, a lower bound on W* at every state of the box
-    optimistic: Floats  # … and an upper bound
+    optimistic: Floats  # … and an upper bound, once `spread` is added
+    spread: float = 0.0
 
 
 class Run(NamedTuple):
@@ -43,6 +48,7 @@ class Run(NamedTuple):
     high: float
     values: Floats
     post: Floats
+    spread: float  # how far the box's own values can lie from these, under the discounted criterion
 
 
 def is_closed(low: float, high: float, tolerance: float) -> bool:
@@ -62,6 +68,17 @@ def _optimum_tail_cut(scenario: Scenario, tolerance: float) -> float:
     return max(tolerance * share / 5, tail_cut(scenario, tolerance))
 
 
+def planar(box: Box) -> PlanarBox:
+    """The box, for the methods that only the unbounded 2×2 switch needs."""
+    assert isinstance(box, PlanarBox)
+    return box
+
+
+def depth_for(box: Box) -> int:
+    """The history of an iteration on a box: shorter where memory decides which problems can be solved at all."""
+    return fixed_point.DEPTH - bool(box.scenario.buffer or box.is_threaded)
+
+
 class Problem:
     """One scenario under one criterion, to a relative tolerance."""
 
@@ -69,16 +86,32 @@ class Problem:
         self.scenario, self.criterion, self.tolerance = scenario, criterion, tolerance
         self.average = criterion == AVERAGE
         self.discount = 1.0 if self.average else scenario.discount
-        self.rewards = np.zeros(4) if self.average else np.ravel(scenario.costs)
+        self.rewards = np.ravel(scenario.costs) * (not self.average)
         self.floor = least_cost(scenario, criterion)
         self.work = 0
 
     def box(self, caps: Sequence[int]) -> Box:
         """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
-        return Box(self.scenario, caps, 1e-13 if self.average else _optimum_tail_cut(self.scenario, self.tolerance))
+        tail = 1e-13 if self.average else _optimum_tail_cut(self.scenario, self.tolerance)
+        return (PlanarBox if self.scenario.ports == 2 else WideBox)(
+            self.scenario, caps, 1e-15 if self.scenario.buffer else tail
+        )
+
+    def offsets(self, box: Box, optimistic: bool = False) -> list[Floats]:
+        """For each axis, what a post-service length adds to the reward; in the long run, all the cost."""
+        if self.average:
+            prices = self._overflow_prices(box)
+            return [
+                -box.costs[axis] * (np.arange(size) + box.rates[axis]) - prices[axis] * box.overflow[axis]
+                for axis, size in enumerate(box.shape)
+            ]
+        paid = drop_rewards(self.scenario) if self.scenario.buffer else optimistic * self.discount * box.costs
+        return [each * overflow for each, overflow in zip(paid, box.overflow, strict=True)]
 
     def _overflow_prices(self, box: Box) -> Floats:
         """What one overflowing packet of each queue costs in the pessimistic run, over the optimistic one."""
+        if self.scenario.buffer:
+            return self.scenario.drop_costs - box.costs
         if self.average:  # it holds up a boxful of packets, for as long as the busiest port needs to make up a slot
             return np.full(4, (box.costs @ box.caps) / (1 - self.scenario.load))
         return box.costs * self.discount**2 / (1 - self.discount)
@@ -91,26 +124,23 @@ class Problem:
         tolerance: float,
         endless: Sequence[int] = (),
         mass: Floats | None = None,
+        policy: Table = None,
+        most_sweeps: float | None = None,
     ) -> Run:
-        """Iterate until span bounds on the box's own optimum are within `tolerance`, relative.
+        """Iterate until span bounds on the box's own optimum, or a `policy`'s cost, are within `tolerance`, relative.
 
         In an optimistic run, the queues in `endless` never empty once they have reached their caps. Under the average
         criterion `mass`, a guess at the best policy's stationary law, allows policy iteration, which improves it.
         """
-        beta, start = self.discount, self.scenario.start
-        if self.average:
-            prices = self._overflow_prices(box)
-            offsets = [
-                -box.costs[axis] * (np.arange(box.shape[axis]) + box.rates[axis]) - prices[axis] * box.overflow[axis]
-                for axis in range(4)
-            ]
-            values = first_values(box, guess)
+        beta, start, offsets = self.discount, self.scenario.start, self.offsets(box, optimistic)
+        if self.average and not self.scenario.buffer:
+            values = first_values(planar(box), guess)
         else:
-            offsets = [optimistic * beta * box.costs[axis] * box.overflow[axis] for axis in range(4)]
-            for axis in endless:  # its overflow is served in time, but for the tail that the box cuts off the law
-                offsets[axis] = np.full_like(offsets[axis], offsets[axis][0] * (len(box.pmfs[axis]) < box.shape[axis]))
             values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
-        sweep = box.backups(values, beta, self.rewards, offsets, endless)
+        for axis in endless:  # its overflow is served in time, but for the tail that the box cuts off the law
+            offsets[axis] = np.full_like(offsets[axis], offsets[axis][0] * (len(box.pmfs[axis]) < box.shape[axis]))
+        backups: Any = functools.partial(planar(box).backups, endless=endless) if endless else box.backups
+        sweep = backups(values, beta, self.rewards, offsets, policy=policy)
 
         def bounds(residual: Residual) -> tuple[float, float]:
             if self.average:
@@ -125,23 +155,42 @@ class Problem:
             low, high = bounds(residual)
             return (high - low) / max(low, self.floor, 1e-300)
 
-        if mass is not None and mixes_slowly(box):
-            self.work += improve(box, values, mass, offsets, width, tolerance) * values.size
-        most_sweeps = WORK / max(count_states(box.caps), 10**4)
-        residual, sweeps = iterate(values, sweep, width, tolerance, most_sweeps, up_to_constant=True, stride=box.stride)
-        self.work += sweeps * values.size
-        low, high = bounds(residual)
+        if mass is not None and mixes_slowly(planar(box)):
+            self.work += improve(planar(box), values, mass, offsets, width, tolerance) * values.size
+        residual = self.settle(box, values, sweep, width, tolerance, most_sweeps)
+        (low, high), spread = bounds(residual), 0.0
         if not self.average:  # V* lies between these two shifts; keep the one that stays a bound
             values += beta / (1 - beta) * (residual.most if optimistic else residual.least)
+            spread = beta / (1 - beta) * (residual.most - residual.least)
         post = np.empty(box.shape)
         sweep(1, post)
-        return Run(low, high, values, post)
+        return Run(low, high, values, post, spread)
+
+    def settle(
+        self,
+        box: Box,
+        values: Floats,
+        sweep: Callable[[int], None],
+        error: Callable[[Residual], float],
+        target: float,
+        most_sweeps: float | None = None,
+    ) -> Residual:
+        """`iterate` on values, as suits the box."""
+        residual, sweeps = iterate(
+            *(values, sweep, error, target, most_sweeps or WORK / max(values.size, 10**4)),
+            up_to_constant=True,
+            stride=box.stride,
+            depth=depth_for(box),
+        )
+        self.work += sweeps * values.size
+        return residual
 
     def losses(self, box: Box, run: Run, mass: Floats, endless: Sequence[int] = ()) -> Floats:
         """Each axis's share of the bracket's width, from how often the run's policy meets its cap.
 
         `mass` is a guess at that policy's occupancy, and is improved in place.
         """
+        box = planar(box)
         cross, prices = box.greedy(run.post, self.rewards), self._overflow_prices(box)
         sweep = box.flows(mass, cross, self.discount, keep=True, endless=endless)
         # Mass that is still moving can reach a cap for as long as the chain remembers it.

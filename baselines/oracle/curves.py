@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.oracle.coverage import require_structure
 from baselines.oracle.regions import PAIRS, QUEUE_NAMES, SWITCHING, Structure
 from baselines.oracle.solver import solve
 from baselines.policy import Policy
@@ -52,6 +53,7 @@ def switching_curves(scenario: ScenarioLike, size: int = 12) -> list[SwitchingCu
     past `size`, so that its edge does not bend the curves.
     """
     scenario, size = get_scenario(scenario), whole_number("size", size, 1, 40)
+    require_structure(scenario, "A switching curve")
     caps = solve(scenario).caps
     with quietly():
         policy = solve(scenario, [max(cap, size + min(cap, 12)) for cap in caps]).policy

@@ -49,6 +49,7 @@ def iterate(
     up_to_constant: bool = False,
     correct: Correction | None = None,
     stride: int = STRIDE,
+    depth: int = DEPTH,
 ) -> tuple[Residual, int]:
     """Call `sweep(count)`, which updates `table` in place, until `error` is at most `target` or the sweeps run out.
 
@@ -57,8 +58,8 @@ def iterate(
     """
     flat = table.reshape(-1)
     before = np.empty_like(flat)
-    changes, steps = (np.zeros((DEPTH, flat.size), dtype=np.float32) for _ in range(2))
-    gram = np.zeros((DEPTH + 1, DEPTH + 1))
+    changes, steps = (np.zeros((depth, flat.size), dtype=np.float32) for _ in range(2))
+    gram = np.zeros((depth + 1, depth + 1))
     sweeps, held, best, waited, patience = 0, 0, math.inf, 0, _PATIENCE * STRIDE // stride
     worst, sample = 0.0, 1 + flat.size // _SAMPLE
     unit = 0.0  # histories are kept in this unit, so that float32 neither overflows nor underflows
@@ -88,7 +89,7 @@ def iterate(
         # With g the swept table and f = g − x, the next x mixes the last g's with the weights that make the same mix
         # of f's smallest. Histories hold each older f, and each older g's offset from x. The newest f takes the place
         # of `before`, and the last row of `gram`.
-        slot, count, held = held % DEPTH, min(held, DEPTH), held + 1
+        slot, count, held = held % depth, min(held, depth), held + 1
         gram[-1, -1] = _to_change(before, flat, level, 1 / unit)
         for other in range(count):
             gram[-1, other] = gram[other, -1] = _dot(before, changes[other])

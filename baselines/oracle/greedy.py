@@ -1,21 +1,29 @@
 """Policies that are greedy in a table of post-service values: the optimum, and look-ahead."""
 
+import math
+
 import numpy as np
 
+from baselines.oracle.coverage import has_structure
 from baselines.oracle.regions import SERVICE, Structure
 from baselines.policy import Policy, split_ties
+from switch_env.actions import service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 
 
 def action_values(post: Floats, rewards: Floats, queues: Ints) -> Floats:
-    """`r(q, s) + W((q − s)⁺)` for both actions, shape (B, 2), at states inside the table."""
-    columns = [(queues > 0) @ (rewards * served) + post[tuple(np.maximum(queues - served, 0).T)] for served in SERVICE]
-    return np.stack(columns, axis=1)
+    """`r(q, s) + W((q − s)⁺)` for every schedule, shape (B, N!), at states inside the table."""
+    served, busy = service_masks(math.isqrt(post.ndim)).T, (queues > 0).astype(np.float64)
+    strides = np.array([math.prod(post.shape[axis + 1 :]) for axis in range(post.ndim)])
+    after = (queues @ strides)[:, None] - (busy @ (served * strides[:, None])).astype(np.int64)
+    return busy @ (served * rewards[:, None]) + post.reshape(-1)[after]
 
 
 class GreedyPolicy(Policy):
     """Takes the proven action where the paper gives one, and consults the table only on switching states.
+
+    With buffers or more ports nothing is proven, so it always consults the table, at the nearest state that it holds.
 
     Where the table is not `saturated`, a state beyond it is brought inside. If only one schedule's queues are too
     long, they are cut to the caps: by Theorem 3.9, if that schedule is optimal there it is optimal here. If both
@@ -27,13 +35,15 @@ class GreedyPolicy(Policy):
     def __init__(
         self, name: str, scenario: Scenario, post: Floats, rewards: Floats, saturated: bool, actions: str | None = None
     ) -> None:
-        super().__init__(name, 2, actions)
+        super().__init__(name, scenario.ports, actions)
         self._post, self._rewards, self._saturated = post, rewards, saturated
         self._caps, self._costs = np.array(post.shape) - 1, np.ravel(scenario.costs)
-        self._structure = Structure(scenario)
+        self._structure = Structure(scenario) if has_structure(scenario) else None
 
     def action_chances(self, queues: Ints) -> Floats:
-        """The chances of straight and cross, shape (B, 2)."""
+        """The chance of each schedule, shape (B, N!)."""
+        if self._structure is None:
+            return split_ties(action_values(self._post, self._rewards, np.minimum(queues, self._caps)))
         cross = self._structure.proven_cross(queues)
         open_cases = np.isnan(cross)
         if open_cases.any():

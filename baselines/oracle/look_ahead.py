@@ -5,8 +5,12 @@ import warnings
 
 import numpy as np
 
-from baselines.oracle.box import Box, extended, require_oracle
+from baselines.evaluation import DISCOUNTED, TOLERANCES
+from baselines.oracle.box import extended
+from baselines.oracle.buffered import Buffered
+from baselines.oracle.coverage import require_oracle, require_structure
 from baselines.oracle.greedy import GreedyPolicy
+from baselines.oracle.planar_box import PlanarBox
 from baselines.oracle.regions import SERVICE
 from baselines.oracle.rewards import best_reward
 from baselines.oracle.solver import solve
@@ -26,17 +30,17 @@ def value_tables(scenario: Scenario, depth: int, caps: tuple[int, ...]) -> tuple
     """
     values, rewards = np.zeros((1, 1, 1, 1)), np.ravel(scenario.costs)
 
-    def sweep(box: Box, table: Floats, count: int, post: Floats | None = None) -> None:
+    def sweep(box: PlanarBox, table: Floats, count: int, post: Floats | None = None) -> None:
         box.backups(table, scenario.discount, rewards, [np.zeros(size) for size in box.shape])(count, post)
 
     done = 0
     while done < depth:
         reach = depth if done >= max(caps) else min(done + 8, depth)
-        box = Box(scenario, [min(cap, reach) for cap in caps], tail=0.0)
+        box = PlanarBox(scenario, [min(cap, reach) for cap in caps], tail=0.0)
         values = extended(values, box.shape, "edge")
         sweep(box, values, reach - done)
         done = reach
-    box = Box(scenario, caps, tail=0.0)
+    box = PlanarBox(scenario, caps, tail=0.0)
     values, post = extended(values, box.shape, "edge"), np.empty(box.shape)
     sweep(box, values.copy(), 1, post)
     return values, post
@@ -55,10 +59,23 @@ class _Myopic(Policy):
         return split_ties((queues > 0) * self._costs @ SERVICE.T)
 
 
-def make_look_ahead(scenario: Scenario, depth: int, actions: str | None = None) -> Policy:
+def _with_buffers(scenario: Scenario, depth: int) -> Floats:
+    """The post-service values of `value_tables`, over every state."""
+    whole = Buffered(scenario, DISCOUNTED, TOLERANCES[DISCOUNTED])
+    values, post = np.zeros(whole.box.shape), np.empty(whole.box.shape)
+    sweep = whole.box.backups(values, scenario.discount, whole.box.costs, whole.problem.offsets(whole.box))
+    for _ in range(min(depth, math.ceil(math.log(1e-17) / math.log(scenario.discount)))):  # deeper is lost in rounding
+        sweep(1)
+    sweep(1, post)
+    return post
+
+
+def make_look_ahead(scenario: Scenario, depth: int, actions: str | None, max_memory: float) -> Policy:
     """The schedule with the largest `r(q, s) + β E V_depth((q − s)⁺ + A)`."""
     name = f"look-ahead:{depth}"
-    require_oracle(scenario, name)
+    require_oracle(scenario, name, max_memory)
+    if scenario.buffer:
+        return GreedyPolicy(name, scenario, _with_buffers(scenario, depth), np.ravel(scenario.costs), True, actions)
     if depth == 0:
         return _Myopic(name, scenario, actions)
     exact = depth <= MAX_EXACT_DEPTH
@@ -80,6 +97,7 @@ def look_ahead_depth(scenario: Scenario, epsilon: float) -> int:
     The theorem asks for `‖V_{L+1} − V_L‖ < ε (1 − β)² / (2β²)`. That norm is exactly `βᴸ r_max`: backups contract,
     and a state with long queues earns r_max in every slot. Far smaller depths are usually as good.
     """
+    require_structure(scenario, "Theorem 3.15")
     require_oracle(scenario, "Theorem 3.15")
     beta, epsilon = scenario.discount, number_between("epsilon", epsilon, 0, math.inf)
     log_bound = math.log(epsilon) + 2 * math.log((1 - beta) / beta) - math.log(2 * best_reward(scenario))

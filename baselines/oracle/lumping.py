@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from baselines.oracle.box import Box
 from baselines.oracle.fixed_point import Correction
+from baselines.oracle.planar_box import PlanarBox
 from switch_env.support import Floats, kernel
 
 Groups = NDArray[np.int32]
@@ -26,17 +26,17 @@ _LEAK = 1e-10  # keeps the equations regular where some groups never reach the o
 _REFIT = 6  # corrections between fits, after the first few
 
 
-def mixes_slowly(box: Box) -> bool:
+def mixes_slowly(box: PlanarBox) -> bool:
     """Whether corrections are worth their cost."""
     return max(box.caps) >= _LONG
 
 
-def mass_correction(box: Box, mass: Floats, cross: Floats) -> Correction | None:
+def mass_correction(box: PlanarBox, mass: Floats, cross: Floats) -> Correction | None:
     """What moves `mass` toward the stationary law of the policy `cross`; None where sweeps alone do as well."""
     return _Chain(box, mass, cross).correct_mass if mixes_slowly(box) else None
 
 
-def value_correction(box: Box, values: Floats, mass: Floats, cross: Floats) -> Correction:
+def value_correction(box: PlanarBox, values: Floats, mass: Floats, cross: Floats) -> Correction:
     """What moves `values` toward that policy's relative values, given a guess at its law."""
     return functools.partial(_Chain(box, mass, cross).correct_values, values.reshape(-1))
 
@@ -44,7 +44,7 @@ def value_correction(box: Box, values: Floats, mass: Floats, cross: Floats) -> C
 class _Chain:
     """The groups' chain, fitted now and then to a policy and its `mass`, which may change meanwhile."""
 
-    def __init__(self, box: Box, mass: Floats, cross: Floats) -> None:
+    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats) -> None:
         self._box, self._mass, self._cross, self._uses = box, mass.reshape(-1), cross, 0
         ports = box.port_queues[np.argsort(-box.port_queues @ box.rates, kind="stable")][:_PORTS]
         # A label spells the backlogs as digits, so a packet of a given queue always adds the same step to it.

@@ -14,14 +14,15 @@ import numpy as np
 
 from baselines.evaluation import AVERAGE, BRACKET, EXACT, Evaluation
 from baselines.oracle import fixed_point, forecast, lumping
-from baselines.oracle.box import Box, after_service, count_states, extended
+from baselines.oracle.box import Box, Table, count_states, extended
 from baselines.oracle.bracket import is_closed, tail_cut
 from baselines.oracle.fixed_point import Correction, Residual, iterate
+from baselines.oracle.planar_box import PlanarBox, after_service
 from baselines.oracle.rewards import best_reward, cost_from_value, least_cost, rounding_error
 from baselines.oracle.sizing import Growth, fits
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
-from switch_env.support import Floats, SwitchError
+from switch_env.support import Floats
 
 BYTES_PER_STATE = fixed_point.BYTES_PER_STATE + 24  # and under the average criterion, that of lumping
 _TELLING = 10**5  # states; the tails in a smaller box say too little, and it costs too little to matter
@@ -33,7 +34,7 @@ class Occupancy(NamedTuple):
     evaluation: Evaluation
     box: Box
     mass: Floats
-    cross: Floats  # the policy's chance of cross in each state
+    table: Table  # of the policy
 
 
 class _Estimate(NamedTuple):
@@ -68,8 +69,8 @@ def occupy(
     mass, cross = np.full((1, 1, 1, 1), float(average)), np.empty((0, 0, 0, 0))
     scale, work = least_cost(scenario, criterion), 0
     while True:
-        box = Box(scenario, growth.caps, 1e-13 if average else tail_cut(scenario, tolerance))
-        mass, cross = extended(mass, box.shape, "constant"), tabulate(policy, box, cross)
+        box = PlanarBox(scenario, growth.caps, 1e-13 if average else tail_cut(scenario, tolerance))
+        mass, cross = extended(mass, box.shape, "constant"), box.tabulate(policy, known=cross)
         chain = (_Stationary if average else _Discounted)(box, mass, cross)
         # Sweep only as precisely as the box deserves: a rough pass shows whether it is too small.
         target, earlier = max(tolerance, 1e-2) * scale, work
@@ -109,43 +110,21 @@ def occupy(
     evaluation = Evaluation(
         *(policy.name, scenario, criterion, (low + high) / 2, low, high, EXACT if closed else BRACKET, note),
         stable=True if average else None,
-        guard_share=_share_above(mass, policy.guard.above) if policy.guard else None,
+        guard_share=share_above(mass, policy.guard.above) if policy.guard else None,
     )
     return Occupancy(evaluation, box, mass, cross)
 
 
-def _share_above(mass: Floats, backlog: int) -> float:
+def share_above(mass: Floats, backlog: int) -> float:
     """The share of the mass in states with more packets than this."""
     totals = functools.reduce(np.add.outer, [np.arange(size, dtype=np.int32) for size in mass.shape])
     return max(float(mass[totals > backlog].sum() / mass.sum()), 0.0)
 
 
-def tabulate(policy: Policy, box: Box, known: Floats) -> Floats:
-    """The policy's chance of cross over a box, asking only about the states that `known` lacks."""
-    table = np.full(box.shape, np.nan)
-    table[tuple(map(slice, known.shape))] = known[tuple(map(slice, box.shape))]
-    for piece, states in box.chunks():
-        values = table.reshape(-1)[piece]
-        missing = np.isnan(values)
-        if missing.any():
-            chances = np.asarray(policy.action_chances(states[missing]))
-            if (
-                chances.shape != (missing.sum(), 2)
-                or not (chances >= 0).all()
-                or abs(chances @ [1, 1] - 1).max() > 1e-5
-            ):
-                raise SwitchError(
-                    f"The policy {policy.name!r} must return two probabilities that sum to 1 for each state, shape "
-                    f"({missing.sum()}, 2); it returned something else, of shape {chances.shape}."
-                )
-            values[missing] = np.minimum(chances[:, 1], 1)
-    return table
-
-
 class _Discounted:
     note = "Discounted occupancy of the box {caps}; the interval bounds all that can happen outside it."
 
-    def __init__(self, box: Box, mass: Floats, cross: Floats) -> None:
+    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats) -> None:
         self._box, self._mass, self._cross = box, mass, cross
         self._beta = beta = box.scenario.discount
         self._most = best_reward(box.scenario) / (1 - beta)  # no state is worth more
@@ -174,7 +153,7 @@ class _Discounted:
 class _Stationary:
     note = "Stationary law in the box {caps}; the interval estimates what the box omits."
 
-    def __init__(self, box: Box, mass: Floats, cross: Floats) -> None:
+    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats) -> None:
         self._box, self._mass, self._cross = box, mass, cross
         self._slack = 1 - box.scenario.load
         self.sweep = box.flows(mass, cross, 1.0, keep=True)

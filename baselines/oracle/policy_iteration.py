@@ -9,9 +9,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from baselines.oracle.box import Box, extended
+from baselines.oracle.box import extended
 from baselines.oracle.fixed_point import Residual, iterate, one_sweep
 from baselines.oracle.lumping import value_correction
+from baselines.oracle.planar_box import PlanarBox
 from switch_env.potential import Potential
 from switch_env.support import Floats
 
@@ -20,7 +21,7 @@ _PATIENCE = 6  # rounds without halving the error, before value iteration is lef
 _WATCHED = 10**5  # slots of mean arrivals, from which the potential learns the loads
 
 
-def first_values(box: Box, guess: Floats | None) -> Floats:
+def first_values(box: PlanarBox, guess: Floats | None) -> Floats:
     """Relative values to start from: those of a smaller box where there are any, continued by the potential."""
     potential = Potential(box.scenario.costs, 1.0)
     potential.observe(np.broadcast_to(box.rates, (_WATCHED, len(box.rates))))
@@ -34,7 +35,12 @@ def first_values(box: Box, guess: Floats | None) -> Floats:
 
 
 def improve(
-    box: Box, values: Floats, mass: Floats, offsets: Sequence[Floats], error: Callable[[Residual], float], target: float
+    box: PlanarBox,
+    values: Floats,
+    mass: Floats,
+    offsets: Sequence[Floats],
+    error: Callable[[Residual], float],
+    target: float,
 ) -> int:
     """Bring `values` toward an `error` of `target`, and `mass` toward their policy's law. Returns the sweeps made."""
     rewards, post, best = np.zeros(len(box.shape)), np.empty(box.shape), values.copy()
@@ -51,7 +57,7 @@ def improve(
             least, best[:] = size, values
         cross = box.greedy(post, rewards)
         box.flows(mass, cross, 1.0, keep=True)(_SETTLING)
-        follow = box.backups(values, 1.0, rewards, offsets, cross=cross)
+        follow = box.backups(values, 1.0, rewards, offsets, policy=cross)
         correct = value_correction(box, values, mass, cross)
         sweeps += (
             _SETTLING + iterate(values, follow, error, target / 2, _EVALUATING, up_to_constant=True, correct=correct)[1]

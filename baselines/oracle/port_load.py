@@ -12,11 +12,11 @@ def port_load_bound(scenario: ScenarioLike) -> float | None:
     A port sends at most one packet a slot, so its queues hold at least what one server with the same arrivals A would:
     `E[A(A − 1)] / (2(1 − E A))` packets after service. The bound prices those at the port's least cost, sums them over
     the inputs or the outputs, and adds the slot that every packet waits. It needs arrivals that are i.i.d. over slots
-    and a load below 1.
+    and a load below 1, and no buffers.
     """
     scenario = get_scenario(scenario)
     laws = queue_laws(scenario.arrivals, scenario.ports**2)
-    if scenario.overloaded or scenario.replay or (laws is None and scenario.arrivals != "port"):
+    if scenario.overloaded or scenario.buffer or scenario.replay or (laws is None and scenario.arrivals != "port"):
         return None
     rates, costs = np.array(scenario.rates), np.array(scenario.costs)
     own_pairs = np.zeros(rates.size)  # E[A(A − 1)] of each queue

@@ -24,7 +24,13 @@ def reporting_to(listener: Listener, after: float = 1.0) -> Iterator[None]:
         PROGRESS.reset(token)
 
 
+def report_share(stage: str, share: float) -> None:
+    """Tell how much of a stage is done."""
+    if listener := PROGRESS.get():
+        listener(stage, share)
+
+
 def report(shape: Sequence[int], first: float, error: float, target: float) -> None:
     """Tell of an iteration on a box, whose error falls about geometrically from `first` to `target`."""
-    if (listener := PROGRESS.get()) and 0 < target < error <= first < math.inf:
-        listener(f"box of {math.prod(shape):,} states", math.log(first / error) / math.log(first / target))
+    if 0 < target < error <= first < math.inf:
+        report_share(f"box of {math.prod(shape):,} states", math.log(first / error) / math.log(first / target))

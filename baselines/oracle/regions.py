@@ -1,15 +1,19 @@
 """The four regions of the 2×2 switch's states, and the actions that the paper proves optimal in three of them."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from baselines.oracle.coverage import require_structure
 from baselines.policy import TIE
+from switch_env.actions import permutations
 from switch_env.scenario import Scenario
-from switch_env.support import Floats, Ints, SwitchError, as_states
+from switch_env.support import Floats, Ints, as_states
 
 REGIONS = ("trivial", "interior", "critical-c-mu", "critical-switching")
+BUFFER_REGIONS = ("no-queue-full", "a-queue-full")
 TRIVIAL, INTERIOR, CRITICAL_C_MU, SWITCHING = range(4)
 QUEUE_NAMES = ("q11", "q12", "q21", "q22")
 ACTION_NAMES = ("straight", "cross")
@@ -21,8 +25,7 @@ class Structure:
     """A state's region and proven action depend only on the costs and on which queues are empty."""
 
     def __init__(self, scenario: Scenario) -> None:
-        if scenario.ports != 2:
-            raise SwitchError(f"Regions are defined for the 2×2 switch, not {scenario.ports}×{scenario.ports}.")
+        require_structure(scenario, "A state's region")
         costs = np.ravel(scenario.costs)
         cases = [_classify(np.array(busy), costs) for busy in itertools.product((0, 1), repeat=4)]
         self._regions = np.array([region for region, _ in cases])
@@ -62,3 +65,16 @@ def region(queues: Any, scenario: Scenario) -> Any:
     states, single = as_states(queues, 2, "queues")
     names = np.array(REGIONS)[Structure(scenario).regions(states)]
     return str(names[0]) if single else names
+
+
+def regions_of(scenario: Scenario) -> tuple[tuple[str, ...], Callable[[Ints], Ints]]:
+    """What regret is split by: the regions' names, and what gives their indices for a batch of states."""
+    if scenario.buffer:
+        return BUFFER_REGIONS, lambda queues: (queues >= scenario.buffer).any(axis=1).astype(np.int64)
+    return REGIONS, Structure(scenario).regions
+
+
+def action_name(ports: int, action: int) -> str:
+    """A schedule in words."""
+    pairs = enumerate(permutations(ports)[action].tolist(), 1)
+    return ACTION_NAMES[action] if ports == 2 else " ".join(f"{port}→{output + 1}" for port, output in pairs)

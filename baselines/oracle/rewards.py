@@ -3,6 +3,7 @@
 import numpy as np
 
 from baselines.evaluation import AVERAGE
+from switch_env.actions import service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 
@@ -21,9 +22,9 @@ def costs_from_values(scenario: Scenario, starts: Ints, values: Floats) -> Float
 
 
 def least_cost(scenario: Scenario, criterion: str) -> float:
-    """A floor under any policy's cost: every packet waits at least one slot."""
+    """A floor under any policy's cost: every packet waits at least one slot, or is dropped."""
     costs, beta = np.ravel(scenario.costs), scenario.discount
-    inflow = float(costs @ np.ravel(scenario.rates))
+    inflow = float(np.minimum(costs, scenario.drop_costs) @ np.ravel(scenario.rates))
     return inflow if criterion == AVERAGE else float(costs @ scenario.start) + beta * inflow / (1 - beta)
 
 
@@ -33,6 +34,5 @@ def rounding_error(scenario: Scenario) -> float:
 
 
 def best_reward(scenario: Scenario) -> float:
-    """r_max of the 2×2 switch."""
-    (c11, c12), (c21, c22) = scenario.costs
-    return max(c11 + c22, c12 + c21)
+    """r_max."""
+    return float((service_masks(scenario.ports) @ np.ravel(scenario.costs)).max())

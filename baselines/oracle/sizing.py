@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from baselines.oracle.box import Caps, count_states
+from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, SwitchError
 
 _FIRST_ROOM = 6  # packets above the start state in the first box
@@ -90,3 +91,17 @@ class Growth:
         now = np.array(self.caps)
         boxes = (tuple((now + share * (wanted - now)).astype(int).tolist()) for share in np.linspace(1, 0, 21))
         return next(caps for caps in boxes if self.holds(caps))
+
+
+def shared_caps(scenario: Scenario, level: int) -> Caps:
+    """Caps for as many states as equal caps of `level` have, given to the queues whose tails should cost the most."""
+    rates, caps = np.array(scenario.rates), np.maximum(scenario.start, 1)
+    others = np.maximum(rates.sum(axis=1, keepdims=True), rates.sum(axis=0)) - rates
+    falls = np.minimum(rates / np.maximum(1 - others, 1e-9), 0.95).ravel() ** 2
+    while True:
+        losses = (rates * scenario.costs).ravel() * falls**caps
+        grown = [caps + (np.arange(len(caps)) == axis) for axis in np.argsort(-losses, kind="stable") if losses[axis]]
+        fitting = [each for each in grown if count_states(each.tolist()) <= (level + 1) ** len(caps)]
+        if not fitting:
+            return tuple(caps.tolist())
+        caps = fitting[0]

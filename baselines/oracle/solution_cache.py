@@ -22,13 +22,17 @@ def cached(request: dict[str, Any], compute: Callable[[], Bracket]) -> Bracket:
     # The archive's checksums catch damage, and what a damaged file raises is open-ended.
     with suppress(Exception), path.open("rb") as stream, np.load(stream) as stored:
         if stored["key"] == key:
-            return Bracket(float(stored["low"]), float(stored["high"]), stored["pessimistic"], stored["optimistic"])
+            tables = [stored[name] for name in ("pessimistic", "optimistic") if name in stored]
+            return Bracket(float(stored["low"]), float(stored["high"]), tables[0], tables[-1], float(stored["spread"]))
     bracket = compute()
     if 2 * bracket.pessimistic.nbytes < _MAX_TOTAL:
         with suppress(OSError, SwitchError):
             path.parent.mkdir(parents=True, exist_ok=True)
             with atomic_file(path) as file:
-                np.savez(file, key=key, **bracket._asdict())
+                parts = bracket._asdict()
+                if bracket.optimistic is bracket.pessimistic:
+                    del parts["optimistic"]
+                np.savez(file, key=key, **parts)
             _drop_oldest(path.parent)
     return bracket
 

@@ -1,17 +1,26 @@
-"""The oracle: the optimal cost, policy and values of the 2×2 switch."""
+"""The oracle: the optimal cost, policy and values."""
 
 import functools
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from baselines.evaluation import AVERAGE, BRACKET, DISCOUNTED, EXACT, TOLERANCES, Evaluation, check_criterion
-from baselines.oracle.box import Box, Caps, count_states, require_oracle, why_no_oracle
+from baselines.oracle.box import Caps, count_states
 from baselines.oracle.box_search import in_box, in_growing_box
 from baselines.oracle.bracket import BYTES_PER_STATE, Bracket, Problem, is_closed
+from baselines.oracle.buffered import Buffered
+from baselines.oracle.coverage import (
+    NARROW,
+    WHOLE_BYTES_PER_STATE,
+    has_structure,
+    is_bracketed,
+    require_oracle,
+    why_no_oracle,
+)
 from baselines.oracle.greedy import GreedyPolicy, action_values
 from baselines.oracle.rewards import best_reward
 from baselines.oracle.sizing import fits
@@ -31,7 +40,9 @@ from switch_env.support import (
     number_between,
     whole_number,
 )
+from switch_env.traffic import queue_laws
 
+_QUICK_STATES = 2 * 10**6
 _REFINEMENT_MEMORY = 2**29  # bytes, for the extra box that values far from the start state need
 
 
@@ -56,7 +67,10 @@ class Solution:
         self.method = EXACT if self.converged else BRACKET
         self._tolerance, self._max_memory, self._bracket = tolerance, max_memory, bracket
         self._costs = np.ravel(scenario.costs)
-        if criterion == AVERAGE:
+        if scenario.buffer:
+            kind = "Relative value" if criterion == AVERAGE else "Value"
+            self.note = f"{kind} iteration over all {count_states(self.caps):,} states; the interval is a proof."
+        elif criterion == AVERAGE:
             self.note = f"Relative value iteration in the box {self.caps}; the interval estimates what the box omits."
         else:
             self.note = f"Value iteration in the box {self.caps}; the interval bounds the unbounded problem."
@@ -72,6 +86,11 @@ class Solution:
         rewards = self._costs * (self.criterion == DISCOUNTED)
         return OptimalPolicy(self, self._bracket.pessimistic, rewards, actions)
 
+    @functools.cached_property
+    def drop_rate(self) -> float | None:
+        """The share of the packets that the optimal policy drops, as in `Evaluation`. It takes as long as solving."""
+        return cast(OptimalPolicy, self.policy).drop_rate()
+
     def evaluation(self) -> Evaluation:
         """The optimum as a row of results."""
         return Evaluation(
@@ -81,20 +100,20 @@ class Solution:
         )
 
     def q_values(self, queues: Any) -> Floats:
-        """Q*(q, a), the optimal discounted reward after straight and after cross: shape (2,), or (B, 2) for a batch.
+        """Q*(q, a), the optimal discounted reward after each schedule: shape (N!,), or (B, N!) for a batch.
 
         States that the box does not pin down get a larger box. Where none fits, a warning gives the error.
         """
-        states, single = as_states(queues, 2, "queues")
+        states, single = as_states(queues, self.scenario.ports, "queues")
         low, high = self.q_bounds(states)
         allowed = 10 * self._tolerance * max(self.cost * (1 - self.scenario.discount), self._costs.min(), 1e-300)
         loose = (high - low).max(axis=1) > allowed
-        if loose.any():
+        if loose.any() and has_structure(self.scenario):
             wider = self._around(states[loose].max(axis=0)).q_bounds(states[loose])
             low[loose], high[loose] = np.maximum(low[loose], wider[0]), np.minimum(high[loose], wider[1])
-            if (error := (high - low).max()) > allowed:
-                message = f"These states are too far out for an exact value: Q* may be up to {error:.3g} higher."
-                warnings.warn(message, SwitchWarning, stacklevel=2)
+        if (error := (high - low).max(initial=0)) > allowed:
+            message = f"These states are too far out for an exact value: Q* may be up to {error:.3g} higher."
+            warnings.warn(message, SwitchWarning, stacklevel=2)
         return low[0] if single else low
 
     def value(self, queues: Any) -> Any:
@@ -102,14 +121,19 @@ class Solution:
         return self.q_values(queues).max(axis=-1)
 
     def action(self, queues: Any) -> Any:
-        """The action of `policy`, 0 for straight and 1 for cross: an int, or shape (B,) for a batch."""
+        """The action of `policy`, at 2×2 0 for straight and 1 for cross: an int, or shape (B,) for a batch."""
         return self.policy.probabilities(queues).argmax(axis=-1)
 
     def q_bounds(self, queues: Any) -> tuple[Floats, Floats]:
-        """Bounds on Q* from this box alone, each of shape (B, 2)."""
+        """Bounds on Q* from this box alone, each of shape (B, N!)."""
         if self.criterion != DISCOUNTED:
             raise SwitchError("V* and Q* are discounted rewards; solve under the discounted criterion to get them.")
-        states, beta = as_states(queues, 2, "queues")[0], self.scenario.discount
+        states, beta = as_states(queues, self.scenario.ports, "queues")[0], self.scenario.discount
+        if self.scenario.buffer:
+            if (states > self.caps).any():
+                raise SwitchError(f"queues holds a state above the buffers {self.caps}; lower it.")
+            low = action_values(self._bracket.pessimistic, self._costs, states)
+            return low, low + self._bracket.spread
         inside = np.minimum(states, self.caps)
         # The packet in place k of a queue cannot leave before slot k − 1, so it adds at most c·β^(k − 1).
         extra = (beta**inside - beta**states) @ self._costs / (1 - beta)
@@ -135,6 +159,13 @@ class OptimalPolicy(GreedyPolicy):
         super().__init__("optimal", solution.scenario, post, rewards, False, actions)
         self.solved = solution.evaluation()
 
+    def drop_rate(self) -> float | None:
+        """That of `Solution`."""
+        if not self.solved.scenario.buffer:
+            return None
+        whole = Buffered(self.solved.scenario, self.solved.criterion, TOLERANCES[self.solved.criterion])
+        return whole.drop_rate(whole.box.greedy(self._post, self._rewards))
+
 
 def solve(
     scenario: ScenarioLike,
@@ -145,7 +176,10 @@ def solve(
     max_memory: float = SOLVER_MEMORY,
     cache: bool = True,
 ) -> Solution:
-    """Solve `V(q) = max_s r(q, s) + β E V((q − s)⁺ + A)` for the unbounded 2×2 switch.
+    """Solve `V(q) = max_s r(q, s) + β E V((q − s)⁺ + A)`.
+
+    That is exact for the 2×2 switch, and for any switch whose buffers leave few enough states. The unbounded 3×3 switch
+    gets a bracket under the discounted criterion, which closes only at light loads.
 
     Args:
         caps: the longest queues of a fixed box. By default the box grows until the bracket closes.
@@ -157,10 +191,11 @@ def solve(
     An open bracket comes with a warning, and with `method == "bracket"`.
     """
     scenario = get_scenario(scenario)
-    require_oracle(scenario, "The optimum")
+    max_memory = number_between("max_memory", max_memory, 0, math.inf)
+    if not (is_bracketed(scenario) and criterion == DISCOUNTED):
+        require_oracle(scenario, "The optimum", max_memory)
     check_criterion(criterion, scenario)
     tolerance = TOLERANCES[criterion] if tolerance is None else number_between("tolerance", tolerance, 0, 1)
-    max_memory = number_between("max_memory", max_memory, 0, math.inf)
     request = scenario, criterion, tolerance, max_memory, None if caps is None else _checked_caps(caps, scenario)
     solution = Solution(*request[:4], _remembered(*request) if cache else _compute(*request))
     if not solution.converged:
@@ -171,12 +206,26 @@ def solve(
 
 def can_solve(scenario: Scenario, max_memory: float) -> bool:
     """Whether the oracle applies, and its first box is within a memory limit."""
-    return not why_no_oracle(scenario) and fits(scenario.start, BYTES_PER_STATE, max_memory)
+    fitting = bool(scenario.buffer) or fits(scenario.start, BYTES_PER_STATE, max_memory)
+    return fitting and not why_no_oracle(scenario, max_memory)
+
+
+def quick_bracket(scenario: Scenario, max_memory: float) -> Solution | None:
+    """The unbounded 3×3 switch's bracket in a fraction of a second, or a second or two where that makes it narrow."""
+    memory = min(max_memory, _QUICK_STATES * WHOLE_BYTES_PER_STATE)
+    first = count_states([max(level, 1) for level in scenario.start])
+    if not is_bracketed(scenario) or first * WHOLE_BYTES_PER_STATE > memory / 8:
+        return None
+    with quietly():
+        return solve(scenario, tolerance=NARROW, max_memory=memory)
 
 
 def _checked_caps(caps: Sequence[int], scenario: Scenario) -> Caps:
-    if np.size(caps) != 4:
-        raise SwitchError(f"caps is {brief(caps)}; give four queue lengths, as in (20, 20, 20, 20).")
+    if scenario.buffer:
+        raise SwitchError("caps sets a box inside an unbounded problem, and this switch has buffers; leave it out.")
+    if np.size(caps) != scenario.ports**2:
+        wanted = "four queue lengths, as in (20, 20, 20, 20)" if scenario.ports == 2 else "nine queue lengths"
+        raise SwitchError(f"caps is {brief(caps)}; give {wanted}.")
     checked = tuple(whole_number("A cap", cap, 1, MAX_QUEUE) for cap in np.ravel(caps).tolist())
     if any(level > cap for level, cap in zip(scenario.start, checked, strict=True)):
         raise SwitchError(f"The start state {scenario.start} is outside the caps {checked}; raise them.")
@@ -184,6 +233,8 @@ def _checked_caps(caps: Sequence[int], scenario: Scenario) -> Caps:
 
 
 def _compute(scenario: Scenario, criterion: str, tolerance: float, max_memory: float, caps: Caps | None) -> Bracket:
+    if scenario.buffer:
+        return Buffered(scenario, criterion, tolerance).optimum()
     problem = Problem(scenario, criterion, tolerance)
     return in_growing_box(problem, max_memory) if caps is None else in_box(problem, caps, max_memory)
 
@@ -191,6 +242,7 @@ def _compute(scenario: Scenario, criterion: str, tolerance: float, max_memory: f
 @functools.lru_cache(maxsize=4)
 def _remembered(scenario: Scenario, *settings: Any) -> Bracket:
     # A law that users register can change under its name, so its probabilities are part of the question.
-    laws = [pmf.tolist() for pmf in Box(scenario, (64,) * 4, 0.0).pmfs]
+    own = zip(queue_laws(scenario.arrivals, scenario.ports**2) or (), np.ravel(scenario.rates), strict=True)
+    laws = [law.pmf(np.array(rate))[:64].tolist() for law, rate in own]
     request = scenario.to_dict() | {"name": None, "settings": settings, "laws": laws}
     return cached(request, lambda: _compute(scenario, *settings))

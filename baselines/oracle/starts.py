@@ -7,6 +7,7 @@ ones are evaluated exactly, each in a box of its own.
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -15,13 +16,14 @@ import numpy as np
 
 from baselines.evaluation import DISCOUNTED, EXACT, AnyStart
 from baselines.oracle import fixed_point
-from baselines.oracle.box import Box, Caps, after_service, extended
-from baselines.oracle.bracket import BYTES_PER_STATE, tail_cut
+from baselines.oracle.box import Caps, extended
+from baselines.oracle.bracket import BYTES_PER_STATE, Run, tail_cut
 from baselines.oracle.fixed_point import iterate
-from baselines.oracle.occupancy import occupy, tabulate
+from baselines.oracle.occupancy import occupy
+from baselines.oracle.planar_box import PlanarBox, after_service
 from baselines.oracle.rewards import best_reward, costs_from_values, least_cost, rounding_error
 from baselines.oracle.sizing import Growth, check_fits
-from baselines.oracle.solver import solve
+from baselines.oracle.solver import Solution, solve
 from baselines.policy import Policy
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import SOLVER_MEMORY, Floats, Ints
@@ -102,10 +104,10 @@ def _result(packets: int, gap: float, low: float, high: float | None, state: Int
 
 def rough_worst_gap(policy: Policy, scenario: Scenario, packets: int, caps: Sequence[int]) -> float:
     """A quick estimate in percent, with no bounds, from the policy and the optimum in one box smaller than `caps`."""
-    box = Box(scenario, [max(packets + 3, 2 * cap // 3) for cap in caps], tail_cut(scenario, 1e-2))
+    box = PlanarBox(scenario, [max(packets + 3, 2 * cap // 3) for cap in caps], tail_cut(scenario, 1e-2))
     with quietly():
         best = _optimal_costs(scenario.replace(start=None), packets, SOLVER_MEMORY, box.caps)[1]
-    cross = tabulate(policy, box, np.empty((0, 0, 0, 0)))
+    cross = box.tabulate(policy)
     low, high = _costs(box, cross, starts_up_to(packets, 4), 1e-3 * best[0], 1e9)
     return 100 * max(float(_gaps(low + high, 2 * best).max()), 0.0)
 
@@ -132,7 +134,7 @@ def _optimal_costs(scenario: Scenario, packets: int, max_memory: float, caps: Ca
 
 def _box_for(
     policy: Policy, scenario: Scenario, packets: int, allowed: float, limits: Limits
-) -> tuple[Box, Floats, bool]:
+) -> tuple[PlanarBox, Floats, bool]:
     """A box that the policy seldom leaves from the farthest starts, its table, and whether that is seldom enough."""
     memory = min(limits.memory, max(limits.states, 2 * (packets + 6) ** 4) * _BYTES_PER_STATE)
     growth, beta = Growth((packets,) * 4, _BYTES_PER_STATE, memory), scenario.discount
@@ -141,8 +143,8 @@ def _box_for(
     growth.reach([packets + 3] * 4)
     corners = tuple(packets * np.eye(4, dtype=int))
     while True:
-        box = Box(scenario, growth.caps, tail_cut(scenario, _POINTS))
-        mass, cross = extended(mass, box.shape, "constant"), tabulate(policy, box, cross)
+        box = PlanarBox(scenario, growth.caps, tail_cut(scenario, _POINTS))
+        mass, cross = extended(mass, box.shape, "constant"), box.tabulate(policy, known=cross)
         flow = box.flows(mass, cross, beta, keep=False)
 
         def sweep(count: int, flow: Any = flow, mass: Floats = mass) -> None:
@@ -163,16 +165,18 @@ def _box_for(
             return box, cross, bool(price * exits.sum() <= 4 * allowed)
 
 
-def _settle(box: Box, cross: Floats, rewards: Floats, offsets: Any, width: float, work: float) -> tuple[Floats, Floats]:
+def _settle(
+    box: PlanarBox, cross: Floats, rewards: Floats, offsets: Any, width: float, work: float
+) -> tuple[Floats, Floats]:
     """The policy's values under these rewards, and the least and most to add to them, at most `width` apart."""
     values, beta = np.zeros(box.shape), box.scenario.discount
-    reach, sweep = beta / (1 - beta), box.backups(values, beta, rewards, offsets, cross=cross)
+    reach, sweep = beta / (1 - beta), box.backups(values, beta, rewards, offsets, policy=cross)
     most_sweeps = work / max(values.size, 10**4)
     residual, _ = iterate(values, sweep, lambda r: reach * (r.most - r.least), width, most_sweeps, up_to_constant=True)
     return values, reach * np.array([residual.least, residual.most])
 
 
-def _costs(box: Box, cross: Floats, starts: Ints, allowed: float, work: float) -> tuple[Floats, Floats]:
+def _costs(box: PlanarBox, cross: Floats, starts: Ints, allowed: float, work: float) -> tuple[Floats, Floats]:
     """Bounds on the policy's cost from each start, where the box's edge holds overflow back."""
     beta = box.scenario.discount
     nothing = [np.zeros(size) for size in box.shape]
@@ -181,9 +185,29 @@ def _costs(box: Box, cross: Floats, starts: Ints, allowed: float, work: float) -
     return low, high
 
 
-def _errors(box: Box, cross: Floats, starts: Ints, allowed: float, work: float) -> Floats:
+def _errors(box: PlanarBox, cross: Floats, starts: Ints, allowed: float, work: float) -> Floats:
     """For each start, the most by which overflows can make its cost differ from that in the box."""
     beta = box.scenario.discount
     price = best_reward(box.scenario) * (beta / (1 - beta)) ** 2
     values, (_, most) = _settle(box, cross, np.zeros(4), [price * exit for exit in box.exit_chance], allowed / 5, work)
     return values[tuple(starts.T)] + most + rounding_error(box.scenario)
+
+
+def worst_buffered_start(run: Run, best: Solution, packets: int) -> AnyStart:
+    """`worst_start` with buffers, from a policy's values in every state."""
+    scenario, found = best.scenario, (-1.0, np.zeros(0, dtype=np.int64))
+    places = totals = np.zeros(1, dtype=np.int64)
+    for size in run.values.shape:
+        rows, lengths = np.nonzero(totals[:, None] + np.arange(size) <= packets)
+        places, totals = places[rows] * size + lengths, totals[rows] + lengths
+    least = most = 0.0
+    for piece in np.array_split(places, math.ceil(len(places) / 2**15)):
+        starts, own = np.column_stack(np.unravel_index(piece, run.values.shape)), run.values.reshape(-1)[piece]
+        high, low = (costs_from_values(scenario, starts, values) for values in (own, own + run.spread))
+        best_high, best_low = (costs_from_values(scenario, starts, side.max(axis=1)) for side in best.q_bounds(starts))
+        counted = best_low > 3 * rounding_error(scenario)
+        gaps = _gaps(low + high, best_low + best_high) * counted
+        least = max(least, (_gaps(low, best_high) * counted).max())
+        most = max(most, (_gaps(high, best_low) * counted).max())
+        found = max(found, (gaps.max(), starts[gaps.argmax()]), key=lambda each: each[0])
+    return _result(packets, found[0], least, most, found[1])

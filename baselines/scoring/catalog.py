@@ -6,7 +6,15 @@ import numpy as np
 
 from baselines.adapters import as_policy
 from baselines.evaluation import DISCOUNTED
-from baselines.oracle import MAX_DEPTH, make_look_ahead, solve
+from baselines.oracle import (
+    MAX_DEPTH,
+    is_bracketed,
+    make_look_ahead,
+    quick_bracket,
+    require_oracle,
+    solve,
+    why_no_oracle,
+)
 from baselines.policy import Policy
 from baselines.rules import POLICIES, make_rule, number_in
 from switch_env.catalog import ScenarioLike, get_scenario
@@ -36,10 +44,15 @@ def make(
     scenario = get_scenario(scenario)
     if not isinstance(name, str) or not is_baseline(name):
         raise unknown("policy", name, POLICIES)
+    if name == "optimal" and criterion == DISCOUNTED and is_bracketed(scenario):
+        bracket = quick_bracket(scenario, max_memory)
+        if bracket and bracket.converged:
+            return bracket.make_policy(actions)
+        require_oracle(scenario, "The optimal policy")
     if name == "optimal":
         return solve(scenario, criterion=criterion, max_memory=max_memory).make_policy(actions)
     return make_rule(name, scenario, actions) or make_look_ahead(
-        scenario, number_in(name, "The look-ahead depth", 0, MAX_DEPTH), actions
+        scenario, number_in(name, "The look-ahead depth", 0, MAX_DEPTH), actions, max_memory
     )
 
 
@@ -48,7 +61,8 @@ def standard_rules(scenario: Scenario) -> list[str]:
     weighted = len(np.unique(scenario.costs)) > 1
     if scenario.ports == 2:
         return ["c-mu", "algorithm-1", "max-weight", *["c-max-weight", "max-size"] * weighted]
-    return [*["c-mu", "c-max-weight"] * weighted, "max-weight", "max-size", "msmw", "msmw-log", "lpf", "islip:4"]
+    simulated = ["islip:4"] * bool(why_no_oracle(scenario))  # its pointers keep it out of an exact leaderboard
+    return [*["c-mu", "c-max-weight"] * weighted, "max-weight", "max-size", "msmw", "msmw-log", "lpf", *simulated]
 
 
 def resolve(

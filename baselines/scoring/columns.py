@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from baselines.evaluation import AVERAGE, EXACT, OVERLOADED, TOLERANCES, Evaluation
-from baselines.oracle import Limits, OptimalPolicy, occupy, optimal_start, solve, why_no_oracle, worst_start
+from baselines.oracle import Limits, OptimalPolicy, occupy, optimal_start, solve, worst_start
 from baselines.policy import Policy
 from baselines.rules import Rule
 from baselines.scoring.request import MAX_WORK, Request
@@ -18,13 +18,15 @@ _NEAR_FULL = 0.95  # from this load, a simulation needs many more slots
 
 def with_any_start(result: Evaluation, policy: Policy, request: Request) -> Evaluation:
     """`result` with its worst gap from any start, if that was asked for; or with the reason why it has none."""
-    if request.any_start is None:
+    if request.any_start is None or result.any_start:
         return result
     if policy.exact_obstacle or result.gap_percent is None:
         needs = "a table of the policy's choices" if policy.exact_obstacle else "the optimum"
         return replace(result, note=f"{result.note} No gap from any start: it needs {needs}.")
     if isinstance(policy, OptimalPolicy) and request.is_answered_by(policy.solved):
         return replace(result, any_start=optimal_start(request.any_start, request.scenario.ports**2))
+    if request.scenario.buffer:
+        return replace(result, note=f"{result.note} No gap from any start: with buffers it needs the exact method.")
     method = EXACT if request.method == EXACT else "auto"
     limits = Limits(_STATES[method], request.box_memory, MAX_WORK[method] / 3)
     try:
@@ -37,7 +39,7 @@ def with_any_start(result: Evaluation, policy: Policy, request: Request) -> Eval
 
 def with_long_run(result: Evaluation, policy: Policy, request: Request) -> Evaluation:
     """`result` with its long-run cost, if that was asked for: exact where that is quick, and simulated otherwise."""
-    return replace(result, long_run=_long_run(policy, request)) if request.long_run else result
+    return replace(result, long_run=_long_run(policy, request)) if request.long_run and not result.long_run else result
 
 
 def _long_run(policy: Policy, request: Request) -> Evaluation:
@@ -45,10 +47,11 @@ def _long_run(policy: Policy, request: Request) -> Evaluation:
     if scenario.overloaded:
         note = f"No policy is stable: {scenario.busiest_port} has load {scenario.load:g}."
         return Evaluation(policy.name, scenario, AVERAGE, None, None, None, OVERLOADED, note, stable=False)
-    if isinstance(policy, OptimalPolicy):
-        best = solve(scenario, criterion=AVERAGE, max_memory=request.max_memory).evaluation()
-        return replace(best, note=f"The least long-run cost, which is another policy's. {best.note}")
-    if not (why_no_oracle(scenario) or policy.exact_obstacle):
+    if isinstance(policy, OptimalPolicy) and not request.obstacle:
+        best = solve(scenario, criterion=AVERAGE, max_memory=request.max_memory)
+        note = f"The least long-run cost, which is another policy's. {best.note}"
+        return replace(best.evaluation(), note=note, drop_rate=best.drop_rate)
+    if not (request.obstacle or scenario.buffer or policy.exact_obstacle):
         exact = occupy(policy, scenario, AVERAGE, TOLERANCES[AVERAGE], request.box_memory, _QUICK_WORK).evaluation
         if exact.method == EXACT:
             return exact

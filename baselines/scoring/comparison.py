@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from baselines.evaluation import Comparison, Evaluation
-from baselines.oracle import why_no_oracle
 from baselines.policy import Policy
 from baselines.scoring.catalog import make, resolve, standard_rules
+from baselines.scoring.request import make_request
 from baselines.scoring.score import evaluate
 from baselines.simulation import mean_interval
 from switch_env.catalog import ScenarioLike, get_scenario
@@ -27,7 +27,8 @@ def compare(
     limits = {key: settings[key] for key in ("criterion", "max_memory") if key in settings}
     seen_through = {key: settings.pop(key) for key in ("env", "deterministic") if key in settings}
     resolved = [resolve(policy, scenario, **limits, **seen_through) for policy in policies]
-    if why_no_oracle(scenario) and not settings.get("slots"):  # pairs need equal runs
+    no_oracle = make_request(scenario, **limits).obstacle
+    if no_oracle and not settings.get("slots"):  # pairs need equal runs
         settings["slots"] = min(filter(None, (policy.default_slots for policy in resolved)), default=None)
 
     def score(policy: Policy) -> Evaluation:
@@ -36,7 +37,7 @@ def compare(
         return evaluate(policy, scenario, **settings)
 
     results = [score(policy) for policy in resolved]
-    if not why_no_oracle(scenario) or not results:
+    if not no_oracle or not results:
         return results
     rivals = [result for result, policy in zip(results, resolved, strict=True) if policy.is_baseline]
     rivals = rivals or [score(make(name, scenario)) for name in standard_rules(scenario)]

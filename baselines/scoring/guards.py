@@ -24,8 +24,8 @@ def guarded(policy: Any, scenario: ScenarioLike, above: int = 200) -> Policy:
 
 
 def distant_guard(scenario: Scenario) -> int | None:
-    """A backlog that a sound policy seldom reaches, from a simulation of MaxWeight. None where nothing is stable."""
-    if scenario.overloaded:
+    """A backlog that a sound policy seldom reaches, from a simulation of MaxWeight. None where it would not help."""
+    if scenario.overloaded or scenario.buffer:
         return None
     with quietly():
         counted = scenario.replace(costs=None, start=None)

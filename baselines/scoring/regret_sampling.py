@@ -1,4 +1,4 @@
-"""A quick estimate of a 2×2 policy's discounted cost: the optimum plus its simulated regret.
+"""A quick estimate of a policy's discounted cost: the optimum plus its simulated regret.
 
 Only mistakes add noise to it, so a few short episodes measure a gap of 0.1% that plain costs could not in millions of
 slots. It needs the oracle's advantages, and so falls back on plain costs where the queues leave the oracle's box.
@@ -10,10 +10,11 @@ from threading import Event
 import numpy as np
 
 from baselines.evaluation import DISCOUNTED, SIMULATED, Evaluation, Regret
-from baselines.oracle import REGIONS, Solution, Structure
+from baselines.oracle import Solution, regions_of
 from baselines.policy import Policy
 from baselines.scoring.regret_split import advantages
 from baselines.simulation import Simulator, evaluation_streams, mean_interval
+from switch_env.actions import PermutationActions
 from switch_env.traffic import compile_traffic
 
 _EPISODES, _CUT = 96, 0.01  # an episode ends when the discount has fallen to this; its last slot stands for the rest
@@ -27,11 +28,11 @@ def sample_cost(policy: Policy, solution: Solution) -> Evaluation:
     slots = min(math.ceil(math.log(_CUT) / math.log(beta)) + 1, _MOST_SLOTS)
     streams = evaluation_streams(0, _EPISODES)
     simulator = Simulator(policy, scenario, compile_traffic(scenario), streams, beta, False, Event())
-    states, actions = np.empty((slots, _EPISODES, 4), dtype=np.int64), np.empty((slots, _EPISODES), dtype=np.int64)
+    states, schedules = (np.empty((slots, _EPISODES, scenario.ports**power), dtype=np.int64) for power in (2, 1))
     for slot in range(slots):
         states[slot] = simulator.chains.queues
         simulator.run(1)
-        actions[slot] = simulator.chains.schedules[:, 0]
+        schedules[slot] = simulator.chains.schedules
     weights = beta ** np.arange(slots)
     weights[-1] /= 1 - beta
 
@@ -39,10 +40,11 @@ def sample_cost(policy: Policy, solution: Solution) -> Evaluation:
     if (1 - beta) * weights @ (states > solution.caps).any(axis=2).mean(axis=1) > _MOST_OUTSIDE:
         samples, kind = weights @ (states @ np.ravel(scenario.costs)), "Cost"
     else:
-        flat = states.reshape(-1, 4)
-        parts = weights[:, None] * advantages(solution, flat)[np.arange(len(flat)), actions.ravel()].reshape(slots, -1)
-        totals = np.bincount(Structure(scenario).regions(flat), parts.ravel(), len(REGIONS)) / _EPISODES
-        regret = Regret(float(totals.sum()), dict(zip(REGIONS, totals.tolist(), strict=True)), ())
+        flat, (names, regions_at) = states.reshape(slots * _EPISODES, -1), regions_of(scenario)
+        actions = PermutationActions(scenario.ports).encode(schedules.reshape(len(flat), -1))
+        parts = weights[:, None] * advantages(solution, flat)[np.arange(len(flat)), actions].reshape(slots, -1)
+        totals = np.bincount(regions_at(flat), parts.ravel(), len(names)) / _EPISODES
+        regret = Regret(float(totals.sum()), dict(zip(names, totals.tolist(), strict=True)), ())
         samples, kind = solution.cost + parts.sum(axis=0), "The optimum plus regret"
     note = f"{kind} over {_EPISODES} episodes of {slots:,} slots, extrapolated after them; 95% interval."
     return Evaluation(policy.name, scenario, DISCOUNTED, *mean_interval(samples), SIMULATED, note, regret=regret)

@@ -4,12 +4,14 @@
 units of cost: what taking action a once in q adds to the optimal cost.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from baselines.evaluation import Regret, StateRegret
-from baselines.oracle import ACTION_NAMES, REGIONS, Occupancy, Solution, Structure, solve
+from baselines.oracle import Occupancy, Solution, action_name, regions_of, solve
+from switch_env.actions import permutations
 from switch_env.scenario import quietly
 from switch_env.support import Floats
 
@@ -17,9 +19,9 @@ _LISTED = 10
 
 
 def advantages(solution: Solution, queues: Any) -> Floats:
-    """A*(q, a), shape (B, 2), from the solution's own box. A state beyond it counts as the nearest one inside."""
+    """A*(q, a), shape (B, N!), from the solution's own box. A state beyond it counts as the nearest one inside."""
     values, beta = solution.q_bounds(queues)[0], solution.scenario.discount
-    return beta / (1 - beta) * (np.maximum(values[:, :1], values[:, 1:]) - values)
+    return beta / (1 - beta) * (values.max(axis=1, keepdims=True) - values)
 
 
 def regret_of(occupancy: Occupancy, max_memory: float) -> Regret:
@@ -27,24 +29,24 @@ def regret_of(occupancy: Occupancy, max_memory: float) -> Regret:
     scenario = occupancy.box.scenario
     caps = np.maximum(occupancy.box.caps, solve(scenario, max_memory=max_memory).caps).tolist()
     with quietly():  # the same start state in a larger box, whose bracket was reported just above
-        return _split(occupancy, solve(scenario, caps, max_memory=max_memory))
+        return split(occupancy, solve(scenario, caps, max_memory=max_memory))
 
 
-def _split(occupancy: Occupancy, solution: Solution) -> Regret:
-    structure, by_region = Structure(solution.scenario), np.zeros(len(REGIONS))
-    worst: list[tuple[float, tuple[int, ...], int, int, float]] = []
+def split(occupancy: Occupancy, solution: Solution) -> Regret:
+    """The regret under the advantages of this solution."""
+    (names, regions_at), ports = regions_of(solution.scenario), solution.scenario.ports
+    by_region, listed = np.zeros(len(names)), []
     for piece, states in occupancy.box.chunks():
-        cross, regions = occupancy.cross.reshape(-1)[piece], structure.regions(states)
-        chances, lost = np.stack([1 - cross, cross], axis=1), advantages(solution, states)
+        chances, lost = occupancy.box.chances(occupancy.table, piece), advantages(solution, states)
         parts = np.maximum(occupancy.mass.reshape(-1)[piece], 0) * np.einsum("ba,ba->b", chances, lost)
-        by_region += np.bincount(regions, parts, len(REGIONS))
+        regions = regions_at(states)
+        by_region += np.bincount(regions, parts, len(names))
         for index in np.argpartition(-parts, min(_LISTED, len(parts) - 1))[:_LISTED]:
-            action = int(lost[index].argmax())
-            worst.append((parts[index], tuple(states[index].tolist()), regions[index], action, chances[index, action]))
+            action = int((chances[index] * lost[index]).argmax())
+            schedule, best = map(tuple, permutations(ports)[[action, lost[index].argmin()]].tolist())
+            what = tuple(states[index].tolist()), names[regions[index]], action_name(ports, action)
+            listed.append(StateRegret(*what, float(chances[index, action]), float(parts[index]), 0.0, schedule, best))
     total, noise = float(by_region.sum()), max(1e-7 * solution.cost, 1e-300)
-    states_listed = tuple(
-        StateRegret(state, REGIONS[region], ACTION_NAMES[action], float(chance), float(part), float(100 * part / total))
-        for part, state, region, action, chance in sorted(worst, reverse=True)[:_LISTED]
-        if part > noise
-    )
-    return Regret(total, dict(zip(REGIONS, by_region.tolist(), strict=True)), states_listed)
+    worst = sorted(listed, key=lambda each: (each.regret, each.queues), reverse=True)[:_LISTED]
+    shown = tuple(replace(each, share_percent=100 * each.regret / total) for each in worst if each.regret > noise)
+    return Regret(total, dict(zip(names, by_region.tolist(), strict=True)), shown)

@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from baselines.oracle import solve
+from baselines.oracle import require_oracle, solve
 from baselines.scoring.regret_split import advantages
-from switch_env.actions import make_actions
+from switch_env.actions import PermutationActions, make_actions
 from switch_env.support import SwitchError
 from switch_env.switches import observation_space
 
@@ -17,14 +17,16 @@ _KEYS = ("regret", "regret_error")
 
 class _Judge:
     def __init__(self, env: Any, observations: gym.Space[Any], actions: gym.Space[Any]) -> None:
-        self._solution = solve(env.unwrapped.scenario)
-        if observations != observation_space(2):
+        scenario = env.unwrapped.scenario
+        require_oracle(scenario, "Regret")
+        self._solution, self._coding = solve(scenario), PermutationActions(scenario.ports)
+        if observations != observation_space(scenario):
             raise SwitchError("The regret wrapper needs raw queue lengths; apply it before any observation wrapper.")
-        self._actions = make_actions("scores" if isinstance(actions, gym.spaces.Box) else "permutation", 2)
+        self._actions = make_actions("scores" if isinstance(actions, gym.spaces.Box) else "permutation", scenario.ports)
 
     def __call__(self, queues: Any, actions: Any) -> dict[str, Any]:
         table, rows = self._actions.decode(actions, len(queues))
-        taken = np.arange(len(queues)), table[rows, 0]  # input 1 goes to output 1 in straight, and to 2 in cross
+        taken = np.arange(len(queues)), self._coding.encode(table[rows])
         low, high = self._solution.q_bounds(queues)
         beta = self._solution.scenario.discount
         error = beta / (1 - beta) * (high - low).max(axis=1)

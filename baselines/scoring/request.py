@@ -37,9 +37,14 @@ class Request(NamedTuple):
         return self.max_memory if self.method == EXACT else min(self.max_memory, AUTO_MEMORY)
 
     @property
+    def obstacle(self) -> str | None:
+        """Why exact methods do not apply."""
+        return why_no_oracle(self.scenario, self.max_memory)
+
+    @property
     def solvable(self) -> bool:
         """Whether the oracle's first box fits."""
-        return self.criterion == AVERAGE or can_solve(self.scenario, self.max_memory)
+        return (self.criterion == AVERAGE and not self.scenario.buffer) or can_solve(self.scenario, self.max_memory)
 
     def allows_exact(self, policy: Policy) -> bool:
         """Whether to try the exact method. Where it was demanded and cannot be had, this refuses."""
@@ -47,8 +52,8 @@ class Request(NamedTuple):
             raise SwitchError(f"{policy.name} cannot be evaluated exactly: {policy.exact_obstacle}. Simulate it.")
         if self.method != "auto":
             return self.method == EXACT
-        fitting = self.criterion == AVERAGE or can_occupy(self.scenario, self.box_memory)
-        return not (why_no_oracle(self.scenario) or policy.exact_obstacle) and self.solvable and fitting
+        fitting = self.criterion == AVERAGE or bool(self.scenario.buffer) or can_occupy(self.scenario, self.box_memory)
+        return not (self.obstacle or policy.exact_obstacle) and self.solvable and fitting
 
     def is_answered_by(self, known: Evaluation) -> bool:
         """Whether an earlier evaluation is of the same problem, and as narrow as is asked now."""
@@ -77,10 +82,11 @@ def make_request(
     check_criterion(criterion, scenario)
     if method not in METHODS:
         raise unknown("method", method, METHODS)
+    max_memory = number_between("max_memory", max_memory, 0, math.inf)
     if method == EXACT:
-        require_oracle(scenario, "Exact evaluation")
+        require_oracle(scenario, "Exact evaluation", max_memory)
     for what in ["Regret"] * regret + ["The gap from any start"] * (any_start is not None):
-        require_oracle(scenario, what)
+        require_oracle(scenario, what, max_memory)
         if criterion != DISCOUNTED:
             raise SwitchError(f"{what} belongs to the discounted cost; use the discounted criterion.")
     return Request(
@@ -88,15 +94,15 @@ def make_request(
         slots=None if slots is None else whole_number("slots", slots, MIN_SLOTS, MAX_SLOTS),
         seed=whole_number("seed", seed, 0, MAX_SEED),
         tolerance=TOLERANCES[criterion] if tolerance is None else number_between("tolerance", tolerance, 0, 1),
-        max_memory=number_between("max_memory", max_memory, 0, math.inf),
+        max_memory=max_memory,
         regret=regret,
         any_start=None if any_start is None else whole_number("any_start", any_start, 0, _MAX_ANY_START),
         long_run=long_run and criterion == DISCOUNTED,
     )
 
 
-def all_columns(scenario: Scenario, criterion: str) -> dict[str, Any]:
+def all_columns(scenario: Scenario, criterion: str, max_memory: float) -> dict[str, Any]:
     """The keywords of `evaluate` for all that a leaderboard can show here."""
     if criterion != DISCOUNTED:
         return {}
-    return {"long_run": True} | ({} if why_no_oracle(scenario) else {"any_start": ANY_START})
+    return {"long_run": True} | ({} if why_no_oracle(scenario, max_memory) else {"any_start": ANY_START})

@@ -5,12 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, Evaluation, Regret
-from baselines.oracle import Occupancy, OptimalPolicy, occupy, require_oracle, why_no_oracle
+from baselines.oracle import (
+    Occupancy,
+    OptimalPolicy,
+    Solution,
+    TableTooLarge,
+    occupy,
+    quick_bracket,
+)
 from baselines.policy import Policy
 from baselines.scoring.catalog import resolve
 from baselines.scoring.columns import with_any_start, with_long_run
 from baselines.scoring.regret_split import regret_of
 from baselines.scoring.request import MAX_WORK, Request, make_request
+from baselines.scoring.whole import score_whole
 from baselines.simulation import simulate
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError
@@ -68,11 +76,16 @@ def regret(
 ) -> Regret:
     """Split a policy's discounted excess cost over states. The parts add up to it within the exact tolerance."""
     scenario = get_scenario(scenario)
-    require_oracle(scenario, "Regret")
+    request = make_request(scenario, max_memory=max_memory, regret=True)._replace(method=EXACT)
     policy = resolve(policy, scenario, DISCOUNTED, max_memory, env, deterministic)
     if policy.exact_obstacle:
         raise SwitchError(f"The regret of {policy.name} cannot be split over states: {policy.exact_obstacle}.")
-    occupancy = _occupy(policy, make_request(scenario, method=EXACT, max_memory=max_memory))
+    if scenario.buffer:
+        result = score_whole(policy, request)
+        if result.regret is None:
+            raise SwitchError(f"The regret of {policy.name} cannot be split exactly. {result.note}")
+        return result.regret
+    occupancy = _occupy(policy, request)
     if occupancy.evaluation.method != EXACT:
         raise SwitchError(
             f"The regret of {policy.name} cannot be split exactly: its queues leave the largest box that fits, "
@@ -93,7 +106,9 @@ def _occupy(policy: Policy, request: Request, work: float | None = None, persist
 def _exactly(policy: Policy, request: Request) -> Evaluation:
     """The exact cost; or, where no box closes, a simulated one if "auto" allows it and that is narrower."""
     if isinstance(policy, OptimalPolicy) and request.is_answered_by(policy.solved):
-        return replace(policy.solved, policy=policy.name)
+        return replace(policy.solved, policy=policy.name, drop_rate=policy.drop_rate())
+    if request.scenario.buffer:
+        return _with_buffers(policy, request)
     estimate = None
     if request.criterion == AVERAGE:  # no box holds an unstable policy, so look for growth before spending much on one
         result = _occupy(policy, request, MAX_WORK["auto"] / 20).evaluation
@@ -113,6 +128,19 @@ def _exactly(policy: Policy, request: Request) -> Evaluation:
     return min(result, estimate or _simulated(policy, request), key=lambda each: (each.high or 0) - (each.low or 0))
 
 
+def _with_buffers(policy: Policy, request: Request) -> Evaluation:
+    try:
+        result = score_whole(policy, request)
+    except TableTooLarge as error:
+        if request.method == EXACT:
+            raise
+        estimate = _simulated(policy, request)
+        return replace(estimate, note=f"{estimate.note} Not exact: {error}")
+    if EXACT in (result.method, request.method):
+        return result
+    return min(result, _simulated(policy, request), key=lambda each: (each.high or 0) - (each.low or 0))
+
+
 def _with_remarks(result: Evaluation, policy: Policy) -> Evaluation:
     unusual = policy.exact_obstacle and not policy.is_baseline
     remarks = [result.note, f"Not exact: {policy.exact_obstacle}." if unusual else "", policy.remark]
@@ -120,13 +148,24 @@ def _with_remarks(result: Evaluation, policy: Policy) -> Evaluation:
 
 
 def _against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
-    if reason := why_no_oracle(request.scenario):
+    if request.criterion == DISCOUNTED and (bracket := quick_bracket(request.scenario, request.max_memory)):
+        return _against_a_bracket(result, bracket)
+    if reason := request.obstacle:
         return replace(result, note=f"{result.note} No oracle: {reason}.")
     if result.cost is None:
         return result
     if not request.solvable:
         return replace(result, note=f"{result.note} No gap: the start state is too large for the oracle's memory.")
     return with_gap(result, request.optimum().evaluation())
+
+
+def _against_a_bracket(result: Evaluation, bracket: Solution) -> Evaluation:
+    ends = f"from {bracket.low:.6g} to {bracket.high:.6g}"
+    if bracket.converged:
+        note = f"{result.note} The optimum is bracketed {ends}, which the gap's interval includes."
+        return with_gap(replace(result, note=note), bracket.evaluation())
+    note = f"{result.note} No gap: the optimum is only bracketed, {ends}; the low end is a lower bound on every cost."
+    return replace(result, note=note, lower_bound=bracket.low)
 
 
 def with_gap(result: Evaluation, optimum: Evaluation) -> Evaluation:

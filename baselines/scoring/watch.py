@@ -6,7 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, Evaluation
-from baselines.oracle import DecisionPicture, can_occupy, can_solve, curves_of, occupy, rough_worst_gap, solve
+from baselines.oracle import (
+    DecisionPicture,
+    can_occupy,
+    can_solve,
+    count_states,
+    curves_of,
+    occupy,
+    rough_worst_gap,
+    solve,
+)
 from baselines.policy import Policy
 from baselines.scoring.catalog import make
 from baselines.scoring.regret_sampling import sample_cost
@@ -33,7 +42,7 @@ class Watch:
 
     def __init__(self, scenario: Scenario, max_memory: float = SOLVER_MEMORY) -> None:
         self._scenario, self._max_memory = scenario, max_memory
-        solvable = can_solve(scenario, min(max_memory, AUTO_MEMORY))
+        solvable = can_solve(scenario, max_memory if scenario.buffer else min(max_memory, AUTO_MEMORY))
         solution = solve(scenario, max_memory=max_memory) if solvable else None
         self._solution = solution if solution and solution.converged else None
         self.optimum = self._solution.evaluation() if self._solution else None
@@ -46,9 +55,19 @@ class Watch:
 
     def estimate_any_start(self, policy: Policy) -> float | None:
         """A quick estimate of the worst gap from any start, in percent, where the oracle's box is small enough."""
-        if not self._solution or math.prod(max(cap, ANY_START) for cap in self._solution.caps) > _QUICK_STATES:
+        if self._is_small_and_finite():
+            rough = evaluate(policy, self._scenario, tolerance=1e-3, any_start=ANY_START, max_memory=self._max_memory)
+            return rough.any_start_gap_percent
+        if (
+            self._scenario.buffer
+            or not self._solution
+            or math.prod(max(cap, ANY_START) for cap in self._solution.caps) > _QUICK_STATES
+        ):
             return None
         return rough_worst_gap(policy, self._scenario, ANY_START, self._solution.caps)
+
+    def _is_small_and_finite(self, states: float = 1e5) -> bool:
+        return bool(self._solution and self._scenario.buffer and count_states(self._scenario.buffer) <= states)
 
     def final(self, policy: Policy, criterion: str) -> Evaluation:
         """The score, with all its columns. With no optimum it is a rough one: rivals must share its arrivals."""
@@ -58,7 +77,7 @@ class Watch:
             return evaluate(policy, scenario, criterion=AVERAGE, slots=slots, max_memory=memory)
         if not self.optimum:
             return self.estimate(policy)
-        return evaluate(policy, scenario, regret=True, max_memory=memory, **all_columns(scenario, criterion))
+        return evaluate(policy, scenario, regret=True, max_memory=memory, **all_columns(scenario, criterion, memory))
 
     def references(self) -> list[Evaluation]:
         """The optimum and the usual rules, as precisely as a line on a chart needs."""
@@ -69,7 +88,9 @@ class Watch:
     def _reference(self, policy: Policy) -> Evaluation:
         tolerance, memory, work = _REFERENCE_LIMITS
         limit = min(memory, self._max_memory)
-        if self.optimum and can_occupy(self._scenario, limit):
+        if self._is_small_and_finite(3e5):
+            return evaluate(policy, self._scenario, tolerance=tolerance, max_memory=self._max_memory)
+        if self.optimum and not self._scenario.buffer and can_occupy(self._scenario, limit):
             result = occupy(policy, self._scenario, DISCOUNTED, tolerance, limit, work).evaluation
             if result.method == EXACT:
                 return with_gap(result, self.optimum)
@@ -77,7 +98,7 @@ class Watch:
 
     def painter(self) -> Callable[[Policy], np.ndarray] | None:
         """What draws a policy's decisions beside the optimal switching curves, where there are any."""
-        if not self._solution:
+        if not self._solution or self._scenario.buffer:
             return None
         size = min(max(min(self._solution.caps) - 2, 4), 12)  # clear of the box's edge, which bends the curves
         return DecisionPicture(curves_of(self._solution.policy, self._scenario, size))

@@ -6,9 +6,10 @@ import numpy as np
 
 from baselines.policy import Policy, diverged
 from baselines.rules import Rule, below_guard, new_scheduler
-from baselines.simulation.delays import FREE_COUNT, Ledger, admit, enlarged, new_ledger
-from baselines.simulation.stretches import Chains, Handover, Stretch, run_stretch
+from baselines.simulation.delays import FREE_COUNT, TOTAL_DELAY, Ledger, admit, enlarged, new_ledger
+from baselines.simulation.stretches import Chains, Drops, Handover, Stretch, run_stretch
 from baselines.simulation.tiles import Recall
+from switch_env.dynamics import compile_buffers
 from switch_env.scenario import Scenario
 from switch_env.support import Ints, Streams, SwitchError, kernel
 from switch_env.traffic import Traffic, new_memory
@@ -74,6 +75,10 @@ class Simulator:
             departures=np.zeros(count, dtype=np.int64),
             scratch=np.zeros(ports + ports**2, dtype=np.int64),
         )
+        self.drops = None
+        if scenario.buffer:
+            tallies = np.zeros(count), np.zeros(count, dtype=np.int64), np.zeros((count, 2))
+            self.drops = Drops(compile_buffers(scenario), np.zeros(ports**2, dtype=np.int64), *tallies)
         if delays and any(scenario.start):
             while self.ledger.counters[FREE_COUNT] < self.chains.queues.size:
                 self.ledger = enlarged(self.ledger)
@@ -92,6 +97,13 @@ class Simulator:
         if self._code and self._code.faults[0]:
             raise diverged(self._policy.name)
 
+    def forget(self) -> None:
+        """Clear every tally, at the end of a warm-up."""
+        self.ledger.histogram[: self.slot + 2] = self.ledger.counters[TOTAL_DELAY] = 0
+        self.chains.departures[:] = self.guarded[:] = self.chains.cost[:] = 0
+        if self.drops:
+            self.drops.packets[:] = self.drops.shares[:] = 0
+
     @property
     def longest_stretch(self) -> int:
         """The slots that one call of `advance` should cover at most."""
@@ -100,7 +112,8 @@ class Simulator:
     def advance(self, until: int, recall: Recall | None = None) -> None:
         """Run in compiled code up to a slot. With `recall`, a switch stops early at a state that it does not hold."""
         self.slot, stretch = until, Stretch(self._scheduler, self._costs, self._discount, until)
-        while not run_stretch(self._traffic, stretch, self.chains, self.ledger, self._handover, recall, self._code):
+        extras = self._handover, recall, self._code, self.drops
+        while not run_stretch(self._traffic, stretch, self.chains, self.ledger, *extras):
             self.ledger = enlarged(self.ledger)
 
     def _ask_policy(self) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,11 @@ class _Record(NamedTuple):
     holding: Floats  # (chains,): c·q at the end
     packets: Packets | None
     guard_share: float | None
+    drop_rate: float | None
+
+    def extras(self) -> dict[str, Any]:
+        """The fields that an evaluation takes as they are."""
+        return {"packets": self.packets, "guard_share": self.guard_share, "drop_rate": self.drop_rate}
 
 
 def mean_interval(samples: Sequence[float] | Floats) -> tuple[float, float, float]:
@@ -92,14 +97,14 @@ def _discounted(policy: Policy, scenario: Scenario, slots: int, run: Callable[..
     record = run(Plan(episodes, 0, 1, length), beta)
     cost, low, high = mean_interval(record.costs[:, 0])
     peak = scenario.replay.matrices.max(axis=0) if scenario.replay else scenario.rates
-    inflow = 0.0 if scenario.trace else float(np.ravel(scenario.costs) @ np.ravel(peak))
+    prices = np.maximum(np.ravel(scenario.costs), (1 - beta) * scenario.drop_costs)  # a drop may cost more than a wait
+    inflow = 0.0 if scenario.trace else float(prices @ np.ravel(peak))
     rest = beta**length * (float(record.holding.mean()) + beta * inflow / (1 - beta)) / (1 - beta)  # if never served
     note = f"95% interval over {episodes:,} episodes of {length:,} slots, widened by a bound on the slots after them."
     return Evaluation(
         *(policy.name, scenario, DISCOUNTED, cost, max(low, 0.0), high + rest, SIMULATED, note),
-        packets=record.packets,
         samples=tuple(record.costs[:, 0].tolist()),
-        guard_share=record.guard_share,
+        **record.extras(),
     )
 
 
@@ -128,7 +133,9 @@ def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., _Record]
 
 
 def _long_run(policy: Policy, scenario: Scenario, slots: int | None, run: Callable[..., _Record]) -> Evaluation:
-    settling = 50 / (1 - scenario.load) ** 2  # a queue forgets its past in a time of order 1 / (1 − load)²
+    # A port forgets its past in a time of order 1 / (1 − load)², or of its buffers' size squared.
+    room = scenario.ports * max(scenario.buffer) if scenario.buffer else math.inf
+    settling = 50 * min(1 / max(1 - scenario.load, 1e-9), room) ** 2
     if scenario.replay:  # windows are whole cycles, so that they are alike
         cycle = len(scenario.replay.matrices) * scenario.replay.slots
         plan = Plan(8, 1, 2, cycle * max((slots or _default_slots(scenario)) // (16 * cycle), 1))
@@ -140,7 +147,8 @@ def _long_run(policy: Policy, scenario: Scenario, slots: int | None, run: Callab
     record = run(plan)
     measured = plan.chains * plan.windows * plan.length
     late = np.diff(record.backlogs)[:, 0 if scenario.replay else plan.windows // 4 :].ravel()
-    if late.mean() > _GROWTH_T * late.std(ddof=1) / math.sqrt(late.size) and late.sum() > 10 * plan.chains:
+    growing = late.mean() > _GROWTH_T * late.std(ddof=1) / math.sqrt(late.size) and late.sum() > 10 * plan.chains
+    if growing and not scenario.buffer:
         note = (
             f"Unstable: the backlog still grew by {late.mean() / plan.length:.2g} packets a slot after "
             f"{(plan.warm_up + plan.windows) * plan.length:,} slots."
@@ -153,7 +161,9 @@ def _long_run(policy: Policy, scenario: Scenario, slots: int | None, run: Callab
         f"{'runs' if plan.chains > 1 else 'run'} with a warm-up of {plan.warm_up * plan.length:,} slots each."
     )
     means = record.costs.reshape(batches, -1).mean(axis=1) / plan.length
-    if batches > plan.chains and means.std() > 0 and np.corrcoef(means[1:], means[:-1])[0, 1] > 0.5:
+    if growing:
+        note += " The batches are still rising, as the buffers have not filled: simulate more slots."
+    elif batches > plan.chains and means.std() > 0 and np.corrcoef(means[1:], means[:-1])[0, 1] > 0.5:
         note += " The batches are correlated, so the interval is too narrow: simulate more slots."
     return _average(policy, scenario, means, note, record)
 
@@ -171,9 +181,8 @@ def _average(policy: Policy, scenario: Scenario, samples: Floats | None, note: s
     return Evaluation(
         *(policy.name, scenario, AVERAGE, cost, max(low, 0.0), high, SIMULATED, note),
         stable=True,
-        packets=record.packets,
         samples=tuple(samples.tolist()),
-        guard_share=record.guard_share,
+        **record.extras(),
     )
 
 
@@ -189,12 +198,12 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
     compiled, memo = bool(as_rule(inner) or inner.compiled()), None
     if not compiled and scenario.ports <= MEMO_PORTS and inner.is_memoisable():
         played = (plan.warm_up + plan.windows) * plan.length
-        memo = Memo(inner, plan.chains, played, policy.guard.above if policy.guard else None)
+        memo = Memo(inner, plan.chains, played, policy.guard.above if policy.guard else None, scenario.buffer)
     # Compiled policies run a block on each core. A memo's block is shared out, between the questions to its policy.
     threads, shares = cores if compiled else 1, cores if memo and scenario.ports == 2 else 1
     size = policy.runs_at_once or max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(plan.chains / threads)), 1)
     costs, holding, guarded = np.empty((plan.chains, plan.windows)), np.empty(plan.chains), np.empty(plan.chains)
-    backlogs = np.empty((plan.chains, plan.windows + 1), dtype=np.int64)
+    backlogs, drops = np.empty((plan.chains, plan.windows + 1), dtype=np.int64), np.zeros((plan.chains, 3))
 
     def run_block(first: int) -> list[tuple[Ints, int, int]]:
         block = np.arange(first, min(first + size, plan.chains))
@@ -204,9 +213,7 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
         run(plan.warm_up * plan.length)
         for part, each in zip(parts, simulators, strict=True):
             if plan.warm_up:
-                each.ledger.histogram[: each.slot + 2] = 0
-                each.ledger.counters[TOTAL_DELAY] = 0
-                each.chains.departures[:] = each.guarded[:] = each.chains.cost[:] = 0
+                each.forget()
             backlogs[part, 0] = each.chains.queues.sum(axis=1)
         for window in range(plan.windows):
             run(plan.length)
@@ -215,6 +222,10 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
                 each.chains.cost[:] = 0.0
         holding[block] = np.concatenate([each.chains.queues for each in simulators]) @ np.ravel(scenario.costs)
         guarded[block] = np.concatenate([each.guarded for each in simulators])
+        for part, each in zip(parts, simulators, strict=True):
+            if each.drops:
+                drops[part] = np.column_stack([each.drops.packets, each.drops.shares])
+                holding[part] += (1 - discount) * each.drops.owed
         return [
             (each.ledger.histogram, int(each.ledger.counters[TOTAL_DELAY]), int(each.chains.departures.sum()))
             for each in simulators
@@ -230,16 +241,16 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
         finally:
             stop.set()
     # Without a warm-up, the packets of the start state count as arrivals.
-    arrivals = departures + int(backlogs[:, -1].sum()) - (int(backlogs[:, 0].sum()) if plan.warm_up else 0)
+    dropped, lost, offered = drops.sum(axis=0).tolist()
+    arrivals = departures + int(dropped + backlogs[:, -1].sum()) - (int(backlogs[:, 0].sum()) if plan.warm_up else 0)
     packets = _packets(histogram, total_delay, departures, arrivals) if delays else None
     slots = plan.windows * plan.length
     if discount < 1:
         measured = (1 - discount**slots) / (1 - discount)
     else:  # a trace is played on long after its end, so its share is of its own length, as its cost is
         measured = scenario.trace.slots if scenario.trace else slots
-    return _Record(
-        costs, backlogs, holding, packets, min(float(guarded.mean()) / measured, 1.0) if policy.guard else None
-    )
+    guard_share = min(float(guarded.mean()) / measured, 1.0) if policy.guard else None
+    return _Record(costs, backlogs, holding, packets, guard_share, lost / offered if offered else None)
 
 
 def _packets(histogram: Ints, total_delay: int, departures: int, arrivals: int) -> Packets:

@@ -1,5 +1,7 @@
 """What a simulation asks a policy that is a function of the queues, and for how long it remembers the answers."""
 
+from typing import Any
+
 import numpy as np
 
 from baselines.policy import Policy
@@ -21,9 +23,13 @@ class Memo:
 
     Args:
         above: the backlog beyond which a guard decides, so that the policy is not asked.
+        buffer: the lengths beyond which there are no states to ask about.
     """
 
-    def __init__(self, policy: Policy, chains: int, slots: int, above: int | None) -> None:
+    def __init__(
+        self, policy: Policy, chains: int, slots: int, above: int | None, buffer: tuple[int, ...] | None = None
+    ) -> None:
+        self._buffer = buffer
         self._policy, self._above, self._coding = policy, above, PermutationActions(policy.ports)
         self.tiles, self.ports = (
             new_tiles(policy.ports, _MOST_TILES if policy.ports == 2 else _MOST_STATES),
@@ -67,8 +73,11 @@ class Memo:
     def _learn_tiles(self, corners: Ints) -> Entries:
         self._spare_tiles -= len(corners)
         states = (corners[:, None] + _TILE).reshape(-1, 4)
-        entries, wanted = np.zeros(len(states), dtype=np.float32), np.s_[:]
-        if self._above is not None and corners.sum(axis=1).max() + _TILE[-1].sum() > self._above:
+        entries = np.zeros(len(states), dtype=np.float32)
+        wanted: Any = np.s_[:]
+        if self._buffer:
+            wanted = (states <= self._buffer).all(axis=1) & (self._above is None or states.sum(axis=1) <= self._above)
+        elif self._above is not None and corners.sum(axis=1).max() + _TILE[-1].sum() > self._above:
             wanted = states.sum(axis=1) <= self._above
         entries[wanted] = self._ask(states[wanted])
         store(self.tiles, 2, corners, entries.reshape(len(corners), -1))

@@ -8,7 +8,7 @@ from baselines.policy import Compiled
 from baselines.rules import Scheduler, decide, find_requests, looking_at, reads_requests, set_request
 from baselines.simulation.delays import FREE_COUNT, Ledger, admit, release
 from baselines.simulation.tiles import UNKNOWN, Recall, follow, look_up
-from switch_env.dynamics import holding_cost, run_slot
+from switch_env.dynamics import Buffers, drop_excess, holding_cost, run_slot
 from switch_env.support import Floats, Ints, Streams, call_at, inline, kernel, pointer_to, stack_ints, trailing_zeros
 from switch_env.traffic import Traffic, as_small, is_small
 
@@ -37,6 +37,16 @@ class Stretch(NamedTuple):
     until: int
 
 
+class Drops(NamedTuple):
+    """Buffers, and what B switches have lost to them."""
+
+    buffers: Buffers
+    last: Ints  # (N²,): scratch
+    owed: Floats  # (B,): the charge that falls in the next slot
+    packets: Ints  # (B,): how many were dropped
+    shares: Floats  # (B, 2): Σ βᵗ over the packets that were dropped, and over all that arrived
+
+
 class Handover(NamedTuple):
     """A guard, as compiled code sees it."""
 
@@ -54,14 +64,16 @@ def run_stretch(
     guard: Handover | None,
     recall: Recall | None,
     code: Compiled | None,
+    drops: Drops | None,
 ) -> bool:
     """Run each chain to the stretch's end, or to a state that it cannot recall. False where the ledger must grow first.
 
     What is None is compiled away, so a plain rule pays for none of it.
     """
-    if code is None and is_small(traffic):
-        return _run_sized(as_small(traffic), 2, stack_ints((6,)), stretch, chains, ledger, guard, recall, None)
-    return _run_sized(traffic, chains.schedules.shape[1], chains.scratch, stretch, chains, ledger, guard, recall, code)
+    if code is None and drops is None and is_small(traffic):
+        return _run_sized(as_small(traffic), 2, stack_ints((6,)), stretch, chains, ledger, guard, recall, None, None)
+    ports = chains.schedules.shape[1]
+    return _run_sized(traffic, ports, chains.scratch, stretch, chains, ledger, guard, recall, code, drops)
 
 
 @inline
@@ -70,6 +82,15 @@ def _backlog(ports: int, queues: Ints) -> int:
     for queue in range(ports * ports):
         backlog += queues[queue]
     return backlog
+
+
+@inline
+def _count_drops(drops: Drops, ports: int, switch: int, weight: float, admitted: Ints) -> None:
+    dropped = _backlog(ports, drops.last)
+    drops.owed[switch] = holding_cost(ports, drops.last, drops.buffers.charges)
+    drops.packets[switch] += dropped
+    drops.shares[switch, 0] += weight * dropped
+    drops.shares[switch, 1] += weight * (dropped + _backlog(ports, admitted))
 
 
 @inline
@@ -83,6 +104,7 @@ def _run_sized(
     guard: Handover | None,
     recall: Recall | None,
     code: Compiled | None,
+    drops: Drops | None,
 ) -> bool:
     scheduler, costs, discount, until = stretch.scheduler, stretch.costs, stretch.discount, stretch.until
     size = ports * ports
@@ -119,10 +141,14 @@ def _run_sized(
             else:
                 tie_stream = decide(scheduler, ports, view, tie_stream, schedule)
             cost += weight * holding
-            weight *= discount
             reward, arrival_stream = run_slot(
                 traffic, ports, costs, queues, schedule, arrival_stream, memory, served, arrivals
             )
+            if drops is not None:
+                cost += weight * drops.owed[switch]
+                drop_excess(drops.buffers, queues, arrivals, drops.last)
+                _count_drops(drops, ports, switch, weight, arrivals)
+            weight *= discount
             holding -= reward
             for port in range(ports):
                 departures += served[port]

@@ -39,6 +39,8 @@ _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
     "discount": (float, "BETA", "The discount, between 0 and 1."),
     "arrivals": (str, "LAW", "bernoulli, poisson, geometric, binomial:N, pmf:P0,P1,…, port or bursty:LENGTH."),
     "start": (str, "Q11,Q12,…", "Queue lengths in slot 0."),
+    "buffer": (str, "B", "The most packets that a queue holds: one number, or one for each queue."),
+    "drop_cost": (str, "D", "The charge for a dropped packet. Default: its cost / (1 - discount)."),
     "ports": (int, "N", "The size of the switch."),
     "pattern": (str, "NAME", "uniform, diagonal, log-diagonal or quasi-diagonal."),
     "load": (float, "RHO", "Scale the rates so that the busiest port has this load."),
@@ -50,7 +52,7 @@ _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
     "replay": (int, "SLOTS", "Play the traffic file's matrices in turn, each for this long."),
     "trace": (Path, "FILE", "Replay packets from a table of slot, input, output and an optional count."),
 }
-_LISTS = ("rates", "costs", "start", "inputs", "outputs")
+_LISTS = ("rates", "costs", "start", "buffer", "drop_cost", "inputs", "outputs")
 
 ScenarioFlags = dict[str, Any]
 
@@ -64,7 +66,8 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
             annotation=Annotated[
-                kind | None, Option(f"--{name}", metavar=metavar, help=text, rich_help_panel="Scenario")
+                kind | None,
+                Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel="Scenario"),
             ],
         )
         for name, (kind, metavar, text) in _SCENARIO_FLAGS.items()
@@ -130,7 +133,9 @@ def scenario_from(flags: ScenarioFlags) -> "Scenario":
     """The scenario that the flags describe."""
     from switch_env import get_scenario
 
-    options: ScenarioFlags = {name: numbers(name, value) if name in _LISTS else value for name, value in flags.items()}
+    options: ScenarioFlags = {
+        name: numbers(name.replace("_", "-"), value) if name in _LISTS else value for name, value in flags.items()
+    }
     return get_scenario(**options)
 
 

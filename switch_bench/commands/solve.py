@@ -25,7 +25,7 @@ def solve(
     epsilon: Annotated[float | None, Option(help="Also give the look-ahead depth that guarantees this error.")] = None,
     as_json: f.Json = False,
 ) -> None:
-    """Compute the optimal cost of a 2×2 scenario, with a bracket around it."""
+    """Compute the optimal cost of a 2×2 switch or of one with buffers, with a bracket around it."""
     from switch_bench.optimum import show_solution
 
     settings = {"criterion": criterion, "tolerance": tolerance, "max_memory": f.memory_size(max_memory), "cache": cache}

@@ -10,9 +10,10 @@ import agents
 import baselines
 from agents.storage import RESULT, RunSettings
 from baselines.evaluation import DISCOUNTED, EXACT, StateRegret
-from baselines.oracle import decision_figure, why_no_oracle
+from baselines.oracle import decision_figure, has_structure, why_no_oracle
 from baselines.simulation import quick_cost
 from switch_bench.reports import charts
+from switch_bench.reports.mistakes import mistakes_figure
 from switch_bench.results import (
     NONE,
     Row,
@@ -58,7 +59,11 @@ def scenario_blocks(scores: Mapping[str, Any], scenario: Scenario, folder: Path)
     # Of several seeds, show the lowest: a choice that does not look at scores.
     firsts = {row.get("algorithm", row["policy"]): (row, path) for row, path in reversed(trained)}
     shown = list(reversed(firsts.values()))
-    if discounted and not why_no_oracle(scenario) and any(row["gap_percent"] is not None for row in rows):
+    if (
+        discounted
+        and (scenario.buffer or not why_no_oracle(scenario))
+        and any(row["gap_percent"] is not None for row in rows)
+    ):
         yield from _against_the_oracle(rows, shown, scenario)
     yield _method(rows, scenario)
     if shown:
@@ -82,7 +87,7 @@ def _learning_curves(
 
 def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], scenario: Scenario) -> Iterator[Block]:
     policies = {row["policy"]: agents.load(path) for row, path in shown}
-    if policies:
+    if policies and has_structure(scenario):
         text = (
             "States where a queue of straight (across) competes with a queue of cross (up). The optimal policy serves "
             "cross above the black curve and straight below it. Rare states cost little, so agents learn them last."
@@ -104,6 +109,12 @@ def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], 
         lines = [
             f"{row['policy']}: {StateRegret(**state)}." for row in visible for state in row["regret"]["states"][:3]
         ]
+        costliest = {row["policy"]: row["regret"]["states"] for row in visible if row["regret"]["states"]}
+        if costliest and scenario.buffer:
+            text = (
+                "Each cell is a queue, with its length. A state's cost is how often it occurs times what is lost there."
+            )
+            yield Block("decisions", "The costliest states", text, figure=mistakes_figure(costliest, scenario.buffer))
         yield Block(
             "regret",
             "Regret by region",
@@ -127,7 +138,7 @@ def _regret(policy: baselines.Policy, scenario: Scenario) -> dict[str, Any] | No
 def _method(rows: Sequence[Row], scenario: Scenario) -> Block:
     facts = scenario.to_dict(whole=False)
     if scenario.ports > 8:
-        facts |= dict.fromkeys(("rates", "costs", "start"), "in the results file")
+        facts |= dict.fromkeys({"rates", "costs", "start", "buffer", "drop_cost"} & set(facts), "in the results file")
     stated = "; ".join(f"{key} {_rounded(value)}" for key, value in facts.items() if key != "name")
     lines = [f"{row['policy']}: {row['note']}" for row in rows]
     lines += [f"{row['policy']}, long run: {row['long_run_note']}" for row in rows if "long_run_note" in row]

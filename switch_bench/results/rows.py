@@ -13,6 +13,7 @@ from switch_bench.results.documents import read_results
 from switch_bench.results.solving import oracle_bar
 from switch_bench.terminal import printable
 from switch_env.scenario import Scenario
+from switch_env.support import SOLVER_MEMORY
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -20,9 +21,9 @@ if TYPE_CHECKING:
 Scoring = Mapping[str, Any]  # keywords of `baselines.evaluate`
 
 
-def benchmark_baselines(scenario: Scenario) -> list[str]:
+def benchmark_baselines(scenario: Scenario, max_memory: float) -> list[str]:
     """What agents are measured against."""
-    return [*([] if why_no_oracle(scenario) else ["optimal"]), *standard_rules(scenario)]
+    return [*([] if why_no_oracle(scenario, max_memory) else ["optimal"]), *standard_rules(scenario)]
 
 
 def score(policies: Sequence[Any], scenario: Scenario, scoring: Scoring, bars: "Progress") -> list[dict[str, Any]]:
@@ -40,8 +41,7 @@ def score(policies: Sequence[Any], scenario: Scenario, scoring: Scoring, bars: "
 
 def score_rules(scenario: Scenario, scoring: Scoring, bars: "Progress") -> list[dict[str, Any]]:
     """The baselines' rows alone. They serve beside agents' rows only where there is an oracle."""
-    columns = all_columns(scenario, scoring.get("criterion", DISCOUNTED))
-    return score(benchmark_baselines(scenario), scenario, {**columns, **scoring}, bars)
+    return score_runs({}, scenario, scoring, bars)[0]
 
 
 def score_runs(
@@ -58,7 +58,8 @@ def score_runs(
     from agents.storage import RESULT
 
     rows, again, criterion = {}, {}, scoring.get("criterion", DISCOUNTED)
-    columns = all_columns(scenario, criterion)
+    memory = scoring.get("max_memory", SOLVER_MEMORY)
+    columns = all_columns(scenario, criterion, memory)
     for name, folder in runs.items():
         result = read_results(folder / RESULT)
         own = result["results"][0]
@@ -66,7 +67,7 @@ def score_runs(
             rows[name] = own | {"policy": name}
         else:
             again[name] = load_agent(folder, name)
-    rules = [] if known else benchmark_baselines(scenario)
+    rules = [] if known else benchmark_baselines(scenario, memory)
     fresh = score([*rules, *again.values()], scenario, {**columns, **scoring}, bars)
     rows |= zip(again, fresh[len(rules) :], strict=True)
     return [*known, *fresh[: len(rules)]], [rows[name] for name in runs]

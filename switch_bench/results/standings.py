@@ -9,7 +9,8 @@ from switch_bench.results.table import NONE, Row, Table, number, print_table, ta
 from switch_bench.terminal import say
 
 _REMARKS = re.compile(
-    r"(?:^| )(?=No oracle:|No gap|From any start:|Not exact:|Assumed:|Unstable:|The batches are|It is still wider)"
+    r"(?:^| )(?=No oracle:|No gap|The optimum is bracketed|From any start:|"
+    r"Not exact:|Assumed:|Unstable:|The batches are|It is still wider)"
 )
 _METHODS = {
     "exact": "exact: computed, not sampled; the interval is the solver's own error.",
@@ -72,6 +73,8 @@ def _column_notes(rows: Sequence[Row]) -> list[str]:
     elif any("long_run_cost" in row for row in rows):
         best = " For optimal it is the least of any policy." * any(row["policy"] == "optimal" for row in rows)
         notes.append(f"long run: the cost per slot; with ±, simulated with a 95% interval.{best}")
+    if any("drop_rate" in row for row in rows):
+        notes.append("dropped: the share of the arriving packets, discounted where the cost is.")
     if any("guard_share" in row for row in rows):
         both = " from the start / in the long run" * any(row.get("long_run_guard_share") is not None for row in rows)
         notes.append(f"guard: the share of slots that c-max-weight decided for the policy{both}.")
@@ -109,7 +112,11 @@ def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
         for remark in _REMARKS.split(row["note"])[1:]:
             remarks.setdefault(remark, []).append(row["policy"])
     for remark, names in remarks.items():
-        notes.append(remark if remark.startswith("No oracle:") else f"{', '.join(names)}: {remark}")
+        notes.append(
+            remark
+            if remark.startswith("No oracle:") or len(names) == len(rows) > 1
+            else f"{', '.join(names)}: {remark}"
+        )
     columns = [
         ("policy", False, [row["policy"] for row in rows]),
         ("cost", True, [cost_text(row) for row in rows]),
@@ -119,6 +126,7 @@ def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
         ("worst start", False, [",".join(map(str, row.get("worst_start") or NONE)) for row in rows]),
         ("long run", True, [_long_run_text(row) for row in rows]),
         ("guard %", True, [_guard_text(row) for row in rows]),
+        ("dropped %", True, [number(row.get("drop_rate") and 100 * row["drop_rate"], ".3g") for row in rows]),
         ("difference", True, [_difference_text(row) for row in rows]),
         ("mean delay", True, [number(row.get("mean_delay"), ".2f") for row in rows]),
         ("p50", True, [number(row.get("delay_p50"), "d") for row in rows]),
@@ -154,7 +162,9 @@ def describe(scenario: Row, criterion: str) -> str:
     arrivals = scenario["arrivals"] if isinstance(scenario["arrivals"], str) else "mixed"
     replayed = "replayed " if "replay" in scenario else ""
     cost = "average cost per slot" if criterion == "average" else f"cost discounted by {scenario['discount']:.10g}"
-    return f"{scenario['name']}: {ports}×{ports}, {replayed}{arrivals} arrivals, load {load:.4g}; {cost}"
+    sizes = sorted({size for row in scenario.get("buffer", ()) for size in row})
+    buffers = f" with buffers of {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))}" if sizes else ""
+    return f"{scenario['name']}: {ports}×{ports}{buffers}, {replayed}{arrivals} arrivals, load {load:.4g}; {cost}"
 
 
 def print_regret(rows: Sequence[Row]) -> None:

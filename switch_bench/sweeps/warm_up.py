@@ -12,11 +12,12 @@ from switch_env.scenario import Scenario, quietly
 
 def solve_ahead(scenario: Scenario, criterion: str, max_memory: float) -> None:
     """Solve for the scores and for the trials' monitors, which always watch the discounted cost."""
-    if why_no_oracle(scenario):
+    if why_no_oracle(scenario, max_memory):
         return
     make_request(scenario, criterion, max_memory=max_memory).optimum()
     watched = make_request(scenario, max_memory=max_memory)
-    for memory in {max_memory, watched.box_memory}:  # the split of regret solves under the second, and is cached by it
+    # Without buffers, the split of regret solves under the second limit, and is cached by it.
+    for memory in {max_memory, max_memory if scenario.buffer else watched.box_memory}:
         if can_solve(scenario, memory):
             with quietly():
                 solve(scenario, max_memory=memory)

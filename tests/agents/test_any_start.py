@@ -26,7 +26,7 @@ def test_a_share_of_the_envs_begins_at_drawn_states(light):
 def test_the_control_variate_has_mean_zero_in_each_state(twins):
     generator, noise = np.random.default_rng(0), ArrivalNoise(4, lambda q: (q**2).sum(axis=1), twins)
     left = np.tile(np.float32([[0, 0, 0, 0], [9, 1, 0, 4]]), (256, 1))
-    draws = np.array([noise(left, left + (generator.random(left.shape) < 0.3)) for _ in range(600)])[200:]
+    draws = np.array([noise(left, np.float32(generator.random(left.shape) < 0.3)) for _ in range(600)])[200:]
     for own in (draws[:, ::2], draws[:, 1::2]):
         assert abs(own.mean()) < 0.02 * own.std()
 

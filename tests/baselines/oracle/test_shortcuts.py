@@ -5,8 +5,8 @@ import pytest
 
 import baselines
 from baselines.oracle import bracket, geometric, lumping, occupy, reporting_to
-from baselines.oracle.box import Box
 from baselines.oracle.fixed_point import iterate
+from baselines.oracle.planar_box import PlanarBox
 from switch_env import Scenario, get_scenario
 from switch_env.scenario import quietly
 
@@ -15,7 +15,7 @@ RATES, COSTS = [0.7, 0.1, 0.27, 0.3], [2, 10, 10, 2]
 
 @pytest.mark.parametrize("arrivals", ["bernoulli", "poisson", "geometric"])
 def test_corrections_reach_the_same_law_in_fewer_sweeps(arrivals):
-    box = Box(Scenario(RATES, COSTS, arrivals=arrivals), (80, 3, 5, 4), 1e-13)
+    box = PlanarBox(Scenario(RATES, COSTS, arrivals=arrivals), (80, 3, 5, 4), 1e-13)
     cross = np.zeros(box.shape)
     cross[:, :, 1:] = cross[0] = 1.0
     laws, sweeps = [], []
@@ -38,7 +38,7 @@ def test_policy_iteration_finds_the_optimum_of_value_iteration():
 @pytest.mark.parametrize("keep", [False, True])
 def test_the_geometric_recursion_equals_its_band(keep, monkeypatch):
     def swept():
-        box = Box(Scenario(RATES, COSTS, arrivals="geometric"), (13, 8, 11, 17), 0.0)
+        box = PlanarBox(Scenario(RATES, COSTS, arrivals="geometric"), (13, 8, 11, 17), 0.0)
         values, mass, cross = np.random.default_rng(0).random((3, *box.shape))
         box.backups(values, 0.9, box.costs, box.overflow)(3)
         box.flows(mass, cross, 0.9, keep)(3)

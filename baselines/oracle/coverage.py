@@ -1,0 +1,59 @@
+"""Which scenarios exact methods cover, decided before anything is allocated."""
+
+import math
+
+from baselines.oracle.box import count_states
+from baselines.oracle.sizing import format_bytes
+from switch_env.scenario import Scenario
+from switch_env.support import SOLVER_MEMORY, SwitchError
+
+WHOLE_BYTES_PER_STATE = 64  # five arrays to iterate, a policy's table and the optimum under each criterion
+BRACKETED_PORTS = 3  # an unbounded switch of this size gets a bracket; a larger one's boxes are too shallow for one
+NARROW = 5e-3  # a bracket of this relative width gives gaps, being about as precise as a simulation
+
+
+def why_no_oracle(scenario: Scenario, max_memory: float = SOLVER_MEMORY) -> str | None:
+    """Why exact methods do not apply to a scenario, or None where they do."""
+    size = f"{scenario.ports}×{scenario.ports}"
+    if scenario.ports != 2 and not scenario.buffer:
+        return f"exact methods cover the 2×2 switch and switches with buffers, and this one is {size} and unbounded"
+    if not scenario.iid:
+        kind = "replayed" if scenario.replay else scenario.arrivals
+        return f"exact methods need arrivals that are independent across queues and i.i.d., and {kind} arrivals are not"
+    if scenario.buffer and (states := count_states(scenario.buffer)) * WHOLE_BYTES_PER_STATE > max_memory:
+        needs = f"has 10^{math.log10(states):.0f} states"
+        if states < 10**15:
+            needs = f"has {states:,} states, which need about {format_bytes(states * WHOLE_BYTES_PER_STATE)}"
+        largest = largest_buffer(scenario.ports, max_memory)
+        cure = f"the largest buffer that fits is {largest}" if largest else f"no buffer fits at {size}"
+        return f"this switch {needs}, over the memory limit (--max-memory) of {format_bytes(max_memory)}; {cure}"
+    return None
+
+
+def largest_buffer(ports: int, max_memory: float) -> int:
+    """The largest size that all buffers can have, or 0."""
+    levels = round((max_memory / WHOLE_BYTES_PER_STATE) ** (1 / ports**2))
+    return max(levels - 1 - (levels ** (ports**2) * WHOLE_BYTES_PER_STATE > max_memory), 0)
+
+
+def require_oracle(scenario: Scenario, what: str, max_memory: float = SOLVER_MEMORY) -> None:
+    """Refuse `what` where it would answer for a different model."""
+    if reason := why_no_oracle(scenario, max_memory):
+        raise SwitchError(f"{what} is not available here: {reason}. Compare simulated policies instead.")
+
+
+def is_bracketed(scenario: Scenario) -> bool:
+    """Whether the discounted optimum has bounds, though policies have no exact cost."""
+    return scenario.ports == BRACKETED_PORTS and not scenario.buffer and scenario.iid
+
+
+def has_structure(scenario: Scenario) -> bool:
+    """Whether the paper's regions and switching curves are defined."""
+    return scenario.ports == 2 and not scenario.buffer
+
+
+def require_structure(scenario: Scenario, what: str) -> None:
+    """Refuse `what` outside the model of the paper's theorems."""
+    if not has_structure(scenario):
+        this = "has buffers" if scenario.buffer else f"is {scenario.ports}×{scenario.ports}"
+        raise SwitchError(f"{what} is not available here: it is for the unbounded 2×2 switch, and this one {this}.")
