@@ -8,7 +8,7 @@ import pytest
 import agents
 import baselines
 from agents.algorithms import get_recipe
-from agents.algorithms.control_variate import ArrivalNoise
+from agents.algorithms.control_variate import ArrivalNoise, BufferedNoise
 from agents.algorithms.training_env import TrainingEnv
 from agents.storage import RunSettings, read_result
 from switch_env import Scenario, get_scenario
@@ -63,3 +63,13 @@ def test_the_guard_is_saved_with_the_policy_and_can_be_dropped(light, tmp_path):
 def test_a_run_of_the_first_release_keeps_its_way_of_training(samples, tmp_path):
     recipe = RunSettings.read(shutil.copytree(samples / "v1" / "stopped-ppo", tmp_path / "run")).recipe
     assert (recipe.drawn_share, recipe.guard, recipe.twins, recipe.criterion) == (0, False, 0, "discounted")
+
+
+@pytest.mark.parametrize("twins", [0, 2])
+def test_the_control_variate_has_mean_zero_with_buffers(twins):
+    generator = np.random.default_rng(0)
+    noise = BufferedNoise([2, 1, 3, 300], np.array([5.0, 9, 1, 2]), lambda q: -(q**2).sum(axis=1), twins)
+    left = np.tile(np.float32([[0, 0, 0, 0], [2, 1, 2, 4]]), (256, 1))
+    draws = np.array([noise(left, np.float32(generator.poisson(0.7, left.shape))) for _ in range(600)])[200:]
+    for own in (draws[:, ::2], draws[:, 1::2]):
+        assert abs(own.mean()) < 0.02 * own.std()

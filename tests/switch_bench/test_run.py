@@ -135,3 +135,16 @@ def test_without_an_oracle_the_report_compares_on_common_arrivals(bench, monkeyp
     agent, slots = agents.load("one"), 64 * horizon(0.8)
     on_the_same_episodes = baselines.compare([agent, lines[0]["policy"]], agent.scenario, slots=slots)
     assert [curve[-1]["cost"], lines[0]["cost"]] == pytest.approx([result.cost for result in on_the_same_episodes])
+
+
+def test_a_run_with_buffers_has_exact_gaps_and_pictures(bench):
+    flags = ["--scenario", "weighted-3x3-buffer-3", "--buffer", "1", "--drop-cost", "30", "--discount", ".9"]
+    answer, _ = bench("run", *flags, "--steps", 30_000, "--out", "run", "--json")
+    rows = {row["policy"]: row for row in answer["results"]}
+    assert all(row["method"] == row["long_run_method"] == "exact" and 0 < row["drop_rate"] < 1 for row in rows.values())
+    assert max(rows["dqn"]["gap_percent"], rows["ppo"]["gap_percent"]) < rows["max-weight"]["gap_percent"]
+    assert "The costliest states" in Path("run/report.html").read_text("utf-8")
+    command = agents.load("run/ppo").origin["command"]
+    assert "--buffer 1,1" in command and "--drop-cost 30.0," in command and "--set" not in command
+    out, _ = bench("solve", *flags, "--state", "1,1,0,0,1,0,0,0,1")
+    assert "3×3 with buffers of 1" in out and "drops" in out and "serve 1→" in out
