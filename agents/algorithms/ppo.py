@@ -19,6 +19,7 @@ class PPORecipe(Recipe):
     gae_lambda: Share
     entropy: Annotated[float, Field(ge=0)]
     clip_range: Positive
+    tail: Annotated[float, Field(ge=0)] = 0.0  # of the chances of discrete actions; see ActorCritic. 0 is the softmax
 
     @property
     def steps_per_update(self) -> int:
@@ -29,7 +30,7 @@ class PPORecipe(Recipe):
         """The untrained model."""
         return PPO(
             ActorCritic,
-            policy_kwargs={"scenario": scenario, "recipe": self},
+            policy_kwargs={"scenario": scenario, "recipe": self, "tail": self.tail * (self.network != "scores")},
             n_steps=self.rollout_slots,
             batch_size=min(self.batch_size, self.steps_per_update),
             n_epochs=self.epochs,
