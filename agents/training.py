@@ -96,12 +96,25 @@ def compile_training(run: RunSettings) -> None:
         np.random.set_state(numpy_state)
 
 
+def fit(run: RunSettings) -> Agent:
+    """The policy that a run would end with, without its folder, monitor or checkpoints."""
+    with _fast_torch():
+        model = build_model(run.scenario, run.recipe, run.seed)
+        model.set_logger(Logger(None, []))
+        return _agent(run, model.learn(run.recipe.steps, log_interval=None))  # type: ignore[arg-type]
+
+
+def _agent(run: RunSettings, model: Any) -> Agent:
+    recipe = run.recipe
+    origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
+    above = distant_guard(run.scenario) if recipe.guard else None
+    return Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin, above=above)
+
+
 def _learn(run: RunSettings, folder: Path, on_progress: Progress | None, max_memory: float) -> None:
     recipe = run.recipe
     model = build_model(run.scenario, recipe, run.seed)
-    origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
-    above = distant_guard(run.scenario) if recipe.guard else None
-    agent = Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin, above=above)
+    agent = _agent(run, model)
     monitor = _AgentMonitor(agent, run, max_memory)
 
     saved = restore_checkpoint(folder / CHECKPOINT, model, recipe) if (folder / CHECKPOINT).exists() else {}

@@ -7,12 +7,20 @@ if TYPE_CHECKING:
     from switch_bench.benchmark import run
     from switch_bench.contest import evaluate
     from switch_bench.reports import report
+    from switch_bench.suites import TaskHandle, suite
     from switch_bench.sweeps import sweep
 
-__all__ = ["evaluate", "report", "run", "sweep"]
+__all__ = ["TaskHandle", "evaluate", "report", "run", "suite", "sweep"]
 
 # Loaded on first use, so that --help answers at once.
-_HOMES = {"evaluate": "contest", "report": "reports", "run": "benchmark", "sweep": "sweeps"}
+_HOMES = {
+    "evaluate": "contest",
+    "report": "reports",
+    "run": "benchmark",
+    "suite": "suites",
+    "sweep": "sweeps",
+    "TaskHandle": "suites",
+}
 
 
 def __getattr__(name: str) -> Any:

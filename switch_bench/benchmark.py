@@ -24,7 +24,7 @@ from switch_bench.results import (
     write_plan,
     write_results,
 )
-from switch_bench.sweeps import Outcome, chosen_algorithms, compile_ahead, solve_ahead, train_locally
+from switch_bench.sweeps import Outcome, chosen_algorithms, compile_ahead, solve_ahead, run_locally
 from switch_bench.terminal import ORIGIN, progress_bars, tell
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError, new_folder, usable_cores
@@ -128,6 +128,6 @@ def _train(
     if tasks:
         names = " and ".join(path.name for path in tasks)
         tell(f"Training {names} in {folder}. Watch with: {tensorboard_command(folder)}")
-    return train_locally(
+    return run_locally(
         list(tasks), usable_cores(), lambda path, done: bars.update(tasks[path], completed=done), max_memory
     )

@@ -7,10 +7,12 @@ import numpy as np
 
 from switch_env.actions import permutations
 from switch_env.catalog import DEFAULT, ScenarioLike
+from switch_env.meter import new_meter
 from switch_env.rendering import RENDER_METADATA, check_render_mode, render
+from switch_env.signals import Signals
 from switch_env.specs import PlainSpec
 from switch_env.support import Bools, Ints, Observations, stream_from
-from switch_env.switches import Switches, observation_space, step_one
+from switch_env.switches import Switches, step_one
 
 _ONLY = np.ones(1, dtype=bool)
 
@@ -26,11 +28,13 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
     - `actions="scores"`: `Box(-1, 1, (N²,))`. The schedule is the matching with the largest total score.
 
     ## Observations
-    The queue lengths in row-major order, float32 of shape (N²,).
+    The queue lengths in row-major order, float32 of shape (N²,). `observation="features"` shows `features` of them.
 
     ## Reward
     `r(q, s) = Σ c_ij · s_ij · [q_ij > 0]`, the holding cost of the packets sent. Service comes before arrivals:
     `q' = (q − s)⁺ + A`. `info["cost"]` is `c·q` before service, and 0 from a reset.
+    In place of this `reward="service"`, "cost" pays `−info["cost"]`, and "shaped" and "long-run" pay as `ShapedReward`
+    and `LongRunReward` do.
 
     ## Buffers
     With a `buffer` B, `q' = min((q − s)⁺ + A, B)`, and `info["dropped"]` counts the excess. Each such packet adds
@@ -38,26 +42,39 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
     `info["prompt_cost"]` has `β d` in this step instead, and so the same discounted sum.
 
     ## Start
-    The scenario's start state, or `options={"queues": …}`. Arrivals depend on the seed alone, never on actions.
+    The scenario's start state, or `options={"queues": …}`. With `starts=K`, it is drawn uniformly among the states
+    with at most K packets. Starts and arrivals depend on the seed alone, never on actions.
 
     ## End
     It never terminates. `gym.make` truncates it at 1,000 slots.
 
     ## Arguments
-    `scenario` (a Scenario, a name or a TOML path), `actions`, and `render_mode` (`ansi` or `rgb_array`).
+    `scenario` (a Scenario, a name or a TOML path), `actions`, `render_mode` (`ansi` or `rgb_array`), `reward`,
+    `observation` and `starts`.
     """
 
     metadata = RENDER_METADATA
     _required_ports: int | None = None
+    reward_kind, observation_kind = "service", "queues"
+    _signals: Signals | None = None  # with the defaults
 
     def __init__(
-        self, scenario: ScenarioLike = DEFAULT, actions: str | None = None, render_mode: str | None = None
+        self,
+        scenario: ScenarioLike = DEFAULT,
+        actions: str | None = None,
+        render_mode: str | None = None,
+        reward: str = "service",
+        observation: str = "queues",
+        starts: int | None = None,
     ) -> None:
-        self._switches = Switches(scenario, 1, actions, self._required_ports)
+        self._switches = Switches(scenario, 1, actions, self._required_ports, starts)
+        self._switches.meter, signals = new_meter(), Signals(self._switches, reward, observation)
+        if (reward, observation) != (self.reward_kind, self.observation_kind):
+            self.reward_kind, self.observation_kind, self._signals = reward, observation, signals
         self.scenario = self._switches.scenario
         self.render_mode = check_render_mode(render_mode)
         self.action_space = self._switches.actions.space
-        self.observation_space = observation_space(self.scenario)
+        self.observation_space = signals.space
         indexed = self._switches.actions.kind == "permutation"
         self._table = permutations(self.scenario.ports) if indexed else np.empty((0, 0), dtype=np.int64)
         self._size = self.scenario.ports**2
@@ -86,7 +103,8 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
             self._source = self._np_random
         self._switches.restart(_ONLY, queues)
         self._switches.last = None
-        return self._switches.queues[0].astype(np.float32), self._info(0.0, 0.0)
+        observation = self._switches.queues[0].astype(np.float32)
+        return self._signals.show(observation) if self._signals else observation, self._info(0.0, 0.0)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Serve, then let packets arrive."""
@@ -100,9 +118,16 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
             self._switches.streams[0] = stream_from(self._source)
         owed = float(self._switches.owed()[0]) if self._switches.dropped.size else 0.0
         observation = np.empty(self._size, np.float32)
+        before = self._switches.queues.copy() if self._signals else self._switches.queues
         reward, cost = step_one(self._switches.plain, table, row, observation)
         self._switches.last = table, row
-        return observation, reward, False, False, self._info(cost, owed)
+        info = self._info(cost, owed)
+        if self._switches.meter:
+            self._switches.meter.add(1)
+        if self._signals:
+            reward = self._signals.pay(reward, info, self._switches, before, _ONLY).item()
+            observation = self._signals.show(observation)
+        return observation, reward, False, False, info
 
     def _info(self, holding: float, owed: float) -> dict[str, Any]:
         if not self._switches.dropped.size:

@@ -14,6 +14,7 @@ import numpy as np
 from switch_env.scenario import port_loads
 from switch_env.support import Floats, Observations, inline, kernel
 
+STRENGTH = 1.0  # the default k
 _ORDERS = 32  # of the ports, that prices are averaged over
 
 

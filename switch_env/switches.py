@@ -9,6 +9,7 @@ from gymnasium import spaces
 from switch_env.actions import make_actions, maximal_schedules
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.dynamics import Buffers, compile_buffers, drop_excess, holding_cost, run_slot
+from switch_env.meter import Meter
 from switch_env.scenario import Scenario
 from switch_env.support import (
     MAX_ENV_QUEUES,
@@ -23,6 +24,7 @@ from switch_env.support import (
     as_state,
     as_states,
     brief,
+    draw,
     inline,
     kernel,
     stack_ints,
@@ -31,6 +33,8 @@ from switch_env.support import (
     whole_number,
 )
 from switch_env.traffic import CLOCK, Traffic, as_small, compile_traffic, is_small, new_memory
+
+_MOST_DRAWN = 10**6
 
 
 def observation_space(scenario: Scenario) -> spaces.Space[Any]:
@@ -75,12 +79,24 @@ class Switches:
     pinned: Ints | None = None  # where set, every reset begins here, whatever options a wrapper passes on or drops
     last: tuple[Ints, Any] | None = None  # a table of schedules, and the rows of it that the last step served
 
-    def __init__(self, scenario: ScenarioLike, count: int, actions: str | None, required_ports: int | None) -> None:
+    starts: int | None = None  # where set, episodes begin uniformly among the states with at most this many packets
+    meter: Meter | None = None
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        count: int,
+        actions: str | None,
+        required_ports: int | None,
+        starts: int | None = None,
+    ) -> None:
         self.scenario = Scenario.from_dict(scenario) if isinstance(scenario, Mapping) else get_scenario(scenario)
         ports = self.scenario.ports
         if required_ports not in (None, ports):
             raise SwitchError(f"This env is for {required_ports} ports, but the scenario has {ports}; use Switch-v0.")
         count = whole_number("num_envs", count, 1, min(MAX_ENVS, MAX_ENV_QUEUES // ports**2))
+        if starts is not None:
+            self.starts = whole_number("starts", starts, 0, min(self.scenario.buffer or (_MOST_DRAWN,)))
         self.actions = make_actions(actions, ports)
         self.queues = np.tile(np.array(self.scenario.start, dtype=np.int64), (count, 1))
         self.streams = np.zeros(count, dtype=np.uint64)
@@ -103,14 +119,16 @@ class Switches:
         vars(self).update({"dropped": np.zeros((len(state["queues"]), 0), dtype=np.int64)} | state)
         self._gather()
 
-    def start_from(self, options: Mapping[str, Any] | None, allowed: tuple[str, ...]) -> Ints:
-        """The queues that a reset with these options starts from, shape (N²,) or (count, N²)."""
+    def start_from(self, options: Mapping[str, Any] | None, allowed: tuple[str, ...]) -> Ints | None:
+        """The queues that a reset with these options starts from, shape (N²,) or (count, N²); or None to draw them."""
         if self.pinned is not None:
             return self.pinned
         options = options or {}
         for key in options:
             if key not in allowed:
                 raise unknown("reset option", key, allowed)
+        if self.starts is not None and "queues" not in options:
+            return None
         given, ports = options.get("queues", self.scenario.start), self.scenario.ports
         queues, single = as_states(given, ports, "queues")
         if not single and len(queues) != len(self.queues):
@@ -148,13 +166,32 @@ class Switches:
             raise SwitchError("Action masks are for permutation actions; scores have none.")
         return maximal_schedules(self.queues, self.scenario.ports)
 
-    def restart(self, which: Bools, queues: Ints) -> None:
+    def restart(self, which: Bools, queues: Ints | None) -> None:
         """Begin an episode. Traffic goes on where it was, but a trace that has ended starts over."""
-        self.queues[which] = queues if queues.ndim == 1 else queues[which]
+        if queues is None:
+            _draw_starts(self.starts or 0, which, self.streams, self.queues)
+        else:
+            self.queues[which] = queues if queues.ndim == 1 else queues[which]
         if self.scenario.buffer:
             self.dropped[which] = 0
         if self.scenario.trace:
             self.memory[which & (self.memory[:, CLOCK] >= self.scenario.trace.slots)] = 0
+
+
+@kernel
+def _draw_starts(packets: int, which: Bools, streams: Streams, queues: Ints) -> None:
+    """A state is an order of the packets and N² dividers. Packets after the last divider are left out."""
+    for index in range(len(queues)):
+        if which[index]:
+            left = packets
+            for queue in range(queues.shape[1]):
+                queues[index, queue], dividers = 0, queues.shape[1] - queue
+                while True:
+                    streams[index], value = draw(streams[index])
+                    if value % (left + dividers) >= left:
+                        break
+                    queues[index, queue] += 1
+                    left -= 1
 
 
 @inline

@@ -10,7 +10,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from switch_env.catalog import DEFAULT, ScenarioLike
+from switch_env.meter import new_meter
 from switch_env.rendering import RENDER_METADATA, check_render_mode, render
+from switch_env.signals import Signals
 from switch_env.specs import PlainSpec
 from switch_env.support import (
     MAX_SLOTS,
@@ -23,7 +25,7 @@ from switch_env.support import (
     unknown,
     whole_number,
 )
-from switch_env.switches import Episodes, Steps, Switches, observation_space, step_all
+from switch_env.switches import Episodes, Steps, Switches, step_all
 
 EPISODE_SLOTS = 1000
 
@@ -36,10 +38,13 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
     `autoreset_mode` also takes Gymnasium's SAME_STEP, where the last slot's cost is in `info["final_info"]`, and
     DISABLED.
     `reset` takes the options `queues` (one state, or one for each env) and Gymnasium's `reset_mask`.
+    Under `reward="long-run"` the envs pool their estimate of the loads, so their rewards differ from a scalar env's.
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     _required_ports: int | None = None
+    reward_kind, observation_kind = "service", "queues"
+    _signals: Signals | None = None  # with the defaults
 
     def __init__(
         self,
@@ -49,12 +54,18 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = EPISODE_SLOTS,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        reward: str = "service",
+        observation: str = "queues",
+        starts: int | None = None,
     ) -> None:
         modes = {key: mode for mode in AutoresetMode for key in (mode, mode.value, mode.name)}
         if autoreset_mode not in modes:
             raise unknown("autoreset mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.metadata = self.metadata | {"autoreset_mode": modes[autoreset_mode]}
-        self._switches = Switches(scenario, num_envs, actions, self._required_ports)
+        self._switches = Switches(scenario, num_envs, actions, self._required_ports, starts)
+        self._switches.meter, signals = new_meter(), Signals(self._switches, reward, observation)
+        if (reward, observation) != (self.reward_kind, self.observation_kind):
+            self.reward_kind, self.observation_kind, self._signals = reward, observation, signals
         self.scenario = self._switches.scenario
         self.num_envs = len(self._switches.queues)
         self.render_mode = check_render_mode(render_mode)
@@ -63,12 +74,12 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
             MAX_SLOTS if endless else whole_number("max_episode_steps", max_episode_steps, 1, MAX_SLOTS)
         )
         self.single_action_space = self._switches.actions.space
-        self.single_observation_space = observation_space(self.scenario)
+        self.single_observation_space = signals.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._elapsed = np.zeros(self.num_envs, dtype=np.int64)
         self._ended = np.zeros(self.num_envs, dtype=bool)
-        self._start = np.array(self.scenario.start, dtype=np.int64)
+        self._start = np.array(self.scenario.start, dtype=np.int64) if starts is None else None
         self._ready, self._source = False, self._np_random  # the generator that the arrivals were seeded from
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -95,7 +106,11 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
             self._seed(seed, which)
         self._restart(which, queues)
         nobody = np.zeros(self.num_envs, dtype=bool)
-        return self._switches.queues.astype(np.float32), _masked(self._figures(np.zeros(self.num_envs), 0.0), nobody)
+        return self._shown(slice(None)), _masked(self._figures(np.zeros(self.num_envs), 0.0), nobody)
+
+    def _shown(self, which: Bools | slice) -> Observations:
+        queues = self._switches.queues[which].astype(np.float32)
+        return self._signals.show(queues) if self._signals else queues
 
     def _figures(self, holding: Floats, owed: Any) -> dict[str, Any]:
         if not self._switches.dropped.size:
@@ -118,7 +133,7 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
                 self._switches.seed(index, self.np_random)
         self._ready, self._source = True, self._np_random
 
-    def _restart(self, which: Bools, queues: Ints) -> None:
+    def _restart(self, which: Bools, queues: Ints | None) -> None:
         self._switches.restart(which, queues)
         self._elapsed[which] = 0
         self._ended[which] = False
@@ -139,15 +154,22 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
         bounded = self._switches.dropped.size
         owed = self._switches.owed() if bounded else 0.0
         episodes = Episodes(self.max_episode_steps, self._elapsed, self._ended)
-        if step_all(self._switches.batch, table, rows, episodes, Steps(observations, rewards, costs, stepped)):
-            observations[~stepped] = self._start
+        before = self._switches.queues.copy() if self._signals else self._switches.queues
+        resting = step_all(self._switches.batch, table, rows, episodes, Steps(observations, rewards, costs, stepped))
+        if self._switches.meter:
+            self._switches.meter.add(count - resting)
+        if self._signals:
+            rewards = self._signals.pay(rewards, self._figures(costs, owed), self._switches, before, stepped)
+            observations = self._signals.show(observations)
+        if resting:
             self._restart(~stepped, self._start)
+            observations[~stepped] = self._shown(~stepped)
         truncated = self._ended.copy()
         info = _masked(self._figures(costs, owed), stepped) if bounded else {"cost": costs, "_cost": stepped}
         if mode is AutoresetMode.SAME_STEP and truncated.any():
             info = _set_aside(observations, self._figures(costs, owed), truncated)
-            observations[truncated] = self._start
             self._restart(truncated, self._start)
+            observations[truncated] = self._shown(truncated)
         return observations, rewards, np.zeros(count, dtype=bool), truncated, info
 
     def render(self) -> Any:

@@ -7,23 +7,16 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from switch_env.potential import Potential
+from switch_env.potential import STRENGTH, Potential
+from switch_env.signals import feature_space, features
 from switch_env.support import Observations, SwitchError, number_between
 from switch_env.switches import Switches
 
-FEATURES_PER_QUEUE = 4
-STRENGTH = 1.0
 
-
-def features(queues: Any) -> Observations:
-    """`log1p(q)`, `q > 0`, `q > 1` and `q / 20`, side by side: shape (…, N²) becomes float32 of shape (…, 4N²)."""
-    queues = np.asarray(queues, dtype=np.float32)
-    return np.concatenate([np.log(queues + 1), queues > 0, queues > 1, queues / 20], axis=-1, dtype=np.float32)
-
-
-def feature_space(raw: Any) -> gym.Space[Any]:
-    """The space of `features` over the env's own observation space."""
-    return gym.spaces.Box(features(raw.low), features(raw.high), dtype=np.float32)
+def _require_default(env: Any, keyword: str, default: str) -> None:
+    """Refuse to do again what the env's own keyword has done."""
+    if (chosen := getattr(env.unwrapped, f"{keyword}_kind", default)) != default:
+        raise SwitchError(f"The env was made with {keyword}={chosen!r}; use either that or this wrapper.")
 
 
 def _prompt_cost(info: dict[str, Any]) -> Any:
@@ -41,6 +34,7 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         self.scale = number_between("scale", scale, 0, np.inf)
         gym.utils.RecordConstructorArgs.__init__(self, scale=self.scale)
         super().__init__(env)
+        _require_default(env, "reward", "service")
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """The env's step, with the shaped reward."""
@@ -53,6 +47,7 @@ class VectorShapedReward(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], scale: float = 1.0) -> None:
         super().__init__(env)
+        _require_default(env, "reward", "service")
         self.scale = number_between("scale", scale, 0, np.inf)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -123,6 +118,7 @@ class Features(gym.ObservationWrapper[Observations, Any, Observations], gym.util
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
+        _require_default(env, "observation", "queues")
         self.observation_space = feature_space(env.observation_space)
 
     def observation(self, observation: Observations) -> Observations:
@@ -135,6 +131,7 @@ class VectorFeatures(VectorObservationWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         VectorWrapper.__init__(self, env)  # its parent refuses SAME_STEP, which `step` handles
+        _require_default(env, "observation", "queues")
         self.single_observation_space = feature_space(env.single_observation_space)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 

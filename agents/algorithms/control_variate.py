@@ -13,8 +13,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from switch_env.signals import features
 from switch_env.support import Floats, Observations
-from switch_env.wrappers import features
 
 _REFIT_SLOTS, _REFIT_STATES = 16, 128
 _MEMORY = 0.9  # of the regression, per refit

@@ -11,9 +11,9 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor, nn
 
 from agents.networks import action_network
+from switch_env.potential import STRENGTH
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_ENVS, MAX_PERMUTATION_PORTS, MAX_SLOTS, MAX_STEPS, SwitchError, brief, unknown
-from switch_env.wrappers import STRENGTH
 
 Count = Annotated[int, Field(ge=1, le=10**7)]
 Positive = Annotated[float, Field(gt=0)]

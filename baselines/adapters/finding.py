@@ -15,9 +15,9 @@ from baselines.adapters.stacks import below, is_a, layers, local, normalised, pl
 from baselines.adapters.views import View
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
+from switch_env.signals import feature_space, features
 from switch_env.support import SwitchError, brief
 from switch_env.switches import observation_space
-from switch_env.wrappers import feature_space, features
 
 _GIVE_ENV = "Give the env that it trained in: env=, or --env module:make."
 

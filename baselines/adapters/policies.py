@@ -197,12 +197,14 @@ class AdaptedPolicy(Policy):
         if not self._played:
             return super().player(streams, generator)
         copies, count = Copies(self._view, len(streams)), len(streams)
-        sight = copies.reset(np.tile(self._view.scenario.start, (copies.count, 1)))
-        copies.seed(np.resize(streams, copies.count))
+        sight: Any = None
         memory = None
 
         def play(queues: Ints) -> Ints:
             nonlocal sight, memory
+            if sight is None:
+                sight = copies.reset(np.resize(queues, (copies.count, queues.shape[1])))
+                copies.seed(np.resize(streams, copies.count))
             if not np.array_equal(copies.queues()[:count], queues):
                 raise changed_dynamics()
             answer, memory = self._actor.ask(sight, copies.count, memory)

@@ -5,6 +5,7 @@ Stable-Baselines3's layers are known by name, since this package never imports i
 
 import copy
 import re
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -71,16 +72,23 @@ def scenario_of(env: Any) -> Scenario:
     return scenario
 
 
-def local(env: Any) -> Any:
-    """The stack with its worker processes, which cannot be copied, replaced by an env with the same wrappers."""
+def local(env: Any, worker: Callable[[], Any] | None = None) -> Any:
+    """The stack with its worker processes, which cannot be copied, replaced by an env with the same wrappers.
+
+    `worker` makes that env. Without it, the processes are asked.
+    """
+    if worker and is_a(env, "SubprocVecEnv", "AsyncVectorEnv"):
+        return worker()
     if is_a(env, "SubprocVecEnv"):
-        return _rebuilt(env.env_method("__str__", indices=0)[0], env.get_attr("scenario", 0)[0], env.action_space)
+        scenario, shown = (env.get_attr(name, 0)[0] for name in ("scenario", "observation_kind"))
+        return _from_words(env.env_method("__str__", indices=0)[0], scenario, shown, env.action_space)
     if is_a(env, "AsyncVectorEnv"):
-        return _rebuilt(env.call("__str__")[0], env.get_attr("scenario")[0], env.single_action_space)
+        scenario, shown = (env.get_attr(name)[0] for name in ("scenario", "observation_kind"))
+        return _from_words(env.call("__str__")[0], scenario, shown, env.single_action_space)
     inside = below(env)
     if len(inside) > 1 and len({_shape(each) for each in inside}) > 1:
         raise SwitchError(f"The envs in {type(env).__name__} have different wrappers; give one of them as env.")
-    if not inside or (inner := local(inside[0])) is inside[0]:
+    if not inside or (inner := local(inside[0], worker)) is inside[0]:
         return env
     if is_passive(env) or is_a(env, "SB3VecEnv"):
         return inner
@@ -93,11 +101,18 @@ def _shape(env: Any) -> tuple[type, ...]:
     return tuple(type(layer) for layer in layers(env) if not is_passive(layer))
 
 
-def _rebuilt(description: str, scenario: Scenario, actions: gym.Space[Any]) -> Any:
+def _from_words(description: str, scenario: Scenario, observation: str, actions: gym.Space[Any]) -> Any:
     names = re.findall(r"<(\w+)(?=<)", description)
-    for name in set(names) - {*_PASSIVE, "Features", "SwitchEnv", "Switch2x2Env"}:
+    return rebuilt(names, scenario, observation, "permutation" if hasattr(actions, "n") else "scores")
+
+
+def rebuilt(names: list[str], scenario: Scenario, observation: str, actions: str) -> Any:
+    """An env that shows what one in another process does, from the class names of its layers."""
+    ours = {"Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv"}
+    for name in set(names) - _PASSIVE - ours:
         raise _out_of_reach(name)
-    return plain_env(scenario, actions, "Features" in names)
+    with_features = {"Features", "VectorFeatures"} & set(names)
+    return SwitchEnv(scenario, actions, observation="features" if with_features else observation)
 
 
 def _out_of_reach(name: str) -> SwitchError:

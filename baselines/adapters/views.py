@@ -12,8 +12,8 @@ from baselines.adapters.batches import join, stack, take
 from baselines.adapters.stacks import Base, copied, is_a, is_passive, keeps_actions, layers, local, normalised
 from switch_env.actions import maximal_schedules
 from switch_env.scenario import Scenario
+from switch_env.signals import features
 from switch_env.support import MAX_QUEUE, Ints, Streams, SwitchError
-from switch_env.wrappers import features
 
 Sight = tuple[Any, Any]  # a batch of observations, and its action masks or None
 
@@ -39,7 +39,7 @@ class View:
         self._env = pile[0]
         active = [layer for layer in pile if not is_passive(layer)]
         self.is_plain = len(active) <= 2 and all(is_a(layer, *_PLAIN) for layer in active)
-        self._with_features = len(active) == 2
+        self._with_features = len(active) == 2 or self.base.observation_kind == "features"
         self.table = Copies(self, 1)
 
     def new_copy(self, bases: list[Base]) -> Any:

@@ -21,7 +21,15 @@ from baselines.oracle.port_load import port_load_bound
 from baselines.oracle.progress import PROGRESS, reporting_to
 from baselines.oracle.regions import ACTION_NAMES, REGIONS, Structure, action_name, region, regions_of
 from baselines.oracle.solver import OptimalPolicy, Solution, can_solve, quick_bracket, solve
-from baselines.oracle.starts import Limits, optimal_start, rough_worst_gap, worst_buffered_start, worst_start
+from baselines.oracle.starts import (
+    Limits,
+    optimal_mean,
+    optimal_start,
+    rough_worst_gap,
+    starts_up_to,
+    worst_buffered_start,
+    worst_start,
+)
 
 __all__ = [
     "ACTION_NAMES",
@@ -52,6 +60,7 @@ __all__ = [
     "look_ahead_depth",
     "make_look_ahead",
     "occupy",
+    "optimal_mean",
     "optimal_start",
     "port_load_bound",
     "quick_bracket",
@@ -63,6 +72,7 @@ __all__ = [
     "rough_worst_gap",
     "share_above",
     "solve",
+    "starts_up_to",
     "switching_curves",
     "tabular",
     "why_no_oracle",

@@ -18,11 +18,11 @@ from baselines.oracle.box import Box, Table, count_states, extended
 from baselines.oracle.bracket import is_closed, tail_cut
 from baselines.oracle.fixed_point import Correction, Residual, iterate
 from baselines.oracle.planar_box import PlanarBox, after_service
-from baselines.oracle.rewards import best_reward, cost_from_value, least_cost, rounding_error
+from baselines.oracle.rewards import best_reward, cost_from_value, costs_from_values, least_cost, rounding_error
 from baselines.oracle.sizing import Growth, fits
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
-from switch_env.support import Floats
+from switch_env.support import Floats, Ints
 
 BYTES_PER_STATE = fixed_point.BYTES_PER_STATE + 24  # and under the average criterion, that of lumping
 _TELLING = 10**5  # states; the tails in a smaller box say too little, and it costs too little to matter
@@ -57,21 +57,22 @@ def occupy(
     max_work: float,
     *,
     persist: bool = False,
+    starts: Ints | None = None,
 ) -> Occupancy:
     """Grow a box until the interval is within `tolerance`, relative, or `max_memory` or `max_work` is reached.
 
     Work counts state updates. It also stops once the tails show that a limit will come first, unless it is to `persist`
-    for the narrowest interval.
+    for the narrowest interval. With `starts`, shape (B, 4), a discounted cost is the mean over those.
     """
     average = criterion == AVERAGE
-    start = (0, 0, 0, 0) if average else scenario.start
+    start = (0, 0, 0, 0) if average else scenario.start if starts is None else tuple(starts.max(axis=0).tolist())
     growth = Growth(start, BYTES_PER_STATE + average * lumping.BYTES_PER_STATE, max_memory)
     mass, cross = np.full((1, 1, 1, 1), float(average)), np.empty((0, 0, 0, 0))
     scale, work = least_cost(scenario, criterion), 0
     while True:
         box = PlanarBox(scenario, growth.caps, 1e-13 if average else tail_cut(scenario, tolerance))
         mass, cross = extended(mass, box.shape, "constant"), box.tabulate(policy, known=cross)
-        chain = (_Stationary if average else _Discounted)(box, mass, cross)
+        chain = _Stationary(box, mass, cross) if average else _Discounted(box, mass, cross, starts)
         # Sweep only as precisely as the box deserves: a rough pass shows whether it is too small.
         target, earlier = max(tolerance, 1e-2) * scale, work
         while True:
@@ -124,12 +125,25 @@ def share_above(mass: Floats, backlog: int) -> float:
 class _Discounted:
     note = "Discounted occupancy of the box {caps}; the interval bounds all that can happen outside it."
 
-    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats) -> None:
-        self._box, self._mass, self._cross = box, mass, cross
+    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats, starts: Ints | None) -> None:
+        self._box, self._mass, self._cross, self._starts = box, mass, cross, starts
         self._beta = beta = box.scenario.discount
         self._most = best_reward(box.scenario) / (1 - beta)  # no state is worth more
-        self.sweep = box.flows(mass, cross, beta, keep=False)
+        self._flow = box.flows(mass, cross, beta, keep=False)
         self.correct: Correction | None = None
+
+    def sweep(self, count: int) -> None:
+        if self._starts is None:
+            return self._flow(count)
+        for _ in range(count):
+            self._flow(1)
+            self._mass[self._box.scenario.start] -= 1  # the flow's own source
+            self._mass[tuple(self._starts.T)] += 1 / len(self._starts)
+
+    def _cost(self, value: float) -> float:
+        if self._starts is None:
+            return cost_from_value(self._box.scenario, value)
+        return float(costs_from_values(self._box.scenario, self._starts, np.array(value)).mean())
 
     def error(self, residual: Residual) -> float:
         """What an unfinished iteration adds to the width: mass yet to move is worth between 0 and the most."""
@@ -142,8 +156,8 @@ class _Discounted:
         forgone = self._most * (1 - beta) * total[0].sum() - earned
         slack = rounding_error(box.scenario)
         # Both sums are short by the residual's mass times a value in [0, most]; only lost mass can overstate them.
-        low = cost_from_value(box.scenario, self._most - forgone + residual.lost * self._most) - slack
-        high = cost_from_value(box.scenario, earned - residual.lost * self._most) + slack
+        low = self._cost(self._most - forgone + residual.lost * self._most) - slack
+        high = self._cost(earned - residual.lost * self._most) + slack
         exits = np.array(
             [abs(after_service(total[axis], scheduled[axis]) @ box.exit_chance[axis]) for axis in range(4)]
         )

@@ -112,6 +112,12 @@ def rough_worst_gap(policy: Policy, scenario: Scenario, packets: int, caps: Sequ
     return 100 * max(float(_gaps(low + high, 2 * best).max()), 0.0)
 
 
+def optimal_mean(scenario: Scenario, packets: int, max_memory: float) -> tuple[float, float]:
+    """Bounds on the mean of J* over every start with at most `packets`."""
+    low, high = _optimal_costs(scenario, packets, max_memory).mean(axis=1).tolist()
+    return low, high
+
+
 def _gaps(costs: Floats, best: Floats) -> Floats:
     return np.divide(costs - best, best, out=np.zeros(len(best)), where=best > 0)
 

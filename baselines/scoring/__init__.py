@@ -7,6 +7,7 @@ from baselines.scoring.guards import distant_guard, guarded
 from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
 from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret
+from baselines.scoring.task_scores import evaluate_task, task_optimum
 from baselines.scoring.watch import Watch, compile_kernels
 
 __all__ = [
@@ -21,10 +22,12 @@ __all__ = [
     "compile_kernels",
     "distant_guard",
     "evaluate",
+    "evaluate_task",
     "guarded",
     "is_baseline",
     "make",
     "make_request",
     "regret",
     "standard_rules",
+    "task_optimum",
 ]

@@ -62,7 +62,7 @@ def evaluate(
     request = make_request(scenario, criterion, method, slots, seed, tolerance, max_memory, regret, any_start, long_run)
     policy = resolve(policy, scenario, criterion, request.max_memory, env, deterministic)
     result = _exactly(policy, request) if request.allows_exact(policy) else _simulated(policy, request)
-    result = _against_the_optimum(_with_remarks(result, policy), request)
+    result = _against_the_optimum(with_remarks(result, policy), request)
     return with_long_run(with_any_start(result, policy, request), policy, request)
 
 
@@ -141,7 +141,8 @@ def _with_buffers(policy: Policy, request: Request) -> Evaluation:
     return min(result, _simulated(policy, request), key=lambda each: (each.high or 0) - (each.low or 0))
 
 
-def _with_remarks(result: Evaluation, policy: Policy) -> Evaluation:
+def with_remarks(result: Evaluation, policy: Policy) -> Evaluation:
+    """`result`, with what was found or assumed about the policy in its note."""
     unusual = policy.exact_obstacle and not policy.is_baseline
     remarks = [result.note, f"Not exact: {policy.exact_obstacle}." if unusual else "", policy.remark]
     return replace(result, note=" ".join(filter(None, remarks)))

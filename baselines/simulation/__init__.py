@@ -1,6 +1,13 @@
 """Costs and delays estimated by simulation, with their intervals."""
 
 from baselines.simulation.chains import Simulator
-from baselines.simulation.estimates import evaluation_streams, horizon, mean_interval, quick_cost, simulate
+from baselines.simulation.estimates import (
+    evaluation_streams,
+    horizon,
+    mean_interval,
+    quick_cost,
+    simulate,
+    simulate_starts,
+)
 
-__all__ = ["Simulator", "evaluation_streams", "horizon", "mean_interval", "quick_cost", "simulate"]
+__all__ = ["Simulator", "evaluation_streams", "horizon", "mean_interval", "quick_cost", "simulate", "simulate_starts"]

@@ -33,6 +33,7 @@ class Plan(NamedTuple):
     warm_up: int
     windows: int
     length: int
+    starts: Ints | None = None  # which the switches take in turn, in place of the scenario's
 
 
 class _Record(NamedTuple):
@@ -71,6 +72,15 @@ def simulate(
     if criterion == DISCOUNTED:
         return _discounted(policy, scenario, slots or _default_slots(scenario), run)
     return _whole_trace(policy, scenario, run) if scenario.trace else _long_run(policy, scenario, slots, run)
+
+
+def simulate_starts(policy: Policy, scenario: Scenario, starts: Ints) -> Evaluation:
+    """The mean discounted cost over these starts, shape (B, N²). Each begins the same number of episodes."""
+
+    def run(plan: Plan, discount: float) -> _Record:
+        return _run_plan(policy, scenario, plan._replace(starts=starts), 0, discount, delays=False)
+
+    return _discounted(policy, scenario, 4 * len(starts) * horizon(scenario.discount), run)
 
 
 def quick_cost(policy: Policy, scenario: Scenario) -> Evaluation:
@@ -209,6 +219,9 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
         block = np.arange(first, min(first + size, plan.chains))
         parts = np.array_split(block, min(shares, len(block)))
         simulators = [Simulator(policy, scenario, traffic, streams[:, part], discount, delays, stop) for part in parts]
+        if plan.starts is not None:
+            for part, each in zip(parts, simulators, strict=True):
+                each.chains.queues[:] = plan.starts[part % len(plan.starts)]
         run = Crew(simulators, memo, pool).run if memo else simulators[0].run
         run(plan.warm_up * plan.length)
         for part, each in zip(parts, simulators, strict=True):

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
-from switch_bench.commands import evaluate, names, report, reproduce, run, solve, sweep, train
+from switch_bench.commands import evaluate, names, report, reproduce, run, solve, suite, sweep, train
 
 __all__ = ["COMMANDS"]
 
 COMMANDS: dict[str, Callable[..., None]] = {
+    "suite": suite.suite,
     "run": run.run,
     "solve": solve.solve,
     "evaluate": evaluate.evaluate,

@@ -26,6 +26,9 @@ MaxMemory = Annotated[str, Option(metavar="SIZE", help="The exact solver's limit
 Reward = Annotated[str | None, Option(metavar="shaped|service", help="service trains on plain r(q, s).")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a setting, as in ppo.epochs=4.")]
 Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings. --set overrides it.")]
+Seeds = Annotated[str, Option(metavar="0,1,2", help="The seeds, listed or as a range such as 0-4.")]
+Workers = Annotated[int | None, Option(help="Local trials at a time.", show_default="one per core")]
+RayAddress = Annotated[str | None, Option(metavar="HOST:PORT", help="Run the trials on this Ray cluster.")]
 Algorithms = Annotated[str | None, Option(metavar="dqn,ppo", help="What to train.", show_default="all that fit")]
 
 _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {

@@ -11,7 +11,9 @@ from switch_bench.terminal import print_json, say
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The output of run, sweep, train or evaluate --out.")],
+    folder: Annotated[
+        list[Path], Argument(metavar="DIR...", help="A command's output; or several of suite's, to compare.")
+    ],
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder for the report.", show_default="DIR")] = None,
     as_json: f.Json = False,
 ) -> None:

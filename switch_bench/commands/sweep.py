@@ -20,7 +20,7 @@ def sweep(
         Option("--scenario", "--scenarios", metavar="NAME|FILE,…", help="One or more. Default: costly-cross."),
     ] = None,
     algorithms: f.Algorithms = None,
-    seeds: Annotated[str, Option(metavar="0,1,2", help="The seeds, listed or as a range such as 0-4.")] = "0,1,2",
+    seeds: f.Seeds = "0,1,2",
     steps: f.Steps = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder, or an earlier sweep's to finish it.")] = None,
     reward: f.Reward = None,
@@ -36,8 +36,8 @@ def sweep(
             show_default="4GiB",
         ),
     ] = None,
-    workers: Annotated[int | None, Option(help="Local trials at a time.", show_default="one per core")] = None,
-    ray_address: Annotated[str | None, Option(metavar="HOST:PORT", help="Run the trials on this Ray cluster.")] = None,
+    workers: f.Workers = None,
+    ray_address: f.RayAddress = None,
     as_json: f.Json = False,
 ) -> None:
     """Train scenarios × algorithms × seeds. A rerun skips finished trials; a failed one gives exit status 1."""

@@ -1,5 +1,6 @@
 """The HTML report and its figures."""
 
+from switch_bench.reports.entrants import write_comparison
 from switch_bench.reports.page import report, write_report
 
-__all__ = ["report", "write_report"]
+__all__ = ["report", "write_comparison", "write_report"]

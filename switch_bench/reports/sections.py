@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
-
-from matplotlib.figure import Figure
+from typing import Any
 
 import agents
 import baselines
@@ -13,11 +11,11 @@ from baselines.evaluation import DISCOUNTED, EXACT, StateRegret
 from baselines.oracle import decision_figure, has_structure, why_no_oracle
 from baselines.simulation import quick_cost
 from switch_bench.reports import charts
+from switch_bench.reports.layout import Block
 from switch_bench.reports.mistakes import mistakes_figure
 from switch_bench.results import (
     NONE,
     Row,
-    Table,
     by_cost,
     inside,
     label,
@@ -29,19 +27,6 @@ from switch_bench.results import (
 from switch_env import Scenario, SwitchError
 
 _REGRET_MEMORY = 2**29  # bytes; a policy that needs more is too far from the optimum for its split to matter
-
-
-class Block(NamedTuple):
-    """One headed part of the page. Its table and figure are also exported, under `name`."""
-
-    name: str
-    title: str
-    text: str = ""
-    table: Table | None = None
-    rows: Sequence[Row] = ()  # the table at full precision, for CSV
-    figure: Figure | None = None
-    lines: Sequence[str] = ()
-    commands: Sequence[str] = ()
 
 
 def scenario_blocks(scores: Mapping[str, Any], scenario: Scenario, folder: Path) -> Iterator[Block]:

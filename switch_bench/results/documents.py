@@ -93,16 +93,18 @@ def print_results(results: Results, as_json: bool, **more: Any) -> None:
         say_lines(repr(results))
 
 
-class _Stored(BaseModel):
+class Stored(BaseModel):
+    """What a reader needs of a stored document."""
+
     model_config = ConfigDict(extra="allow", allow_inf_nan=False, strict=True)
 
 
-class _Regret(_Stored):
+class _Regret(Stored):
     total: float
     by_region: dict[str, float]
 
 
-class _Row(_Stored):
+class _Row(Stored):
     policy: str
     cost: float | None
     low: float | None
@@ -114,19 +116,20 @@ class _Row(_Stored):
     regret: _Regret | None = None
 
 
-class _Scores(_Stored):
+class _Scores(Stored):
     scenario: dict[str, Any]
     criterion: str
     results: list[_Row] = Field(min_length=1)
 
 
-class _Sweep(_Stored):
+class _Sweep(Stored):
     scenarios: list[_Scores]
     summary: list[dict[str, Any]]
     failed: list[dict[str, Any]]
 
 
-def _checked(path: Path, kind: str, model: type[_Stored]) -> dict[str, Any]:
+def checked(path: Path, kind: str, model: type[Stored]) -> dict[str, Any]:
+    """A stored document that has all that `model` asks for."""
     document = read_json(path, kind)
     try:
         model.model_validate(document)
@@ -139,9 +142,9 @@ def _checked(path: Path, kind: str, model: type[_Stored]) -> dict[str, Any]:
 
 def read_results(path: Path) -> Mapping[str, Any]:
     """A results.json, or a run folder's result.json."""
-    return _checked(path, "results", _Scores)
+    return checked(path, "results", _Scores)
 
 
 def read_sweep(path: Path) -> Mapping[str, Any]:
     """A sweep.json."""
-    return _checked(path, "sweep", _Sweep)
+    return checked(path, "sweep", _Sweep)

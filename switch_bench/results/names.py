@@ -4,17 +4,18 @@ from agents.pretrained import pretrained_names
 from baselines import POLICIES
 from switch_bench.results.table import print_table, table_of
 from switch_bench.terminal import print_json, say
-from switch_env import SCENARIOS, get_scenario
+from switch_env import SCENARIOS, TASKS, get_scenario
 from switch_env.scenario import Matrix
 
 
 def show_names(as_json: bool) -> None:
-    """Print the built-in scenarios, baselines and pretrained policies."""
+    """Print the built-in scenarios, tasks, baselines and pretrained policies."""
     scenarios = [get_scenario(name) for name in SCENARIOS]
     if as_json:
         described = [scenario.to_dict() for scenario in scenarios]
         policies = [{"name": name, "description": text} for name, text in POLICIES.items()]
-        print_json({"scenarios": described, "policies": policies, "pretrained": pretrained_names()})
+        tasks = [vars(task) | {"scenario": task.scenario.name, "env_id": task.env_id} for task in TASKS.values()]
+        print_json({"scenarios": described, "policies": policies, "pretrained": pretrained_names(), "tasks": tasks})
         return
     columns = [
         ("scenario", False, list(SCENARIOS)),
@@ -26,6 +27,8 @@ def show_names(as_json: bool) -> None:
         ("arrivals", False, [str(scenario.arrivals) for scenario in scenarios]),
     ]
     print_table(table_of(columns))
+    say()
+    print_table(table_of([("task", False, list(TASKS)), ("tests", False, [task.tests for task in TASKS.values()])]))
     say()
     print_table(table_of([("policy", False, list(POLICIES)), ("picks", False, list(POLICIES.values()))]))
     say()

@@ -1,7 +1,21 @@
 """Many trials: in local processes or on Ray, with statistics over seeds."""
 
 from switch_bench.sweeps.grid import chosen_algorithms, sweep
-from switch_bench.sweeps.processes import Outcome, train_locally
+from switch_bench.sweeps.processes import Job, Outcome, explain, run_locally
+from switch_bench.sweeps.statistics import interquartile_mean
+from switch_bench.sweeps.trials import Place, parse_seeds
 from switch_bench.sweeps.warm_up import compile_ahead, solve_ahead
 
-__all__ = ["Outcome", "chosen_algorithms", "compile_ahead", "solve_ahead", "sweep", "train_locally"]
+__all__ = [
+    "Job",
+    "Outcome",
+    "Place",
+    "chosen_algorithms",
+    "compile_ahead",
+    "explain",
+    "interquartile_mean",
+    "parse_seeds",
+    "run_locally",
+    "solve_ahead",
+    "sweep",
+]

@@ -1,4 +1,4 @@
-"""Training runs as tasks on a Ray cluster. Files travel through Ray, so no disk is shared."""
+"""Trials as tasks on a Ray cluster. Files travel through Ray, so no disk is shared."""
 
 import logging
 import socket
@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from agents.storage import CHECKPOINT, SETTINGS, locked
+from agents.storage import CHECKPOINT, locked
 from switch_bench.sweeps.nodes import Files, guarded_work, pack, unpack
-from switch_bench.sweeps.processes import Outcome, explain
+from switch_bench.sweeps.processes import TRAINING, Job, Outcome, explain
 from switch_env import SwitchError
 from switch_env.support import RECORDINGS, SOLVER_MEMORY
 
@@ -33,8 +33,10 @@ def check_cluster(address: str) -> None:
         raise SwitchError(f"No Ray cluster answers at {address}: {error}. Start one, or check the address.") from error
 
 
-def train_on_ray(folders: Sequence[Path], address: str, max_memory: float | None = None) -> Iterator[Outcome]:
-    """Train each run folder on one CPU of the cluster, and yield each outcome as it comes.
+def run_on_ray(
+    folders: Sequence[Path], address: str, max_memory: float | None = None, job: Job = TRAINING
+) -> Iterator[Outcome]:
+    """Do each trial on one CPU of the cluster, and yield each outcome as it comes.
 
     Where `max_memory` is given, Ray also reserves that much for each trial.
     """
@@ -51,11 +53,13 @@ def train_on_ray(folders: Sequence[Path], address: str, max_memory: float | None
         for answer in _on_each(nodes, task):
             if isinstance(answer, str):
                 raise SwitchError(answer)
-        # Seeds of one scenario and algorithm share a parent. What fails here, its trial will report.
-        for folder in {folder.parent: folder for folder in folders}.values():
-            settings = {SETTINGS: (folder / SETTINGS).read_bytes()}
-            _on_each(nodes, task, "warm up", settings, recordings[folder], limit)
-        pending = {task.remote("train", pack(folder), recordings[folder], limit): folder for folder in folders}
+        # Trials that differ only by their seed share a parent. What fails here, its trial will report.
+        for folder in {folder.parent: folder for folder in folders if job.warm_up}.values():
+            settings = {path.name: path.read_bytes() for path in folder.glob("*.json")}
+            _on_each(nodes, task, tuple(job), True, settings, recordings[folder], limit)
+        pending = {
+            task.remote(tuple(job), False, pack(folder), recordings[folder], limit): folder for folder in folders
+        }
         while pending:
             for finished in ray.wait(list(pending), timeout=1)[0]:
                 folder = pending.pop(finished)

@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -30,11 +29,11 @@ from switch_bench.results import (
     summary_table,
     table_text,
 )
-from switch_bench.sweeps.cluster import check_cluster, train_on_ray
-from switch_bench.sweeps.processes import Outcome, train_locally
+from switch_bench.sweeps.processes import TRAINING
 from switch_bench.sweeps.statistics import summarise
+from switch_bench.sweeps.trials import Place, parse_seeds
 from switch_bench.sweeps.warm_up import compile_ahead, solve_ahead
-from switch_bench.terminal import complain, printable, progress_bars, tell
+from switch_bench.terminal import complain, progress_bars, tell
 from switch_env import Scenario, SwitchError
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.support import (
@@ -43,8 +42,6 @@ from switch_env.support import (
     new_folder,
     read_json,
     stamp,
-    usable_cores,
-    whole_number,
     write_file,
     write_json,
 )
@@ -52,7 +49,6 @@ from switch_env.support import (
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_MAX_SEEDS = 10_000
 Trials = Mapping[Path, RunSettings]
 
 
@@ -113,18 +109,6 @@ class Grid(NamedTuple):
         }
 
 
-def parse_seeds(text: str) -> list[int]:
-    """The seeds of `0,1,2` or `0-2`."""
-    seeds: list[int] = []
-    for part in text.split(","):
-        found = re.fullmatch(r"\s*(\d{1,18})(?:-(\d{1,18}))?\s*", part)
-        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
-        if not 0 < len(span) <= _MAX_SEEDS - len(seeds):
-            raise SwitchError(f"--seeds has {part!r}; give up to {_MAX_SEEDS:,} seeds, as in 0,1,2 or 0-4.")
-        seeds += span
-    return list(dict.fromkeys(seeds))
-
-
 @recorded
 def sweep(
     scenarios: ScenarioLike | Sequence[ScenarioLike] = DEFAULT,
@@ -146,10 +130,9 @@ def sweep(
     methods in each trial; where it is given, Ray also reserves it. The rest is as in `run`.
     """
     listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
-    seeds = parse_seeds(seeds if isinstance(seeds, str) else ",".join(map(str, seeds)))
+    seeds = parse_seeds(seeds)
     settings = {"criterion": criterion, **(settings or {}), **overrides}
     grid = Grid([get_scenario(each) for each in listed], algorithms, seeds, settings)  # type: ignore[arg-type]
-    workers = usable_cores() if workers is None else whole_number("--workers", workers, 1, 1024)
     limit = SOLVER_MEMORY if max_memory is None else max_memory
     scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": limit}
     for scenario in grid.scenarios:
@@ -157,8 +140,7 @@ def sweep(
     planned = grid.trials()
     folder = Path(out) if out else _default_folder(planned)
     trials = {folder / path: run for path, run in planned.items()}
-    if ray_address:
-        check_cluster(ray_address)
+    place = Place.checked(workers, ray_address, max_memory)
     _open(folder, trials, settings)
 
     with locked(folder), progress_bars() as bars:
@@ -171,9 +153,7 @@ def sweep(
         tell(f"Sweeping in {folder}: {len(pending)} of {len(trials)} trials to train")
         if pending and not ray_address:
             compile_ahead(trials[path] for path in pending)
-        for path, error in _train(pending, folder, workers, ray_address, max_memory, bars):
-            tell(f"{path.relative_to(folder)}: {'failed' if error else 'finished'}")
-            failures |= {path: error} if error else {}
+        failures |= place.run(TRAINING, pending, folder, bars)
         scored = [_scores(scenario, trials, failures, folder, scoring, bars) for scenario in grid.scenarios]
         failed = [{"path": path.relative_to(folder).as_posix(), "error": error} for path, error in failures.items()]
         document = provenance() | {"scenarios": scored, "summary": summarise(scored), "failed": failed}
@@ -232,27 +212,6 @@ def _prepare(trials: Trials, folder: Path) -> dict[Path, str]:
         except SwitchError as error:
             failures[path] = str(error)
     return failures
-
-
-def _train(
-    pending: list[Path], folder: Path, workers: int, ray_address: str | None, max_memory: float | None, bars: "Progress"
-) -> Iterator[Outcome]:
-    overall, tasks = bars.add_task("trials", total=len(pending)), {}
-
-    def show(path: Path, done: float) -> None:
-        if path not in tasks:
-            tasks[path] = bars.add_task(printable(path.relative_to(folder)), total=1)
-        bars.update(tasks[path], completed=done)
-
-    if ray_address and pending:
-        outcomes = train_on_ray(pending, ray_address, max_memory)
-    else:
-        outcomes = train_locally(pending, workers, show, max_memory or SOLVER_MEMORY)
-    for path, error in outcomes:
-        bars.advance(overall)
-        if path in tasks:
-            bars.remove_task(tasks[path])
-        yield path, error
 
 
 def _scores(

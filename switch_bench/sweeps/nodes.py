@@ -1,46 +1,47 @@
-"""What happens on a node of a Ray cluster, and how run folders travel there and back."""
+"""What happens on a node of a Ray cluster, and how trials' folders travel there and back."""
 
+import pkgutil
 import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import agents
-from agents.storage import RESULT, RunSettings
-from baselines.evaluation import DISCOUNTED
+from agents.storage import RESULT
 from switch_bench.results import inside
-from switch_bench.sweeps.processes import explain
-from switch_bench.sweeps.warm_up import compile_ahead, solve_ahead
+from switch_bench.sweeps.processes import Job, explain, run_locally
 from switch_env.support import RECORDINGS, package_versions, write_file
 
 Files = dict[str, bytes]
 
 
 def pack(folder: Path) -> Files:
-    """A run folder's files, but for its recording, which is large, never changes, and travels once for all trials."""
+    """A trial's files, but for its recording, which is large, never changes, and travels once for all trials."""
     paths = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if not path.match(RECORDINGS)}
 
 
 def unpack(files: Mapping[str, bytes], folder: Path) -> None:
-    """Write files into a run folder."""
-    for name in sorted(files, key=lambda name: name == RESULT):  # last, since it marks the run as finished
+    """Write files into a trial's folder."""
+    for name in sorted(files, key=lambda name: name == RESULT):  # last, since it marks the trial as finished
         path = inside(folder, name)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_file(path, files[name])
 
 
-def work(job: str, files: Files, recording: Files, max_memory: float) -> Files | str:
-    """Do a job on a run folder: "train" returns its files, and "warm up" fills the cache. Text says why it failed."""
+def work(
+    names: tuple[str, str | None], only_warm_up: bool, files: Files, recording: Files, max_memory: float
+) -> Files | str:
+    """Do a job, and return its folder's files; or as text, why it failed."""
+    job = Job(*names)  # it travels as a plain tuple, which a node can unpickle before it has found our packages
     with tempfile.TemporaryDirectory(prefix="switch-trial-") as name:
         try:
-            unpack(files | recording, Path(name))
-            if job == "train":
-                return pack(agents.resume(name, max_memory=max_memory))
-            run = RunSettings.read(Path(name))
-            solve_ahead(run.scenario, DISCOUNTED, max_memory)
-            compile_ahead([run])
-            return {}
+            unpack(files | recording, folder := Path(name))
+            if only_warm_up:
+                pkgutil.resolve_name(job.warm_up or "")(folder, max_memory)
+                return {}
+            # Ray reuses its workers, and what one user's code imports or breaks must not reach the next trial.
+            ((_, error),) = run_locally([folder], 1, lambda *_: None, max_memory, job)
+            return error or pack(folder)
         except Exception as error:
             return explain(error)
 

@@ -1,10 +1,11 @@
-"""Training runs side by side, each in a process of its own, so that one's crash loses no other.
+"""Trials side by side, each in a process of its own, so that one's crash loses no other.
 
 The processes are plain ones: multiprocessing's would import the caller's script again, and so run it again.
 """
 
 import json
 import os
+import pkgutil
 import signal
 import subprocess
 import sys
@@ -14,13 +15,12 @@ from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 from threading import Thread
-from typing import Any
+from typing import Any, NamedTuple
 
-import agents
 from switch_bench.terminal import ONE_THREAD, prefer_our_packages, show_warnings_briefly
 from switch_env.support import SOLVER_MEMORY, SwitchError, SwitchWarning
 
-Outcome = tuple[Path, str | None]  # a run folder, and why it failed if it did
+Outcome = tuple[Path, str | None]  # a trial's folder, and why it failed if it did
 _START = f"""
 import json, sys
 sys.path[:] = json.loads(sys.argv[1])
@@ -31,37 +31,59 @@ _work(*sys.argv[2:])
 """
 
 
+class Job(NamedTuple):
+    """What to do with each trial's folder. Functions go by "module:name", since other processes call them.
+
+    Attributes:
+        work: takes the folder, and the keywords `on_progress(done, total)` and `max_memory`.
+        warm_up: takes the folder and the memory limit, and fills a Ray node's cache for the trials beside it.
+    """
+
+    work: str
+    warm_up: str | None = None
+
+
+TRAINING = Job("agents.training:resume", "switch_bench.sweeps.warm_up:warm_up")
+
+
 def explain(error: BaseException) -> str:
     """A trial's failure in a line."""
     return str(error) if isinstance(error, SwitchError) else f"{type(error).__name__}: {error}"
 
 
-def _work(folder: str, max_memory: str) -> None:
-    """Train one run, and write a line of JSON for each share done, or for the error."""
+def _work(function: str, folder: str, max_memory: str) -> None:
+    """Do one trial, and write a line of JSON for each share done, or for the error."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends this process
-    parent = os.fdopen(os.dup(1), "w")
+    parent, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
     os.dup2(2, 1)
+    if hasattr(os, "register_at_fork"):  # or a worker that outlived its trial would keep the parent listening
+        os.register_at_fork(after_in_child=lambda: os.dup2(nowhere, parent, inheritable=False))
+    del sys.argv[1:]
     show_warnings_briefly()
     warnings.simplefilter("ignore", SwitchWarning)  # the parent has given them
+
+    def send(message: float | str) -> None:  # if the parent is killed, this fails and so ends the trial too
+        os.write(parent, f"{json.dumps(message)}\n".encode())
+
     try:
-        # If the parent is killed, the next report fails and so ends this process too.
-        agents.resume(
-            folder,
-            on_progress=lambda done, total: print(done / total, file=parent, flush=True),
-            max_memory=float(max_memory),
-        )
+        work = pkgutil.resolve_name(function)
+        work(Path(folder), on_progress=lambda done, total: send(done / total), max_memory=float(max_memory))
     except Exception as error:
         with suppress(OSError):
-            print(json.dumps(explain(error)), file=parent, flush=True)
+            send(explain(error))
         sys.exit(1)
 
 
-def train_locally(
-    folders: Sequence[Path], workers: int, on_progress: Callable[[Path, float], None], max_memory: float = SOLVER_MEMORY
+def run_locally(
+    folders: Sequence[Path],
+    workers: int,
+    on_progress: Callable[[Path, float], None],
+    max_memory: float = SOLVER_MEMORY,
+    job: Job = TRAINING,
 ) -> Generator[Outcome, None, None]:
-    """Train each run folder to its end, `workers` at a time, and yield each outcome as it comes."""
+    """Take each trial to its end, `workers` at a time, and yield each outcome as it comes."""
     waiting = list(folders)
-    search_path = json.dumps(list(map(str, sys.path)))
+    start = [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path))), job.work]
     errors: dict[Path, str] = {}
     running: dict[Path, subprocess.Popen[bytes]] = {}
     messages: SimpleQueue[tuple[Path, float | str | None]] = SimpleQueue()
@@ -77,7 +99,7 @@ def train_locally(
         while waiting or running:
             while waiting and len(running) < workers:
                 folder = waiting.pop(0)
-                command = [sys.executable, "-P", "-c", _START, search_path, str(folder), str(max_memory)]
+                command = [*start, str(folder), str(max_memory)]
                 running[folder] = subprocess.Popen(command, stdout=subprocess.PIPE, env=ONE_THREAD | os.environ)
                 Thread(target=listen, args=(folder, running[folder].stdout), daemon=True).start()
                 on_progress(folder, 0.0)

@@ -1,10 +1,12 @@
 """Work that trials share. Done once, it reaches them through the cache; left to them, all would do it at once."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from agents.storage import RunSettings
 from agents.training import compile_training
 from baselines import make
+from baselines.evaluation import DISCOUNTED
 from baselines.oracle import can_solve, solve, why_no_oracle
 from baselines.scoring import compile_kernels, make_request, standard_rules
 from switch_env.scenario import Scenario, quietly
@@ -30,3 +32,10 @@ def compile_ahead(runs: Iterable[RunSettings]) -> None:
         compile_training(run)
         for name in standard_rules(run.scenario):  # each has a kernel of its own
             make(name, run.scenario).predict(run.scenario.start)
+
+
+def warm_up(folder: Path, max_memory: float) -> None:
+    """Both, for a run folder."""
+    run = RunSettings.read(folder)
+    solve_ahead(run.scenario, DISCOUNTED, max_memory)
+    compile_ahead([run])

@@ -23,6 +23,8 @@ VERSIONS = {
     "plan": 1,
     "solution": 2,
     "paper": 1,
+    "suite": 1,
+    "trial": 1,
 }
 
 _PACKAGES = ("switch-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")

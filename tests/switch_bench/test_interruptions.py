@@ -28,7 +28,7 @@ def test_the_command_that_ctrl_c_prints_finishes_the_run(bench, monkeypatch):
         agents.resume(folders[1], on_progress=stop_halfway)
 
     with monkeypatch.context() as patch:
-        patch.setattr(benchmark, "train_locally", train_one_and_a_half)
+        patch.setattr(benchmark, "run_locally", train_one_and_a_half)
         _, *again = shlex.split(bench(*WORDS, status=130)[1].partition("Go on with: ")[2])
     (folder,) = Path("runs").iterdir()
     assert (folder / "ppo" / "checkpoint.safetensors").exists()
@@ -47,7 +47,7 @@ def test_the_command_that_ctrl_c_prints_finishes_the_run(bench, monkeypatch):
         assert "Another process" in bench(*again, status=2)[1]
     assert files() == before
 
-    monkeypatch.setattr(benchmark, "train_locally", lambda folders, *_: [(agents.resume(f), None) for f in folders])
+    monkeypatch.setattr(benchmark, "run_locally", lambda folders, *_: [(agents.resume(f), None) for f in folders])
     answer, _ = bench(*again, "--json")
     assert {"dqn", "ppo"} <= {row["policy"] for row in answer["results"]} and (folder / "report.html").exists()
     after = files()

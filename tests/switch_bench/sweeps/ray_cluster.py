@@ -95,7 +95,7 @@ ray.shutdown()
 
 def refusal(max_memory=None):
     try:
-        return list(switch_bench.sweeps.cluster.train_on_ray([], ADDRESS, max_memory))
+        return list(switch_bench.sweeps.cluster.run_on_ray([], ADDRESS, max_memory))
     except SwitchError as error:
         return str(error)
 

@@ -10,7 +10,7 @@ import pytest
 import baselines
 from agents.storage import RunSettings
 from baselines.oracle import solver
-from switch_bench.sweeps import grid
+from switch_bench.sweeps import trials
 from switch_bench.sweeps.statistics import interquartile_mean, summarise
 
 
@@ -65,14 +65,14 @@ def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench, own_pack
 def test_trials_find_the_optimum_solved_and_get_the_memory_limit(bench, monkeypatch):
     seen = []
 
-    def train(folders, workers, show, max_memory):
+    def train(folders, workers, show, max_memory, job):
         monkeypatch.setattr(solver, "_compute", None)
         solver._remembered.cache_clear()  # as in a new process
         seen.extend([max_memory, baselines.solve(RunSettings.read(folders[0]).scenario, max_memory=max_memory).method])
         raise KeyboardInterrupt
 
     fresh = 0.5 + np.random.default_rng().random() / 10  # so that no earlier test run has left it in the cache
-    monkeypatch.setattr(grid, "train_locally", train)
+    monkeypatch.setattr(trials, "run_locally", train)
     bench("sweep", "--rates", ".2,.2,.2,.2", "--discount", fresh, "--steps", 500, "--max-memory", "300MiB", status=130)
     assert seen == [300 * 2**20, "exact"]
 

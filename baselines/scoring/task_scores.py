@@ -1,0 +1,40 @@
+"""A policy's score on one of the suite's tasks."""
+
+from dataclasses import replace
+from typing import Any
+
+from baselines.evaluation import DISCOUNTED, EXACT, TOLERANCES, Evaluation
+from baselines.oracle import OptimalPolicy, occupy, optimal_mean, starts_up_to
+from baselines.scoring.catalog import resolve
+from baselines.scoring.request import AUTO_MEMORY, MAX_WORK, make_request
+from baselines.scoring.score import evaluate, with_gap, with_remarks
+from baselines.simulation import simulate_starts
+from switch_env.support import SOLVER_MEMORY
+from switch_env.tasks import Task
+
+
+def task_optimum(task: Task) -> Evaluation:
+    """What a task's gaps are measured from."""
+    if task.starts is None:
+        return evaluate("optimal", task.scenario, criterion=task.criterion)
+    low, high = optimal_mean(task.scenario, task.starts, SOLVER_MEMORY)
+    note = f"The optimum's mean over every start with at most {task.starts} packets."
+    return Evaluation("optimal", task.scenario, DISCOUNTED, (low + high) / 2, low, high, EXACT, note)
+
+
+def evaluate_task(policy: Any, task: Task, env: Any = None) -> Evaluation:
+    """`evaluate` under a task's criterion, and from its starts."""
+    if task.starts is None:
+        return evaluate(policy, task.scenario, criterion=task.criterion, env=env)
+    policy, optimum = resolve(policy, task.scenario, env=env), task_optimum(task)
+    if isinstance(policy, OptimalPolicy) and make_request(task.scenario).is_answered_by(policy.solved):
+        return with_gap(optimum, optimum)
+    starts, found = starts_up_to(task.starts, task.scenario.ports**2), []
+    if not policy.exact_obstacle:
+        limits = 10 * TOLERANCES[DISCOUNTED], AUTO_MEMORY, MAX_WORK["auto"]
+        found.append(occupy(policy, task.scenario, DISCOUNTED, *limits, starts=starts).evaluation)
+    if not found or found[0].method != EXACT:
+        found.append(simulate_starts(policy, task.scenario, starts))
+    result = with_remarks(min(found, key=lambda each: (each.high or 0) - (each.low or 0)), policy)
+    note = f"The mean over all {len(starts):,} starts with at most {task.starts} packets. {result.note}"
+    return with_gap(replace(result, note=note), optimum)

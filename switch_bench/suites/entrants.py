@@ -1,0 +1,139 @@
+"""Who enters: a baseline, one of our recipes, or a user's function with its code."""
+
+import hashlib
+import pickle
+import pkgutil
+import re
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+import baselines
+from agents.algorithms import RECIPES
+from agents.storage import POLICY, RunSettings
+from agents.training import fit
+from baselines.rules import make_rule
+from baselines.scoring import is_baseline
+from switch_bench.suites.handle import TaskHandle
+from switch_bench.suites.sources import home_of, sources
+from switch_env import SwitchError, get_scenario
+from switch_env.support import brief, unknown, write_file
+
+BASELINE, RECIPE, FUNCTION, PICKLE = "baseline", "recipe", "function", "pickle"
+CODE, _PICKLED = "entrant", "function.pickle"  # a trial's folder for the code, and a file in it
+
+
+class Entrant(NamedTuple):
+    """An entrant, as a trial can find it again.
+
+    Attributes:
+        home: the folder that a function's module is imported from.
+        code: the user's files within that, which every trial keeps a copy of.
+    """
+
+    name: str
+    kind: str
+    home: str = ""
+    code: dict[str, bytes] = {}  # noqa: RUF012
+
+    def fingerprint(self) -> str | None:
+        """Of the code."""
+        digests = [(name, hashlib.sha256(content).hexdigest()) for name, content in sorted(self.code.items())]
+        return hashlib.sha256(repr(digests).encode()).hexdigest()[:16] if digests else None
+
+    def store(self, trial: Path) -> None:
+        """Copy the code into a trial's folder."""
+        for name, content in self.code.items():
+            (trial / CODE / name).parent.mkdir(parents=True, exist_ok=True)
+            write_file(trial / CODE / name, content)
+
+
+def find_entrant(given: Any) -> Entrant:
+    """The entrant that a name or a function stands for."""
+    if callable(given):
+        return _of_function(given)
+    text = str(given)
+    if is_baseline(text):
+        make_rule(text, get_scenario(), None)  # refuses a wrong number
+        return Entrant(text, BASELINE)
+    if text in RECIPES:
+        return Entrant(text, RECIPE)
+    if found := re.fullmatch(r"(.+)\.py(?::([\w.]+))?", text):
+        path = Path(f"{found[1]}.py").resolve()
+        if not path.is_file():
+            raise SwitchError(f"There is no file {found[1]}.py. Check the path.")
+        return _imported(f"{path.stem}:{found[2] or 'train'}", path.parent)
+    if re.fullmatch(r"[\w.]+:[\w.]+", text):
+        return _imported(text, Path.cwd())
+    raise unknown("entrant", given, [*RECIPES, *baselines.POLICIES], also="; or module:function")
+
+
+def _imported(name: str, folder: Path) -> Entrant:
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))  # as `python -m` does
+    try:
+        function = _resolved(name)
+    except (Exception, SystemExit) as error:  # a user's module can raise anything
+        raise SwitchError(
+            f"Cannot import {name}: {type(error).__name__}: {error}. The module must be in this folder or on "
+            "PYTHONPATH, and define that function."
+        ) from error
+    if not callable(function):
+        raise SwitchError(f"{name} is {brief(function)}; give a function that takes a task and returns a policy.")
+    top = name.partition(":")[0].partition(".")[0]
+    home = home_of(top)
+    return Entrant(name, FUNCTION, str(home or ""), sources([top], home) if home else {})
+
+
+def _resolved(name: str) -> Any:
+    module, _, path = name.partition(":")
+    found = __import__(module, fromlist=["_"])
+    for attribute in path.split("."):
+        found = getattr(found, attribute)
+    return found
+
+
+def _of_function(function: Any) -> Entrant:
+    module, name = getattr(function, "__module__", None), getattr(function, "__qualname__", type(function).__name__)
+    importable = module != "__main__" and getattr(sys.modules.get(module or ""), name, None) is function
+    if importable and (home := home_of(top := str(module).partition(".")[0])):
+        return Entrant(f"{module}:{name}", FUNCTION, str(home), sources([top], home))
+    try:
+        pickled = cloudpickle.dumps(function)
+    except Exception as error:  # it may hold anything
+        raise SwitchError(f"Cannot send {name} to a trial: {error}. Put it in a module of its own.") from error
+    home = Path(sys.path[0] or ".").resolve()  # the script's folder, or the notebook's
+    beside = [each.name for each in pkgutil.iter_modules([str(home)]) if each.name in sys.modules]
+    return Entrant(name.rpartition(".")[2], PICKLE, str(home), sources(beside, home) | {_PICKLED: pickled})
+
+
+def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[[TaskHandle], Any]:
+    """What a trial calls. Code is imported where it was, beside its data, unless it has changed or is elsewhere."""
+    if kind == BASELINE:
+        return lambda task: name
+    if kind == RECIPE:
+        return partial(_follow_recipe, name, trial)
+    copy = (trial / CODE).resolve()
+    kept = {path: Path(home, path.relative_to(copy)) for path in copy.rglob("*.py")}
+    unchanged = all(path.is_file() and path.read_bytes() == own.read_bytes() for own, path in kept.items())
+    sys.path.insert(0, home if unchanged else str(copy))
+    function: Callable[[TaskHandle], Any] = (
+        pickle.loads((copy / _PICKLED).read_bytes()) if kind == PICKLE else _resolved(name)
+    )
+    return function
+
+
+def _follow_recipe(algorithm: str, trial: Path, task: TaskHandle) -> Any:
+    """The default recipe for as many whole rollouts as the budget allows."""
+    settings: dict[str, Any] = {"criterion": task.criterion, "steps": task.steps}
+    recipe = RunSettings.of(algorithm, task.scenario, task.seed, settings).recipe
+    if task.steps < recipe.steps_per_update:
+        raise SwitchError(f"{algorithm} needs at least {recipe.steps_per_update} steps; raise --steps.")
+    settings |= {"steps": task.steps - task.steps % recipe.steps_per_update, "envs": recipe.envs}
+    agent = fit(RunSettings.of(algorithm, task.scenario, task.seed, settings))
+    agent.save(trial / POLICY)
+    return agent
