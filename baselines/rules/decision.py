@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.policy import TIE
 from baselines.rules.rule import Definition, Switch, find_requests, looking_at, new_switch
+from baselines.rules.sparse import NOISE, Graph, match_sparse, new_graph
 from switch_env.actions import permutations
 from switch_env.matching import Workspace, match, new_workspace
 from switch_env.support import SCALE, Floats, Ints, Streams, call_at, draw, inline, kernel, pointer_to
@@ -18,11 +19,13 @@ class Scheduler(NamedTuple):
 
     address: int  # 0 where the caller writes the schedules
     by_weight: bool
+    by_age: bool
     switch: Switch
     square: Floats  # the switch's weights as (N, N)
     listed: Ints  # every schedule, where there are few
     scores: Floats
     work: Workspace
+    graph: Graph
 
 
 def new_scheduler(rule: Definition | None, parameter: float, costs: Floats) -> Scheduler:
@@ -30,8 +33,16 @@ def new_scheduler(rule: Definition | None, parameter: float, costs: Floats) -> S
     switch = new_switch(costs, parameter)
     ports = len(switch.schedule)
     listed = permutations(ports) if ports <= _LISTED_PORTS else np.empty((0, ports), dtype=np.int64)
-    scratch = switch.weights.reshape(ports, ports), listed, np.zeros(len(listed)), new_workspace(ports)
-    return Scheduler(rule.address if rule else 0, bool(rule and rule.by_weight), switch, *scratch)
+    scratch = (
+        switch.weights.reshape(ports, ports),
+        listed,
+        np.zeros(len(listed)),
+        new_workspace(ports),
+        new_graph(ports),
+    )
+    return Scheduler(
+        rule.address if rule else 0, bool(rule and rule.by_weight), bool(rule and rule.by_age), switch, *scratch
+    )
 
 
 @inline
@@ -49,6 +60,9 @@ def decide(scheduler: Scheduler, ports: int, view: Any, stream: np.uint64, sched
         return stream
     if ports <= _LISTED_PORTS:
         return _best_listed(scheduler, ports, stream, schedule)
+    done, stream = match_sparse(scheduler.switch.weights, scheduler.graph, stream, schedule)
+    if done:
+        return stream
     return _best_assignment(scheduler.switch.weights, scheduler.square, scheduler.work, stream, schedule)
 
 
@@ -86,7 +100,7 @@ def _best_assignment(weights: Floats, square: Floats, work: Workspace, stream: n
         top = 1.0
     for output in range(len(work.prices)):  # last slot's prices are a good start, unless the weights have collapsed
         work.prices[output] = min(max(work.prices[output], -top), top)
-    noise = top * 1e-11 / SCALE
+    noise = top * NOISE / SCALE
     for index in range(len(weights)):
         stream, value = draw(stream)
         weights[index] += value * noise
@@ -95,9 +109,13 @@ def _best_assignment(weights: Floats, square: Floats, work: Workspace, stream: n
 
 
 @kernel
-def decide_each(scheduler: Scheduler, queues: Ints, pointers: Ints, streams: Streams, schedules: Ints) -> None:
-    """`decide` for a batch of switches, shape (B, N²)."""
+def decide_each(
+    scheduler: Scheduler, queues: Ints, pointers: Ints, ages: Ints, streams: Streams, schedules: Ints
+) -> None:
+    """`decide` for a batch of switches, shape (B, N²). Only a rule `by_age` needs `ages`, of that shape too."""
     for index in range(len(queues)):
+        for queue in range(queues.shape[1] * scheduler.by_age):
+            scheduler.switch.ages[queue] = ages[index, queue]
         if reads_requests(scheduler):
             find_requests(queues[index], scheduler.switch.sets)
         view = pointer_to(looking_at(scheduler.switch, queues[index], pointers[index], schedules[index]))

@@ -61,29 +61,40 @@ def _pick(low: int, high: int, pointer: int, at_random: bool, wide: bool, stream
     return port, stream
 
 
+@inline
+def slip(switch: Switch, iterations: int, begun: bool, stream: np.uint64) -> np.uint64:
+    """Iterations of iSLIP: from nothing, or from the matching that `switch.schedule` has `begun`."""
+    if len(switch.schedule) <= 64:  # a copy in which the upper words compile away
+        return _iterate(False, False, switch, iterations, begun, stream)
+    return _iterate(False, True, switch, iterations, begun, stream)
+
+
 @matching_rule("islip:K", "iSLIP with K iterations")
 def islip(switch: Switch, stream: np.uint64) -> np.uint64:
     """Its grant and accept pointers move past a match of the first iteration only."""
-    if len(switch.schedule) <= 64:  # a copy in which the upper words compile away
-        return _iterate(False, False, switch, stream)
-    return _iterate(False, True, switch, stream)
+    return slip(switch, int(switch.parameter), False, stream)
 
 
 @matching_rule("pim:K", "parallel iterative matching with K iterations")
 def pim(switch: Switch, stream: np.uint64) -> np.uint64:
     """It grants and accepts at random."""
-    return _iterate(True, True, switch, stream)
+    return _iterate(True, True, switch, int(switch.parameter), False, stream)
 
 
 @inline
-def _iterate(at_random: bool, wide: bool, switch: Switch, stream: np.uint64) -> np.uint64:
+def _iterate(at_random: bool, wide: bool, switch: Switch, iterations: int, begun: bool, stream: np.uint64) -> np.uint64:
     sets, pointers, schedule, ports = switch.sets, switch.pointers, switch.schedule, len(switch.schedule)
-    for port in range(ports):
-        schedule[port] = -1
     inputs_low = -1 if ports >= 64 else (1 << ports) - 1
     inputs_high = 0 if ports <= 64 or not wide else -1 if ports == 128 else (1 << (ports - 64)) - 1
     outputs_low, outputs_high = inputs_low, inputs_high
-    for iteration in range(int(switch.parameter)):
+    for port in range(ports):
+        if not begun:
+            schedule[port] = -1
+        elif schedule[port] >= 0:
+            (bit_low, bit_high), (other_low, other_high) = _only(port, wide), _only(schedule[port], wide)
+            inputs_low, inputs_high = inputs_low & ~bit_low, inputs_high & ~bit_high
+            outputs_low, outputs_high = outputs_low & ~other_low, outputs_high & ~other_high
+    for iteration in range(iterations):
         low, high, granted_low, granted_high = outputs_low, outputs_high, 0, 0
         while low | high:
             output, low, high = _take_first(low, high)

@@ -11,3 +11,8 @@ def packets(length: int) -> float:
 @weight_rule("c-max-weight", "the largest Σ c·q (C-MWS)")
 def holding(length: int, cost: float) -> float:
     return cost * length
+
+
+@weight_rule("max-weight:ALPHA", "the largest Σ q^ALPHA (Keslassy and McKeown, 2001)")
+def power(length: int, parameter: float) -> float:
+    return length**parameter if length > 1 else float(length)

@@ -1,5 +1,6 @@
 """Scheduling rules as policies."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from switch_env.scenario import Scenario
 from switch_env.support import MAX_PORTS, Floats, Ints, SwitchError, as_states, brief, whole_number
 
 _NUMBERED = "c-mu max-weight c-max-weight max-size msmw msmw-log lpf random pim:K islip:K".split()  # noqa: SIM905
+_LARGEST_PARAMETER = 10  # weights within 10⁻¹¹ of the largest tie, so higher powers could not tell short queues apart
 
 
 class Rule(Policy):
@@ -19,7 +21,7 @@ class Rule(Policy):
 
     is_baseline = True
 
-    def __init__(self, name: str, scenario: Scenario, spelling: str, parameter: int, actions: str | None) -> None:
+    def __init__(self, name: str, scenario: Scenario, spelling: str, parameter: float, actions: str | None) -> None:
         super().__init__(name, scenario.ports, actions)
         self._rule, self._parameter, self.costs = RULES[spelling], parameter, np.ravel(scenario.costs)
 
@@ -35,6 +37,10 @@ class Rule(Policy):
         """The compiled rule, with scratch for one thread."""
         return new_scheduler(self._rule, self._parameter, self.costs)
 
+    def new_memory(self, count: int) -> Ints:
+        """`Switch.pointers` in slot 0, for so many switches."""
+        return np.zeros((count, *self._rule.memory_shape(self.ports)), dtype=np.int64)
+
     def check(self, scheduler: Scheduler) -> None:
         """Refuse the decisions that a scheduler has made, if any came from a weight that is no number."""
         if scheduler.switch.faults[0]:
@@ -49,22 +55,38 @@ class Rule(Policy):
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """The rule's schedules."""
-        return self._decide(queues, generator, np.zeros((len(queues), 2, self.ports), dtype=np.int64))
+        return self._decide(queues, generator, self.new_memory(len(queues)))
 
-    def _decide(self, queues: Ints, generator: np.random.Generator | None, pointers: Ints) -> Ints:
+    def _decide(
+        self, queues: Ints, generator: np.random.Generator | None, pointers: Ints, ages: Ints | None = None
+    ) -> Ints:
         count = len(queues)
         streams = generator.integers(2**64, size=count, dtype=np.uint64) if generator else np.zeros(count, np.uint64)
         schedules = np.empty((count, self.ports), dtype=np.int64)
         scheduler = self.scheduler()
-        decide_each(scheduler, np.ascontiguousarray(queues, np.int64), pointers, streams, schedules)
+        queues = np.ascontiguousarray(queues, np.int64)
+        decide_each(scheduler, queues, pointers, queues if ages is None else ages, streams, schedules)
         self.check(scheduler)
         return schedules
 
 
-class IterativeRule(Rule):
-    """iSLIP or PIM, which may leave inputs unmatched. The simulator leaves those idle, as the hardware does."""
+class GreedyRule(Rule):
+    """A maximal matching with no memory, whose definition lists its chances."""
 
-    exact_obstacle = "it keeps pointers or leaves ports unmatched, which a table of whole schedules cannot hold"
+    def action_chances(self, queues: Ints) -> Floats:
+        """The chance of each permutation, shape (B, N!)."""
+        assert self._rule.chances
+        return self._rule.chances(queues)
+
+    def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
+        """Its schedules, completed by empty queues."""
+        return _completed(super().schedules(queues, generator))
+
+
+class IterativeRule(Rule):
+    """A rule that may keep a memory, or leave inputs unmatched. The simulator leaves those idle, as hardware does."""
+
+    exact_obstacle = "it keeps a memory or leaves ports unmatched, which a table of whole schedules cannot hold"
 
     def action_chances(self, queues: Ints) -> Floats:
         """Not defined for these rules."""
@@ -73,37 +95,82 @@ class IterativeRule(Rule):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Any, Any]:
-        """As `Policy.predict`. Pass `state` back in: it holds iSLIP's pointers.
+        """As `Policy.predict`. Pass `state` back in: it holds the rule's memory.
 
         An env's action is a whole permutation, so unmatched inputs take the unmatched outputs in order. That can send
         packets that the rule itself would not.
         """
         queues, single = as_states(observation, self.ports)
-        shape = (len(queues), 2, self.ports)
-        pointers = np.zeros(shape, dtype=np.int64) if state is None else np.array(state[0], dtype=np.int64)
-        if pointers.shape != shape or not ((pointers >= 0) & (pointers < self.ports)).all():
+        memory = self.new_memory(len(queues)) if state is None else np.array(state[0], dtype=np.int64)
+        if len(memory) != len(queues) or not self._could_remember(memory) or (memory < 0).any():
             raise SwitchError(
                 f"state is not what {self.name} returned for a batch of {len(queues)}; pass that or None."
             )
         if episode_start is not None:
-            pointers[np.asarray(episode_start, dtype=bool).reshape(-1)] = 0
-        schedules = self._decide(queues, None if deterministic else self._generator, pointers)
-        free = ~(schedules[:, :, None] == np.arange(self.ports)).any(axis=1)
-        schedules[schedules < 0] = np.nonzero(free)[1]
+            memory[np.asarray(episode_start, dtype=bool).reshape(-1)] = 0
+        schedules, memory = self._step(queues, None if deterministic else self._generator, memory)
         actions = self._actions.encode(schedules)
-        return (actions[0, ...] if single else actions), (pointers,)
+        return (actions[0, ...] if single else actions), (memory,)
+
+    def _could_remember(self, memory: Ints) -> bool:
+        return memory.shape[1:] == self._rule.memory_shape(self.ports) and bool((memory[:, :2] < self.ports).all())
+
+    def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints) -> tuple[Ints, Ints]:
+        return _completed(self._decide(queues, generator, memory)), memory
+
+
+class AgeRule(IterativeRule):
+    """A rule that weighs how long packets have waited. Its `predict` learns that from the queues of every slot."""
+
+    exact_obstacle = "it reads the packets' ages, which the queue lengths do not hold"
+
+    def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
+        """Not defined for these rules."""
+        raise SwitchError(f"{self.name} must see every slot: {self.exact_obstacle}. Use predict, with its state.")
+
+    def _could_remember(self, memory: Ints) -> bool:
+        return memory.ndim == 3 and (memory.shape[1] == self.ports**2 or not memory.any())
+
+    def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints) -> tuple[Ints, Ints]:
+        """`memory` has each waiting packet's age, oldest first and then zeros: shape (B, N², the longest queue)."""
+        ages = np.zeros((*queues.shape, queues.max() + 1), dtype=np.int64)
+        if memory.any():
+            ages[..., : memory.shape[2]] = memory[..., : ages.shape[2]]
+        ages = (ages + 1) * (np.arange(ages.shape[2]) < queues[..., None])
+        schedules = self._decide(queues, generator, self.new_memory(len(queues)), ages[..., 0].copy())
+        served = np.arange(len(queues))[:, None], np.arange(self.ports) * self.ports + schedules
+        ages[(*served, slice(-1))] = ages[(*served, slice(1, None))]
+        return schedules, ages
+
+
+def _completed(schedules: Ints) -> Ints:
+    free = ~(schedules[:, :, None] == np.arange(schedules.shape[1])).any(axis=1)
+    schedules[schedules < 0] = np.nonzero(free)[1]
+    return schedules
 
 
 def make_rule(name: str, scenario: Scenario, actions: str | None = None) -> Rule | None:
     """The registered rule of this name, or None where there is none."""
-    family = name.partition(":")[0]
-    if name in RULES and name == family:
-        spelling, parameter = name, 0
-    elif (spelling := f"{family}:K") in RULES:
-        parameter = number_in(name, f"The number of {family} iterations", 1, MAX_PORTS)
-    else:
+    family, parameter = name.partition(":")[0], 0.0
+    numbered = (spelling for spelling in RULES if spelling.startswith(f"{family}:"))
+    if not (spelling := name if name == family and name in RULES else next(numbered, None)):
         return None
-    return (Rule if RULES[spelling].by_weight else IterativeRule)(name, scenario, spelling, parameter, actions)
+    rule = RULES[spelling]
+    if ":" in spelling:
+        what = f"The number of {family} iterations"
+        parameter = _parameter_in(name) if rule.by_weight else number_in(name, what, 1, MAX_PORTS)
+    kind = AgeRule if rule.by_age else Rule if rule.by_weight else GreedyRule if rule.chances else IterativeRule
+    return kind(name, scenario, spelling, parameter, actions)
+
+
+def _parameter_in(name: str) -> float:
+    family, _, number = name.partition(":")
+    if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e-?\d+)?", number) or not 0 < float(number) <= _LARGEST_PARAMETER:
+        raise SwitchError(
+            f"The policy {brief(name)} needs a number above 0 and up to {_LARGEST_PARAMETER} after a colon, as in "
+            f"{family}:0.5."
+        )
+    return float(number)
 
 
 def number_in(name: str, what: str, low: int, high: int) -> int:

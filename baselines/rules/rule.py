@@ -20,13 +20,15 @@ class Switch(NamedTuple):
     queues: Ints  # (N²,)
     costs: Floats  # (N²,)
     parameter: float  # the number after the colon in the rule's name
-    pointers: Ints  # (2, N): the rule's own memory, 0 at first
+    pointers: Ints  # (2, N): the rule's own memory, 0 at first. (2 + N, N) for one that `keeps_queues`
     schedule: Ints  # (N,): each input's output, or -1
     weights: Floats  # (N²,)
     backlogs: Ints  # (2, N), scratch
     # (2, N, 2), sets of ports as two words: for each output the inputs that request it, and each input's grants
     sets: Ints
     faults: Ints  # (1,): set where a weight was not finite
+    ages: Ints  # (N²,): the slots that each queue's oldest packet has waited, or 0; only for a rule `by_age`
+    bids: Ints  # (N²,), scratch
 
 
 def new_switch(costs: Floats, parameter: float) -> Switch:
@@ -36,28 +38,33 @@ def new_switch(costs: Floats, parameter: float) -> Switch:
     def ints(*shape: int) -> Ints:
         return np.zeros(shape, dtype=np.int64)
 
-    scratch = np.zeros(ports**2), ints(2, ports), ints(2, ports, 2), ints(1)
+    scratch = np.zeros(ports**2), ints(2, ports), ints(2, ports, 2), ints(1), *ints(2, ports**2)
     return Switch(ints(ports**2), costs, float(parameter), ints(2, ports), ints(ports), *scratch)
 
 
 @inline
 def looking_at(switch: Switch, queues: Ints, pointers: Ints, schedule: Ints) -> Switch:
     """The same rule's view of another switch's state."""
-    costs, parameter = switch.costs, switch.parameter
-    return Switch(
-        queues, costs, parameter, pointers, schedule, switch.weights, switch.backlogs, switch.sets, switch.faults
-    )
+    scratch = switch.weights, switch.backlogs, switch.sets, switch.faults, switch.ages, switch.bids
+    return Switch(queues, switch.costs, switch.parameter, pointers, schedule, *scratch)
 
 
 @dataclass
 class Definition:
     """A registered rule."""
 
-    spelling: str  # "max-weight", or "islip:K" where it takes a whole number
+    spelling: str  # "max-weight", or "islip:K" where it takes a number
     description: str
     module: str  # where it was written
     decide: Callable[[Switch, np.uint64], np.uint64]  # takes and returns the stream of its random numbers
     by_weight: bool  # whether it writes weights for the heaviest matching; otherwise it matches from `sets`
+    by_age: bool = False  # whether it reads `ages`
+    keeps_queues: bool = False  # whether its memory has room for the queue lengths
+    chances: Callable[[Ints], Floats] | None = None  # of each permutation, for a matching rule with no memory
+
+    def memory_shape(self, ports: int) -> tuple[int, int]:
+        """That of `Switch.pointers`."""
+        return 2 + ports * self.keeps_queues, ports
 
     @functools.cached_property
     def address(self) -> int:
@@ -80,7 +87,7 @@ class Definition:
 
 
 RULES: dict[str, Definition] = {}
-POLICIES = {"optimal": "the oracle (2×2)", "look-ahead:L": "the largest reward over this slot and L more (2×2)"}
+POLICIES = {"optimal": "the oracle", "look-ahead:L": "the largest reward over this slot and L more"}
 
 
 def register(definition: Definition) -> None:
@@ -91,11 +98,14 @@ def register(definition: Definition) -> None:
     RULES[spelling], POLICIES[spelling] = definition, definition.description
 
 
-def matching_rule(spelling: str, description: str) -> Callable[[Function], Function]:
-    """Register a function `(switch, stream) → stream` that writes `switch.schedule` from the requests."""
+def matching_rule(spelling: str, description: str, **traits: Any) -> Callable[[Function], Function]:
+    """Register a function `(switch, stream) → stream` that writes `switch.schedule` from the requests.
+
+    `traits` are fields of its `Definition`.
+    """
 
     def add(decide: Function) -> Function:
-        register(Definition(spelling, description, decide.__module__, inline(decide), by_weight=False))
+        register(Definition(spelling, description, decide.__module__, inline(decide), by_weight=False, **traits))
         return decide
 
     return add

@@ -10,7 +10,8 @@ import numpy as np
 from baselines.rules.rule import Definition, Switch, register
 from switch_env.support import Function, Ints, SwitchError, brief, inline, pick, unknown
 
-FACTS = ("length", "cost", "input_backlog", "output_backlog", "longest", "ports")
+FACTS = ("length", "cost", "input_backlog", "output_backlog", "longest", "ports", "age", "parameter")
+
 _HEAVIEST = 1e300
 
 
@@ -19,20 +20,23 @@ def weight_rule(name: str, description: str | None = None) -> Callable[[Function
 
     The function is compiled, so it may use arithmetic, `math` and `if`. Its first argument is the queue's length, and
     its second the queue's cost. Others are asked for by name: `input_backlog` and `output_backlog` (the packets at the
-    queue's two ports), `longest` (the switch's longest queue) and `ports`. Ties are split at random.
+    queue's two ports), `longest` (the switch's longest queue), `ports`, `age` (the slots that the queue's oldest packet
+    has waited, or 0) and `parameter` (the number given for a name such as "powers:ALPHA"). Ties are split at random.
 
         @weight_rule("squares")
         def weight(length, cost):
             return cost * length**2
     """
-    if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+", name):
+    if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+(:[A-Z]+)?", name):
         raise SwitchError(
             f'A rule\'s name is {brief(name)}; give letters, digits and hyphens: @weight_rule("my-rule").'
         )
 
     def add(weight: Function) -> Function:
         said = description or (inspect.getdoc(weight) or "the largest total weight").partition("\n")[0]
-        register(Definition(name, said, weight.__module__ or "", _weigher(weight, _places(name, weight)), True))
+        places = _places(name, weight)
+        by_age = FACTS.index("age") in places
+        register(Definition(name, said, weight.__module__ or "", _weigher(weight, places), True, by_age))
         return weight
 
     return add
@@ -67,7 +71,8 @@ def _weigher(function: Callable[..., Any], places: tuple[int, ...]) -> Callable[
             for j in range(columns):
                 queue = np.uint64(i * columns + j)
                 at_input, at_output = (backlogs[0, i], backlogs[1, j]) if needs_backlogs else (0, 0)
-                facts = queues[queue], switch.costs[queue], at_input, at_output, longest, ports
+                length, cost, age = queues[queue], switch.costs[queue], switch.ages[queue]
+                facts = length, cost, at_input, at_output, longest, ports, age, switch.parameter
                 value: Any = np.float64(weight(*pick(facts, places)))
                 switch.weights[queue] = value
                 finite &= abs(value) < _HEAVIEST

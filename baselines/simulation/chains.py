@@ -35,7 +35,7 @@ def checked_schedules(policy: Policy, answer: Ints, count: int) -> Ints:
 
 
 class Simulator:
-    """One switch for each pair of streams, from the scenario's start state. Another thread may set `stop`."""
+    """One switch for each pair of streams, from `starts` or the scenario's. Another thread may set `stop`."""
 
     def __init__(
         self,
@@ -46,6 +46,7 @@ class Simulator:
         discount: float,
         delays: bool,
         stop: Event,
+        starts: Ints | None = None,
     ) -> None:
         count, ports = streams.shape[1], scenario.ports
         if policy.guard and policy.follows_switches():
@@ -62,13 +63,14 @@ class Simulator:
         self._guard = guard = policy.guard
         self._handover = Handover(guard.rule.scheduler(), guard.above, self.guarded) if guard else None
         self.slot, self._stop = 0, stop
+        delays |= self._scheduler.by_age
         self.ledger = new_ledger(count, ports**2, delays)
         self.chains = Chains(
-            queues=np.tile(np.array(scenario.start, dtype=np.int64), (count, 1)),
+            queues=np.tile(np.array(scenario.start, dtype=np.int64), (count, 1)) if starts is None else starts.copy(),
             arrival_streams=streams[0].copy(),
             tie_streams=streams[1].copy(),
             memory=new_memory(count, ports),
-            pointers=np.zeros((count, 2, ports), dtype=np.int64),
+            pointers=self._rule.new_memory(count) if self._rule else np.zeros((count, 2, ports), dtype=np.int64),
             schedules=np.zeros((count, ports), dtype=np.int64),
             clocks=np.zeros(count, dtype=np.int64),
             cost=np.zeros(count),
@@ -79,7 +81,7 @@ class Simulator:
         if scenario.buffer:
             tallies = np.zeros(count), np.zeros(count, dtype=np.int64), np.zeros((count, 2))
             self.drops = Drops(compile_buffers(scenario), np.zeros(ports**2, dtype=np.int64), *tallies)
-        if delays and any(scenario.start):
+        if delays and self.chains.queues.any():
             while self.ledger.counters[FREE_COUNT] < self.chains.queues.size:
                 self.ledger = enlarged(self.ledger)
             _admit_start(self.ledger, self.chains.queues)

@@ -65,3 +65,11 @@ def release(ledger: Ledger, switch: int, queue: int, slot: int) -> None:
         ends[_HEAD], pool[entry, _NEXT] = pool[entry, _NEXT], ledger.counters[FREE_LIST]
         ledger.counters[FREE_LIST] = entry
         ledger.counters[FREE_COUNT] += 1
+
+
+@inline
+def write_ages(ledger: Ledger, switch: int, slot: int, ages: Ints) -> None:
+    """How long each queue's oldest packet will have waited if it leaves in `slot`, or 0 for an empty queue."""
+    for queue in range(len(ages)):
+        entry = ledger.ends[switch, queue, _HEAD]
+        ages[queue] = (slot - ledger.pool[np.uint64(entry), _SLOT]) * (entry != 0)

@@ -35,6 +35,10 @@ class Plan(NamedTuple):
     length: int
     starts: Ints | None = None  # which the switches take in turn, in place of the scenario's
 
+    def starts_of(self, chains: Ints) -> Ints | None:
+        """Where these switches begin."""
+        return None if self.starts is None else self.starts[chains % len(self.starts)]
+
 
 class _Record(NamedTuple):
     """What a plan's measured windows showed."""
@@ -218,10 +222,10 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
     def run_block(first: int) -> list[tuple[Ints, int, int]]:
         block = np.arange(first, min(first + size, plan.chains))
         parts = np.array_split(block, min(shares, len(block)))
-        simulators = [Simulator(policy, scenario, traffic, streams[:, part], discount, delays, stop) for part in parts]
-        if plan.starts is not None:
-            for part, each in zip(parts, simulators, strict=True):
-                each.chains.queues[:] = plan.starts[part % len(plan.starts)]
+        simulators = [
+            Simulator(policy, scenario, traffic, streams[:, part], discount, delays, stop, plan.starts_of(part))
+            for part in parts
+        ]
         run = Crew(simulators, memo, pool).run if memo else simulators[0].run
         run(plan.warm_up * plan.length)
         for part, each in zip(parts, simulators, strict=True):
@@ -249,7 +253,7 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
         try:  # a user's policy stays on the user's thread
             for tallies in (pool.map if threads > 1 else map)(run_block, range(0, plan.chains, size)):
                 for tally in tallies:
-                    histogram += tally[0]
+                    histogram += tally[0][: len(histogram)]
                     total_delay, departures = total_delay + tally[1], departures + tally[2]
         finally:
             stop.set()

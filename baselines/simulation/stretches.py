@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.policy import Compiled
 from baselines.rules import Scheduler, decide, find_requests, looking_at, reads_requests, set_request
-from baselines.simulation.delays import FREE_COUNT, Ledger, admit, release
+from baselines.simulation.delays import FREE_COUNT, Ledger, admit, release, write_ages
 from baselines.simulation.tiles import UNKNOWN, Recall, follow, look_up
 from switch_env.dynamics import Buffers, drop_excess, holding_cost, run_slot
 from switch_env.support import Floats, Ints, Streams, call_at, inline, kernel, pointer_to, stack_ints, trailing_zeros
@@ -20,7 +20,7 @@ class Chains(NamedTuple):
     arrival_streams: Streams
     tie_streams: Streams
     memory: Ints
-    pointers: Ints  # (B, 2, N)
+    pointers: Ints  # (B, …): each one's `Switch.pointers`
     schedules: Ints  # (B, N)
     clocks: Ints
     cost: Floats  # Σ βᵗ c·q(t) so far
@@ -139,6 +139,8 @@ def _run_sized(
                 for port in range(ports):
                     schedule[port] = code.listed[row, port]
             else:
+                if scheduler.by_age:
+                    write_ages(ledger, switch, slot, scheduler.switch.ages)
                 tie_stream = decide(scheduler, ports, view, tie_stream, schedule)
             cost += weight * holding
             reward, arrival_stream = run_slot(

@@ -45,7 +45,7 @@ _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
     "buffer": (str, "B", "The most packets that a queue holds: one number, or one for each queue."),
     "drop_cost": (str, "D", "The charge for a dropped packet. Default: its cost / (1 - discount)."),
     "ports": (int, "N", "The size of the switch."),
-    "pattern": (str, "NAME", "uniform, diagonal, log-diagonal or quasi-diagonal."),
+    "pattern": (str, "NAME", "uniform, diagonal, log-diagonal, quasi-diagonal or corner."),
     "load": (float, "RHO", "Scale the rates so that the busiest port has this load."),
     "traffic": (Path, "FILE", "Measured traffic: matrices or a list of pairs, as text, JSON, .npy, .mtx or SNDlib."),
     "layout": (str, "NAME", "The traffic file's layout: auto, matrix, flat (a matrix a line) or pairs."),

@@ -16,8 +16,10 @@ PATTERNS: dict[str, Callable[[Ints, int], Floats]] = {
 
 
 def pattern_rates(pattern: str, ports: int, load: float) -> Floats:
-    """Rates, shape (N, N), whose every row and column sums to `load`."""
-    if not isinstance(pattern, str) or pattern not in PATTERNS:
-        raise unknown("pattern", pattern, PATTERNS)
+    """Rates, shape (N, N), whose busiest port has this `load`."""
+    if not isinstance(pattern, str) or pattern not in (*PATTERNS, "corner"):
+        raise unknown("pattern", pattern, [*PATTERNS, "corner"])
     index = np.arange(ports)
+    if pattern == "corner":  # one hot queue, the last
+        return load * np.where(np.outer(index, index) == (ports - 1) ** 2, 2 / 3, 1 / (3 * (ports - 1)))
     return load * PATTERNS[pattern]((index[None, :] - index[:, None]) % ports, ports)

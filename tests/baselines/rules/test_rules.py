@@ -17,6 +17,7 @@ from switch_env.traffic.draw import compile_traffic
 WEIGHTS = {
     "c-mu": lambda q, c: c * (q > 0),
     "max-weight": lambda q, c: q,
+    "max-weight:0.5": lambda q, c: np.sqrt(q),
     "c-max-weight": lambda q, c: c * q,
     "max-size": lambda q, c: 1.0 * (q > 0),
     "msmw": lambda q, c: 1e5 * (q > 0) + q,
@@ -106,8 +107,35 @@ def test_islip_follows_its_definition():
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("maxweight", "Did you mean 'max-weight'"), ("islip", "islip:4"), ("pim:0", "from 1")]
+    ("name", "message"),
+    [
+        ("maxweight", "Did you mean 'max-weight'"),
+        ("islip", "islip:4"),
+        ("pim:0", "from 1"),
+        ("max-weight:x", "above 0"),
+        ("qps", "qps:4"),
+    ],
 )
 def test_bad_names(name, message):
     with pytest.raises(SwitchError, match=message):
         baselines.make(name, "costly-cross")
+
+
+@pytest.mark.parametrize("ports", [5, 16, 40, 128])
+@pytest.mark.parametrize("degree", [0.3, 3, 7, 12])
+def test_sparse_and_dense_searches_find_the_heaviest_among_many_ties(ports, degree):
+    rng = np.random.default_rng(ports)
+    states = rng.integers(1, 4, size=(60, ports, ports)) * (rng.random((60, ports, ports)) < degree / ports)
+    schedules = baselines.make("max-weight", get_scenario(ports=ports, load=0.5)).schedules(states.reshape(60, -1), rng)
+    for queues, schedule in zip(states, schedules, strict=True):
+        assert sorted(schedule) == list(range(ports))
+        assert queues[range(ports), schedule].sum() == queues[linear_sum_assignment(queues, maximize=True)].sum()
+
+
+def test_ties_among_few_queues_favour_no_port():
+    ring = np.eye(6, dtype=int) + np.eye(6, k=1, dtype=int) + np.eye(6, k=-5, dtype=int)
+    star = np.pad(np.ones((6, 1), dtype=int), ((0, 0), (0, 5)))
+    policy, rng = baselines.make("max-weight", get_scenario(ports=6, load=0.5)), np.random.default_rng(0)
+    assert stats.chisquare(np.bincount(policy.schedules(np.tile(ring.ravel(), (6000, 1)), rng)[:, 0])).pvalue > 1e-3
+    winners = policy.schedules(np.tile(star.ravel(), (6000, 1)), rng).argmin(axis=1)
+    assert stats.chisquare(np.bincount(winners, minlength=6)).pvalue > 1e-3
