@@ -14,12 +14,14 @@ from agents.networks import action_network, compile_ports
 from agents.storage import read_arrays, write_arrays
 from baselines.policy import Compiled, Policy, diverged, one_hot
 from baselines.rules import Guard
+from baselines.scoring import distant_guard
 from switch_env.actions import permutations
 from switch_env.matching import best_matchings
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import Floats, Ints, SwitchError, SwitchWarning
 
 _BATCH_QUEUES = 2**14  # queues in one forward pass, so that its layers stay in the cache
+_SCORES_QUEUES = ("scores", "edges")  # the other networks score schedules
 
 
 class Agent(Policy):
@@ -41,10 +43,22 @@ class Agent(Policy):
         actions: str | None = None,
         above: int | None = None,
     ) -> None:
-        super().__init__(name, scenario.ports, actions or ("scores" if kind == "scores" else "permutation"))
-        self.scenario, self.origin = scenario, dict(origin)
+        super().__init__(
+            name,
+            scenario.ports,
+            actions or ("scores" if kind == "scores" else None if kind == "edges" else "permutation"),
+        )
+        self.scenario, self.origin, self._asked_actions = scenario, dict(origin), actions
         self._network, self._kind, self._hidden = network, kind, list(hidden)
         self.guard = None if above is None else Guard(scenario, above)
+
+    def for_scenario(self, scenario: Scenario) -> "Agent":
+        """One that trained on several sizes takes the size, rates and guard of each switch that it is put in."""
+        if not self.origin.get("any_size") or scenario == self.scenario:
+            return self
+        network = _network(self._kind, scenario, self._hidden, None, self._network.state_dict())
+        above = distant_guard(scenario) if self.guard else None
+        return Agent(self.name, network, self._kind, self._hidden, scenario, self.origin, self._asked_actions, above)
 
     def unguarded(self) -> Policy:
         """The network alone."""
@@ -59,7 +73,8 @@ class Agent(Policy):
     def _outputs(self, queues: Ints) -> Any:
         with torch.no_grad():
             pieces = torch.from_numpy(queues.astype(np.float32)).split(max(_BATCH_QUEUES // self.ports**2, 1))
-            outputs = np.concatenate([self._network(piece).numpy() for piece in pieces])
+            network = getattr(self._network, "queue_scores", self._network)
+            outputs = np.concatenate([network(piece).numpy() for piece in pieces])
         if not np.isfinite(outputs).all():
             raise diverged(self.name)
         return outputs
@@ -68,7 +83,7 @@ class Agent(Policy):
         """1 for the best action, shape (B, N!)."""
         if self.guard:
             return self.guard.action_chances(self.unguarded(), queues)
-        if self._kind == "scores":
+        if self._kind in _SCORES_QUEUES:
             return super().action_chances(queues)
         return one_hot(self._outputs(queues).argmax(axis=1), len(permutations(self.ports)))
 
@@ -76,7 +91,7 @@ class Agent(Policy):
         """The best schedules, shape (B, N)."""
         if self.guard:
             return self.guard.schedules(self.unguarded(), queues, generator)
-        if self._kind == "scores":
+        if self._kind in _SCORES_QUEUES:
             return best_matchings(self._outputs(queues).reshape(-1, self.ports, self.ports))
         return permutations(self.ports)[self._outputs(queues).argmax(axis=1)]
 
@@ -99,12 +114,20 @@ def read_agent(path: Path, name: str, actions: str | None = None) -> Agent:
     """The policy in a file that `Agent.save` wrote."""
     header, weights = read_arrays(path, "policy")
     scenario = _trained_on(header["scenario"], path)
-    with torch.random.fork_rng(devices=[]):  # loading must not disturb the caller's random numbers
-        network = action_network(header["network"], scenario, header["hidden"], header.get("reward_unit"))
-    network.load_state_dict({key: torch.from_numpy(value) for key, value in weights.items()})
+    tensors = {key: torch.from_numpy(value) for key, value in weights.items()}
+    network = _network(header["network"], scenario, header["hidden"], header.get("reward_unit"), tensors)
     return Agent(
         name, network, header["network"], header["hidden"], scenario, header["origin"], actions, header.get("guard")
     )
+
+
+def _network(
+    kind: str, scenario: Scenario, hidden: Sequence[int], reward_unit: float | None, weights: Mapping[str, Any]
+) -> nn.Module:
+    with torch.random.fork_rng(devices=[]):  # loading must not disturb the caller's random numbers
+        network = action_network(kind, scenario, hidden, reward_unit)
+    network.load_state_dict(weights)
+    return network
 
 
 def _trained_on(stored: Mapping[str, Any], path: Path) -> Scenario:

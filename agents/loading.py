@@ -10,7 +10,7 @@ import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.agent import read_agent
+from agents.agent import Agent, read_agent
 from agents.pretrained import PREFIX, pretrained_path
 from agents.storage import POLICY, RunSettings
 from baselines.adapters import as_policy
@@ -31,13 +31,13 @@ def load(
     """The policy of a run folder, a `.safetensors` policy file, "pretrained:ALGO/SCENARIO" or an SB3 `.zip`.
 
     Our own files hold no pickle, and record their scenario; `actions` sets what their `predict` returns. A `.zip` is
-    unpickled, which runs whatever code it holds, so load only one that you trust. `scenario` gives its switch's size.
-    `env` and `deterministic` are as in `baselines.evaluate`, and `vecnormalize` is a file that `VecNormalize.save`
-    wrote, which is unpickled too. These three apply to a `.zip` alone.
+    unpickled, which runs whatever code it holds, so load only one that you trust. `scenario` gives its switch's size,
+    and that of "pretrained:ppo/any-size". `env` and `deterministic` are as in `baselines.evaluate`, and `vecnormalize`
+    is a file that `VecNormalize.save` wrote, which is unpickled too. These three apply to a `.zip` alone.
     """
     name, path = str(source), Path(source)
     if name.startswith(PREFIX):
-        return read_agent(pretrained_path(name), name, actions)
+        return _sized(read_agent(pretrained_path(name), name, actions), scenario)
     if not path.exists():
         raise SwitchError(f"There is no run folder or policy file at {path}. Check the path.")
     if path.is_dir():
@@ -53,7 +53,11 @@ def load(
         return as_policy(
             model, get_scenario(scenario), name, env=env, normaliser=normaliser, deterministic=deterministic
         )
-    return read_agent(path, name, actions)
+    return _sized(read_agent(path, name, actions), scenario)
+
+
+def _sized(agent: Agent, scenario: ScenarioLike) -> Agent:
+    return agent.for_scenario(get_scenario(scenario)) if agent.origin.get("any_size") else agent
 
 
 def _archived_policy(path: Path) -> Any:

@@ -69,7 +69,7 @@ def resume(folder: str | Path, *, on_progress: Progress | None = None, max_memor
     folder, max_memory = Path(folder), number_between("max_memory", max_memory, 0, math.inf)
     run = RunSettings.read(folder)
     if read_result(folder) is None:
-        with locked(folder), _fast_torch():
+        with locked(folder), fast_torch():
             try:
                 if read_result(folder) is None:  # or another process finished it just now
                     _learn(run, folder, on_progress, max_memory)
@@ -85,7 +85,7 @@ def compile_training(run: RunSettings) -> None:
     """Load the kernels of a run's env and network, by playing one slot. The caller's generators are kept."""
     python_state, numpy_state = random.getstate(), np.random.get_state()
     try:
-        with torch.random.fork_rng(devices=[]), _fast_torch():
+        with torch.random.fork_rng(devices=[]), fast_torch():
             model = build_model(run.scenario, run.recipe, run.seed)
             env: Any = model.env
             env.step(model.predict(env.reset())[0])
@@ -98,10 +98,10 @@ def compile_training(run: RunSettings) -> None:
 
 def fit(run: RunSettings) -> Agent:
     """The policy that a run would end with, without its folder, monitor or checkpoints."""
-    with _fast_torch():
+    with fast_torch():
         model = build_model(run.scenario, run.recipe, run.seed)
         model.set_logger(Logger(None, []))
-        return _agent(run, model.learn(run.recipe.steps, log_interval=None))  # type: ignore[arg-type]
+        return _agent(run, model.learn(run.recipe.steps, _Adjuster(run.recipe), log_interval=None))  # type: ignore[arg-type]
 
 
 def _agent(run: RunSettings, model: Any) -> Agent:
@@ -124,7 +124,7 @@ def _learn(run: RunSettings, folder: Path, on_progress: Progress | None, max_mem
     model.set_logger(Logger(str(folder / EVENTS), [TensorBoardOutputFormat(str(folder / EVENTS))]))
     try:
         # The policy is saved before the monitor's last point, so that nothing in scoring can lose it.
-        callbacks = [keeper, _Exporter(agent, folder, recipe), monitor]
+        callbacks = [_Adjuster(recipe), keeper, _Exporter(agent, folder, recipe), monitor]
         model.learn(recipe.steps - model.num_timesteps, callbacks, log_interval=None, reset_num_timesteps=not saved)  # type: ignore[arg-type]
     finally:
         with suppress(OSError):
@@ -152,7 +152,7 @@ def _rewind(folder: Path, event_sizes: Mapping[str, int] | None) -> None:
 
 
 @contextmanager
-def _fast_torch() -> Iterator[None]:
+def fast_torch() -> Iterator[None]:
     """One thread, which is fastest for networks this small and keeps sums in one order; float32; no argument checks."""
     distribution = torch.distributions.Distribution
     threads, checks = torch.get_num_threads(), distribution._validate_args
@@ -176,6 +176,18 @@ class _AgentMonitor(OptimalityMonitor):
 
     def watched_policy(self) -> Policy:
         return self._agent
+
+
+class _Adjuster(BaseCallback):
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__()
+        self._recipe = recipe
+
+    def _on_rollout_start(self) -> None:
+        self._recipe.adjust(self.model)
+
+    def _on_step(self) -> bool:
+        return True
 
 
 class _Exporter(BaseCallback):

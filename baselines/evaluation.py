@@ -64,6 +64,8 @@ class Packets:
     delay_p50: int | None
     delay_p99: int | None
     throughput: float | None  # departures / arrivals
+    mean_delay_low: float | None = None  # its 95% interval in the long run, from the cost's batches
+    mean_delay_high: float | None = None
 
 
 @dataclass(frozen=True)

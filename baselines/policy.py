@@ -67,6 +67,10 @@ class Policy:
             chosen = (chances.cumsum(axis=1)[:, :-1] <= generator.random((len(queues), 1))).sum(axis=1)
         return permutations(self.ports)[chosen]
 
+    def for_scenario(self, scenario: Scenario) -> "Policy":
+        """What is scored on a scenario. A policy that suits any size fits itself to it here."""
+        return self
+
     def unguarded(self) -> "Policy":
         """The policy that acts wherever `guard` does not."""
         return self

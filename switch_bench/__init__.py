@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from switch_bench.contest import evaluate
     from switch_bench.reports import report
     from switch_bench.suites import TaskHandle, suite
-    from switch_bench.sweeps import sweep
+    from switch_bench.sweeps import loads, sweep
 
-__all__ = ["TaskHandle", "evaluate", "report", "run", "suite", "sweep"]
+__all__ = ["TaskHandle", "evaluate", "loads", "report", "run", "suite", "sweep"]
 
 # Loaded on first use, so that --help answers at once.
 _HOMES = {
@@ -18,6 +18,7 @@ _HOMES = {
     "report": "reports",
     "run": "benchmark",
     "suite": "suites",
+    "loads": "sweeps",
     "sweep": "sweeps",
     "TaskHandle": "suites",
 }

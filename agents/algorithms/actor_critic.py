@@ -14,9 +14,8 @@ from switch_env.scenario import Scenario
 class _Networks(nn.Module):
     latent_dim_pi = latent_dim_vf = 1  # unused: SB3's last layers are replaced by the identity
 
-    def __init__(self, scenario: Scenario, recipe: Recipe, tail: float) -> None:
+    def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
         super().__init__()
-        self.tail = tail
         self.actor = recipe.actor(scenario)
         self.critic = value_network(recipe.network, scenario, recipe.hidden)
 
@@ -24,24 +23,17 @@ class _Networks(nn.Module):
         return self.forward_actor(queues), self.forward_critic(queues)
 
     def forward_actor(self, queues: Tensor) -> Tensor:
-        scores: Tensor = self.actor(queues)
-        if not (tail := getattr(self, "tail", 0.0)):  # pickles of 0.1.0 lack it
-            return scores
-        return -tail * torch.log1p((scores.amax(dim=1, keepdim=True) - scores) / tail)
+        return self.actor(queues)
 
     def forward_critic(self, queues: Tensor) -> Tensor:
         return self.critic(queues)[:, None]
 
 
 class ActorCritic(ActorCriticPolicy):
-    """Takes `scenario` and `recipe` among its `policy_kwargs`.
+    """Takes `scenario` and `recipe` among its `policy_kwargs`."""
 
-    With a `tail`, an action's chance falls as that power of its distance from the best score, not exponentially. So an
-    action that was written off too early is still tried, and its score still has a gradient.
-    """
-
-    def __init__(self, *args: Any, scenario: Scenario, recipe: Recipe, tail: float = 0.0, **kwargs: Any) -> None:
-        self._design = scenario, recipe, tail
+    def __init__(self, *args: Any, scenario: Scenario, recipe: Recipe, **kwargs: Any) -> None:
+        self._design = scenario, recipe
         kwargs.update(ortho_init=False, log_std_init=-1.5)
         super().__init__(*args, **kwargs)
 

@@ -18,19 +18,23 @@ class PPORecipe(Recipe):
     epochs: Count
     gae_lambda: Share
     entropy: Annotated[float, Field(ge=0)]
+    early_entropy: Annotated[float, Field(ge=0)] = 0.0  # added to it at first; falls as the steps left, squared
     clip_range: Positive
-    tail: Annotated[float, Field(ge=0)] = 0.0  # of the chances of discrete actions; see ActorCritic. 0 is the softmax
 
     @property
     def steps_per_update(self) -> int:
         """One rollout."""
         return self.envs * self.rollout_slots
 
+    def adjust(self, model: Any) -> None:
+        """An early critic is short-sighted, and a policy that trusts it stops trying what pays only later."""
+        model.ent_coef = self.entropy + self.early_entropy * max(1 - model.num_timesteps / self.steps, 0) ** 2
+
     def build(self, scenario: Scenario, **shared: Any) -> PPO:
         """The untrained model."""
         return PPO(
             ActorCritic,
-            policy_kwargs={"scenario": scenario, "recipe": self, "tail": self.tail * (self.network != "scores")},
+            policy_kwargs={"scenario": scenario, "recipe": self},
             n_steps=self.rollout_slots,
             batch_size=min(self.batch_size, self.steps_per_update),
             n_epochs=self.epochs,

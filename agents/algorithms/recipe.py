@@ -19,10 +19,10 @@ Count = Annotated[int, Field(ge=1, le=10**7)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=4096)], ...], Field(min_length=1, max_length=8)]
-NetworkKind = Literal["flat", "workloads", "smooth", "buffers", "ports", "scores"]
+NetworkKind = Literal["flat", "workloads", "smooth", "buffers", "ports", "scores", "edges"]
 
 _SHARED_PORTS = 4  # up to here PPO chooses among the N! schedules; beyond, it gives scores
-_BY_NETWORK = ("ports", "scores", "buffers")  # the networks that have tables of their own
+_BY_NETWORK = ("ports", "scores", "buffers", "edges")  # the networks that have tables of their own
 _MIN_UPDATES = 16  # a short run uses fewer envs, so that it still has this many rollouts
 _MAX_BUFFER_BYTES = 8 * 2**30
 
@@ -85,6 +85,9 @@ class Recipe(BaseModel):
     def build(self, scenario: Scenario, **shared: Any) -> BaseAlgorithm:
         """The untrained model, given the arguments that all of SB3's share. The network that acts is named `actor`."""
         raise NotImplementedError
+
+    def adjust(self, model: Any) -> None:
+        """Set whatever follows a schedule that Stable-Baselines3 lacks, before each rollout."""
 
     def state_values(self, model: Any, queues: Tensor) -> Tensor:
         """What the model's learning targets take states to be worth, shape (B,)."""

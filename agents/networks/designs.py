@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from torch import nn
 
 from agents.networks.buffers import BufferValue
+from agents.networks.edges import EdgeWeights
 from agents.networks.flat import FlatValue
 from agents.networks.known_reward import KnownReward
 from agents.networks.ports import PortValue
@@ -28,5 +29,7 @@ def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_
     """
     if kind == "scores":
         return QueueScores(scenario, hidden).float()
+    if kind == "edges":
+        return EdgeWeights(scenario, hidden).float()
     known = None if reward_unit is None else KnownReward(scenario, reward_unit)
     return PostService(scenario, value_network(kind, scenario, hidden), kind in ("ports", "buffers"), known)

@@ -3,6 +3,8 @@
 So the largest of some bids is that of the longest queue, with ties split at random, and it says which queue that is.
 """
 
+from typing import Any
+
 import numpy as np
 
 from baselines.rules.rule import REQUESTS, Switch
@@ -12,13 +14,13 @@ _NOISE = (1 << 18) - 1 << 14
 
 
 @inline
-def bid(length: int, noise: int, port: int, output: int) -> int:
+def bid(length: int, noise: Any, port: int, output: int) -> int:
     """Positive for a non-empty queue. Lengths tie from 2³¹ on."""
     return min(length, 2**31 - 1) << 32 | noise & _NOISE | port << 7 | output
 
 
 @inline
-def redrawn(offer: int, noise: int) -> int:
+def redrawn(offer: int, noise: Any) -> int:
     """The same queue's bid with another random number."""
     return offer & ~_NOISE | noise & _NOISE
 

@@ -48,7 +48,7 @@ def greedy(switch: Switch, stream: np.uint64) -> np.uint64:
         kept = 0
         for index in range(count):
             offer = bids[np.uint64(kept)] = bids[index]
-            port, output = input_of(offer), output_of(offer)
-            kept += (schedule[port] < 0) & (schedule[input_of(at_output[output])] != np.int64(output))
+            source, target = input_of(offer), output_of(offer)
+            kept += (schedule[source] < 0) & (schedule[input_of(at_output[target])] != np.int64(target))
         count = kept
     return stream

@@ -31,9 +31,9 @@ def ilqf(switch: Switch, stream: np.uint64) -> np.uint64:
         for index in range(count):
             stream, noise = draw(stream)
             offer = bids[index]
-            port, output = input_of(offer), output_of(offer)
+            source, target = input_of(offer), output_of(offer)
             bids[np.uint64(kept)] = redrawn(offer, noise)
-            kept += (schedule[port] < 0) & (schedule[input_of(granted[output])] != np.int64(output))
+            kept += (schedule[source] < 0) & (schedule[input_of(granted[target])] != np.int64(target))
         count = kept
         if not count:
             break

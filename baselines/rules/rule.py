@@ -38,7 +38,7 @@ def new_switch(costs: Floats, parameter: float) -> Switch:
     def ints(*shape: int) -> Ints:
         return np.zeros(shape, dtype=np.int64)
 
-    scratch = np.zeros(ports**2), ints(2, ports), ints(2, ports, 2), ints(1), *ints(2, ports**2)
+    scratch = np.zeros(ports**2), ints(2, ports), ints(2, ports, 2), ints(1), ints(ports**2), ints(ports**2)
     return Switch(ints(ports**2), costs, float(parameter), ints(2, ports), ints(ports), *scratch)
 
 

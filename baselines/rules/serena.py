@@ -41,11 +41,11 @@ def merge_with_last(switch: Switch) -> None:
         last[port] += port - ports * (last[port] + port >= ports)
         owner[np.uint64(last[port])], cycle[port] = port, -1
     for first in range(ports):
-        port, gain = np.uint64(first), 0
-        while cycle[port] < 0:
-            cycle[port], row = first, np.int64(port) * ports
-            gain += queues[np.uint64(row + schedule[port])] - queues[np.uint64(row + last[port])]
-            port = np.uint64(owner[np.uint64(schedule[port])])
+        at, gain = np.uint64(first), 0
+        while cycle[at] < 0:
+            cycle[at], row = first, np.int64(at) * ports
+            gain += queues[np.uint64(row + schedule[at])] - queues[np.uint64(row + last[at])]
+            at = np.uint64(owner[np.uint64(schedule[at])])
         gains[first] = gain
     for index in range(ports):
         schedule[index] = output = schedule[index] if gains[np.uint64(cycle[index])] >= 0 else last[index]
@@ -70,6 +70,6 @@ def serena(switch: Switch, stream: np.uint64) -> np.uint64:
     accept_best(best, schedule)
     merge_with_last(switch)
     for port in range(ports):
-        row, output = switch.pointers[_LEFT + port], np.uint64(schedule[port])
-        row[output] = max(row[output] - 1, 0)
+        row, served = switch.pointers[_LEFT + port], np.uint64(schedule[port])
+        row[served] = max(row[served] - 1, 0)
     return stream

@@ -4,6 +4,7 @@ from baselines.evaluation import Regret, StateRegret
 from baselines.scoring.catalog import is_baseline, make, standard_rules
 from baselines.scoring.comparison import compare
 from baselines.scoring.guards import distant_guard, guarded
+from baselines.scoring.load_points import delay_bound, measure_point
 from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
 from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret
@@ -20,6 +21,7 @@ __all__ = [
     "all_columns",
     "compare",
     "compile_kernels",
+    "delay_bound",
     "distant_guard",
     "evaluate",
     "evaluate_task",
@@ -27,6 +29,7 @@ __all__ = [
     "is_baseline",
     "make",
     "make_request",
+    "measure_point",
     "regret",
     "standard_rules",
     "task_optimum",

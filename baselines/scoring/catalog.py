@@ -76,6 +76,6 @@ def resolve(
     """Whatever `evaluate` takes for a policy, as a Policy of the scenario's size."""
     if isinstance(policy, str):
         return make(policy, scenario, criterion=criterion, max_memory=max_memory)
-    resolved = as_policy(policy, scenario, env=env, deterministic=deterministic)
+    resolved = as_policy(policy, scenario, env=env, deterministic=deterministic).for_scenario(scenario)
     resolved.check_size(scenario)
     return resolved

@@ -62,7 +62,7 @@ def evaluate(
     request = make_request(scenario, criterion, method, slots, seed, tolerance, max_memory, regret, any_start, long_run)
     policy = resolve(policy, scenario, criterion, request.max_memory, env, deterministic)
     result = _exactly(policy, request) if request.allows_exact(policy) else _simulated(policy, request)
-    result = _against_the_optimum(with_remarks(result, policy), request)
+    result = against_the_optimum(with_remarks(result, policy), request)
     return with_long_run(with_any_start(result, policy, request), policy, request)
 
 
@@ -148,7 +148,8 @@ def with_remarks(result: Evaluation, policy: Policy) -> Evaluation:
     return replace(result, note=" ".join(filter(None, remarks)))
 
 
-def _against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
+def against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
+    """`result` with its gap, or with the reason why it has none."""
     if request.criterion == DISCOUNTED and (bracket := quick_bracket(request.scenario, request.max_memory)):
         return _against_a_bracket(result, bracket)
     if reason := request.obstacle:

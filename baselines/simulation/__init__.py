@@ -4,10 +4,20 @@ from baselines.simulation.chains import Simulator
 from baselines.simulation.estimates import (
     evaluation_streams,
     horizon,
+    long_run_slots,
     mean_interval,
     quick_cost,
     simulate,
     simulate_starts,
 )
 
-__all__ = ["Simulator", "evaluation_streams", "horizon", "mean_interval", "quick_cost", "simulate", "simulate_starts"]
+__all__ = [
+    "Simulator",
+    "evaluation_streams",
+    "horizon",
+    "long_run_slots",
+    "mean_interval",
+    "quick_cost",
+    "simulate",
+    "simulate_starts",
+]

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.policy import Policy, diverged
 from baselines.rules import Rule, below_guard, new_scheduler
-from baselines.simulation.delays import FREE_COUNT, TOTAL_DELAY, Ledger, admit, enlarged, new_ledger
+from baselines.simulation.delays import FREE_COUNT, Ledger, admit, enlarged, new_ledger
 from baselines.simulation.stretches import Chains, Drops, Handover, Stretch, run_stretch
 from baselines.simulation.tiles import Recall
 from switch_env.dynamics import compile_buffers
@@ -75,6 +75,7 @@ class Simulator:
             clocks=np.zeros(count, dtype=np.int64),
             cost=np.zeros(count),
             departures=np.zeros(count, dtype=np.int64),
+            waited=np.zeros(count, dtype=np.int64),
             scratch=np.zeros(ports + ports**2, dtype=np.int64),
         )
         self.drops = None
@@ -101,7 +102,7 @@ class Simulator:
 
     def forget(self) -> None:
         """Clear every tally, at the end of a warm-up."""
-        self.ledger.histogram[: self.slot + 2] = self.ledger.counters[TOTAL_DELAY] = 0
+        self.ledger.histogram[: self.slot + 2] = self.chains.waited[:] = 0
         self.chains.departures[:] = self.guarded[:] = self.chains.cost[:] = 0
         if self.drops:
             self.drops.packets[:] = self.drops.shares[:] = 0

@@ -9,7 +9,7 @@ from switch_env.support import Ints, inline
 MAX_DELAY = 2**20  # slots; the histogram's last bin holds this and more
 _SLOT, _COUNT, _NEXT = range(3)
 _HEAD, _TAIL = range(2)
-FREE_LIST, FREE_COUNT, TOTAL_DELAY = range(3)
+FREE_LIST, FREE_COUNT = range(2)
 
 
 class Ledger(NamedTuple):
@@ -25,7 +25,7 @@ def new_ledger(switches: int, queues: int, enabled: bool) -> Ledger:
     """A ledger with no packets and no room."""
     ends = np.zeros((switches, queues * enabled, 2), dtype=np.int64)
     histogram = np.zeros((MAX_DELAY + 1) * enabled, dtype=np.int64)
-    return Ledger(np.zeros((1, 3), dtype=np.int64), ends, np.zeros(3, dtype=np.int64), histogram)
+    return Ledger(np.zeros((1, 3), dtype=np.int64), ends, np.zeros(2, dtype=np.int64), histogram)
 
 
 def enlarged(ledger: Ledger) -> Ledger:
@@ -53,18 +53,18 @@ def admit(ledger: Ledger, switch: int, queue: int, slot: int, count: int) -> Non
 
 
 @inline
-def release(ledger: Ledger, switch: int, queue: int, slot: int) -> None:
-    """Record that a queue's oldest packet left in `slot`."""
+def release(ledger: Ledger, switch: int, queue: int, slot: int) -> int:
+    """Record that a queue's oldest packet left in `slot`, and return its delay."""
     pool, ends = ledger.pool, ledger.ends[switch, queue]
     entry = ends[_HEAD]
     delay = slot - pool[entry, _SLOT]
     ledger.histogram[min(delay, MAX_DELAY)] += 1
-    ledger.counters[TOTAL_DELAY] += delay
     pool[entry, _COUNT] -= 1
     if pool[entry, _COUNT] == 0:
         ends[_HEAD], pool[entry, _NEXT] = pool[entry, _NEXT], ledger.counters[FREE_LIST]
         ledger.counters[FREE_LIST] = entry
         ledger.counters[FREE_COUNT] += 1
+    return delay
 
 
 @inline

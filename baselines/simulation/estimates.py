@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from baselines.policy import Policy
 from baselines.rules import below_guard
 from baselines.simulation.chains import Simulator, as_rule
 from baselines.simulation.crews import Crew
-from baselines.simulation.delays import MAX_DELAY, TOTAL_DELAY
+from baselines.simulation.delays import MAX_DELAY
 from baselines.simulation.memo import MEMO_PORTS, Memo
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_SLOTS, Floats, Ints, Streams, SwitchError, new_streams, usable_cores
@@ -46,6 +47,7 @@ class _Record(NamedTuple):
     costs: Floats  # (chains, windows)
     backlogs: Ints  # (chains, windows + 1): packets waiting at each window's edge
     holding: Floats  # (chains,): c·q at the end
+    sent: Ints  # (2, chains, windows): the packets that left, and their delays summed
     packets: Packets | None
     guard_share: float | None
     drop_rate: float | None
@@ -65,9 +67,18 @@ def mean_interval(samples: Sequence[float] | Floats) -> tuple[float, float, floa
 
 
 def simulate(
-    policy: Policy, scenario: Scenario, criterion: str, slots: int | None, seed: int, delays: bool = True
+    policy: Policy,
+    scenario: Scenario,
+    criterion: str,
+    slots: int | None,
+    seed: int,
+    delays: bool = True,
+    one_run: bool = False,
 ) -> Evaluation:
-    """A policy's cost from about `slots` measured slots in all; by default as many as the switch's size allows."""
+    """A policy's cost from about `slots` measured slots in all; by default as many as the switch's size allows.
+
+    With `one_run`, a long-run cost comes from one switch, and so has the longest warm-up.
+    """
     slots = slots or policy.default_slots
 
     def run(plan: Plan, discount: float = 1.0) -> _Record:
@@ -75,7 +86,7 @@ def simulate(
 
     if criterion == DISCOUNTED:
         return _discounted(policy, scenario, slots or _default_slots(scenario), run)
-    return _whole_trace(policy, scenario, run) if scenario.trace else _long_run(policy, scenario, slots, run)
+    return _whole_trace(policy, scenario, run) if scenario.trace else _long_run(policy, scenario, slots, run, one_run)
 
 
 def simulate_starts(policy: Policy, scenario: Scenario, starts: Ints) -> Evaluation:
@@ -146,17 +157,27 @@ def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., _Record]
     return _average(policy, scenario, record.costs[:, 0] / scenario.trace.slots, note, record)
 
 
-def _long_run(policy: Policy, scenario: Scenario, slots: int | None, run: Callable[..., _Record]) -> Evaluation:
-    # A port forgets its past in a time of order 1 / (1 − load)², or of its buffers' size squared.
+def _settling(scenario: Scenario) -> float:
+    """A port forgets its past in a time of order 1 / (1 − load)², or of its buffers' size squared."""
     room = scenario.ports * max(scenario.buffer) if scenario.buffer else math.inf
-    settling = 50 * min(1 / max(1 - scenario.load, 1e-9), room) ** 2
+    return 50 * min(1 / max(1 - scenario.load, 1e-9), room) ** 2
+
+
+def long_run_slots(scenario: Scenario) -> int:
+    """The slots that a long-run cost is measured over by default."""
+    return int(_default_slots(scenario) * (1 if scenario.replay else min(max(_settling(scenario) / 250_000, 1), 8)))
+
+
+def _long_run(
+    policy: Policy, scenario: Scenario, slots: int | None, run: Callable[..., _Record], one_run: bool
+) -> Evaluation:
+    settling, slots = _settling(scenario), slots or long_run_slots(scenario)
     if scenario.replay:  # windows are whole cycles, so that they are alike
         cycle = len(scenario.replay.matrices) * scenario.replay.slots
-        plan = Plan(8, 1, 2, cycle * max((slots or _default_slots(scenario)) // (16 * cycle), 1))
+        plan = Plan(8, 1, 2, cycle * max(slots // (16 * cycle), 1))
         batches = plan.chains
     else:
-        slots = slots or int(_default_slots(scenario) * min(max(settling / 250_000, 1), 8))
-        chains = 2 ** int(math.log2(min(max(slots / max(settling, 50_000), 1), _BATCHES)))
+        chains = 1 if one_run else 2 ** int(math.log2(min(max(slots / max(settling, 50_000), 1), _BATCHES)))
         plan, batches = Plan(chains, _BATCHES // 4, _BATCHES, math.ceil(slots / (chains * _BATCHES))), _BATCHES
     record = run(plan)
     measured = plan.chains * plan.windows * plan.length
@@ -179,6 +200,10 @@ def _long_run(policy: Policy, scenario: Scenario, slots: int | None, run: Callab
         note += " The batches are still rising, as the buffers have not filled: simulate more slots."
     elif batches > plan.chains and means.std() > 0 and np.corrcoef(means[1:], means[:-1])[0, 1] > 0.5:
         note += " The batches are correlated, so the interval is too narrow: simulate more slots."
+    if record.packets and (delay := record.packets.mean_delay):
+        departures, waited = record.sent.reshape(2, batches, -1).sum(axis=2)
+        _, low, high = mean_interval(delay + (waited - delay * departures) / departures.mean())  # of a ratio
+        record = record._replace(packets=replace(record.packets, mean_delay_low=max(low, 1.0), mean_delay_high=high))
     return _average(policy, scenario, means, note, record)
 
 
@@ -219,7 +244,9 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
     costs, holding, guarded = np.empty((plan.chains, plan.windows)), np.empty(plan.chains), np.empty(plan.chains)
     backlogs, drops = np.empty((plan.chains, plan.windows + 1), dtype=np.int64), np.zeros((plan.chains, 3))
 
-    def run_block(first: int) -> list[tuple[Ints, int, int]]:
+    sent = np.empty((2, plan.chains, plan.windows), dtype=np.int64)
+
+    def run_block(first: int) -> list[Ints]:
         block = np.arange(first, min(first + size, plan.chains))
         parts = np.array_split(block, min(shares, len(block)))
         simulators = [
@@ -236,28 +263,26 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
             run(plan.length)
             for part, each in zip(parts, simulators, strict=True):
                 costs[part, window], backlogs[part, window + 1] = each.chains.cost, each.chains.queues.sum(axis=1)
-                each.chains.cost[:] = 0.0
+                sent[:, part, window] = each.chains.departures, each.chains.waited
+                each.chains.cost[:] = each.chains.departures[:] = each.chains.waited[:] = 0
         holding[block] = np.concatenate([each.chains.queues for each in simulators]) @ np.ravel(scenario.costs)
         guarded[block] = np.concatenate([each.guarded for each in simulators])
         for part, each in zip(parts, simulators, strict=True):
             if each.drops:
                 drops[part] = np.column_stack([each.drops.packets, each.drops.shares])
                 holding[part] += (1 - discount) * each.drops.owed
-        return [
-            (each.ledger.histogram, int(each.ledger.counters[TOTAL_DELAY]), int(each.chains.departures.sum()))
-            for each in simulators
-        ]
+        return [each.ledger.histogram for each in simulators]
 
-    histogram, total_delay, departures = np.zeros((MAX_DELAY + 1) * delays, dtype=np.int64), 0, 0
+    histogram = np.zeros((MAX_DELAY + 1) * delays, dtype=np.int64)
     with ThreadPoolExecutor(cores) as pool:
         try:  # a user's policy stays on the user's thread
             for tallies in (pool.map if threads > 1 else map)(run_block, range(0, plan.chains, size)):
                 for tally in tallies:
-                    histogram += tally[0][: len(histogram)]
-                    total_delay, departures = total_delay + tally[1], departures + tally[2]
+                    histogram += tally[: len(histogram)]
         finally:
             stop.set()
     # Without a warm-up, the packets of the start state count as arrivals.
+    departures, total_delay = sent.sum(axis=(1, 2)).tolist()
     dropped, lost, offered = drops.sum(axis=0).tolist()
     arrivals = departures + int(dropped + backlogs[:, -1].sum()) - (int(backlogs[:, 0].sum()) if plan.warm_up else 0)
     packets = _packets(histogram, total_delay, departures, arrivals) if delays else None
@@ -267,7 +292,7 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
     else:  # a trace is played on long after its end, so its share is of its own length, as its cost is
         measured = scenario.trace.slots if scenario.trace else slots
     guard_share = min(float(guarded.mean()) / measured, 1.0) if policy.guard else None
-    return _Record(costs, backlogs, holding, packets, guard_share, lost / offered if offered else None)
+    return _Record(costs, backlogs, holding, sent, packets, guard_share, lost / offered if offered else None)
 
 
 def _packets(histogram: Ints, total_delay: int, departures: int, arrivals: int) -> Packets:

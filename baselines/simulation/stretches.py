@@ -25,6 +25,7 @@ class Chains(NamedTuple):
     clocks: Ints
     cost: Floats  # Σ βᵗ c·q(t) so far
     departures: Ints
+    waited: Ints  # the delays of those, summed
     scratch: Ints
 
 
@@ -121,7 +122,7 @@ def _run_sized(
             find_requests(queues, scheduler.switch.sets)
         if guard is not None:
             guards_view = pointer_to(looking_at(guard.scheduler.switch, queues, chains.pointers[switch], schedule))
-        guarded, missed = 0.0, False
+        guarded, missed, waited = 0.0, False, 0
         while slot < until and not (delays and ledger.counters[FREE_COUNT] < size):
             if guard is not None and _backlog(ports, queues) > guard.above:
                 tie_stream = decide(guard.scheduler, ports, guards_view, tie_stream, schedule)
@@ -167,7 +168,7 @@ def _run_sized(
                 output = schedule[np.uint64(port)]
                 queue = port * ports + output
                 if delays:
-                    release(ledger, switch, queue, slot)
+                    waited += release(ledger, switch, queue, slot)
                 if requests:
                     set_request(scheduler.switch.sets, port, output, queues[np.uint64(queue)] > 0)
             for first in range(0, size, 64):  # few queues get packets, so find those by the bits of a word
@@ -187,6 +188,7 @@ def _run_sized(
         chains.clocks[switch] = slot
         chains.cost[switch] += cost
         chains.departures[switch] += departures
+        chains.waited[switch] += waited
         if guard is not None:
             guard.slots[switch] += guarded
         if slot < until and not missed:

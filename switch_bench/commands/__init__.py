@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from switch_bench.commands import evaluate, names, report, reproduce, run, solve, suite, sweep, train
+from switch_bench.commands import evaluate, loads, names, report, reproduce, run, solve, suite, sweep, train
 
 __all__ = ["COMMANDS"]
 
@@ -13,6 +13,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "evaluate": evaluate.evaluate,
     "train": train.train,
     "sweep": sweep.sweep,
+    "loads": loads.loads,
     "reproduce": reproduce.reproduce,
     "report": report.report,
     "list": names.list_names,

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import inspect
 import logging
+import os
 import re
 import sys
 import tomllib
@@ -26,6 +27,10 @@ MaxMemory = Annotated[str, Option(metavar="SIZE", help="The exact solver's limit
 Reward = Annotated[str | None, Option(metavar="shaped|service", help="service trains on plain r(q, s).")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a setting, as in ppo.epochs=4.")]
 Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings. --set overrides it.")]
+Scenarios = Annotated[
+    list[str] | None,
+    Option("--scenario", "--scenarios", metavar="NAME|FILE,…", help="One or more. Default: costly-cross."),
+]
 Seeds = Annotated[str, Option(metavar="0,1,2", help="The seeds, listed or as a range such as 0-4.")]
 Workers = Annotated[int | None, Option(help="Local trials at a time.", show_default="one per core")]
 RayAddress = Annotated[str | None, Option(metavar="HOST:PORT", help="Run the trials on this Ray cluster.")]
@@ -148,6 +153,19 @@ def memory_size(text: str) -> float:
     if not found or not float(found[1]):
         raise _refuse(f"--max-memory is {text!r}; give a size above 0, such as 4 (GiB) or 500MiB.")
     return float(found[1]) * 1024.0 ** "bkmgt".index(found[2] or found[3] or "g")
+
+
+def share(flag: str, text: str) -> float:
+    """0.01, from "1%" or "0.01"."""
+    found = re.fullmatch(r"\s*(\d*\.?\d+)\s*(%?)\s*", text)
+    if not found or not 0 < (value := float(found[1]) / (100 if found[2] else 1)) < 1:
+        raise _refuse(f"--{flag} is {text!r}; give a share between 0 and 1, such as 1% or 0.01.")
+    return value
+
+
+def scenario_names(given: list[str] | None) -> list[str]:
+    """Those of a flag that may be repeated, or hold several with commas between."""
+    return [part for item in given or () for part in ([item] if os.path.exists(item) else item.split(","))]
 
 
 def recipe_overrides(config: Path | None, pairs: list[str] | None, **flags: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """`switch-bench sweep`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -15,10 +14,7 @@ from switch_bench.terminal import print_json, say_lines
 @with_scenario_flags
 def sweep(
     flags: ScenarioFlags,
-    scenario: Annotated[
-        list[str] | None,
-        Option("--scenario", "--scenarios", metavar="NAME|FILE,…", help="One or more. Default: costly-cross."),
-    ] = None,
+    scenario: f.Scenarios = None,
     algorithms: f.Algorithms = None,
     seeds: f.Seeds = "0,1,2",
     steps: f.Steps = None,
@@ -41,7 +37,7 @@ def sweep(
     as_json: f.Json = False,
 ) -> None:
     """Train scenarios × algorithms × seeds. A rerun skips finished trials; a failed one gives exit status 1."""
-    names = [part for item in scenario or () for part in ([item] if os.path.exists(item) else item.split(","))]
+    names = f.scenario_names(scenario)
     results = switch_bench.sweep(
         [f.scenario_from(flags | {"scenario": name}) for name in names] or f.scenario_from(flags),
         algorithms=algorithms,

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 from agents.storage import RESULT, SETTINGS, RunSettings
 from switch_bench.reports.entrants import write_comparison
 from switch_bench.reports.layout import Block, Page
+from switch_bench.reports.load_curves import write_load_curves
 from switch_bench.reports.sections import scenario_blocks
 from switch_bench.results import (
+    LOADS,
     RESULTS,
     SUITE_FILE,
     SWEEP,
@@ -41,6 +43,8 @@ def report(folder: str | Path | Sequence[str | Path], out: str | Path | None = N
     out = check_unused(out) if out else paths[0]
     if (paths[0] / SUITE_FILE).exists():
         return write_comparison(paths, out)
+    if (paths[0] / LOADS).exists():
+        return write_load_curves(paths[0], out)
     with progress_bars() as bars:
         return write_report(paths[0], out, bars)
 
@@ -84,7 +88,7 @@ def _read(folder: Path, bars: "Progress") -> Mapping[str, Any]:
         part = scores(run.scenario, result["criterion"], rows) | {"scenario": stored["scenario"]}
         return stored | {"scenarios": [part]}
     raise SwitchError(
-        f"{folder} holds no finished results; give the folder of run, suite, sweep, train or evaluate --out."
+        f"{folder} holds no finished results; give the folder of run, suite, sweep, loads, train or evaluate --out."
     )
 
 

@@ -16,6 +16,7 @@ from switch_bench.results.documents import (
 from switch_bench.results.drawing import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, new_axes, render, save_figure
 from switch_bench.results.exports import as_csv, as_latex, as_markdown
 from switch_bench.results.folders import choose_folder, inside, slug, tensorboard_command
+from switch_bench.results.load_results import LOADS, LoadResults, loads_table, points_of, read_loads
 from switch_bench.results.names import show_names
 from switch_bench.results.plans import PLAN, check_plan, write_plan
 from switch_bench.results.rows import Scoring, score, score_rules, score_runs
@@ -51,6 +52,7 @@ __all__ = [
     "CEILING",
     "GREEN",
     "GREY",
+    "LOADS",
     "NONE",
     "ORANGE",
     "PINK",
@@ -61,6 +63,7 @@ __all__ = [
     "SUITE_FILE",
     "SWEEP",
     "Entry",
+    "LoadResults",
     "Results",
     "Row",
     "Scoring",
@@ -82,15 +85,18 @@ __all__ = [
     "interval_text",
     "label",
     "leaderboard",
+    "loads_table",
     "mean_gap",
     "new_axes",
     "oracle_bar",
+    "points_of",
     "print_regret",
     "print_results",
     "print_table",
     "provenance",
     "ranked",
     "read_entry",
+    "read_loads",
     "read_results",
     "read_sweep",
     "recorded",

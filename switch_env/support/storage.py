@@ -25,6 +25,7 @@ VERSIONS = {
     "paper": 1,
     "suite": 1,
     "trial": 1,
+    "loads": 1,
 }
 
 _PACKAGES = ("switch-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
