@@ -15,6 +15,8 @@ import baselines
 import switch_env
 
 LOAD, WARM_UP = 0.8, 1.25
+LIGHTER = ("greedy", "ilqf:4", "qps:3", "qps-islip:4", "serena", "qps-serena")
+RULES = ("max-weight", "max-weight:0.5", "ocf", "islip:4", *LIGHTER)
 
 
 def numpy_loop(ports: int, slots: int) -> float:
@@ -33,23 +35,26 @@ def simulate(name: str, ports: int, slots: int) -> None:
 
 def microseconds(ports: int, rounds: int) -> dict[str, float]:
     slots = 12_800_000 // ports**2 * 2
-    counts = {"NumPy loop": slots // 8, "max-weight": slots * WARM_UP, "islip:4": 3 * slots * WARM_UP}
-    rivals = {
-        "NumPy loop": partial(numpy_loop, ports, slots // 8),
-        "max-weight": partial(simulate, "max-weight", ports, slots),
-        "islip:4": partial(simulate, "islip:4", ports, 3 * slots),
-    }
+    lengths = {name: slots * (3 if name == "islip:4" else 1) for name in RULES}
+    rivals = {"NumPy loop": partial(numpy_loop, ports, slots // 8)}
+    rivals |= {name: partial(simulate, name, ports, length) for name, length in lengths.items()}
+    counts = {"NumPy loop": slots // 8} | {name: length * WARM_UP for name, length in lengths.items()}
     return {name: 1e6 * seconds / counts[name] for name, seconds in race(rivals, rounds).items()}
 
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     print_machine()
-    results = {ports: microseconds(ports, 15 if ports == 16 else 3) for ports in (8, 16, 32, 64, 128)}
+    results = {ports: microseconds(ports, 7 if ports == 16 else 3) for ports in (8, 16, 128)}
     for ports, result in results.items():
         print(f"{ports} ports, µs per slot: " + ", ".join(f"{name} {taken:.2f}" for name, taken in result.items()))
-    for name, target in (("max-weight", 3), ("islip:4", 15)):
-        verdict(f"{name} at 16 ports, speed over the loop", results[16]["NumPy loop"] / results[16][name], target)
+    for name, ports, target in (("max-weight", 16, 8), ("max-weight", 128, 3), ("islip:4", 16, 25)):
+        ratio = results[ports]["NumPy loop"] / results[ports][name]
+        verdict(f"{name} at {ports} ports, speed over the loop", ratio, target)
+    for ports in (16, 128):
+        slowest = max(LIGHTER, key=results[ports].get)
+        ratio = results[ports]["max-weight"] / results[ports][slowest]
+        verdict(f"{slowest}, the slowest lighter rule at {ports} ports, speed over max-weight", ratio, 1)
     for slots in (50_000, 2_000_000):
         tracemalloc.start()
         simulate("islip:4", 16, slots)

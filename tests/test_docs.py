@@ -10,6 +10,7 @@ import pytest
 from typer.main import get_command
 
 from switch_bench.cli import app
+from switch_bench.results import gap_text, reference_entries
 from switch_env import get_scenario
 
 ROOT = Path(__file__).parents[1]
@@ -21,7 +22,8 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, bench):
+def test_examples_run(page, bench, monkeypatch, tmp_path):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
     sys.path.insert(0, "")
     for language, title, code in blocks(page):
         if title and "/" in title:  # an addition to the project, which has a test of its own
@@ -67,6 +69,14 @@ def test_the_results_page_shows_every_stored_seed_and_its_command(path):
             own = [cell for name, head, cell in cells if name == f"{label} {row['seed']}" and head.startswith(columns)]
             listed = [cell.split(", ")[row["seed"]] for _, head, cell in cells if head.startswith(label)]
             assert value in [cell.split(" ±")[0] for cell in own + listed], (scenario["name"], row["policy"])
+
+
+def test_the_readme_shows_the_ppo_example_and_the_reference_leaderboard():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert (ROOT / "examples" / "plain_ppo.py").read_text("utf-8").partition("\n\n")[2] in readme
+    cells = {(name.strip("`"), head): cell for name, head, cell in table_cells(readme)}
+    for entry in reference_entries():
+        assert cells[entry["name"], "Score %"] == gap_text(entry["score"])
 
 
 def table_cells(text):

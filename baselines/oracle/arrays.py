@@ -55,7 +55,7 @@ def tabular(scenario: ScenarioLike, *, criterion: str = DISCOUNTED, max_memory: 
     """The MDP of a scenario with buffers, as sparse arrays.
 
     They take 12 bytes for each chance of each action. What needs more than `max_memory` is refused. With Bernoulli
-    arrivals the default holds buffers of up to 39 at 2×2, 2 at 3×3, and none at 4×4.
+    arrivals the default holds buffers of up to 41 at 2×2, 2 at 3×3, and none at 4×4.
     """
     from scipy import sparse
 

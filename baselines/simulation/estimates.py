@@ -95,7 +95,7 @@ def simulate_starts(policy: Policy, scenario: Scenario, starts: Ints) -> Evaluat
     def run(plan: Plan, discount: float) -> _Record:
         return _run_plan(policy, scenario, plan._replace(starts=starts), 0, discount, delays=False)
 
-    return _discounted(policy, scenario, 4 * len(starts) * horizon(scenario.discount), run)
+    return _discounted(policy, scenario, math.ceil(4000 / len(starts)) * len(starts) * horizon(scenario.discount), run)
 
 
 def quick_cost(policy: Policy, scenario: Scenario) -> Evaluation:

@@ -50,7 +50,9 @@ def test_the_monitor_watches_a_user_s_model_without_changing_it(light, tmp_path,
 
 
 def test_every_scenario_has_small_pretrained_policies():
-    assert set(pretrained_names()) == {f"pretrained:{a}/{name}" for a in ("dqn", "ppo") for name in SCENARIOS}
+    names = [*SCENARIOS, *(f"{name}/average" for name in SCENARIOS if not switch_env.get_scenario(name).buffer)]
+    expected = {f"pretrained:{algorithm}/{name}" for algorithm in ("dqn", "ppo") for name in names}
+    assert set(pretrained_names()) == expected | {"pretrained:ppo/any-size"}
     assert sum(pretrained_path(name).stat().st_size for name in pretrained_names()) < 2e6
 
 
@@ -60,11 +62,28 @@ def test_pretrained_policies_meet_their_claims(name):
     for policy in policies:
         assert policy.scenario == switch_env.get_scenario(name) and policy.origin["seed"] == 0
         assert f"--scenario {name} --seed 0" in policy.origin["command"]
-    if policies[0].ports == 2:
+    if policies[0].ports == 2 or policies[0].scenario.buffer:
         assert all(result.gap_percent < 1 for result in baselines.compare(policies, name, tolerance=1e-3))
     else:
         *learnt, _ = baselines.compare([*policies, "msmw-log"], name, slots=1_000_000)
         assert all(result.comparison.difference_high < 0 for result in learnt)
+
+
+@pytest.mark.parametrize("name", ["costly-cross", "priority"])
+def test_those_for_the_long_run_are_near_its_optimum(name):
+    policies = [agents.load(f"pretrained:{algorithm}/{name}/average") for algorithm in ("dqn", "ppo")]
+    for result in baselines.compare(policies, name, criterion="average"):
+        assert result.gap_percent < 1.5 and result.guard_share < 0.01
+
+
+def test_one_policy_suits_any_size():
+    policy = agents.load("pretrained:ppo/any-size")
+    for ports in (3, 16):
+        scenario = switch_env.get_scenario(ports=ports, pattern="corner", load=0.9)
+        ours, _ = baselines.compare([policy, "lpf"], scenario, slots=100_000)
+        assert ours.comparison.difference_high < 0
+    action, _ = agents.load("pretrained:ppo/any-size", scenario).predict(np.eye(16)[::-1].ravel())
+    assert action.reshape(16, 16).argmax(axis=1).tolist() == list(range(15, -1, -1))
 
 
 @pytest.mark.parametrize(
@@ -73,7 +92,7 @@ def test_pretrained_policies_meet_their_claims(name):
         (lambda data: data[: len(data) // 2], "cut off"),
         (lambda data: b"", "cut off"),
         (lambda data: data[:-4] + b"oops", "checksum"),
-        (lambda data: data.replace(b'version\\": 1', b'version\\": 7'), "version 7.*Upgrade"),
+        (lambda data: data.replace(b'version\\": 2', b'version\\": 7'), "version 7.*Upgrade"),
     ],
 )
 def test_a_damaged_policy_is_named(tmp_path, damage, message):

@@ -109,3 +109,13 @@ def test_pickles_and_env_specs(v1):
     assert isinstance(stored["error"], SwitchError)
     rebuilt = gym.make(gym.envs.registration.EnvSpec.from_json(then["spec"]))
     assert rebuilt.reset(seed=0)[0].shape == (16,)
+
+
+def test_a_suite_s_folder_and_a_loads_folder(samples, bench):
+    answer, err = bench(
+        *("suite", "c-mu", "--tasks", "costly-cross-buffer-8", "--seeds", 0, "--json"),
+        *("--out", shutil.copytree(samples / "v2" / "suite", "suite")),
+    )
+    assert "0 of 1 trials" in err and answer["score"] == read_json(samples / "v2/suite/suite.json", "suite")["score"]
+    assert "c-mu" in switch_bench.report(samples / "v2" / "suite", "first").read_text("utf-8")
+    assert "lpf" in switch_bench.report(samples / "v2" / "loads", "second").read_text("utf-8")

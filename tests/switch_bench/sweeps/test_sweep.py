@@ -99,3 +99,4 @@ def test_a_ray_sweep_survives_a_killed_node(tmp_path):
         assert (folder / "policy.safetensors").exists() and list(folder.glob("tensorboard/events.*"))
         assert [path.stat().st_nlink for path in folder.glob("recording-*")] == [3]
     assert "largest Ray node offers" in seen["too_large"] and "here it is 0.0.1" in seen["other_version"]
+    assert seen["suite"]["score"] == pytest.approx(baselines.evaluate("c-mu", "costly-cross-buffer-8").gap_percent)
