@@ -82,7 +82,7 @@ def against_quantecon() -> None:
         print(f"{name}: cost {cost:.3f}, {seconds:.3f} s, {memory:.0f} MiB extra")
     _, seconds, memory = results.pop("switch-env")
     _, peer_seconds, peer_memory = min(results.values(), key=lambda result: result[1])
-    verdict("speed over QuantEcon's fastest method", peer_seconds / seconds, 10)
+    verdict("speed over QuantEcon's fastest method", peer_seconds / seconds, 30)
     verdict("extra memory over QuantEcon's", memory / peer_memory, 0.1, at_most=True)
 
 

@@ -24,7 +24,7 @@ from switch_bench.results import (
     write_plan,
     write_results,
 )
-from switch_bench.sweeps import Outcome, chosen_algorithms, compile_ahead, solve_ahead, run_locally
+from switch_bench.sweeps import Outcome, chosen_algorithms, compile_ahead, run_locally, solve_ahead
 from switch_bench.terminal import ORIGIN, progress_bars, tell
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError, new_folder, usable_cores

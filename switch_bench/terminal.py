@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 ORIGIN = ContextVar("origin", default="")  # the command or call that is running
 _HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
-_PLAINLY, _PLAIN = "switch-bench-plainly", {"×": "x", "…": "...", "−": "-", "–": "-", "—": "-", "’": "'", "≈": "~"}
+_PLAINLY = "switch-bench-plainly"
+_PLAIN = {"×": "x", "…": "...", "−": "-", "–": "-", "—": "-", "’": "'", "≈": "~", "±": "+-"}
 
 
 def _spell_plainly(error: UnicodeError) -> tuple[str, int]:

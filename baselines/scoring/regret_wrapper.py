@@ -1,5 +1,6 @@
 """Each step's regret in `info`, for users of any RL library."""
 
+from functools import cached_property
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -19,10 +20,14 @@ class _Judge:
     def __init__(self, env: Any, observations: gym.Space[Any], actions: gym.Space[Any]) -> None:
         scenario = env.unwrapped.scenario
         require_oracle(scenario, "Regret")
-        self._solution, self._coding = solve(scenario), PermutationActions(scenario.ports)
+        self._solution = solve(scenario)
         if observations != observation_space(scenario):
             raise SwitchError("The regret wrapper needs raw queue lengths; apply it before any observation wrapper.")
         self._actions = make_actions("scores" if isinstance(actions, gym.spaces.Box) else "permutation", scenario.ports)
+
+    @cached_property
+    def _coding(self) -> PermutationActions:
+        return PermutationActions(self._solution.scenario.ports)
 
     def __call__(self, queues: Any, actions: Any) -> dict[str, Any]:
         table, rows = self._actions.decode(actions, len(queues))

@@ -65,7 +65,7 @@ def test_pretrained_policies_meet_their_claims(name):
     if policies[0].ports == 2 or policies[0].scenario.buffer:
         assert all(result.gap_percent < 1 for result in baselines.compare(policies, name, tolerance=1e-3))
     else:
-        *learnt, _ = baselines.compare([*policies, "msmw-log"], name, slots=1_000_000)
+        *learnt, _ = baselines.compare([*policies, "msmw-log"], name, slots=600_000)
         assert all(result.comparison.difference_high < 0 for result in learnt)
 
 

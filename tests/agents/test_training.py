@@ -20,7 +20,7 @@ from agents.networks.designs import action_network
 from agents.storage import RunSettings, locked, read_result
 from switch_env import SwitchError, get_scenario
 
-QUICK = {"steps": 150_000, "envs": 128}
+QUICK = {"steps": 80_000, "envs": 128}
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ def test_a_short_run_beats_every_rule_and_describes_itself(runs, light, name):
     gap = read_result(runs[name])["results"][0]["gap_percent"]
     assert gap < 1 < baselines.evaluate("c-mu", light).gap_percent
     stored = json.loads((runs[name] / "run.json").read_text())
-    assert (stored["seed"], stored["settings"]["steps"]) == (1, 150_000) and "torch" in stored["versions"]
+    assert (stored["seed"], stored["settings"]["steps"]) == (1, 80_000) and "torch" in stored["versions"]
     assert RunSettings.read(runs[name]).scenario == light
     with pytest.raises(SwitchError, match="already used"):
         agents.train(name, light, runs[name])
@@ -136,7 +136,7 @@ def test_what_could_not_be_saved_does_not_start(light, tmp_path):
 
 @pytest.mark.parametrize(("name", "ports"), [("dqn", 3), ("ppo", 5)])
 def test_torch_s_default_dtype_plays_no_part(tmp_path, name, ports):
-    scenario = get_scenario(ports=ports, load=0.5, discount=0.5)
+    scenario = get_scenario(ports=ports, load=0.5, discount=0.5, arrivals="port")
     queues = np.random.default_rng(0).integers(3, size=(50, ports**2))
 
     def actions(folder):

@@ -81,7 +81,7 @@ def test_the_control_variate_has_mean_zero_and_cancels_arrival_noise():
     rng, noise = np.random.default_rng(0), ArrivalNoise(4, value)
     left = rng.integers(6, size=(2000, 4)).astype(np.float32)
     reached = left + (rng.random((400, 2000, 4)) < [0.7, 0.2, 0.3, 0.5]).astype(np.float32)
-    cancelled = np.array([noise(left, each) for each in reached])[100:]
+    cancelled = np.array([noise(left, each - left) for each in reached])[100:]
     raw = value(reached[100:])
     assert (raw - cancelled).std(axis=0).mean() < 0.05 * raw.std(axis=0).mean()
     assert abs(cancelled.mean()) < 0.01 * cancelled.std()

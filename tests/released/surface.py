@@ -41,7 +41,8 @@ def describe(value):
         return found | {"calls": {"": parameters(value)}}
     ours = [kind for kind in value.__mro__ if kind.__module__.startswith(PACKAGES)]
     members = {name for kind in ours for name in vars(kind) if not name.startswith("_") or name == "__init__"}
-    calls = {name: parameters(getattr(value, name)) for name in members if inspect.isroutine(getattr(value, name))}
+    methods = {name: each for name in members if callable(each := getattr(value, name)) and inspect.isroutine(each)}
+    calls = {name: parameters(each) for name, each in methods.items()}
     fields = {field.name for field in dataclasses.fields(value)} if dataclasses.is_dataclass(value) else set()
     return found | {"members": sorted(members | fields), "calls": dict(sorted(calls.items()))}
 

@@ -65,7 +65,8 @@ def test_version_2_keeps_a_recording_beside_the_run(samples, bench):
     assert agents.load("run/ppo").scenario == replayed
     assert "Learning curves" in switch_bench.report(folder).read_text("utf-8")
     stored = read_json(Path("run/results.json"), "results")["results"]
-    finished = switch_bench.run(replayed, algorithms="ppo", steps=500, hidden=[4], out=folder)  # by its unfinished.json
+    settings = read_json(Path("run/unfinished.json"), "plan")["plan"]["ppo"]
+    finished = switch_bench.run(replayed, algorithms="ppo", out=folder, **settings)
     assert finished["ppo"]["cost"] == pytest.approx(next(row["cost"] for row in stored if "path" in row), rel=1e-4)
 
 

@@ -47,7 +47,7 @@ def test_the_command_that_ctrl_c_prints_finishes_the_run(bench, monkeypatch):
         assert "Another process" in bench(*again, status=2)[1]
     assert files() == before
 
-    monkeypatch.setattr(benchmark, "run_locally", lambda folders, *_: [(agents.resume(f), None) for f in folders])
+    monkeypatch.setattr(benchmark, "run_locally", lambda folders, *_: ((agents.resume(f), None) for f in folders))
     answer, _ = bench(*again, "--json")
     assert {"dqn", "ppo"} <= {row["policy"] for row in answer["results"]} and (folder / "report.html").exists()
     after = files()

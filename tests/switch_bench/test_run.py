@@ -29,7 +29,7 @@ def finished(tmp_path_factory, process):
         f"name = {json.dumps(NAME)}\nrates = [0.5, 0.2, 0.25, 0.3]\ncosts = [1, 4, 3, 2]\ndiscount = 0.9"
     )
     answer = json.loads(
-        process("-m", "switch_bench", "run", "--scenario", "s.toml", "--steps", 60_000, "--json", cwd=home)
+        process("-m", "switch_bench", "run", "--scenario", "s.toml", "--steps", 40_000, "--json", cwd=home)
     )
     return home, answer
 

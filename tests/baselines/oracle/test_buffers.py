@@ -225,7 +225,7 @@ def test_the_unbounded_3x3_switch_is_bracketed():
         solution = baselines.solve(light, [4] * 9)
     assert (solution.low, solution.high) == pytest.approx((235.21, 235.26), abs=0.01)
     result = baselines.evaluate("max-weight", light, slots=400_000)
-    assert result.gap_low < 100 * (result.cost / 235.23 - 1) < result.gap_high and result.gap_low > 0
+    assert result.gap_low < 100 * (result.cost / 235.23 - 1) < result.gap_high < result.gap_low + 4
     heavy = baselines.evaluate("lpf", "uniform-3x3-90", slots=100_000)
     assert (
         heavy.gap_percent is None and 267 < heavy.to_dict()["lower_bound"] < heavy.low and "lower bound" in heavy.note

@@ -72,7 +72,7 @@ def test_the_memory_limit_refuses_or_leaves_the_bracket_open():
     assert result.method == "bracket" and result.low < 3958.2 < result.high and result.gap_percent is None
 
 
-@pytest.mark.parametrize("options", [{"ports": 3, "load": 0.5}, {"arrivals": "port"}, {"arrivals": "bursty:4"}])
+@pytest.mark.parametrize("options", [{"ports": 4, "load": 0.5}, {"arrivals": "port"}, {"arrivals": "bursty:4"}])
 def test_the_oracle_never_answers_for_another_model(options):
     scenario = get_scenario(**options)
     for ask in (

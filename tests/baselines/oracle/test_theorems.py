@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import baselines
-from baselines.oracle.box import Box
 from baselines.oracle.look_ahead import value_tables
+from baselines.oracle.planar_box import PlanarBox
 from baselines.oracle.regions import CRITICAL_C_MU, INTERIOR, TRIVIAL, Structure
 from switch_env import Scenario
 from switch_env.scenario import quietly
@@ -182,13 +182,13 @@ def test_theorem_3_15(scenario, epsilon):
 @pytest.fixture
 def wrong_backup(monkeypatch):
     """Backups that weigh the future too much and pay for the wrong things."""
-    right = Box.backups
+    right = PlanarBox.backups
 
     def wrong(self, values, discount, rewards, offsets, endless=()):
         offsets = [(1 + axis) * np.sin(2 * np.arange(size) + axis) for axis, size in enumerate(self.shape)]
         return right(self, values, 1.2 * discount, rewards[::-1].copy(), offsets, endless)
 
-    monkeypatch.setattr(Box, "backups", wrong)
+    monkeypatch.setattr(PlanarBox, "backups", wrong)
 
 
 @pytest.mark.parametrize("holds", GENERAL + SYMMETRIC)
@@ -201,8 +201,8 @@ def test_theorem_3_15_fails_on_a_wrong_backup(wrong_backup):
 
 
 def test_proposition_2_1_fails_on_a_wrong_flow(brute_force, monkeypatch):
-    scenario, right = Scenario([0.1] * 4, [1, 2, 3, 4], 0.6), Box.flows
+    scenario, right = Scenario([0.1] * 4, [1, 2, 3, 4], 0.6), PlanarBox.flows
     monkeypatch.setattr(
-        Box, "flows", lambda self, mass, cross, *rest, **more: right(self, mass, cross * 0, *rest, **more)
+        PlanarBox, "flows", lambda self, mass, cross, *rest, **more: right(self, mass, cross * 0, *rest, **more)
     )
     assert not proposition_2_1(scenario, brute_force)

@@ -92,7 +92,7 @@ def test_list(bench):
         ("evaluate c-mu --method guess", "'guess'"),
         ("evaluate c-mu --slots 1000000000000000", "slots"),
         ("evaluate c-mu --ports 500 --load .5", "128"),
-        ("evaluate optimal --ports 3 --load .5", "2×2"),
+        ("evaluate optimal --ports 4 --load .5", "2×2"),
         ("evaluate pretrained:ppo/priority --ports 3 --load .5", "for a 2×2 switch"),
         ("evaluate c-mu --traffic missing.csv --load .5", "missing.csv"),
         ("solve --caps 900,900,900,900", "Refused"),

@@ -126,7 +126,7 @@ def test_the_score_is_the_mean_of_the_middle_half_with_a_ceiling():
 
 
 @pytest.mark.parametrize(
-    ("example", "steps"), [("plain_ppo", 40_000), ("actor_critic", 60_000), ("q_learning", 150_000)]
+    ("example", "steps"), [("plain_ppo", 30_000), ("actor_critic", 40_000), ("q_learning", 80_000)]
 )
 def test_the_examples_learn(bench, example, steps):
     task = "uniform-4x4-buffer-1" if example == "plain_ppo" else QUICK

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,10 @@ from switch_env import Scenario, get_scenario
 
 
 def test_rows_are_evaluate_s_and_a_line_ends_where_its_policy_turns_unstable(bench, browser):
-    words = ["--ports", 8, "--pattern", "uniform,diagonal", "--arrivals", "port", "--slots", 30_000, "--workers", 1]
+    words = ["--ports", 8, "--pattern", "uniform,diagonal", "--arrivals", "poisson", "--slots", 30_000, "--workers", 1]
     answer, _ = bench("loads", "pim:1", "lpf", "--loads", ".9,.4,1.1", *words, "--out", "out", "--json")
     rows = {(row["scenario"], row["policy"], row["load"]): row for row in answer["results"]}
-    scenario = get_scenario(ports=8, pattern="diagonal", load=0.4, arrivals="port")
+    scenario = get_scenario(ports=8, pattern="diagonal", load=0.4, arrivals="poisson")
     alone = baselines.evaluate("lpf", scenario, criterion="average", slots=30_000).to_dict()
     assert len(rows) == 12 and alone.items() <= rows["diagonal-8x8", "lpf", 0.4].items()
     saturated = rows["uniform-8x8", "pim:1", 0.9]
@@ -36,8 +37,8 @@ def test_users_rules_functions_and_files_travel_and_one_failure_loses_no_other(b
     def weight(length, parameter):
         return length**parameter
 
-    def fussy(queues):
-        return np.zeros(len(queues), dtype=int) + (queues.max() > 3) * 7
+    def fussy(queues, home=os.getpid()):  # noqa: B008
+        return np.full(len(queues), 0 if os.getpid() == home else 7)
 
     scenario = get_scenario(rates=[0.3, 0.2, 0.1, 0.3], buffer=5)
     found = switch_bench.loads(["my-power:2", "max-weight:2", fussy], scenario, [0.9], slots=20_000)

@@ -42,7 +42,7 @@ def own_packages(tmp_path):
 def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench, own_packages):
     sys.path.insert(0, str(own_packages))  # trials inherit the path, and must still import ours
     Path("small.toml").write_text("rates = [0.3, 0.2, 0.2, 0.3]\ndiscount = 0.8")
-    Path("wide.toml").write_text("ports = 3\nload = 0.5\ndiscount = 0.8")
+    Path("wide.toml").write_text("ports = 3\nload = 0.5\ndiscount = 0.8\narrivals = 'port'")
     words = ["sweep", "--scenario", "small.toml,wide.toml", "--algorithms", "ppo", "--steps", 2000, "--out", "out"]
     words += ["--slots", 20_000, "--json"]
     first, _ = bench(*words, "--seeds", "0")
