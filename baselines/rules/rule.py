@@ -61,6 +61,7 @@ class Definition:
     by_age: bool = False  # whether it reads `ages`
     keeps_queues: bool = False  # whether its memory has room for the queue lengths
     chances: Callable[[Ints], Floats] | None = None  # of each permutation, for a matching rule with no memory
+    weight: Callable[..., Any] | None = None  # as it was written; unlike compiled code, it survives a pickle
 
     def memory_shape(self, ports: int) -> tuple[int, int]:
         """That of `Switch.pointers`."""

@@ -36,7 +36,8 @@ def weight_rule(name: str, description: str | None = None) -> Callable[[Function
         said = description or (inspect.getdoc(weight) or "the largest total weight").partition("\n")[0]
         places = _places(name, weight)
         by_age = FACTS.index("age") in places
-        register(Definition(name, said, weight.__module__ or "", _weigher(weight, places), True, by_age))
+        plain = getattr(weight, "py_func", weight)
+        register(Definition(name, said, weight.__module__ or "", _weigher(plain, places), True, by_age, weight=plain))
         return weight
 
     return add
@@ -55,7 +56,7 @@ def _places(name: str, weight: Callable[..., Any]) -> tuple[int, ...]:
 
 
 def _weigher(function: Callable[..., Any], places: tuple[int, ...]) -> Callable[[Switch, np.uint64], np.uint64]:
-    weight, asked = inline(getattr(function, "py_func", function)), {FACTS[place] for place in places}
+    weight, asked = inline(function), {FACTS[place] for place in places}
     needs_backlogs, needs_longest = bool(asked & {"input_backlog", "output_backlog"}), "longest" in asked
 
     @inline

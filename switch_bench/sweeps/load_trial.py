@@ -3,14 +3,13 @@
 import os
 import pickle
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from agents.storage import POLICY, RESULT
-from baselines.rules import RULES, register
+from baselines.rules import RULES, weight_rule
 from baselines.scoring import is_baseline, measure_point
 from switch_bench.results import find_policy, inside
 from switch_bench.sweeps.processes import Job, explain
@@ -28,7 +27,7 @@ def parcel_of(policy: Any) -> Parcel:
     text = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
     if isinstance(text, str) and is_baseline(text):
         rules = [rule for spelling, rule in RULES.items() if spelling.partition(":")[0] == text.partition(":")[0]]
-        own = [replace(rule) for rule in rules if not rule.module.startswith("baselines.")]  # without machine code
+        own = [(rule.spelling, rule.weight) for rule in rules if not rule.module.startswith("baselines.")]
         return (".pickle", cloudpickle.dumps((text, own))) if own else (text, None)
     if isinstance(text, str):
         path = Path(text, POLICY) if os.path.isdir(text) else Path(text)
@@ -74,6 +73,6 @@ def _unpacked(point: Mapping[str, Any], folder: Path) -> Any:
     if (path := inside(folder, point["file"])).suffix != ".pickle":
         return path
     policy, rules = pickle.loads(path.read_bytes())
-    for rule in rules:
-        register(rule)
+    for spelling, weight in rules:
+        weight_rule(spelling)(weight)
     return policy

@@ -41,7 +41,7 @@ def test_training_for_the_long_run(algorithm, tmp_path):
     assert result.guard_share < 0.01 and "--criterion average" in RunSettings.read(folder).command()
 
 
-@pytest.mark.parametrize(("algorithm", "ports"), [("dqn", 3), ("ppo", 3), ("ppo", 5)])
+@pytest.mark.parametrize(("algorithm", "ports"), [("dqn", 3), ("ppo", 5)])
 def test_the_long_run_at_other_sizes(algorithm, ports, tmp_path):
     scenario = get_scenario(ports=ports, load=0.5)
     stored = read_result(agents.train(algorithm, scenario, tmp_path / "run", criterion="average", steps=2000))

@@ -184,9 +184,9 @@ def wrong_backup(monkeypatch):
     """Backups that weigh the future too much and pay for the wrong things."""
     right = PlanarBox.backups
 
-    def wrong(self, values, discount, rewards, offsets, endless=()):
+    def wrong(self, values, discount, rewards, offsets):
         offsets = [(1 + axis) * np.sin(2 * np.arange(size) + axis) for axis, size in enumerate(self.shape)]
-        return right(self, values, 1.2 * discount, rewards[::-1].copy(), offsets, endless)
+        return right(self, values, 1.2 * discount, rewards[::-1].copy(), offsets)
 
     monkeypatch.setattr(PlanarBox, "backups", wrong)
 
