@@ -3,7 +3,7 @@
 from baselines.rules.decision import Scheduler, decide, new_scheduler, reads_requests
 from baselines.rules.guard import Guard, Guarded, below_guard
 from baselines.rules.policies import IterativeRule, Rule, make_rule, number_in
-from baselines.rules.rule import POLICIES, RULES, find_requests, looking_at, register, set_request
+from baselines.rules.rule import POLICIES, RULES, find_requests, looking_at, set_request
 from baselines.rules.weighing import weight_rule
 from switch_env.support import import_all
 
@@ -23,7 +23,6 @@ __all__ = [
     "new_scheduler",
     "number_in",
     "reads_requests",
-    "register",
     "set_request",
     "weight_rule",
 ]
