@@ -68,7 +68,7 @@ def test_the_results_page_shows_every_stored_seed_and_its_command(path):
             label = f"{row['algorithm'].upper()}, seed"
             own = [cell for name, head, cell in cells if name == f"{label} {row['seed']}" and head.startswith(columns)]
             listed = [cell.split(", ")[row["seed"]] for _, head, cell in cells if head.startswith(label)]
-            assert value in [cell.split(" ±")[0] for cell in own + listed], (scenario["name"], row["policy"])
+            assert value in [cell.split()[0].lstrip("≈") for cell in own + listed], (scenario["name"], row["policy"])
 
 
 def test_the_readme_shows_the_ppo_example_and_the_reference_leaderboard():
