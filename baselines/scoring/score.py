@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, Evaluation, Regret
 from baselines.oracle import (
     Occupancy,
@@ -20,6 +22,8 @@ from baselines.scoring.regret_split import regret_of
 from baselines.scoring.request import MAX_WORK, Request, make_request
 from baselines.scoring.whole import score_whole
 from baselines.simulation import simulate
+
+_SHORT_RUNS, _RUNAWAY = (8_000, 80_000), 1000  # slots, and the packets that the backlog gains in them
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError
 
@@ -98,6 +102,18 @@ def _simulated(policy: Policy, request: Request) -> Evaluation:
     return simulate(policy, request.scenario, request.criterion, request.slots, request.seed)
 
 
+def _runaway(policy: Policy, request: Request) -> Evaluation | None:
+    """A short run, if it plainly shows an agent unstable. Such an agent meets no state twice, so a long run is slow."""
+    if request.slots or policy.is_baseline or policy.guard:
+        return None
+    for slots in _SHORT_RUNS:
+        short = simulate(policy, request.scenario, AVERAGE, slots, request.seed, one_run=True)
+        sent = short.packets.throughput if short.packets else None
+        if not short.stable and sent is not None and (1 - sent) * slots * np.sum(request.scenario.rates) > _RUNAWAY:
+            return replace(short, note=f"{short.note} So plain a growth ends the run early, unless you give `slots`.")
+    return None
+
+
 def _occupy(policy: Policy, request: Request, work: float | None = None, persist: bool = False) -> Occupancy:
     limits = request.tolerance, request.box_memory, work or MAX_WORK[request.method]
     return occupy(policy, request.scenario, request.criterion, *limits, persist=persist or request.method == EXACT)
@@ -114,7 +130,7 @@ def _exactly(policy: Policy, request: Request) -> Evaluation:
         result = _occupy(policy, request, MAX_WORK["auto"] / 20).evaluation
         if result.method == EXACT:
             return result
-        estimate = _simulated(policy, request)
+        estimate = _runaway(policy, request) or _simulated(policy, request)
         if not estimate.stable:
             return estimate
     # A stable policy's flat tail is an excursion, which ends; so the forecast from it is not heeded.

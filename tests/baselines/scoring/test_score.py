@@ -53,6 +53,16 @@ def test_c_mu_is_unstable_on_costly_cross():
     assert result.throughput == pytest.approx(1 - (0.7 - 0.8 * 0.71) / 1.69, abs=0.003)
 
 
+def test_a_runaway_agent_is_found_in_a_short_run_unless_slots_are_given():
+    def straight(queues):
+        return np.zeros(len(queues), dtype=int)
+
+    short, long = (baselines.evaluate(straight, "costly-cross", criterion="average", slots=n) for n in (None, 40_000))
+    assert not short.stable and "after 10,000 slots" in short.note and "ends the run early" in short.note
+    assert not long.stable and "after 50,000 slots" in long.note
+    assert short.throughput == pytest.approx((0.7 + 0.5) / 1.69, abs=0.02)
+
+
 def test_an_overloaded_average_is_refused():
     with quietly(), pytest.raises(SwitchError, match=r"input 2 has load 1\.1"):
         baselines.evaluate("max-weight", Scenario([0.1, 0.1, 0.5, 0.6]), criterion="average")
