@@ -55,7 +55,8 @@ def test_tensorboard_gets_dense_curves_references_and_the_same_hparams(runs, sca
     columns = []
     for folder in runs.values():
         logged = scalars(folder / "tensorboard")
-        assert len(logged["train/loss"]) > 70 and len(logged["rollout/ep_rew_mean"]) > 70
+        assert len(logged["train/loss"]) > 70
+        assert len(logged["rollout/ep_rew_mean"]) > 45  # the first whole episodes end after 32,000 steps
         assert len(logged["eval/gap_percent"]) >= 2 and "eval/decisions" in logged
         parts = sum(logged[f"regret_percent/{region}"][-1][1] for region in baselines.REGIONS)
         assert parts == pytest.approx(logged["eval/gap_percent"][-1][1], abs=0.05)

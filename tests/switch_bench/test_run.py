@@ -68,7 +68,7 @@ def test_the_report_works_offline_after_a_move(finished, browser, bench, tmp_pat
     assert [(cells[0], float(cells[1])) for cells in shown] == [
         (row["policy"], pytest.approx(row["cost"], rel=1e-5)) for row in answer["results"]
     ]
-    assert "switch-bench run --scenario s.toml --steps 60000" in page.locator("footer").inner_text()
+    assert "switch-bench run --scenario s.toml --steps 40000" in page.locator("footer").inner_text()
 
 
 def coloured_pixels(png):
