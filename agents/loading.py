@@ -83,8 +83,8 @@ def _archived_policy(path: Path) -> Any:
         ) from error
     for key in ("_last_obs", "_last_original_obs"):  # these show whether its observations were rescaled
         setattr(policy, key, data.get(key))
-    if "exploration_rate" in data:
-        policy.exploration_rate = data["exploration_rate"]
+    for key in data.keys() & {"exploration_rate", "buffer_size"}:
+        setattr(policy, key, data[key])
     return policy
 
 

@@ -35,7 +35,10 @@ def scores(policies: list[Any], scenario: Any) -> Work:
 
 
 def long_run_policy() -> Work:
-    from baselines.oracle import occupy
+    try:
+        from baselines.oracle import occupy
+    except ImportError:
+        from baselines.occupancy import occupy  # its place in the release
 
     scenario = Scenario([0.7, 0.2, 0.29, 0.5], [2, 10, 10, 2])
     policy = baselines.make("c-max-weight", scenario)

@@ -31,6 +31,13 @@ def join(batches: Sequence[Any]) -> Any:
     return across(lambda *arrays: np.concatenate(arrays), *batches)
 
 
+def flat(batch: Any) -> Any:
+    """Every number of a batch, in one float32 array."""
+    arrays: list[Any] = []
+    across(lambda array: arrays.append(np.ravel(array)), batch)
+    return np.concatenate(arrays).astype(np.float32)
+
+
 def same(left: Any, right: Any) -> bool:
     """Whether two batches are equal throughout."""
     verdicts: list[bool] = []

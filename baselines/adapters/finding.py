@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from baselines.adapters.actors import Actor, ModelActor, ModuleActor
-from baselines.adapters.batches import same
+from baselines.adapters.batches import flat, same
 from baselines.adapters.policies import AdaptedPolicy
 from baselines.adapters.stacks import below, is_a, layers, local, normalised, plain_env, scenario_of
 from baselines.adapters.views import View
@@ -20,6 +20,7 @@ from switch_env.support import SwitchError, brief
 from switch_env.switches import observation_space
 
 _GIVE_ENV = "Give the env that it trained in: env=, or --env module:make."
+_GIVE_STATISTICS = "Give its saved statistics with --vecnormalize FILE (vecnormalize= in agents.load)"
 
 
 def as_policy(
@@ -73,6 +74,8 @@ def as_policy(
     view = View(pile, scenario, bool(model and model.masked))
     if model:
         _check_fit(model, pile)
+    if model and not any(is_a(layer, "VecNormalize") or "obs_rms" in vars(layer) for layer in layers(pile)):
+        remark = " ".join(filter(None, (remark, _check_normalised(model, view, env is not None))))
     choices = int(getattr(_spaces(pile)[1], "n", 0))  # its discrete actions
     torch = sys.modules.get("torch")
     is_module = torch and isinstance(agent, torch.nn.Module)
@@ -117,13 +120,13 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
     if model.masked:
         raise SwitchError(f"The model {model.name!r} takes action masks, which only its env knows. {_GIVE_ENV}")
     with_features = space == feature_space(raw)
-    seen = getattr(model.agent, "_last_obs" if normaliser is None else "_last_original_obs", None)  # saved with it
-    if normaliser is None:
-        _check_normalised(model)
+    last, original = _last_seen(model)
+    seen = last if normaliser is None else original
     if not (space == raw or with_features) or not (seen is None or _could_be(seen, ports, with_features)):
+        hint = f" Did it train under VecNormalize? {_GIVE_STATISTICS}." * (normaliser is None and original is not None)
         raise SwitchError(
             f"The model {model.name!r} did not learn from a {ports}×{ports} switch's raw queue lengths, or from the "
-            f"Features wrapper alone. {_GIVE_ENV}"
+            f"Features wrapper alone. {_GIVE_ENV}{hint}"
         )
     shown = ("switch_env.Features" if with_features else "the raw queue lengths") + ", normalised" * bool(normaliser)
     remark = (
@@ -138,13 +141,31 @@ def _could_be(seen: Any, ports: int, with_features: bool) -> bool:
     return bool(whole and (not with_features or np.allclose(seen, features(queues), atol=1e-4)))
 
 
-def _check_normalised(model: ModelActor) -> None:
-    seen, original = (getattr(model.agent, name, None) for name in ("_last_obs", "_last_original_obs"))
-    if seen is not None and original is not None and not same(seen, original):
+def _last_seen(model: ModelActor) -> tuple[Any, Any]:
+    """The last observation that a model was given, and one from below any VecNormalize. Both are saved with it."""
+    return getattr(model.agent, "_last_obs", None), getattr(model.agent, "_last_original_obs", None)
+
+
+def _check_normalised(model: ModelActor, view: View, env_given: bool) -> str:
+    """Refuse an env that lacks the VecNormalize that a model trained under, or say what cannot be told."""
+    last, original = _last_seen(model)
+    off_policy = hasattr(model.agent, "buffer_size")
+    if last is None and original is not None and not off_policy:  # loading a model onto an env drops `last`
+        return "Assumed: the VecNormalize that it trained under, which its env now lacks, scaled only the rewards."
+    if not env_given or last is None or original is None or same(last, original):
+        return ""
+    # The two also differ where only rewards were normalised, and for any off-policy model, whose `original` is the
+    # observation before. What tells is that `last` holds numbers that the env never shows.
+    scenario = view.scenario
+    ladder = np.minimum(np.arange(200)[:, None], scenario.buffer or np.full(scenario.ports**2, 200))
+    shown = flat(view.look(ladder)[0])
+    known_last, known_original = (np.isin(flat(each), shown).mean() for each in (last, original))
+    if known_last < 1 and (known_original - known_last >= 0.5 or not off_policy):
         raise SwitchError(
-            f"The model {model.name!r} trained under VecNormalize. Give its saved statistics with --vecnormalize "
-            "FILE (vecnormalize= in agents.load), or the normalising env as env=."
+            f"The model {model.name!r} seems to have trained under VecNormalize. {_GIVE_STATISTICS}, or the "
+            "normalising env as env=."
         )
+    return ""
 
 
 def _check_fit(model: ModelActor, pile: Any) -> None:
@@ -153,5 +174,3 @@ def _check_fit(model: ModelActor, pile: Any) -> None:
         own = getattr(model.agent, f"{what}_space", theirs)
         if own != theirs:
             raise SwitchError(f"The {what} space of {model.name!r} is {own}, but the env's is {theirs}. {_GIVE_ENV}")
-    if not any(is_a(layer, "VecNormalize") or "obs_rms" in vars(layer) for layer in layers(pile)):
-        _check_normalised(model)

@@ -22,10 +22,10 @@ from baselines.scoring.regret_split import regret_of
 from baselines.scoring.request import MAX_WORK, Request, make_request
 from baselines.scoring.whole import score_whole
 from baselines.simulation import simulate
-
-_SHORT_RUNS, _RUNAWAY = (8_000, 80_000), 1000  # slots, and the packets that the backlog gains in them
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError
+
+_SHORT_RUNS, _RUNAWAY = (8_000, 80_000), 1000  # slots, and the packets that the backlog gains in them
 
 
 def evaluate(

@@ -112,6 +112,35 @@ def test_a_network_after_vec_normalize_and_its_archive(bench):
     assert bench(*words, "--vecnormalize", "vecnormalize.pkl", "--json")[0]["results"][0]["cost"] == expected
     with pytest.raises(SwitchError, match="VecNormalize"):
         baselines.evaluate(A2C.load("model.zip"), SCENARIO, env=plain())
+    assert "VecNormalize" in baselines.evaluate(A2C.load("model.zip", plain()), SCENARIO).note
+
+
+@pytest.mark.parametrize("name", ["raw", *SHOWN])
+def test_a_trained_off_policy_model_is_told_from_one_under_vec_normalize(name):
+    show = SHOWN.get(name, np.array)
+    for steps in (31, 32, 33):
+        model = DQN("MlpPolicy", showing(show)(), seed=steps, train_freq=1, buffer_size=99).learn(steps)
+        model.save("plain.zip")
+        expected = baselines.evaluate(lambda q, model=model: greedy(model)(show(q)), SCENARIO).cost
+        assert baselines.evaluate(model, SCENARIO).cost == expected
+        assert baselines.evaluate(agents.load("plain.zip", SCENARIO, env=showing(show)()), SCENARIO).cost == expected
+        if name == "raw":
+            assert baselines.evaluate(agents.load("plain.zip", SCENARIO), SCENARIO).cost == expected
+
+        envs = VecNormalize(DummyVecEnv([showing(show)]))
+        DQN("MlpPolicy", envs, seed=steps, train_freq=1, buffer_size=99).learn(steps).save("normalised.zip")
+        for env in (None, showing(show)()):
+            with pytest.raises(SwitchError, match="--vecnormalize"):
+                agents.load("normalised.zip", SCENARIO, env=env)
+
+
+@pytest.mark.parametrize("algorithm", [A2C, DQN])
+def test_an_archive_whose_rewards_alone_were_normalised_needs_no_statistics(algorithm):
+    model = model_on(VecNormalize(DummyVecEnv([plain] * 2), norm_obs=False), algorithm).learn(40)
+    model.save("model.zip")
+    expected = baselines.evaluate(greedy(model), SCENARIO).cost
+    for env in (None, plain()):
+        assert baselines.evaluate(agents.load("model.zip", SCENARIO, env=env), SCENARIO).cost == expected
 
 
 def test_running_statistics_are_frozen_and_left_alone():
