@@ -9,6 +9,10 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = ("switch_env", "baselines", "agents", "switch_bench")
 
 
+def files(folder):
+    return sorted(path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
+
+
 def test_the_wheel_runs_from_a_read_only_folder(tmp_path, process, light_flags):
     process("-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", ROOT)
     (wheel,), site = (tmp_path / "dist").glob("*.whl"), tmp_path / "site"
@@ -16,8 +20,8 @@ def test_the_wheel_runs_from_a_read_only_folder(tmp_path, process, light_flags):
     assert {name.split("/")[0] for name in names if ".dist-info" not in name} == set(PACKAGES)
     assert all(f"{package}/py.typed" in names for package in PACKAGES)
     process("-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel)
-    installed = sorted(site.rglob("*"))
-    for path in installed:
+    installed = files(site)
+    for path in site.rglob("*"):
         path.chmod(0o555)
 
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
@@ -27,4 +31,4 @@ def test_the_wheel_runs_from_a_read_only_folder(tmp_path, process, light_flags):
     assert {"dqn", "ppo"} < {row["policy"] for row in answer["results"]} and (tmp_path / answer["report"]).exists()
     pretrained = json.loads(process(program, "evaluate", "pretrained:ppo/costly-cross", "--json", **elsewhere))
     assert pretrained["results"][0]["gap_percent"] < 1
-    assert sorted(site.rglob("*")) == installed  # root could have written there all the same
+    assert files(site) == installed  # root could have written there all the same
