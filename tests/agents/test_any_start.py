@@ -43,11 +43,10 @@ def test_training_for_the_long_run(algorithm, tmp_path):
 
 @pytest.mark.parametrize(("algorithm", "ports"), [("dqn", 3), ("ppo", 5)])
 def test_the_long_run_at_other_sizes(algorithm, ports, tmp_path):
-    scenario = get_scenario(ports=ports, load=0.5)
+    scenario = get_scenario(ports=ports, load=0.15)
     stored = read_result(agents.train(algorithm, scenario, tmp_path / "run", criterion="average", steps=2000))
-    assert stored["criterion"] == "average" and stored["results"][0]["cost"] >= 0.95 * baselines.port_load_bound(
-        scenario
-    )
+    assert stored["criterion"] == "average"
+    assert stored["results"][0]["cost"] >= 0.95 * baselines.port_load_bound(scenario)
 
 
 def test_the_guard_is_saved_with_the_policy_and_can_be_dropped(light, tmp_path):

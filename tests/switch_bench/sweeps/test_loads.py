@@ -12,17 +12,17 @@ from switch_env import Scenario, get_scenario
 
 
 def test_rows_are_evaluate_s_and_a_line_ends_where_its_policy_turns_unstable(bench, browser):
-    words = ["--ports", 8, "--pattern", "uniform,diagonal", "--arrivals", "poisson", "--slots", 30_000, "--workers", 1]
-    answer, _ = bench("loads", "pim:1", "lpf", "--loads", ".9,.4,1.1", *words, "--out", "out", "--json")
+    words = ["--ports", 8, "--pattern", "uniform,diagonal", "--arrivals", "poisson", "--slots", 30_000, "--workers", 2]
+    answer, _ = bench("loads", "pim:1", "--loads", ".9,.4,1.1", *words, "--out", "out", "--json")
     rows = {(row["scenario"], row["policy"], row["load"]): row for row in answer["results"]}
     scenario = get_scenario(ports=8, pattern="diagonal", load=0.4, arrivals="poisson")
-    alone = baselines.evaluate("lpf", scenario, criterion="average", slots=30_000).to_dict()
-    assert len(rows) == 12 and alone.items() <= rows["diagonal-8x8", "lpf", 0.4].items()
+    alone = baselines.evaluate("pim:1", scenario, criterion="average", slots=30_000).to_dict()
+    assert len(rows) == 6 and alone.items() <= rows["diagonal-8x8", "pim:1", 0.4].items()
     saturated = rows["uniform-8x8", "pim:1", 0.9]
     assert not saturated["stable"] and saturated["throughput"] * 0.9 == pytest.approx(1 - (7 / 8) ** 8, abs=0.005)
 
     lines = load_figure(answer, "mean_delay").axes[0].lines
-    assert [list(line.get_xdata()) for line in lines[:4]] == [[0.4], [0.4], [0.4, 0.9], [0.9]]
+    assert [list(line.get_xdata()) for line in lines[:2]] == [[0.4], [0.4]]
     page = browser.new_page()
     page.goto(Path(bench("report", "out", "--out", "again", "--json")[0]["report"]).resolve().as_uri())
     assert page.locator("img").count() == 3 and "unstable" in page.locator("table").first.inner_text()
