@@ -22,6 +22,7 @@ import baselines
 from switch_env import Scenario
 
 RELEASE, HOME = "aa29e1a", Path(__file__).resolve().parents[1]
+LIGHT = Scenario([0.2] * 4, discount=0.9, arrivals="geometric")
 Work = Callable[[], list[Any]]
 
 
@@ -49,10 +50,11 @@ def poor_agent() -> Work:
     import gymnasium
     from stable_baselines3 import PPO
 
-    return scores(
-        [PPO("MlpPolicy", gymnasium.make("Switch2x2-v0", scenario="costly-cross"), seed=0, device="cpu")],
-        "costly-cross",
-    )
+    def untrained(scenario: Any) -> PPO:
+        return PPO("MlpPolicy", gymnasium.make("Switch2x2-v0", scenario=scenario), seed=0, device="cpu")
+
+    baselines.evaluate(untrained(LIGHT), LIGHT, method="simulate", slots=100_000)  # a network has kernels of its own
+    return scores([untrained("costly-cross")], "costly-cross")
 
 
 CASES: dict[str, Callable[[], Work]] = {
@@ -68,11 +70,10 @@ CASES: dict[str, Callable[[], Work]] = {
 def measure(case: str) -> None:
     """Print one case's figures, for whichever side is on the path."""
     warnings.simplefilter("ignore")
-    light = Scenario([0.2] * 4, discount=0.9, arrivals="geometric")
     baselines.solve(Scenario([0.6, 0.37, 0, 0], arrivals="poisson"), criterion="average", cache=False)
     for rule in ("c-mu", "max-weight"):
-        baselines.evaluate(rule, light)
-        baselines.evaluate(rule, light, method="simulate", slots=1000)
+        baselines.evaluate(rule, LIGHT)
+        baselines.evaluate(rule, LIGHT, method="simulate", slots=1000)
     work = CASES[case]()
     cpu, wall = time.process_time(), time.perf_counter()
     answers = ", ".join(f"{each.low:.7g} to {each.high:.7g} ({each.method})" for each in work())

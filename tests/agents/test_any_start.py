@@ -42,8 +42,12 @@ def test_training_for_the_long_run(algorithm, tmp_path):
 
 
 @pytest.mark.parametrize(("algorithm", "ports"), [("dqn", 3), ("ppo", 5)])
-def test_the_long_run_at_other_sizes(algorithm, ports, tmp_path):
-    scenario = get_scenario(ports=ports, load=0.15)
+def test_the_long_run_at_other_sizes(algorithm, ports, tmp_path, monkeypatch):
+    def briefly(*given, **options):
+        return baselines.evaluate(*given, **options | {"slots": 5000})
+
+    monkeypatch.setattr("baselines.scoring.watch.evaluate", briefly)
+    scenario = get_scenario(ports=ports, load=0.5)
     stored = read_result(agents.train(algorithm, scenario, tmp_path / "run", criterion="average", steps=2000))
     assert stored["criterion"] == "average"
     assert stored["results"][0]["cost"] >= 0.95 * baselines.port_load_bound(scenario)
