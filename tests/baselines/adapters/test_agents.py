@@ -116,7 +116,8 @@ def test_a_network_after_vec_normalize_and_its_archive(bench):
 
 
 @pytest.mark.parametrize("name", ["raw", *SHOWN])
-def test_a_trained_off_policy_model_is_told_from_one_under_vec_normalize(name):
+def test_a_trained_off_policy_model_is_told_from_one_under_vec_normalize(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     show = SHOWN.get(name, np.array)
     for steps in (31, 32, 33):
         model = DQN("MlpPolicy", showing(show)(), seed=steps, train_freq=1, buffer_size=99).learn(steps)
@@ -135,7 +136,8 @@ def test_a_trained_off_policy_model_is_told_from_one_under_vec_normalize(name):
 
 
 @pytest.mark.parametrize("algorithm", [A2C, DQN])
-def test_an_archive_whose_rewards_alone_were_normalised_needs_no_statistics(algorithm):
+def test_an_archive_whose_rewards_alone_were_normalised_needs_no_statistics(algorithm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     model = model_on(VecNormalize(DummyVecEnv([plain] * 2), norm_obs=False), algorithm).learn(40)
     model.save("model.zip")
     expected = baselines.evaluate(greedy(model), SCENARIO).cost
