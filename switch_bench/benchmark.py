@@ -24,7 +24,7 @@ from switch_bench.results import (
     write_plan,
     write_results,
 )
-from switch_bench.sweeps import Outcome, chosen_algorithms, compile_ahead, run_locally, solve_ahead
+from switch_bench.sweeps import Outcome, chosen_algorithms, compiling_ahead, run_locally, solve_ahead
 from switch_bench.terminal import ORIGIN, progress_bars, tell
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError, new_folder, usable_cores
@@ -68,9 +68,8 @@ def run(
     with progress_bars() as bars:
         if not request.obstacle:
             tell("Solving for the optimum (the first run on a machine also compiles the kernels)")
-        with oracle_bar(bars):
+        with compiling_ahead(list(runs.values())), oracle_bar(bars):
             solve_ahead(scenario, criterion, max_memory)  # first, so that a refusal costs nothing
-        compile_ahead(runs.values())
         with _working_in(folder, plan, named=out is not None):
             scenario.store(folder)
             failures: dict[str, str] = {}

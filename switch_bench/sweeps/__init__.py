@@ -5,7 +5,7 @@ from switch_bench.sweeps.load_grid import USUAL_LOADS, loads
 from switch_bench.sweeps.processes import Job, Outcome, explain, run_locally
 from switch_bench.sweeps.statistics import interquartile_mean
 from switch_bench.sweeps.trials import Place, parse_seeds
-from switch_bench.sweeps.warm_up import compile_ahead, solve_ahead
+from switch_bench.sweeps.warm_up import compiling_ahead, solve_ahead
 
 __all__ = [
     "USUAL_LOADS",
@@ -13,7 +13,7 @@ __all__ = [
     "Outcome",
     "Place",
     "chosen_algorithms",
-    "compile_ahead",
+    "compiling_ahead",
     "explain",
     "interquartile_mean",
     "loads",

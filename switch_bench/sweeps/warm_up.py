@@ -1,6 +1,12 @@
 """Work that trials share. Done once, it reaches them through the cache; left to them, all would do it at once."""
 
-from collections.abc import Iterable
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from agents.storage import RunSettings
@@ -9,7 +15,11 @@ from baselines import make
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import can_solve, solve, why_no_oracle
 from baselines.scoring import compile_kernels, make_request, standard_rules
+from switch_bench.terminal import ONE_THREAD
 from switch_env.scenario import Scenario, quietly
+from switch_env.support import has_no_kernels_yet, usable_cores
+
+_COMPILE = f"import pickle, sys, {__name__} as module; module.compile_ahead(pickle.load(sys.stdin.buffer))"
 
 
 def solve_ahead(scenario: Scenario, criterion: str, max_memory: float) -> None:
@@ -34,8 +44,32 @@ def compile_ahead(runs: Iterable[RunSettings]) -> None:
             make(name, run.scenario).predict(run.scenario.start)
 
 
+@contextmanager
+def compiling_ahead(runs: Sequence[RunSettings]) -> Iterator[None]:
+    """`compile_ahead`, by the end of the block.
+
+    On a machine's first run, another process does it meanwhile, and takes the compiler's memory with it when it ends.
+    """
+    done = False
+    if has_no_kernels_yet() and usable_cores() > 1:
+        with tempfile.TemporaryFile() as given:
+            pickle.dump(list(runs), given)
+            given.seek(0)
+            command, env = [sys.executable, "-P", "-c", _COMPILE], ONE_THREAD | os.environ
+            with subprocess.Popen(command, stdin=given, stderr=subprocess.DEVNULL, env=env) as helper:
+                try:
+                    yield
+                    done = helper.wait() == 0
+                finally:
+                    helper.kill()
+    else:
+        yield
+    if not done:
+        compile_ahead(runs)
+
+
 def warm_up(folder: Path, max_memory: float) -> None:
-    """Both, for a run folder."""
+    """Solve and compile for a run folder."""
     run = RunSettings.read(folder)
     solve_ahead(run.scenario, DISCOUNTED, max_memory)
     compile_ahead([run])

@@ -5,6 +5,7 @@ from switch_env.support.compiled import Function, inline, kernel, macro, reducti
 from switch_env.support.cores import usable_cores
 from switch_env.support.errors import SwitchError, SwitchWarning, brief, unknown
 from switch_env.support.intrinsics import call_at, is_negative, pick, pointer_to, trailing_zeros
+from switch_env.support.kernel_store import has_no_kernels_yet
 from switch_env.support.limits import (
     MAX_BATCH,
     MAX_COST,
@@ -89,6 +90,7 @@ __all__ = [
     "check_unused",
     "current_folder_importable",
     "draw",
+    "has_no_kernels_yet",
     "import_all",
     "inline",
     "is_negative",
