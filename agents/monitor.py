@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numba.core.event import install_timer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
@@ -32,7 +33,7 @@ class OptimalityMonitor(BaseCallback):
 
     Args:
         scenario: what to score on. The model is seen through its env's wrappers, as in `baselines.evaluate`.
-        budget: the share of the training time that monitoring may take; the points are spaced to fit.
+        budget: the share of the training time that points may take; they are spaced to fit.
         hyperparameters: columns for the HParams tab, besides the algorithm, scenario and basic settings.
         env: an env with the same wrappers, where the model's own runs in other processes.
         criterion: of the last evaluation. The curves always show the discounted cost.
@@ -40,7 +41,7 @@ class OptimalityMonitor(BaseCallback):
     Attributes:
         curve: each point so far, as a dict of `steps`, `cost`, `low`, `high`, `method` and `gap_percent`.
         result: the Evaluation at the end of training: exact where possible. Points on the way are simulated.
-        seconds: the time that it has taken, apart from that last evaluation.
+        seconds: the time that it has taken, apart from compiling and that last evaluation.
         max_memory: the bytes that its exact methods may take. Set it before training.
     """
 
@@ -74,8 +75,8 @@ class OptimalityMonitor(BaseCallback):
             warnings.warn(message, SwitchWarning, stacklevel=2)
 
     def _on_training_start(self) -> None:
-        compile_kernels()  # before the clock starts, or a machine's first run would have no time left for points
-        self._began, self._first = time.perf_counter(), self.num_timesteps
+        compile_kernels()
+        began, self._first = time.perf_counter(), self.num_timesteps
         self._total = max(self.locals["total_timesteps"], self._first + 1)
         # The model's outputs, but not its pending values, which a dump of ours would write at the wrong step.
         self._log = Logger(self.logger.get_dir(), self.logger.output_formats)
@@ -87,20 +88,20 @@ class OptimalityMonitor(BaseCallback):
             self._log_hyperparameters()
             self._log_references()
         self._next_point, self._next_picture = self._first + self._total / _POINTS / 4, 0.0
-        self._set_up = time.perf_counter() - self._began
-        self._spent, self.seconds = 0.0, self.seconds + self._set_up
+        self.seconds += time.perf_counter() - began
+        self._began, self._spent = time.perf_counter(), 0.0
 
     def _on_step(self) -> bool:
         if self._next_point <= self.num_timesteps < self._total:
             now = time.perf_counter()
-            allowed = self._budget * (now - self._began - self._set_up - self._spent)
-            # Setting up is paid for over the whole run, so that the early curve still gets points.
-            progress = (self.num_timesteps - self._first) / (self._total - self._first)
-            if self._spent <= max(allowed - self._set_up * progress, allowed / 3):
+            if self._spent <= self._budget * (now - self._began - self._spent):
                 self._next_point = self.num_timesteps + self._total / _POINTS
-                self._policy = self.watched_policy()
-                self._record(self._watch.estimate(self._policy))
-                taken = time.perf_counter() - now
+                compiling: list[float] = []  # not charged, or a machine's first run would have no time left for points
+                with install_timer("numba:compile", compiling.append):
+                    self._policy = self.watched_policy()
+                    self._record(self._watch.estimate(self._policy))
+                taken = time.perf_counter() - now - sum(compiling)
+                self._began += sum(compiling)
                 self._spent, self.seconds = self._spent + taken, self.seconds + taken
         return True
 
@@ -116,7 +117,8 @@ class OptimalityMonitor(BaseCallback):
         if result.regret and self._watch.optimum and self._watch.optimum.cost:
             for region, part in result.regret.by_region.items():
                 self._log.record(f"regret_percent/{region}", 100 * part / self._watch.optimum.cost)
-        if self.num_timesteps >= self._next_picture and not self._policy.exact_obstacle:
+        pictured = self.num_timesteps >= self._next_picture and (self.result or len(self.curve) % 2 == 0)
+        if pictured and not self._policy.exact_obstacle:
             self._next_picture = self.num_timesteps + self._total / _PICTURES
             if not result.any_start and (worst := self._watch.estimate_any_start(self._policy)) is not None:
                 self._log.record(ANY_START_GAP, worst)

@@ -1,9 +1,11 @@
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from numba.core.event import trigger_event
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
@@ -47,6 +49,26 @@ def test_the_monitor_watches_a_user_s_model_without_changing_it(light, tmp_path,
     assert monitor.result.cost == baselines.evaluate(watched, light).cost
     assert scalars(tmp_path / "A2C_1")["eval/gap_percent"][-1][1] == pytest.approx(monitor.result.gap_percent)
     assert "eval/cost" in scalars(tmp_path / "A2C_1" / "optimal")
+
+
+def test_compiling_leaves_the_monitor_s_budget_for_points(light, monkeypatch):
+    result, clock = baselines.evaluate("c-mu", light), SimpleNamespace(now=0.0, compile_seconds=1e6)
+
+    def perf_counter():
+        clock.now += 1
+        return clock.now
+
+    def estimate(watch, policy):
+        with trigger_event("numba:compile"):
+            clock.now, clock.compile_seconds = clock.now + clock.compile_seconds, 0
+        return result
+
+    monkeypatch.setattr("agents.monitor.time", SimpleNamespace(perf_counter=perf_counter))
+    monkeypatch.setattr("numba.core.event.timer", lambda: clock.now)
+    monkeypatch.setattr("baselines.scoring.Watch.estimate", estimate)
+    monitor = agents.OptimalityMonitor(light)
+    A2C("MlpPolicy", gym.make(ID, scenario=light), seed=0).learn(60, monitor)
+    assert len(monitor.curve) > 4
 
 
 def test_every_scenario_has_small_pretrained_policies():
