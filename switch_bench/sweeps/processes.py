@@ -22,12 +22,11 @@ from switch_env.support import SOLVER_MEMORY, SwitchError, SwitchWarning
 
 Outcome = tuple[Path, str | None]  # a trial's folder, and why it failed if it did
 _START = f"""
-import json, sys
+import json, pkgutil, sys
 sys.path[:] = json.loads(sys.argv[1])
 from {prefer_our_packages.__module__} import prefer_our_packages
 prefer_our_packages()
-from {__name__} import _work
-_work(*sys.argv[2:])
+pkgutil.resolve_name(sys.argv[2])(*sys.argv[3:])
 """
 
 
@@ -44,6 +43,11 @@ class Job(NamedTuple):
 
 
 TRAINING = Job("agents.training:resume", "switch_bench.sweeps.warm_up:warm_up")
+
+
+def command_to_call(function: str, *arguments: object) -> list[str]:
+    """The command of a process that has this one's path, and calls "module:name" with these arguments as text."""
+    return [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path))), function, *map(str, arguments)]
 
 
 def explain(error: BaseException) -> str:
@@ -83,7 +87,6 @@ def run_locally(
 ) -> Generator[Outcome, None, None]:
     """Take each trial to its end, `workers` at a time, and yield each outcome as it comes."""
     waiting = list(folders)
-    start = [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path))), job.work]
     errors: dict[Path, str] = {}
     running: dict[Path, subprocess.Popen[bytes]] = {}
     messages: SimpleQueue[tuple[Path, float | str | None]] = SimpleQueue()
@@ -99,7 +102,7 @@ def run_locally(
         while waiting or running:
             while waiting and len(running) < workers:
                 folder = waiting.pop(0)
-                command = [*start, str(folder), str(max_memory)]
+                command = command_to_call(f"{__name__}:_work", job.work, folder, max_memory)
                 running[folder] = subprocess.Popen(command, stdout=subprocess.PIPE, env=ONE_THREAD | os.environ)
                 Thread(target=listen, args=(folder, running[folder].stdout), daemon=True).start()
                 on_progress(folder, 0.0)

@@ -15,11 +15,12 @@ from baselines import make
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import can_solve, solve, why_no_oracle
 from baselines.scoring import compile_kernels, make_request, standard_rules
+from switch_bench.sweeps.processes import command_to_call
 from switch_bench.terminal import ONE_THREAD
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import has_no_kernels_yet, usable_cores
 
-_COMPILE = f"import pickle, sys, {__name__} as module; module.compile_ahead(pickle.load(sys.stdin.buffer))"
+_COMPILE = f"{__name__}:_compile_from_stdin"
 
 
 def solve_ahead(scenario: Scenario, criterion: str, max_memory: float) -> None:
@@ -44,6 +45,10 @@ def compile_ahead(runs: Iterable[RunSettings]) -> None:
             make(name, run.scenario).predict(run.scenario.start)
 
 
+def _compile_from_stdin() -> None:
+    compile_ahead(pickle.load(sys.stdin.buffer))
+
+
 @contextmanager
 def compiling_ahead(runs: Sequence[RunSettings]) -> Iterator[None]:
     """`compile_ahead`, by the end of the block.
@@ -55,7 +60,7 @@ def compiling_ahead(runs: Sequence[RunSettings]) -> Iterator[None]:
         with tempfile.TemporaryFile() as given:
             pickle.dump(list(runs), given)
             given.seek(0)
-            command, env = [sys.executable, "-P", "-c", _COMPILE], ONE_THREAD | os.environ
+            command, env = command_to_call(_COMPILE), ONE_THREAD | os.environ
             with subprocess.Popen(command, stdin=given, stderr=subprocess.DEVNULL, env=env) as helper:
                 try:
                     yield

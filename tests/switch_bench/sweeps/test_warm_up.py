@@ -11,7 +11,7 @@ def test_a_first_run_compiles_in_another_process_or_else_in_this_one(first, help
     monkeypatch.setattr(warm_up, "usable_cores", lambda: 2)
     monkeypatch.setattr(warm_up, "compile_ahead", here.extend)
     if not helper_works:
-        monkeypatch.setattr(warm_up, "_COMPILE", "raise SystemExit(1)")
+        monkeypatch.setattr(warm_up, "_COMPILE", "no_such_module:function")
     with warm_up.compiling_ahead(runs):
         assert not here
     assert here == ([] if first and helper_works else runs)
