@@ -24,6 +24,10 @@ COMMANDS = [
     "report one",
     f"run {SMALL} --steps 2000 --algorithms ppo --out run",
     f"sweep {SMALL} --steps 2000 --algorithms ppo --seeds 0 --out sweep",
+    f"solve {SMALL} --buffer 3 --state 1,0,1,0",
+    f"evaluate max-weight {SMALL} --buffer 3 --any-start 2 --long-run --regret",
+    "loads lpf islip:2 --ports 3 --loads .5 --slots 20000 --out loads",
+    "suite c-mu --tasks costly-cross-buffer-8 --seeds 0 --out suite",
 ]
 
 
