@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: benchmark test pytest install lint
+.PHONY: benchmark test pytest quick install lint
 
 benchmark: install
 	$(BIN)/switch-bench run $(ARGS)
@@ -11,6 +11,9 @@ test: lint pytest
 
 pytest: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -15,8 +15,7 @@ from agents.storage import read_arrays, write_arrays
 from baselines.policy import Compiled, Policy, diverged, one_hot
 from baselines.rules import Guard
 from baselines.scoring import distant_guard
-from switch_env.actions import permutations
-from switch_env.matching import best_matchings
+from switch_env.model import best_matchings, permutations
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import Floats, Ints, SwitchError, SwitchWarning
 

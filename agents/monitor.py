@@ -16,7 +16,7 @@ from torch.utils.tensorboard import SummaryWriter
 from baselines.adapters import as_policy, scenario_of
 from baselines.evaluation import AVERAGE, DISCOUNTED, Evaluation, check_criterion
 from baselines.policy import Policy
-from baselines.scoring import Watch, compile_kernels
+from baselines.scoring import TrainingEvaluator, compile_kernels
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchWarning, number_between
 
@@ -82,7 +82,7 @@ class OptimalityMonitor(BaseCallback):
         self._log = Logger(self.logger.get_dir(), self.logger.output_formats)
         self._check_scenario()
         self.result = None
-        self._policy, self._watch = self.watched_policy(), Watch(self.scenario, self.max_memory)
+        self._policy, self._watch = self.watched_policy(), TrainingEvaluator(self.scenario, self.max_memory)
         self._picture = self._watch.painter() if self._tensorboards() else None
         if self._first == 0:
             self._log_hyperparameters()

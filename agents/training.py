@@ -33,7 +33,8 @@ from agents.storage import (
 from baselines.policy import Policy
 from baselines.scoring import distant_guard
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.support import PARTIAL_FILES, SOLVER_MEMORY, SwitchError, number_between, write_json
+from switch_env.storage import PARTIAL_FILES, write_json
+from switch_env.support import SOLVER_MEMORY, SwitchError, number_between
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
 _LOGS, _CHECKPOINTS = 200, 20  # in a run, at least

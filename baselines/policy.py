@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switch_env.actions import make_actions, permutations
+from switch_env.model import make_actions, permutations
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_PERMUTATION_PORTS, Floats, Ints, Streams, SwitchError, as_states
 

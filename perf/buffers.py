@@ -13,7 +13,7 @@ from solver import resident
 from timing import print_machine, race, verdict
 
 import baselines
-from baselines.oracle.wide_box import WideBox
+from baselines.oracle.bellman.wide_box import WideBox
 from switch_env import get_scenario
 
 PEERS = [("modified_policy_iteration", k) for k in (20, 50, 100)]  # value and policy iteration are far slower

@@ -3,15 +3,15 @@
 import numpy as np
 
 import baselines
-from baselines.oracle.buffered import Buffered
+from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.rewards import cost_from_value
 from switch_env import SCENARIOS, Scenario, get_scenario
-from switch_env.actions import maximal_schedules, service_masks
+from switch_env.model.actions import maximal_schedules, service_masks
 
 
 def restricted_optimum(scenario: Scenario, largest: bool) -> float:
     """Value iteration over the allowed schedules, to 10⁻⁶."""
-    box, beta = Buffered(scenario, "discounted", 1e-5).box, scenario.discount
+    box, beta = FiniteMDP(scenario, "discounted", 1e-5).box, scenario.discount
     states, masks = np.concatenate([states for _, states in box.chunks()]), service_masks(scenario.ports)
     sizes = (states > 0).astype(float) @ masks.T
     allowed = sizes == sizes.max(axis=1, keepdims=True) if largest else maximal_schedules(states, scenario.ports)

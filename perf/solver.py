@@ -24,7 +24,7 @@ from timing import print_machine, race, verdict
 
 import baselines
 import switch_env
-from baselines.oracle.planar_box import PlanarBox
+from baselines.oracle.bellman.planar_box import PlanarBox
 from baselines.oracle.rewards import cost_from_value
 
 SCENARIO, CAP, TOLERANCE = switch_env.get_scenario("costly-cross"), 20, 1e-5

@@ -4,23 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from switch_bench.benchmark import run
-    from switch_bench.contest import evaluate
+    from switch_bench.jobs.evaluate import evaluate
+    from switch_bench.jobs.loads import loads
+    from switch_bench.jobs.run import run
+    from switch_bench.jobs.suite import suite
+    from switch_bench.jobs.sweep import sweep
     from switch_bench.reports import report
-    from switch_bench.suites import TaskHandle, suite
-    from switch_bench.sweeps import loads, sweep
+    from switch_bench.suites import TaskHandle
 
 __all__ = ["TaskHandle", "evaluate", "loads", "report", "run", "suite", "sweep"]
 
 # Loaded on first use, so that --help answers at once.
-_HOMES = {
-    "evaluate": "contest",
-    "report": "reports",
-    "run": "benchmark",
-    "suite": "suites",
-    "loads": "sweeps",
-    "sweep": "sweeps",
-    "TaskHandle": "suites",
+_HOMES = {"report": "reports", "TaskHandle": "suites"} | {
+    job: f"jobs.{job}" for job in ("evaluate", "loads", "run", "suite", "sweep")
 }
 
 

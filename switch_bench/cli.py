@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from switch_bench.commands import COMMANDS
-from switch_bench.terminal import (
+from switch_bench.display import (
     ONE_THREAD,
     ORIGIN,
     command_line,

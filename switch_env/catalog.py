@@ -7,7 +7,8 @@ from typing import Any
 from switch_env.options import OPTIONS, apply_options, has_source
 from switch_env.readers import read_toml
 from switch_env.scenario import Scenario, quietly
-from switch_env.support import SwitchError, brief, check_stamp, read_json, stamp, unknown
+from switch_env.storage import check_stamp, read_json, stamp
+from switch_env.support import SwitchError, brief, unknown
 
 DEFAULT = "costly-cross"
 _BUILT_IN: dict[str, dict[str, Any]] = {

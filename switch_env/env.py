@@ -5,14 +5,20 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from switch_env.actions import permutations
 from switch_env.catalog import DEFAULT, ScenarioLike
-from switch_env.meter import new_meter
-from switch_env.rendering import RENDER_METADATA, check_render_mode, render
-from switch_env.signals import Signals
-from switch_env.specs import PlainSpec
-from switch_env.support import Bools, Ints, Observations, stream_from
-from switch_env.switches import Switches, step_one
+from switch_env.kernels import stream_from
+from switch_env.model import permutations
+from switch_env.stepping import (
+    RENDER_METADATA,
+    PlainSpec,
+    Signals,
+    Switches,
+    check_render_mode,
+    new_meter,
+    render,
+    step_one,
+)
+from switch_env.support import Bools, Ints, Observations
 
 _ONLY = np.ones(1, dtype=bool)
 

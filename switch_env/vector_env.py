@@ -10,22 +10,20 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from switch_env.catalog import DEFAULT, ScenarioLike
-from switch_env.meter import new_meter
-from switch_env.rendering import RENDER_METADATA, check_render_mode, render
-from switch_env.signals import Signals
-from switch_env.specs import PlainSpec
-from switch_env.support import (
-    MAX_SLOTS,
-    Bools,
-    Floats,
-    Ints,
-    Observations,
-    SwitchError,
-    stream_from,
-    unknown,
-    whole_number,
+from switch_env.kernels import stream_from
+from switch_env.stepping import (
+    RENDER_METADATA,
+    Episodes,
+    PlainSpec,
+    Signals,
+    Steps,
+    Switches,
+    check_render_mode,
+    new_meter,
+    render,
+    step_all,
 )
-from switch_env.switches import Episodes, Steps, Switches, step_all
+from switch_env.support import MAX_SLOTS, Bools, Floats, Ints, Observations, SwitchError, unknown, whole_number
 
 EPISODE_SLOTS = 1000
 

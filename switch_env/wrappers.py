@@ -7,10 +7,9 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from switch_env.potential import STRENGTH, Potential
-from switch_env.signals import feature_space, features
+from switch_env.model import STRENGTH, Potential
+from switch_env.stepping import Switches, feature_space, features
 from switch_env.support import Observations, SwitchError, number_between
-from switch_env.switches import Switches
 
 
 def _require_default(env: Any, keyword: str, default: str) -> None:
@@ -62,7 +61,7 @@ class LongRunReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     """Pays a reward for training toward the long-run average cost with an ordinary discount, such as 0.99.
 
     It is `ShapedReward`'s, less `strength` times the drift of a quadratic potential, all times `scale`; see
-    `switch_env/potential.py`. The loads in it are estimated from the arrivals seen. Use episodes of thousands of slots.
+    `model/potential.py`. The loads in it are estimated from the arrivals seen. Use episodes of thousands of slots.
     """
 
     def __init__(self, env: gym.Env[Any, Any], scale: float = 1.0, strength: float = STRENGTH) -> None:

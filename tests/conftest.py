@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -9,11 +10,20 @@ from hypothesis import settings
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
-# A cache of the tests' own, kept between runs since compiling the kernels takes a minute.
-os.environ["SWITCH_ENV_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "switch-env")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Each run starts with no solved optima, so that a broken solver cannot pass. Compiled kernels are kept."""
+    if hasattr(config, "workerinput"):  # a worker of pytest-xdist inherits the run's cache
+        return
+    kernels, cache = config.rootpath / ".pytest_cache" / "kernels", tempfile.TemporaryDirectory(prefix="switch-tests-")
+    kernels.mkdir(parents=True, exist_ok=True)
+    Path(cache.name, "kernels").symlink_to(kernels, target_is_directory=True)
+    os.environ["SWITCH_ENV_CACHE"] = cache.name
+    config.add_cleanup(cache.cleanup)
 
 
 @pytest.fixture(scope="session")

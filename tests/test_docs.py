@@ -87,7 +87,7 @@ def table_cells(text):
 
 
 USES = {
-    "baselines/rules": """
+    "baselines/rules/builtin": """
 exact, sampled = (baselines.evaluate("squares", light, method=method) for method in ("exact", "simulate"))
 assert sampled.low < exact.cost < sampled.high
 """,

@@ -8,6 +8,7 @@ PACKAGES = ("switch_env", "baselines", "agents", "switch_bench")
 def test_other_folders_import_only_what_a_folder_s_init_offers():
     graph = grimp.build_graph(*PACKAGES, cache_dir=None)
     folders = [module for module in graph.modules if "." in module and graph.find_children(module)]
+    folders.remove("switch_bench.jobs")  # it offers nothing, so that each job loads only what it needs
     intruders = [
         (importer, inside)
         for folder in folders

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from switch_env.signals import features
+from switch_env.stepping import features
 from switch_env.support import Floats, Observations
 
 _REFIT_SLOTS, _REFIT_STATES = 16, 128

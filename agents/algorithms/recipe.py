@@ -11,7 +11,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor, nn
 
 from agents.networks import action_network
-from switch_env.potential import STRENGTH
+from switch_env.model import STRENGTH
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_ENVS, MAX_PERMUTATION_PORTS, MAX_SLOTS, MAX_STEPS, SwitchError, brief, unknown
 

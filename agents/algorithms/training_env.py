@@ -8,8 +8,7 @@ import numpy as np
 from agents.algorithms.control_variate import ArrivalNoise, BufferedNoise
 from agents.algorithms.recipe import Recipe
 from agents.vec_env import SB3VecEnv, Step
-from switch_env.actions import service_masks
-from switch_env.potential import Potential
+from switch_env.model import Potential, service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import Ints, Observations
 from switch_env.traffic import CLOCK

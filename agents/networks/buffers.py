@@ -7,8 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.flat import mlp
+from switch_env.kernels import kernel
 from switch_env.scenario import Scenario
-from switch_env.support import Observations, SwitchError, kernel
+from switch_env.support import Observations, SwitchError
 
 _PER_QUEUE, _PER_PORT = 4, 4
 _GAIN = 3.0  # how much faster the linear part learns; it carries the drops that a full queue will cause

@@ -18,9 +18,9 @@ from agents.networks.lanes import WIDTH, add, distance, load, multiply_add, relu
 from agents.networks.ports import LOGS, PORT_FEATURES, PortValue, describe
 from agents.networks.post_service import PostService, candidates
 from baselines.policy import Compiled
-from switch_env.actions import permutations
-from switch_env.potential import shaped_reward
-from switch_env.support import Floats, Ints, address_of, inline, kernel, trailing_zeros
+from switch_env.kernels import address_of, inline, kernel, trailing_zeros
+from switch_env.model import permutations, shaped_reward
+from switch_env.support import Floats, Ints
 
 Singles = NDArray[np.float32]
 _MOST_PORTS = 4  # the schedules are the bits of a word, and are tabulated for every set of non-empty queues

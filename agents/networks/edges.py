@@ -9,9 +9,10 @@ from torch import Tensor
 
 from agents.networks.flat import mlp
 from agents.networks.ports import LOGS, PortAware
-from switch_env.actions import service_masks
+from switch_env.kernels import inline, kernel
+from switch_env.model import service_masks
 from switch_env.scenario import Scenario
-from switch_env.support import Floats, Ints, Observations, inline, kernel
+from switch_env.support import Floats, Ints, Observations
 
 _OWN, _PORT = 6, 9  # features of a queue, and of each of its ports
 _GAIN = 4.0  # on the weights, so that sharp choices are soon within reach

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from switch_env.scenario import Scenario
-from switch_env.signals import FEATURES_PER_QUEUE, features
+from switch_env.stepping import FEATURES_PER_QUEUE, features
 
 
 def mlp(widths: Sequence[int], smooth: bool = False) -> nn.Sequential:

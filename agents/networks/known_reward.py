@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from switch_env.potential import Potential, shaped_rewards
+from switch_env.model import Potential, shaped_rewards
 from switch_env.scenario import Scenario
 from switch_env.support import Observations
 

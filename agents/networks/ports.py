@@ -8,8 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.flat import mlp
+from switch_env.kernels import inline, kernel
 from switch_env.scenario import Scenario
-from switch_env.support import Floats, Observations, inline, kernel
+from switch_env.support import Floats, Observations
 
 PORT_FEATURES = 13
 _UNIT = 0.1  # a typical port holds about ten packets

@@ -5,9 +5,10 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.known_reward import KnownReward
-from switch_env.actions import permutations, service_masks
+from switch_env.kernels import kernel
+from switch_env.model import permutations, service_masks
 from switch_env.scenario import Scenario
-from switch_env.support import Bools, Ints, Observations, kernel
+from switch_env.support import Bools, Ints, Observations
 
 _RULED_OUT = 30.0  # how far below the best an action that is no candidate scores
 

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from agents.networks.flat import mlp
 from agents.networks.ports import PORT_FEATURES, PortAware
 from switch_env.scenario import Scenario
-from switch_env.signals import FEATURES_PER_QUEUE, features
+from switch_env.stepping import FEATURES_PER_QUEUE, features
 
 
 class QueueScores(PortAware):

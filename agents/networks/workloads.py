@@ -7,8 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.flat import mlp
+from switch_env.kernels import kernel
 from switch_env.scenario import Scenario
-from switch_env.support import Observations, SwitchError, kernel
+from switch_env.support import Observations, SwitchError
 
 _AMOUNTS, _EACH = 10, 4
 _LOGS = np.log1p(np.arange(1024, dtype=np.float32))

@@ -2,7 +2,7 @@
 
 from agents.storage.checkpoint import restore_checkpoint, save_checkpoint
 from agents.storage.locks import locked
-from agents.storage.rehearsal import rehearse_saving
+from agents.storage.preflight import rehearse_saving
 from agents.storage.run_folder import CHECKPOINT, EVENTS, POLICY, RESULT, SETTINGS, RunSettings, read_result
 from agents.storage.tensor_files import read_arrays, write_arrays
 

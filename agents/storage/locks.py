@@ -8,7 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock, SoftFileLock, Timeout
 
-from switch_env.support import LOCK, LOCK_OWNER, SwitchError
+from switch_env.storage import LOCK, LOCK_OWNER
+from switch_env.support import SwitchError
 
 _NO_FLOCK = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL}
 

@@ -12,15 +12,8 @@ from agents.storage.locks import locked
 from baselines.evaluation import AVERAGE, check_criterion
 from switch_env.catalog import SCENARIOS, get_scenario
 from switch_env.scenario import Scenario, quietly
-from switch_env.support import (
-    MAX_SEED,
-    SwitchError,
-    new_folder,
-    package_versions,
-    read_json,
-    whole_number,
-    write_json,
-)
+from switch_env.storage import new_folder, package_versions, read_json, write_json
+from switch_env.support import MAX_SEED, SwitchError, whole_number
 
 SETTINGS, POLICY, RESULT = "run.json", "policy.safetensors", "result.json"
 CHECKPOINT, EVENTS = "checkpoint.safetensors", "tensorboard"

@@ -10,7 +10,8 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from switch_env.support import SwitchError, check_stamp, stamp, write_file
+from switch_env.storage import check_stamp, stamp, write_file
+from switch_env.support import SwitchError
 
 _KEY = "switch-env"
 

@@ -13,10 +13,10 @@ from baselines.adapters.generators import Generators
 from baselines.adapters.stacks import layers
 from baselines.adapters.views import Copies, Sight, View, changed_dynamics
 from baselines.policy import Policy
-from switch_env.actions import make_actions
-from switch_env.matching import best_matchings
+from switch_env.kernels import new_streams
+from switch_env.model import best_matchings, make_actions
 from switch_env.scenario import Scenario
-from switch_env.support import Floats, Ints, Streams, SwitchError, new_streams
+from switch_env.support import Floats, Ints, Streams, SwitchError
 
 _PLAYERS, _SLOTS = 16, 128  # of the check by play
 _PROBES, _SINGLES = 4093, 64  # states asked about twice, and alone. The count is no switch's size

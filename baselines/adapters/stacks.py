@@ -12,8 +12,8 @@ import gymnasium as gym
 
 from switch_env.env import SwitchEnv
 from switch_env.scenario import Scenario
+from switch_env.stepping import Switches
 from switch_env.support import MAX_SLOTS, SwitchError, brief
-from switch_env.switches import Switches
 from switch_env.vector_env import SwitchVectorEnv
 from switch_env.wrappers import Features
 

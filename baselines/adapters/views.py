@@ -10,9 +10,9 @@ from gymnasium.vector import VectorEnv
 
 from baselines.adapters.batches import join, stack, take
 from baselines.adapters.stacks import Base, copied, is_a, is_passive, keeps_actions, layers, local, normalised
-from switch_env.actions import maximal_schedules
+from switch_env.model import maximal_schedules
 from switch_env.scenario import Scenario
-from switch_env.signals import features
+from switch_env.stepping import features
 from switch_env.support import MAX_QUEUE, Ints, Streams, SwitchError
 
 Sight = tuple[Any, Any]  # a batch of observations, and its action masks or None

@@ -1,49 +1,64 @@
 """What is known exactly: the optimum, any policy's cost in a box of states, and the optimum's structure."""
 
-from baselines.oracle.arrays import TabularMDP, tabular
-from baselines.oracle.box import Table, count_states
-from baselines.oracle.bracket import is_closed
-from baselines.oracle.buffered import Buffered
-from baselines.oracle.choices import TableTooLarge
+from baselines.oracle.bellman import Table, TableTooLarge
 from baselines.oracle.coverage import (
-    WHOLE_BYTES_PER_STATE,
+    FINITE_BYTES_PER_STATE,
     has_structure,
     is_bracketed,
     require_oracle,
     require_structure,
     why_no_oracle,
 )
-from baselines.oracle.curves import SwitchingCurve, curves_of, switching_curves
-from baselines.oracle.decision_maps import DecisionPicture, decision_figure
-from baselines.oracle.look_ahead import MAX_DEPTH, look_ahead_depth, make_look_ahead
-from baselines.oracle.occupancy import Occupancy, can_occupy, occupy, share_above
-from baselines.oracle.port_load import port_load_bound
-from baselines.oracle.progress import PROGRESS, reporting_to
-from baselines.oracle.regions import ACTION_NAMES, REGIONS, Structure, action_name, region, regions_of
-from baselines.oracle.solver import OptimalPolicy, Solution, can_solve, quick_bracket, solve
-from baselines.oracle.starts import (
+from baselines.oracle.optimum import (
+    MAX_DEPTH,
+    FiniteMDP,
+    OptimalPolicy,
+    Solution,
+    TabularMDP,
+    can_solve,
+    is_closed,
+    look_ahead_depth,
+    make_look_ahead,
+    quick_bracket,
+    solve,
+    tabular,
+)
+from baselines.oracle.policy_evaluation import (
     Limits,
+    Occupancy,
+    can_occupy,
+    occupy,
     optimal_mean,
     optimal_start,
     rough_worst_gap,
+    share_above,
     starts_up_to,
     worst_buffered_start,
     worst_start,
 )
+from baselines.oracle.progress import reporting_to
+from baselines.oracle.regions import ACTION_NAMES, REGIONS, action_name, region, regions_of
+from baselines.oracle.theory import (
+    DecisionPicture,
+    SwitchingCurve,
+    curves_of,
+    decision_figure,
+    port_load_bound,
+    switching_curves,
+)
+from baselines.oracle.truncation import count_states
 
 __all__ = [
     "ACTION_NAMES",
+    "FINITE_BYTES_PER_STATE",
     "MAX_DEPTH",
-    "PROGRESS",
     "REGIONS",
-    "WHOLE_BYTES_PER_STATE",
-    "Buffered",
     "DecisionPicture",
+    "FiniteMDP",
     "Limits",
     "Occupancy",
     "OptimalPolicy",
     "Solution",
-    "Structure",
     "SwitchingCurve",
     "Table",
     "TableTooLarge",

@@ -2,12 +2,11 @@
 
 import math
 
-from baselines.oracle.box import count_states
-from baselines.oracle.sizing import format_bytes
+from baselines.oracle.truncation import count_states, format_bytes
 from switch_env.scenario import Scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError
 
-WHOLE_BYTES_PER_STATE = 64  # five arrays to iterate, a policy's table and the optimum under each criterion
+FINITE_BYTES_PER_STATE = 64  # five arrays to iterate, a policy's table and the optimum under each criterion
 BRACKETED_PORTS = 3  # an unbounded switch of this size gets a bracket; a larger one's boxes are too shallow for one
 NARROW = 5e-3  # a bracket of this relative width gives gaps, being about as precise as a simulation
 
@@ -20,10 +19,10 @@ def why_no_oracle(scenario: Scenario, max_memory: float = SOLVER_MEMORY) -> str 
     if not scenario.iid:
         kind = "replayed" if scenario.replay else scenario.arrivals
         return f"exact methods need arrivals that are independent across queues and i.i.d., and {kind} arrivals are not"
-    if scenario.buffer and (states := count_states(scenario.buffer)) * WHOLE_BYTES_PER_STATE > max_memory:
+    if scenario.buffer and (states := count_states(scenario.buffer)) * FINITE_BYTES_PER_STATE > max_memory:
         needs = f"has 10^{math.log10(states):.0f} states"
         if states < 10**15:
-            needs = f"has {states:,} states, which need about {format_bytes(states * WHOLE_BYTES_PER_STATE)}"
+            needs = f"has {states:,} states, which need about {format_bytes(states * FINITE_BYTES_PER_STATE)}"
         largest = largest_buffer(scenario.ports, max_memory)
         cure = f"the largest buffer that fits is {largest}" if largest else f"no buffer fits at {size}"
         return f"this switch {needs}, over the memory limit (--max-memory) of {format_bytes(max_memory)}; {cure}"
@@ -32,8 +31,8 @@ def why_no_oracle(scenario: Scenario, max_memory: float = SOLVER_MEMORY) -> str 
 
 def largest_buffer(ports: int, max_memory: float) -> int:
     """The largest size that all buffers can have, or 0."""
-    levels = round((max_memory / WHOLE_BYTES_PER_STATE) ** (1 / ports**2))
-    return max(levels - 1 - (levels ** (ports**2) * WHOLE_BYTES_PER_STATE > max_memory), 0)
+    levels = round((max_memory / FINITE_BYTES_PER_STATE) ** (1 / ports**2))
+    return max(levels - 1 - (levels ** (ports**2) * FINITE_BYTES_PER_STATE > max_memory), 0)
 
 
 def require_oracle(scenario: Scenario, what: str, max_memory: float = SOLVER_MEMORY) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.oracle.coverage import require_structure
 from baselines.policy import TIE
-from switch_env.actions import permutations
+from switch_env.model import permutations
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, as_states
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.evaluation import AVERAGE
-from switch_env.actions import service_masks
+from switch_env.model import service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 

@@ -1,21 +1,21 @@
-"""Scheduling rules, one file for each rule or family. They run as compiled code, at any N."""
+"""What a scheduling rule is, and the machinery that runs one as compiled code at any N. `builtin` has the rules."""
 
+from baselines.rules import builtin
 from baselines.rules.decision import Scheduler, decide, new_scheduler, reads_requests
 from baselines.rules.guard import Guard, Guarded, below_guard
-from baselines.rules.policies import IterativeRule, Rule, make_rule, number_in
+from baselines.rules.policies import Rule, make_rule, number_in
 from baselines.rules.rule import POLICIES, RULES, find_requests, looking_at, set_request
 from baselines.rules.weighing import weight_rule
-from switch_env.support import import_all
 
 __all__ = [
     "POLICIES",
     "RULES",
     "Guard",
     "Guarded",
-    "IterativeRule",
     "Rule",
     "Scheduler",
     "below_guard",
+    "builtin",
     "decide",
     "find_requests",
     "looking_at",
@@ -26,5 +26,3 @@ __all__ = [
     "set_request",
     "weight_rule",
 ]
-
-import_all(__name__)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from baselines.rules.rule import REQUESTS, Switch
-from switch_env.support import Ints, draw, inline, trailing_zeros
+from switch_env.kernels import draw, inline, trailing_zeros
+from switch_env.support import Ints
 
 _NOISE = (1 << 18) - 1 << 14
 

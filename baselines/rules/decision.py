@@ -7,9 +7,9 @@ import numpy as np
 from baselines.policy import TIE
 from baselines.rules.rule import Definition, Switch, find_requests, looking_at, new_switch
 from baselines.rules.sparse import NOISE, Graph, match_sparse, new_graph
-from switch_env.actions import permutations
-from switch_env.matching import Workspace, match, new_workspace
-from switch_env.support import SCALE, Floats, Ints, Streams, call_at, draw, inline, kernel, pointer_to
+from switch_env.kernels import SCALE, call_at, draw, inline, kernel, pointer_to
+from switch_env.model import Workspace, match, new_workspace, permutations
+from switch_env.support import Floats, Ints, Streams
 
 _LISTED_PORTS = 4  # up to here it is faster to score all N! schedules, and ties are then exactly uniform
 

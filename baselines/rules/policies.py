@@ -8,7 +8,7 @@ import numpy as np
 from baselines.policy import Policy, split_ties
 from baselines.rules.decision import Scheduler, decide_each, new_scheduler, weigh_each
 from baselines.rules.rule import RULES
-from switch_env.actions import service_masks
+from switch_env.model import service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_PORTS, Floats, Ints, SwitchError, as_states, brief, whole_number
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from switch_env.support import Floats, Function, Ints, SwitchError, address_of, brief, inline, kernel
+from switch_env.kernels import Function, address_of, inline, kernel
+from switch_env.support import Floats, Ints, SwitchError, brief
 
 REQUESTS, GRANTS = range(2)
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switch_env.support import SCALE, Floats, Ints, draw, inline, kernel, trailing_zeros
+from switch_env.kernels import SCALE, draw, inline, kernel, trailing_zeros
+from switch_env.support import Floats, Ints
 
 NOISE = 1e-11  # of the largest weight: far below any real difference, and far above rounding
 _DEGREE = 8  # positive weights for each input, on average, above which the dense search is quicker

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from baselines.rules.rule import Definition, Switch, register
-from switch_env.support import Function, Ints, SwitchError, brief, inline, pick, unknown
+from switch_env.kernels import Function, inline, pick
+from switch_env.support import Ints, SwitchError, brief, unknown
 
 FACTS = ("length", "cost", "input_backlog", "output_backlog", "longest", "ports", "age", "parameter")
 

@@ -1,4 +1,4 @@
-"""From anything that acts to its evaluation: `evaluate`, `compare`, `regret`, and a `Watch` on a learner."""
+"""From anything that acts to its evaluation: `evaluate`, `compare`, `regret`, and scores during training."""
 
 from baselines.evaluation import Regret, StateRegret
 from baselines.scoring.catalog import is_baseline, make, standard_rules
@@ -9,15 +9,15 @@ from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
 from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret
 from baselines.scoring.task_scores import evaluate_task, task_optimum
-from baselines.scoring.watch import Watch, compile_kernels
+from baselines.scoring.training_evaluator import TrainingEvaluator, compile_kernels
 
 __all__ = [
     "MIN_SLOTS",
     "Regret",
     "RegretInfo",
     "StateRegret",
+    "TrainingEvaluator",
     "VectorRegretInfo",
-    "Watch",
     "all_columns",
     "compare",
     "compile_kernels",

@@ -14,7 +14,7 @@ from baselines.oracle import Solution, regions_of
 from baselines.policy import Policy
 from baselines.scoring.regret_split import advantages
 from baselines.simulation import Simulator, evaluation_streams, mean_interval
-from switch_env.actions import PermutationActions
+from switch_env.model import PermutationActions
 from switch_env.traffic import compile_traffic
 
 _EPISODES, _CUT = 96, 0.01  # an episode ends when the discount has fallen to this; its last slot stands for the rest

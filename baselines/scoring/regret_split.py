@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.evaluation import Regret, StateRegret
 from baselines.oracle import Occupancy, Solution, action_name, regions_of, solve
-from switch_env.actions import permutations
+from switch_env.model import permutations
 from switch_env.scenario import quietly
 from switch_env.support import Floats
 

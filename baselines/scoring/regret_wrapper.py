@@ -9,9 +9,9 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from baselines.oracle import require_oracle, solve
 from baselines.scoring.regret_split import advantages
-from switch_env.actions import PermutationActions, make_actions
+from switch_env.model import PermutationActions, make_actions
+from switch_env.stepping import observation_space
 from switch_env.support import SwitchError
-from switch_env.switches import observation_space
 
 _KEYS = ("regret", "regret_error")
 

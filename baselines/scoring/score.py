@@ -18,9 +18,9 @@ from baselines.oracle import (
 from baselines.policy import Policy
 from baselines.scoring.catalog import resolve
 from baselines.scoring.columns import with_any_start, with_long_run
+from baselines.scoring.finite import score_finite
 from baselines.scoring.regret_split import regret_of
 from baselines.scoring.request import MAX_WORK, Request, make_request
-from baselines.scoring.whole import score_whole
 from baselines.simulation import simulate
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError
@@ -85,7 +85,7 @@ def regret(
     if policy.exact_obstacle:
         raise SwitchError(f"The regret of {policy.name} cannot be split over states: {policy.exact_obstacle}.")
     if scenario.buffer:
-        result = score_whole(policy, request)
+        result = score_finite(policy, request)
         if result.regret is None:
             raise SwitchError(f"The regret of {policy.name} cannot be split exactly. {result.note}")
         return result.regret
@@ -146,7 +146,7 @@ def _exactly(policy: Policy, request: Request) -> Evaluation:
 
 def _with_buffers(policy: Policy, request: Request) -> Evaluation:
     try:
-        result = score_whole(policy, request)
+        result = score_finite(policy, request)
     except TableTooLarge as error:
         if request.method == EXACT:
             raise

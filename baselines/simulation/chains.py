@@ -9,9 +9,10 @@ from baselines.rules import Rule, below_guard, new_scheduler
 from baselines.simulation.delays import FREE_COUNT, Ledger, admit, enlarged, new_ledger
 from baselines.simulation.stretches import Chains, Drops, Handover, Stretch, run_stretch
 from baselines.simulation.tiles import Recall
-from switch_env.dynamics import compile_buffers
+from switch_env.kernels import kernel
+from switch_env.model import compile_buffers
 from switch_env.scenario import Scenario
-from switch_env.support import Ints, Streams, SwitchError, kernel
+from switch_env.support import Ints, Streams, SwitchError
 from switch_env.traffic import Traffic, new_memory
 
 _QUEUE_SLOTS_PER_CALL = 2**26  # a kernel returns this often, so that Ctrl-C is heard

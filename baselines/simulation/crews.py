@@ -7,7 +7,7 @@ import numpy as np
 from baselines.simulation.chains import Simulator
 from baselines.simulation.memo import Memo
 from baselines.simulation.tiles import Recall
-from switch_env.actions import permutations
+from switch_env.model import permutations
 
 _WORTH_A_THREAD = 20_000  # slots in a round; fewer are over before another thread has woken
 

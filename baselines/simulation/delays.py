@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switch_env.support import Ints, inline
+from switch_env.kernels import inline
+from switch_env.support import Ints
 
 MAX_DELAY = 2**20  # slots; the histogram's last bin holds this and more
 _SLOT, _COUNT, _NEXT = range(3)

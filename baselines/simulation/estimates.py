@@ -16,8 +16,9 @@ from baselines.simulation.chains import Simulator, as_rule
 from baselines.simulation.crews import Crew
 from baselines.simulation.delays import MAX_DELAY
 from baselines.simulation.memo import MEMO_PORTS, Memo
+from switch_env.kernels import new_streams
 from switch_env.scenario import Scenario
-from switch_env.support import MAX_SLOTS, Floats, Ints, Streams, SwitchError, new_streams, usable_cores
+from switch_env.support import MAX_SLOTS, Floats, Ints, Streams, SwitchError, usable_cores
 from switch_env.traffic import compile_traffic
 
 _EVALUATION = 1  # the purpose of these streams, which keeps them apart from training's

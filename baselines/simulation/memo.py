@@ -7,7 +7,7 @@ import numpy as np
 from baselines.policy import Policy
 from baselines.simulation.chains import checked_schedules
 from baselines.simulation.tiles import SIDE_BITS, Entries, clear, new_tiles, store
-from switch_env.actions import PermutationActions
+from switch_env.model import PermutationActions
 from switch_env.support import Ints, SwitchError
 
 MEMO_PORTS = 4  # beyond this, states hardly ever recur

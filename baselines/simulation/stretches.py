@@ -8,8 +8,9 @@ from baselines.policy import Compiled
 from baselines.rules import Scheduler, decide, find_requests, looking_at, reads_requests, set_request
 from baselines.simulation.delays import FREE_COUNT, Ledger, admit, release, write_ages
 from baselines.simulation.tiles import UNKNOWN, Recall, follow, look_up
-from switch_env.dynamics import Buffers, drop_excess, holding_cost, run_slot
-from switch_env.support import Floats, Ints, Streams, call_at, inline, kernel, pointer_to, stack_ints, trailing_zeros
+from switch_env.kernels import call_at, inline, kernel, pointer_to, stack_ints, trailing_zeros
+from switch_env.model import Buffers, drop_excess, holding_cost, run_slot
+from switch_env.support import Floats, Ints, Streams
 from switch_env.traffic import Traffic, as_small, is_small
 
 

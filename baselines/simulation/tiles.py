@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from switch_env.support import SCALE, Ints, draw, inline, kernel
+from switch_env.kernels import SCALE, draw, inline, kernel
+from switch_env.support import Ints
 
 Entries = NDArray[np.float32]
 UNKNOWN = 0.0

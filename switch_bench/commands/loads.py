@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 import switch_bench
 from switch_bench.commands import flags as f
 from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
-from switch_bench.terminal import print_json, say_lines
+from switch_bench.display import print_json, say_lines
 
 
 @with_scenario_flags
@@ -33,7 +33,7 @@ def loads(
     as_json: f.Json = False,
 ) -> None:
     """Draw mean delay, 99th percentile and throughput against load. A failed point gives exit status 1."""
-    from switch_bench.sweeps import USUAL_LOADS
+    from switch_bench.jobs.loads import USUAL_LOADS
 
     levels = USUAL_LOADS if load is None else f.numbers("loads", load)
     names = [{"scenario": name} for name in f.scenario_names(scenario)] or [{}]

@@ -8,7 +8,7 @@ from typer import Option
 import switch_bench
 from switch_bench.commands import flags as f
 from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
-from switch_bench.terminal import say, tell
+from switch_bench.display import say, tell
 
 
 @with_scenario_flags

@@ -26,7 +26,7 @@ def solve(
     as_json: f.Json = False,
 ) -> None:
     """Compute the optimal cost of a 2×2 switch or of one with buffers, with a bracket around it."""
-    from switch_bench.optimum import show_solution
+    from switch_bench.jobs.solve import show_solution
 
     settings = {"criterion": criterion, "tolerance": tolerance, "max_memory": f.memory_size(max_memory), "cache": cache}
     settings["caps"] = None if caps is None else f.numbers("caps", caps)  # type: ignore[assignment]

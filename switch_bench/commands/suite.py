@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 import switch_bench
 from switch_bench.commands import flags as f
-from switch_bench.terminal import print_json, say_lines
+from switch_bench.display import print_json, say_lines
 
 
 def suite(

@@ -8,7 +8,7 @@ from typer import Exit, Option
 import switch_bench
 from switch_bench.commands import flags as f
 from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
-from switch_bench.terminal import print_json, say_lines
+from switch_bench.display import print_json, say_lines
 
 
 @with_scenario_flags

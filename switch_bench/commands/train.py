@@ -26,7 +26,7 @@ def train(
     as_json: f.Json = False,
 ) -> None:
     """Train one agent into a run folder, or resume one."""
-    from switch_bench.training import resume_run, start_run
+    from switch_bench.jobs.train import resume_run, start_run
     from switch_env import SwitchError
 
     if resume and (

@@ -9,6 +9,7 @@ import baselines
 from baselines.evaluation import AVERAGE, DISCOUNTED
 from baselines.scoring import MIN_SLOTS
 from baselines.simulation import horizon, simulate
+from switch_bench.display import print_json, progress_bars, say
 from switch_bench.paper.plots import HEAVY_TRAFFIC_RULES, look_ahead_figure, queue_figure
 from switch_bench.results import (
     Row,
@@ -22,9 +23,9 @@ from switch_bench.results import (
     save_figure,
     table_of,
 )
-from switch_bench.terminal import print_json, progress_bars, say
 from switch_env import get_scenario
-from switch_env.support import MAX_SEED, MAX_SLOTS, new_folder, stamp, whole_number, write_file, write_json
+from switch_env.storage import new_folder, stamp, write_file, write_json
+from switch_env.support import MAX_SEED, MAX_SLOTS, whole_number
 
 if TYPE_CHECKING:
     from rich.progress import Progress

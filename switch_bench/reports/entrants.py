@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from switch_bench.display import command_line
 from switch_bench.reports.layout import Block, Page
 from switch_bench.results import (
     BLUE,
@@ -35,8 +36,8 @@ from switch_bench.results import (
     table_of,
     task_table,
 )
-from switch_bench.terminal import command_line
-from switch_env.support import SwitchError, package_versions
+from switch_env.storage import package_versions
+from switch_env.support import SwitchError
 from switch_env.tasks import SUITE, TASKS
 
 _FLOOR = 0.01  # percent; where the logarithmic scales begin

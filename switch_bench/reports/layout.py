@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from switch_bench.display import printable
 from switch_bench.results import Row, Table, as_csv, as_latex, as_markdown, render
-from switch_bench.terminal import printable
-from switch_env.support import write_file
+from switch_env.storage import write_file
 
 REPORT = "report.html"
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agents.storage import RESULT, SETTINGS, RunSettings
+from switch_bench.display import progress_bars
 from switch_bench.reports.entrants import write_comparison
 from switch_bench.reports.layout import Block, Page
 from switch_bench.reports.load_curves import write_load_curves
@@ -23,10 +24,9 @@ from switch_bench.results import (
     slug,
     summary_table,
 )
-from switch_bench.terminal import progress_bars
 from switch_env import Scenario, SwitchError
 from switch_env.scenario import quietly
-from switch_env.support import check_unused, read_json
+from switch_env.storage import check_unused, read_json
 
 if TYPE_CHECKING:
     from rich.progress import Progress

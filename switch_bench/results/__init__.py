@@ -16,12 +16,7 @@ from switch_bench.results.documents import (
 from switch_bench.results.drawing import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, new_axes, render, save_figure
 from switch_bench.results.exports import as_csv, as_latex, as_markdown
 from switch_bench.results.folders import choose_folder, inside, slug, tensorboard_command
-from switch_bench.results.load_results import LOADS, LoadResults, loads_table, points_of, read_loads
-from switch_bench.results.names import show_names
-from switch_bench.results.plans import PLAN, check_plan, write_plan
-from switch_bench.results.rows import Scoring, score, score_rules, score_runs
-from switch_bench.results.solving import oracle_bar
-from switch_bench.results.standings import (
+from switch_bench.results.leaderboard import (
     by_cost,
     cost_text,
     describe,
@@ -30,6 +25,11 @@ from switch_bench.results.standings import (
     print_regret,
     regret_table,
 )
+from switch_bench.results.load_results import LOADS, LoadResults, loads_table, points_of, read_loads
+from switch_bench.results.names import show_names
+from switch_bench.results.plans import PLAN, check_plan, write_plan
+from switch_bench.results.rows import Scoring, score, score_rules, score_runs
+from switch_bench.results.solving import oracle_bar
 from switch_bench.results.suite_results import (
     CEILING,
     SUITE_FILE,

@@ -10,12 +10,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from baselines import port_load_bound
 from baselines.evaluation import AVERAGE
+from switch_bench.display import ORIGIN, print_json, printable, say_lines
 from switch_bench.results.exports import as_csv
-from switch_bench.results.standings import describe, leaderboard
+from switch_bench.results.leaderboard import describe, leaderboard
 from switch_bench.results.table import Row, table_text
-from switch_bench.terminal import ORIGIN, print_json, printable, say_lines
 from switch_env import Scenario, SwitchError
-from switch_env.support import Function, brief, package_versions, read_json, stamp, write_file, write_json
+from switch_env.kernels import Function
+from switch_env.storage import package_versions, read_json, stamp, write_file, write_json
+from switch_env.support import brief
 
 RESULTS, SWEEP = "results.json", "sweep.json"
 

@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from switch_bench.terminal import printable
-from switch_env.support import write_file
+from switch_bench.display import printable
+from switch_env.storage import write_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

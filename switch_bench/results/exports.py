@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Sequence
 
+from switch_bench.display import printable
 from switch_bench.results.table import Row, Table
-from switch_bench.terminal import printable
 
 _LATEX = {
     **{char: "\\" + char for char in "#$%&_{}"},

@@ -7,7 +7,8 @@ import time
 from itertools import count
 from pathlib import Path
 
-from switch_env.support import SwitchError, check_unused
+from switch_env.storage import check_unused
+from switch_env.support import SwitchError
 
 
 def slug(label: str) -> str:

@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import Field
 
+from switch_bench.display import printable
 from switch_bench.results.documents import Stored, checked
 from switch_bench.results.table import NONE, Row, Table, number, table_of, table_text
-from switch_bench.terminal import printable
-from switch_env.support import stamp
+from switch_env.storage import stamp
 
 LOADS = "loads.json"
 

@@ -2,8 +2,8 @@
 
 from agents.pretrained import pretrained_names
 from baselines import POLICIES
+from switch_bench.display import print_json, say
 from switch_bench.results.table import print_table, table_of
-from switch_bench.terminal import print_json, say
 from switch_env import SCENARIOS, TASKS, get_scenario
 from switch_env.scenario import Matrix
 

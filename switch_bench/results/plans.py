@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from switch_bench.results.documents import provenance
-from switch_env.support import SwitchError, check_unused, read_json, write_json
+from switch_env.storage import check_unused, read_json, write_json
+from switch_env.support import SwitchError
 
 PLAN = "unfinished.json"
 

@@ -11,7 +11,7 @@ from pydantic import Field
 from baselines.evaluation import EXACT
 from switch_bench.results.documents import Stored, checked
 from switch_bench.results.table import NONE, Row, Table, table_of, table_text
-from switch_env.support import stamp
+from switch_env.storage import stamp
 
 SUITE_FILE = "suite.json"
 CEILING = 1000.0  # percent; what a trial counts as at worst

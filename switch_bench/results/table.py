@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from switch_bench.terminal import printable, say_lines
+from switch_bench.display import printable, say_lines
 
 Row = Mapping[str, Any]
 NONE = "–"

@@ -18,10 +18,11 @@ from agents.storage import POLICY, RunSettings
 from agents.training import fit
 from baselines.rules import make_rule
 from baselines.scoring import is_baseline
-from switch_bench.suites.handle import TaskHandle
 from switch_bench.suites.sources import home_of, sources
+from switch_bench.suites.task_handle import TaskHandle
 from switch_env import SwitchError, get_scenario
-from switch_env.support import brief, unknown, write_file
+from switch_env.storage import write_file
+from switch_env.support import brief, unknown
 
 BASELINE, RECIPE, FUNCTION, PICKLE = "baseline", "recipe", "function", "pickle"
 CODE, _PICKLED = "entrant", "function.pickle"  # a trial's folder for the code, and a file in it

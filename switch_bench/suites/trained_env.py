@@ -8,7 +8,7 @@ from typing import Any
 from baselines import Policy
 from baselines.adapters import is_passive, layers, local, rebuilt
 from switch_env import Scenario, SwitchError
-from switch_env.meter import STEPPED, steps_counted, worker_envs
+from switch_env.stepping import STEPPED, steps_counted, worker_envs
 
 _CURE = "Return (policy, env), with an env in this process that shows what the policy expects."
 

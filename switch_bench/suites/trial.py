@@ -19,12 +19,12 @@ from agents.storage import RESULT, locked
 from baselines import Policy
 from baselines.scoring import compile_kernels, evaluate_task, task_optimum
 from switch_bench.suites.entrants import training_function
-from switch_bench.suites.handle import TaskHandle, knows_dynamics
+from switch_bench.suites.task_handle import TaskHandle, knows_dynamics
 from switch_bench.suites.trained_env import trained_env
 from switch_bench.sweeps import Job, explain
 from switch_env import TASKS, SwitchError
-from switch_env.meter import METER
-from switch_env.support import read_json, write_json
+from switch_env.stepping import METER
+from switch_env.storage import read_json, write_json
 
 TRIAL, LOG = "trial.json", "output.log"
 SUITE_TRIAL = Job(f"{__name__}:take_part", f"{__name__}:warm_up")

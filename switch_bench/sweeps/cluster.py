@@ -11,7 +11,8 @@ from agents.storage import CHECKPOINT, locked
 from switch_bench.sweeps.nodes import Files, guarded_work, pack, unpack
 from switch_bench.sweeps.processes import TRAINING, Job, Outcome, explain
 from switch_env import SwitchError
-from switch_env.support import RECORDINGS, SOLVER_MEMORY
+from switch_env.storage import RECORDINGS
+from switch_env.support import SOLVER_MEMORY
 
 _RETRIES = 3  # after a node or worker dies. The same seed trains the same policy again
 

@@ -15,7 +15,7 @@ from switch_bench.results import find_policy, inside
 from switch_bench.sweeps.processes import Job, explain
 from switch_env import Scenario, SwitchError
 from switch_env.scenario import quietly
-from switch_env.support import read_json, write_file, write_json
+from switch_env.storage import read_json, write_file, write_json
 
 POINTS = Job(f"{__name__}:measure")
 TRIAL = "trial.json"

@@ -9,7 +9,7 @@ from typing import Any
 from agents.storage import RESULT
 from switch_bench.results import inside
 from switch_bench.sweeps.processes import Job, explain, run_locally
-from switch_env.support import RECORDINGS, package_versions, write_file
+from switch_env.storage import RECORDINGS, package_versions, write_file
 
 Files = dict[str, bytes]
 

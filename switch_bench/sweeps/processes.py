@@ -17,7 +17,7 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any, NamedTuple
 
-from switch_bench.terminal import ONE_THREAD, prefer_our_packages, show_warnings_briefly
+from switch_bench.display import ONE_THREAD, prefer_our_packages, show_warnings_briefly
 from switch_env.support import SOLVER_MEMORY, SwitchError, SwitchWarning
 
 Outcome = tuple[Path, str | None]  # a trial's folder, and why it failed if it did

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from switch_bench.display import printable, tell
 from switch_bench.sweeps.cluster import check_cluster, run_on_ray
 from switch_bench.sweeps.processes import Job, run_locally
-from switch_bench.terminal import printable, tell
 from switch_env.support import SOLVER_MEMORY, SwitchError, usable_cores, whole_number
 
 if TYPE_CHECKING:

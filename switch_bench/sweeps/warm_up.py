@@ -15,10 +15,11 @@ from baselines import make
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import can_solve, solve, why_no_oracle
 from baselines.scoring import compile_kernels, make_request, standard_rules
+from switch_bench.display import ONE_THREAD
 from switch_bench.sweeps.processes import command_to_call
-from switch_bench.terminal import ONE_THREAD
+from switch_env.kernels import has_no_kernels_yet
 from switch_env.scenario import Scenario, quietly
-from switch_env.support import has_no_kernels_yet, usable_cores
+from switch_env.support import usable_cores
 
 _COMPILE = f"{__name__}:_compile_from_stdin"
 

@@ -1,6 +1,6 @@
 """Users' files into numbers. Each reader logs one line at INFO that says what it read."""
 
 from switch_env.readers.files import read_matrices, read_trace
-from switch_env.readers.text import read_toml
+from switch_env.readers.parsing import read_toml
 
 __all__ = ["read_matrices", "read_toml", "read_trace"]

@@ -6,13 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from switch_env.readers import arrays, matrix_market, sndlib
-from switch_env.readers.delimited import read_table
-from switch_env.readers.demand import Demand, Hints
-from switch_env.readers.json_tables import json_table, parse_json, read_json_traffic
-from switch_env.readers.layouts import LAYOUTS, read_layout
-from switch_env.readers.roles import parse_columns
-from switch_env.readers.text import read_bytes, read_text
+from switch_env.readers.formats import arrays, json_table, matrix_market, parse_json, read_json_traffic, sndlib
+from switch_env.readers.layouts import LAYOUTS, Demand, Hints, read_layout
+from switch_env.readers.parsing import parse_columns, read_bytes, read_table, read_text
 from switch_env.readers.trace import read_packets
 from switch_env.support import MAX_PORTS, Floats, SwitchError, brief
 from switch_env.traffic import Trace

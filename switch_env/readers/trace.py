@@ -5,10 +5,19 @@ from decimal import Decimal
 
 import numpy as np
 
-from switch_env.readers.cells import is_number
-from switch_env.readers.demand import Ports, number_ports, unused
-from switch_env.readers.roles import Columns, check_width, named_roles, only, spelled, under_header, words_of
-from switch_env.readers.tables import Row, Table
+from switch_env.readers.layouts import Ports, number_ports, unused
+from switch_env.readers.parsing import (
+    Columns,
+    Row,
+    Table,
+    check_width,
+    is_number,
+    named_roles,
+    only,
+    spelled,
+    under_header,
+    words_of,
+)
 from switch_env.support import MAX_PORTS, MAX_QUEUE, MAX_SLOTS, Floats, SwitchError, brief
 from switch_env.traffic import Trace
 

@@ -1,11 +1,8 @@
-"""What every package leans on: errors, limits, atomic storage, kernel compilation and random streams."""
+"""Errors, limits, checks on input and the count of cores."""
 
 from switch_env.support.arrays import Bools, Floats, Ints, Observations, Streams
-from switch_env.support.compiled import Function, inline, kernel, macro, reduction
 from switch_env.support.cores import usable_cores
 from switch_env.support.errors import SwitchError, SwitchWarning, brief, unknown
-from switch_env.support.intrinsics import call_at, is_negative, pick, pointer_to, trailing_zeros
-from switch_env.support.kernel_store import has_no_kernels_yet
 from switch_env.support.limits import (
     MAX_BATCH,
     MAX_COST,
@@ -27,30 +24,8 @@ from switch_env.support.limits import (
 )
 from switch_env.support.matrices import as_matrix, as_numbers, as_state, as_states
 from switch_env.support.modules import current_folder_importable, import_all
-from switch_env.support.numba_private import address_of, stack_ints
-from switch_env.support.storage import (
-    LOCK,
-    LOCK_OWNER,
-    PARTIAL_FILES,
-    RECORDINGS,
-    atomic_file,
-    cache_folder,
-    check_stamp,
-    check_unused,
-    new_folder,
-    package_versions,
-    read_json,
-    share_file,
-    stamp,
-    write_file,
-    write_json,
-)
-from switch_env.support.streams import SCALE, draw, new_streams, stream_from
-from switch_env.support.table_files import read_table, write_table
 
 __all__ = [
-    "LOCK",
-    "LOCK_OWNER",
     "MAX_BATCH",
     "MAX_COST",
     "MAX_ENVS",
@@ -65,55 +40,23 @@ __all__ = [
     "MAX_STEPS",
     "MAX_TABLE_ENTRIES",
     "MIN_COST",
-    "PARTIAL_FILES",
-    "RECORDINGS",
-    "SCALE",
     "SOLVER_MEMORY",
     "Bools",
     "Floats",
-    "Function",
     "Ints",
     "Observations",
     "Streams",
     "SwitchError",
     "SwitchWarning",
-    "address_of",
     "as_matrix",
     "as_numbers",
     "as_state",
     "as_states",
-    "atomic_file",
     "brief",
-    "cache_folder",
-    "call_at",
-    "check_stamp",
-    "check_unused",
     "current_folder_importable",
-    "draw",
-    "has_no_kernels_yet",
     "import_all",
-    "inline",
-    "is_negative",
-    "kernel",
-    "macro",
-    "new_folder",
-    "new_streams",
     "number_between",
-    "package_versions",
-    "pick",
-    "pointer_to",
-    "read_json",
-    "read_table",
-    "reduction",
-    "share_file",
-    "stack_ints",
-    "stamp",
-    "stream_from",
-    "trailing_zeros",
     "unknown",
     "usable_cores",
     "whole_number",
-    "write_file",
-    "write_json",
-    "write_table",
 ]

@@ -6,18 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from switch_env.support import (
-    MAX_TABLE_ENTRIES,
-    SCALE,
-    Floats,
-    Ints,
-    SwitchError,
-    draw,
-    inline,
-    is_negative,
-    macro,
-    stack_ints,
-)
+from switch_env.kernels import SCALE, draw, inline, is_negative, macro, stack_ints
+from switch_env.support import MAX_TABLE_ENTRIES, Floats, Ints, SwitchError
 from switch_env.traffic.laws import Law
 from switch_env.traffic.processes import Arrivals, burst_length, queue_laws
 from switch_env.traffic.recordings import Replay, Trace

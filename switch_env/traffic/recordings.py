@@ -9,21 +9,18 @@ from typing import Any, Self
 
 import numpy as np
 
+from switch_env.storage import RECORDINGS, read_table, share_file, write_table
 from switch_env.support import (
     MAX_PORTS,
     MAX_QUEUE,
     MAX_RATE,
     MAX_SLOTS,
-    RECORDINGS,
     Floats,
     Ints,
     SwitchError,
     as_numbers,
     brief,
-    read_table,
-    share_file,
     whole_number,
-    write_table,
 )
 
 

@@ -6,7 +6,7 @@ import agents
 from agents.any_size import train_any_size
 from agents.networks.edges import EdgeWeights
 from switch_env import get_scenario
-from switch_env.matching import best_matchings
+from switch_env.model.matching import best_matchings
 
 
 def test_the_matching_that_acts_is_the_schedule_that_training_scores_best():

@@ -46,7 +46,7 @@ def test_the_long_run_at_other_sizes(algorithm, ports, tmp_path, monkeypatch):
     def briefly(*given, **options):
         return baselines.evaluate(*given, **options | {"slots": 5000})
 
-    monkeypatch.setattr("baselines.scoring.watch.evaluate", briefly)
+    monkeypatch.setattr("baselines.scoring.training_evaluator.evaluate", briefly)
     scenario = get_scenario(ports=ports, load=0.5)
     stored = read_result(agents.train(algorithm, scenario, tmp_path / "run", criterion="average", steps=2000))
     assert stored["criterion"] == "average"

@@ -13,7 +13,7 @@ import switch_env
 from agents.algorithms.control_variate import ArrivalNoise
 from agents.algorithms.model import build_model
 from agents.algorithms.recipe import get_recipe
-from switch_env.support.streams import new_streams
+from switch_env.kernels.streams import new_streams
 
 ID = "switch_env:Switch2x2-v0"
 

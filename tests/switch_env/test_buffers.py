@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import check_env
 import baselines
 import switch_env
 from switch_env import Scenario, SwitchError, get_scenario
-from switch_env.actions import service_masks
+from switch_env.model.actions import service_masks
 from switch_env.traffic import Replay, Trace
 
 ID = "switch_env:Switch-v0"

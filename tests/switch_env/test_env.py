@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 import switch_env
 from switch_env import Replay, Scenario, SwitchError, Trace, get_scenario
-from switch_env.matching import best_matchings
+from switch_env.model.matching import best_matchings
 
 SMALL, ANY = "switch_env:Switch2x2-v0", "switch_env:Switch-v0"
 CASES = [

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import switch_env
-from switch_env.actions import service_masks
-from switch_env.potential import Potential
+from switch_env.model.actions import service_masks
+from switch_env.model.potential import Potential
 
 ID = "switch_env:Switch-v0"
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switch_env.support import MAX_RATE, Floats, Function, unknown
+from switch_env.kernels import Function
+from switch_env.support import MAX_RATE, Floats, unknown
 
 LOG_TAIL = math.log(1e-18)  # an infinite law is listed until its tail is below the resolution of a draw
 

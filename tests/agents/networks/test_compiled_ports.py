@@ -11,7 +11,7 @@ from agents.agent import Agent
 from agents.networks import action_network
 from baselines.simulation import Simulator, evaluation_streams, simulate
 from switch_env import SwitchError, get_scenario
-from switch_env.actions import PermutationActions
+from switch_env.model.actions import PermutationActions
 from switch_env.traffic import compile_traffic
 
 

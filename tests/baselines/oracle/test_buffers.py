@@ -10,10 +10,10 @@ from quantecon.markov import DiscreteDP
 from scipy import sparse, stats
 
 import baselines
-from baselines.oracle import wide_box
-from baselines.oracle.planar_box import PlanarBox
+from baselines.oracle.bellman import wide_box
+from baselines.oracle.bellman.planar_box import PlanarBox
 from switch_env import Scenario, SwitchError, SwitchWarning, get_scenario
-from switch_env.actions import service_masks
+from switch_env.model.actions import service_masks
 
 REFERENCES = [
     ("costly-cross-buffer-8", {}, {"optimal": 2305.205, "c-max-weight": 2658.794}),

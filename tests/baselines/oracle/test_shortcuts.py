@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.oracle import bracket, geometric, lumping, occupy, reporting_to
-from baselines.oracle.fixed_point import iterate
-from baselines.oracle.planar_box import PlanarBox
+from baselines.oracle import occupy, reporting_to
+from baselines.oracle.bellman import geometric, lumping
+from baselines.oracle.bellman.fixed_point import iterate
+from baselines.oracle.bellman.planar_box import PlanarBox
+from baselines.oracle.optimum import bracket
 from switch_env import Scenario, get_scenario
 from switch_env.scenario import quietly
 

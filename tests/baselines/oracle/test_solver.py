@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.oracle import solver
+from baselines.oracle.optimum import solver
 from switch_env import Scenario, SwitchError, SwitchWarning, get_scenario
 from switch_env.scenario import quietly
 

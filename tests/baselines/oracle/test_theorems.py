@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import baselines
-from baselines.oracle.look_ahead import value_tables
-from baselines.oracle.planar_box import PlanarBox
+from baselines.oracle.bellman.planar_box import PlanarBox
+from baselines.oracle.optimum.look_ahead import value_tables
 from baselines.oracle.regions import CRITICAL_C_MU, INTERIOR, TRIVIAL, Structure
 from switch_env import Scenario
 from switch_env.scenario import quietly

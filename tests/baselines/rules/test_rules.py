@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 import baselines
 from baselines.simulation.chains import Simulator
 from switch_env import Scenario, SwitchError, get_scenario
+from switch_env.kernels.streams import new_streams
 from switch_env.scenario import quietly
-from switch_env.support.streams import new_streams
 from switch_env.traffic.draw import compile_traffic
 
 WEIGHTS = {

@@ -8,7 +8,7 @@ import pytest
 import baselines
 from baselines.simulation import crews, estimates, memo, simulate
 from switch_env import SwitchError, get_scenario
-from switch_env.actions import service_masks
+from switch_env.model.actions import service_masks
 
 
 class Heaviest(baselines.Policy):

@@ -5,7 +5,7 @@ from switch_bench.reports.charts import gap_chart
 from switch_bench.results.drawing import render
 from switch_bench.results.exports import as_csv, as_latex, as_markdown
 from switch_bench.results.folders import slug
-from switch_bench.results.standings import leaderboard
+from switch_bench.results.leaderboard import leaderboard
 from switch_bench.results.table import print_table
 
 

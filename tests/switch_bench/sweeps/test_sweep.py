@@ -9,7 +9,7 @@ import pytest
 
 import baselines
 from agents.storage import RunSettings
-from baselines.oracle import solver
+from baselines.oracle.optimum import solver
 from switch_bench.sweeps import trials
 from switch_bench.sweeps.statistics import interquartile_mean, summarise
 

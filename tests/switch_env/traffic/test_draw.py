@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from switch_env import Replay, Scenario, Trace, get_scenario
-from switch_env.actions import service_masks
+from switch_env.model.actions import service_masks
 
 
 def arrivals(scenario, slots, envs=200, action_seed=0):

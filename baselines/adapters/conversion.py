@@ -1,0 +1,175 @@
+"""Which kind of agent a user has given, and the env to see it through. What is assumed goes into the result's note."""
+
+import gc
+import math
+import sys
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import VectorEnv
+
+from baselines.adapters.actors import Actor, ModelActor, ModuleActor
+from baselines.adapters.batches import flat, same
+from baselines.adapters.policies import AdaptedPolicy
+from baselines.adapters.stacks import below, is_a, layers, local, normalised, plain_env, scenario_of
+from baselines.adapters.views import View
+from baselines.policy import Policy
+from switch_env.scenario import Scenario
+from switch_env.stepping import feature_space, features, observation_space
+from switch_env.support import SwitchError, brief
+
+_GIVE_ENV = "Give the env that it trained in: env=, or --env module:make."
+_GIVE_STATISTICS = "Give its saved statistics with --vecnormalize FILE (vecnormalize= in agents.load)"
+
+
+def as_policy(
+    agent: Any,
+    scenario: Scenario,
+    name: str | None = None,
+    *,
+    env: Any = None,
+    normaliser: Any = None,
+    deterministic: bool = True,
+    quick: bool = False,
+) -> Policy:
+    """A Policy, an object with Stable-Baselines3's `predict`, a torch module or a function, as a Policy.
+
+    Args:
+        env: what the agent trained in; by default a live model's own. A Policy takes raw queues, and needs none.
+        normaliser: a VecNormalize whose statistics go over the env.
+        deterministic: whether a model takes its likeliest action, or samples.
+        quick: whether to look less hard for hidden randomness, for an agent that is examined again and again.
+    """
+    if isinstance(agent, AdaptedPolicy) and (env is not None or not deterministic):
+        given = (
+            agent.given | ({} if env is None else {"env": env}) | ({} if deterministic else {"deterministic": False})
+        )
+        return as_policy(agent.source, scenario, agent.name, **given)
+    if isinstance(agent, Policy):
+        return agent
+    if getattr(agent, "__name__", None) == "predict" and hasattr(getattr(agent, "__self__", None), "action_space"):
+        agent = agent.__self__
+    is_model = hasattr(agent, "predict") and not isinstance(agent, type)
+    if not (is_model or callable(agent)):
+        raise SwitchError(f"{brief(agent)} is not a policy; give a Policy, a model with predict, or a function.")
+    name = name or (None if is_model else getattr(agent, "__name__", None)) or type(agent).__name__.lower()
+    model = ModelActor(name, agent, deterministic) if is_model else None
+    if not (env is None or hasattr(env, "step")):
+        raise SwitchError(f"env is {brief(env)}; give a Gymnasium env or a Stable-Baselines3 VecEnv.")
+
+    pile = _own_env(agent) if env is None and model else env
+    remark = ""
+    if pile is None:
+        pile, remark = _assumed_env(model, scenario, normaliser) if model else (plain_env(scenario, None, False), "")
+    elif (trained_on := scenario_of(pile)) != scenario:
+        remark = (
+            f"Assumed: it is meant to be scored on {scenario.name}, though its env plays another, {trained_on.name}."
+        )
+    pile = local(pile)
+    if normaliser is not None:
+        if any(is_a(layer, "VecNormalize") for layer in layers(pile)):
+            raise SwitchError("The env has a VecNormalize already; give either that or the saved statistics.")
+        pile = normalised(pile, normaliser)
+    view = View(pile, scenario, bool(model and model.masked))
+    if model:
+        _check_fit(model, pile)
+    if model and not any(is_a(layer, "VecNormalize") or "obs_rms" in vars(layer) for layer in layers(pile)):
+        remark = " ".join(filter(None, (remark, _check_normalised(model, view, env is not None))))
+    choices = int(getattr(_spaces(pile)[1], "n", 0))  # its discrete actions
+    torch = sys.modules.get("torch")
+    is_module = torch and isinstance(agent, torch.nn.Module)
+    actor = model or (ModuleActor(name, agent, choices, deterministic) if is_module else Actor(name, agent))
+    policy = AdaptedPolicy(actor, view, choices, remark, quick)
+    policy.given = {"env": env, "normaliser": normaliser, "deterministic": deterministic}
+    return policy
+
+
+def _own_env(agent: Any) -> Any:
+    """A live model's env. A model's network does not know its model, so that is looked for among live objects."""
+    if hasattr(agent, "obs_to_tensor") and not hasattr(agent, "_last_obs"):
+        kind = sys.modules["stable_baselines3.common.base_class"].BaseAlgorithm
+        models = (each for each in gc.get_objects() if issubclass(type(each), kind))
+        agent = next((each for each in models if _owns(each, agent)), agent)
+    return agent.get_env() if hasattr(agent, "get_env") else None
+
+
+def _owns(model: Any, network: Any) -> bool:
+    policy = vars(model).get("policy")
+    return policy is not None and any(part is network for part in policy.modules())
+
+
+def _spaces(pile: Any) -> tuple[Any, Any]:
+    """One env's observation and action spaces."""
+    while is_a(pile, "VecNormalize"):
+        (pile,) = below(pile)
+    prefix = "single_" * isinstance(pile, VectorEnv)
+    return getattr(pile, f"{prefix}observation_space"), getattr(pile, f"{prefix}action_space")
+
+
+def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tuple[Any, str]:
+    """Our plain env, unless anything about a model without its env speaks against that."""
+    ports, raw = scenario.ports, observation_space(scenario)
+    space, actions = getattr(model.agent, "observation_space", raw), getattr(model.agent, "action_space", None)
+    fitting = math.factorial(ports) if hasattr(actions, "n") else raw.shape
+    if actions is not None and (getattr(actions, "n", actions.shape) != fitting or hasattr(actions, "nvec")):
+        raise SwitchError(
+            f"The model {model.name!r} acts in {actions}, which is not for a {ports}×{ports} switch. Choose a scenario "
+            f"of its size. If a wrapper translated its actions, give that env as env=, or --env module:make."
+        )
+    if model.masked:
+        raise SwitchError(f"The model {model.name!r} takes action masks, which only its env knows. {_GIVE_ENV}")
+    with_features = space == feature_space(raw)
+    last, original = _last_seen(model)
+    seen = last if normaliser is None else original
+    if not (space == raw or with_features) or not (seen is None or _could_be(seen, ports, with_features)):
+        hint = f" Did it train under VecNormalize? {_GIVE_STATISTICS}." * (normaliser is None and original is not None)
+        raise SwitchError(
+            f"The model {model.name!r} did not learn from a {ports}×{ports} switch's raw queue lengths, or from the "
+            f"Features wrapper alone. {_GIVE_ENV}{hint}"
+        )
+    shown = ("switch_env.Features" if with_features else "the raw queue lengths") + ", normalised" * bool(normaliser)
+    remark = (
+        f"Assumed: it came without its env, so it was shown {shown}. If it trained on anything else, give env (--env)."
+    )
+    return plain_env(scenario, actions, with_features), remark
+
+
+def _could_be(seen: Any, ports: int, with_features: bool) -> bool:
+    queues = np.round(seen[..., 3 * ports**2 :] * 20) if with_features else seen
+    whole = ((queues % 1 == 0) & (queues >= 0)).all()
+    return bool(whole and (not with_features or np.allclose(seen, features(queues), atol=1e-4)))
+
+
+def _last_seen(model: ModelActor) -> tuple[Any, Any]:
+    """The last observation that a model was given, and one from below any VecNormalize. Both are saved with it."""
+    return getattr(model.agent, "_last_obs", None), getattr(model.agent, "_last_original_obs", None)
+
+
+def _check_normalised(model: ModelActor, view: View, env_given: bool) -> str:
+    """Refuse an env that lacks the VecNormalize that a model trained under, or say what cannot be told."""
+    last, original = _last_seen(model)
+    off_policy = hasattr(model.agent, "buffer_size")
+    if last is None and original is not None and not off_policy:  # loading a model onto an env drops `last`
+        return "Assumed: the VecNormalize that it trained under, which its env now lacks, scaled only the rewards."
+    if not env_given or last is None or original is None or same(last, original):
+        return ""
+    # The two also differ where only rewards were normalised, and for any off-policy model, whose `original` is the
+    # observation before. What tells is that `last` holds numbers that the env never shows.
+    scenario = view.scenario
+    ladder = np.minimum(np.arange(200)[:, None], scenario.buffer or np.full(scenario.ports**2, 200))
+    shown = flat(view.look(ladder)[0])
+    known_last, known_original = (np.isin(flat(each), shown).mean() for each in (last, original))
+    if known_last < 1 and (known_original - known_last >= 0.5 or not off_policy):
+        raise SwitchError(
+            f"The model {model.name!r} seems to have trained under VecNormalize. {_GIVE_STATISTICS}, or the "
+            "normalising env as env=."
+        )
+    return ""
+
+
+def _check_fit(model: ModelActor, pile: Any) -> None:
+    """Refuse an env that cannot be the one that a model trained in."""
+    for what, theirs in zip(("observation", "action"), _spaces(pile), strict=True):
+        own = getattr(model.agent, f"{what}_space", theirs)
+        if own != theirs:
+            raise SwitchError(f"The {what} space of {model.name!r} is {own}, but the env's is {theirs}. {_GIVE_ENV}")

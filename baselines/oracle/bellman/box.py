@@ -1,0 +1,114 @@
+"""A finite box of states, `0 ≤ q ≤ caps`: what arrivals do at its edge, and the sweeps that solvers ask of it."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.oracle.bellman.fixed_point import STRIDE
+from baselines.oracle.truncation import Caps, count_states
+from baselines.policy import Policy
+from switch_env.scenario import Scenario
+from switch_env.support import Floats, Ints, SwitchError
+from switch_env.traffic import queue_laws
+
+Table = Any  # a policy's chances in every state of a box, in the form that the box's kernels read
+_CHUNK = 2**15  # states that a policy sees at once
+
+
+class Box(ABC):
+    """The states up to `caps`, with a scenario's arrivals.
+
+    An arrival law is cut where it leaves out a mean of at most `tail`. Packets past that cut or past a cap *overflow*:
+    their mean is kept exactly, from the law's own mean, so that callers can bound their effect.
+    """
+
+    is_threaded = False  # whether a sweep uses all cores
+
+    def __init__(self, scenario: Scenario, caps: Sequence[int], tail: float) -> None:
+        self.scenario = scenario
+        self.caps: Caps = tuple(int(cap) for cap in caps)
+        self.shape = tuple(cap + 1 for cap in self.caps)
+        self.costs, self.rates = np.ravel(scenario.costs), np.ravel(scenario.rates)
+        laws = queue_laws(scenario.arrivals, len(self.caps)) or ()
+        self._laws = [law.pmf(np.array(rate)) for law, rate in zip(laws, self.rates, strict=True)]
+        self.pmfs: list[Floats] = [
+            np.array(pmf[: min(max(int((pmf[::-1].cumsum().cumsum() > tail).sum()), 2), size)])
+            for pmf, size in zip(self._laws, self.shape, strict=True)
+        ]
+
+    def band(self, axis: int, keep: bool) -> Floats:
+        """`band[t, y]`, the chance that a queue goes from y to y + t. Overflow stays at the edge where `keep`."""
+        pmf, size = self.pmfs[axis], self.shape[axis]
+        taps, level = np.arange(len(pmf))[:, None], np.arange(size)
+        band = np.where(taps + level < size, pmf[:, None], 0.0)
+        if keep:
+            band[np.minimum(len(pmf) - 1, size - 1 - level), level] += np.maximum(1 - band.sum(axis=0), 0)
+        return band
+
+    @functools.cached_property
+    def overflow(self) -> list[Floats]:
+        """For each axis, the mean packets that overflow from each queue length after service."""
+        kept = [np.arange(len(self.pmfs[axis])) @ self.band(axis, keep=True) for axis in range(len(self.caps))]
+        return [np.maximum(rate - mean, 0) for rate, mean in zip(self.rates, kept, strict=True)]
+
+    @property
+    def stride(self) -> int:
+        """The plain sweeps that are worth making between proposals."""
+        return STRIDE
+
+    def chunks(self) -> Iterator[tuple[slice, Ints]]:
+        """Every state, in pieces: a slice of the flattened box, and its states of shape (count, N²)."""
+        total = count_states(self.caps)
+        for first in range(0, total, _CHUNK):
+            piece = slice(first, min(first + _CHUNK, total))
+            yield piece, np.stack(np.unravel_index(np.arange(piece.start, piece.stop), self.shape), axis=1)
+
+    @abstractmethod
+    def backups(
+        self, values: Floats, discount: float, rewards: Floats, offsets: Sequence[Floats], *, policy: Table = None
+    ) -> Callable[..., None]:
+        """`sweep(count, post=None)`: `V(q) ← max_s r(q, s) + W((q − s)⁺)` in place, `count` times.
+
+        `W(y) = β E V(y + A) + Σ offsets[axis][y]`, and `post` receives the last one. With a `policy`, its mean takes
+        the place of the maximum.
+        """
+
+    @abstractmethod
+    def flows(self, mass: Floats, policy: Table, discount: float, keep: bool) -> Callable[[int], None]:
+        """`sweep(count)`: `d ← e_start + β Pᵀ d` in place, toward a policy's occupancy.
+
+        Mass that overflows stays at the edge where `keep`, and is lost otherwise. A discount of 1 has no source.
+        """
+
+    @abstractmethod
+    def greedy(self, post: Floats, rewards: Floats) -> Table:
+        """A best policy under the post-service values `post`."""
+
+    @abstractmethod
+    def tabulate(self, policy: Policy, max_memory: float = math.inf) -> Table:
+        """Ask a policy about every state. `max_memory` limits what the table takes beyond 8 bytes a state."""
+
+    @abstractmethod
+    def chances(self, policy: Table, piece: slice) -> Floats:
+        """The chance of each schedule in a piece from `chunks`, shape (count, N!)."""
+
+    def asked(self, policy: Policy, states: Ints) -> Floats:
+        """A policy's `action_chances`, checked."""
+        chances, shape = np.asarray(policy.action_chances(states)), (len(states), math.factorial(policy.ports))
+        if chances.shape != shape or not (chances >= 0).all() or abs(chances @ np.ones(shape[1]) - 1).max() > 1e-5:
+            raise SwitchError(
+                f"The policy {policy.name!r} must return {'two' if shape[1] == 2 else shape[1]} probabilities that "
+                f"sum to 1 for each state, shape {shape}; it returned something else, of shape {chances.shape}."
+            )
+        return chances
+
+
+def extended(table: Floats, shape: Sequence[int], mode: str) -> Floats:
+    """A table of one box as the start for another: cut, or filled by `numpy.pad`'s "edge" or "constant"."""
+    table = table[tuple(map(slice, shape))]
+    widths = [(0, new - old) for new, old in zip(shape, table.shape, strict=True)]
+    return np.pad(table, widths, "edge") if mode == "edge" else np.pad(table, widths)

@@ -1,0 +1,310 @@
+"""The 2×2 switch's transition operator as a compiled stencil, with no transition matrix.
+
+Tables over a box have shape (n11, n12, n21·n22): the last two axes form a flat *plane* that stays in the first-level
+cache, so each pass is one long vector loop. `E V(y + A)` factors into one banded pass per axis. A *band* has shape
+(taps, n), where `band[t, y]` is the chance that arrivals take the queue from y to y + t; those of the last two axes
+are spread over the plane. Both sweeps work in place, a slab of the first axis at a time.
+
+Bands have 2 + 4k taps, filled up with zeros: a pass over four taps costs far less than four passes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from switch_env.kernels import inline, kernel
+from switch_env.support import Floats
+
+
+class Bands(NamedTuple):
+    """The arrivals on each axis. `q11` carries the discount."""
+
+    q11: Floats
+    q12: Floats
+    q21: Floats  # (taps, plane)
+    q22: Floats  # (taps, plane)
+    row: int  # n22
+
+
+@inline
+def _blend(out: Floats, first: float, x: Floats, second: float, y: Floats) -> None:
+    for p in range(len(out)):
+        out[p] = first * x[p] + second * y[p]
+
+
+@inline
+def _add_scaled(out: Floats, weight: float, x: Floats) -> None:
+    for p in range(len(out)):
+        out[p] += weight * x[p]
+
+
+@inline
+def _add_product(out: Floats, weights: Floats, x: Floats) -> None:
+    for p in range(min(len(out), len(x))):
+        out[p] += weights[p] * x[p]
+
+
+@inline
+def _add_four(
+    out: Floats, weights: tuple[float, float, float, float], a: Floats, b: Floats, c: Floats, d: Floats
+) -> None:
+    for p in range(len(out)):
+        out[p] += (weights[0] * a[p] + weights[1] * b[p]) + (weights[2] * c[p] + weights[3] * d[p])
+
+
+@inline
+def _pull_far(out: Floats, band: Floats, table: Floats, at: int, size: int, column: int) -> None:
+    """out += Σ_t band[t, at] · table[at + t, column] over the taps from 2; `table` is a ring over `size` levels."""
+    for tap in range(2, min(len(band), size - at), 4):
+        to, slots, last = at + tap, len(table), size - 1
+        a, b = table[to % slots, column], table[min(to + 1, last) % slots, column]
+        c, d = table[min(to + 2, last) % slots, column], table[min(to + 3, last) % slots, column]
+        _add_four(out, (band[tap, at], band[tap + 1, at], band[tap + 2, at], band[tap + 3, at]), a, b, c, d)
+
+
+@inline
+def _push_far(out: Floats, band: Floats, table: Floats, at: int, column: int) -> None:
+    """out += Σ_t band[t, at − t] · table[at − t, column] over the taps from 2, where `table` is a ring."""
+    for tap in range(2, min(len(band), at + 1), 4):
+        a, slots = at - tap, len(table)
+        b, c, d = max(a - 1, 0), max(a - 2, 0), max(a - 3, 0)
+        weights = band[tap, a], band[tap + 1, b] * (a > 0), band[tap + 2, c] * (a > 1), band[tap + 3, d] * (a > 2)
+        _add_four(
+            out,
+            weights,
+            table[a % slots, column],
+            table[b % slots, column],
+            table[c % slots, column],
+            table[d % slots, column],
+        )
+
+
+@inline
+def _add_four_products(
+    out: Floats, band: Floats, tap: int, at: int, step: int, x: Floats, to: int, stride: int
+) -> None:
+    """out[p] += Σ_t band[tap + t, at + t·step + p] · x[to + t·stride + p], over four taps."""
+    u, v, w, z = (
+        band[tap, at:],
+        band[tap + 1, at + step :],
+        band[tap + 2, at + 2 * step :],
+        band[tap + 3, at + 3 * step :],
+    )
+    a, b, c, d = x[to:], x[to + stride :], x[to + 2 * stride :], x[to + 3 * stride :]
+    for p in range(len(out)):
+        out[p] += (u[p] * a[p] + v[p] * b[p]) + (w[p] * c[p] + z[p] * d[p])
+
+
+@inline
+def _pull_far_within(out: Floats, band: Floats, x: Floats, first: int, stride: int) -> None:
+    """out[p] += Σ_t band[t, p] · x[p + t·stride] over the taps from 2, for p from `first`."""
+    for tap in range(2, len(band), 4):
+        end = max(len(out) - (tap + 3) * stride, first)  # from here on, some of the four fall off the plane
+        _add_four_products(out[first:end], band, tap, first, 0, x, first + tap * stride, stride)
+        for single in range(tap, tap + 3):
+            _add_product(out[end:], band[single, end:], x[end + single * stride :])
+
+
+@inline
+def _pull_rows(out: Floats, band: Floats, x: Floats, row: int) -> None:
+    """out[p] = Σ_t band[t, p] · x[p + t·row]. Away from the cap the band is constant, and need not be read."""
+    inner = max(len(out) - len(band) * row, 0)
+    _blend(out[:inner], band[0, 0], x, band[1, 0], x[row:])
+    edge, stay, here = out[inner:], band[0, inner:], x[inner:]
+    for p in range(len(edge)):
+        edge[p] = stay[p] * here[p]
+    _add_product(edge, band[1, inner:], here[row:])
+    _pull_far_within(out, band, x, inner, row)
+    for tap in range(2, len(band), 4):
+        weights, far = (band[tap, 0], band[tap + 1, 0], band[tap + 2, 0], band[tap + 3, 0]), x[tap * row :]
+        _add_four(out[:inner], weights, far, far[row:], far[2 * row :], far[3 * row :])
+
+
+@inline
+def _pull_columns(out: Floats, band: Floats, x: Floats, offsets: Floats, offset: float) -> None:
+    """out[p] = Σ_t band[t, p] · x[p + t] + offsets[p] + offset."""
+    stay, move, ahead = band[0], band[1], x[1:]
+    for p in range(len(ahead)):
+        out[p] = stay[p] * x[p] + move[p] * ahead[p] + offsets[p] + offset
+    out[-1] = stay[-1] * x[-1] + offsets[-1] + offset
+    _pull_far_within(out, band, x, 0, 1)
+
+
+@inline
+def _push(out: Floats, band: Floats, x: Floats, stride: int) -> None:
+    """out[p + t·stride] = Σ_t band[t, p] · x[p]: the transpose of a pull."""
+    stay, move, here, ahead = band[0, stride:], band[1], x[stride:], out[stride:]
+    for p in range(stride):
+        out[p] = band[0, p] * x[p]
+    for p in range(len(ahead)):
+        ahead[p] = stay[p] * here[p] + move[p] * x[p]
+    for tap in range(2, len(band), 4):
+        first = (tap + 3) * stride  # before this, some of the four would come from outside the plane
+        _add_four_products(out[first:], band, tap, 3 * stride, -stride, x, 3 * stride, -stride)
+        for single in range(tap, tap + 3):
+            _add_product(out[single * stride : first], band[single], x)
+
+
+@kernel
+def backward(
+    values: Floats,
+    bands: Bands,
+    rewards: Floats,
+    policy: Floats,
+    outer_offset: Floats,
+    plane_offset: Floats,
+    post: Floats,
+    ring: Floats,
+    planes: Floats,
+    sweeps: int,
+) -> None:
+    """`V(q) ← max_s r(q, s) + W((q − s)⁺)` with `W(y) = β E V(y + A) + offset(y)`, `sweeps` times.
+
+    Where `policy` is not empty, its chance of cross in each state takes the place of the maximum.
+    `post` is a ring of planes that receives W. It needs one plane more than a slab, and keeps all of the last sweep's
+    W if it has the size of the box. `ring` (a plane per tap of the second axis) and the two `planes` are scratch.
+    """
+    n11, n12, _ = values.shape
+    row, one, two, taps = bands.row, planes[0], planes[1], len(ring)
+    for _ in range(sweeps):
+        for i in range(n11):
+            for j in range(n12):
+                for new in range(j + taps - 1 if j else 0, min(j + taps, n12)):
+                    plane = ring[new % taps, 0]
+                    _blend(plane, bands.q11[0, i], values[i, new], bands.q11[1, i], values[min(i + 1, n11 - 1), new])
+                    _pull_far(plane, bands.q11, values, i, n11, new)
+                _blend(one, bands.q12[0, j], ring[j % taps, 0], bands.q12[1, j], ring[min(j + 1, n12 - 1) % taps, 0])
+                _pull_far(one, bands.q12, ring, j, n12, 0)
+                _pull_rows(two, bands.q21, one, row)
+                at = i * n12 + j
+                _pull_columns(post[at % len(post)], bands.q22, two, plane_offset, outer_offset[i, j])
+                straight, cross = post[(at - n12 * (i > 0)) % len(post)], post[(at - (j > 0)) % len(post)]
+                r11, r12 = rewards[0] * (i > 0), rewards[1] * (j > 0)
+                if len(policy):
+                    _follow(values[i, j], policy[i, j], straight, cross, r11, r12, rewards, row)
+                else:
+                    _choose(values[i, j], straight, cross, r11, r12, rewards, row)
+
+
+@inline
+def _choose(out: Floats, straight: Floats, cross: Floats, r11: float, r12: float, rewards: Floats, row: int) -> None:
+    """One plane of the maximum. `straight` and `cross` are planes of W whose outer queue is already served."""
+    full_straight, full_cross = r11 + rewards[3], r12 + rewards[2]
+    target, left = out[row:], straight[row - 1 :]
+    for p in range(len(target)):
+        a, b = left[p] + full_straight, cross[p] + full_cross
+        target[p] = a if a > b else b
+    for first in range(np.uint64(row), np.uint64(len(out)), np.uint64(row)):  # q22 is empty
+        a, b = straight[first] + r11, cross[first - np.uint64(row)] + full_cross
+        out[first] = a if a > b else b
+    target, above = out[1:row], cross[1:]
+    for p in range(len(target)):  # q21 is empty
+        a, b = straight[p] + full_straight, above[p] + r12
+        target[p] = a if a > b else b
+    out[0] = max(straight[0] + r11, cross[0] + r12)
+
+
+@inline
+def _follow(
+    out: Floats, chance: Floats, straight: Floats, cross: Floats, r11: float, r12: float, rewards: Floats, row: int
+) -> None:
+    """`_choose` for a policy that serves cross with this `chance`."""
+    full_straight, full_cross = r11 + rewards[3], r12 + rewards[2]
+    target, left, weight = out[row:], straight[row - 1 :], chance[row:]
+    for p in range(len(target)):
+        a = left[p] + full_straight
+        target[p] = a + weight[p] * (cross[p] + full_cross - a)
+    for first in range(np.uint64(row), np.uint64(len(out)), np.uint64(row)):  # q22 is empty
+        a = straight[first] + r11
+        out[first] = a + chance[first] * (cross[first - np.uint64(row)] + full_cross - a)
+    for p in range(row):  # q21 is empty
+        a = straight[p - 1] + full_straight if p else straight[0] + r11
+        out[p] = a + chance[p] * (cross[p] + r12 - a)
+
+
+@kernel
+def forward(
+    mass: Floats,
+    cross: Floats,
+    bands: Bands,
+    start: tuple[int, int, int],
+    source: float,
+    ring: Floats,
+    slab: Floats,
+    planes: Floats,
+    sweeps: int,
+) -> None:
+    """`d ← source · e_start + β Pᵀ d`, `sweeps` times, for the policy that serves cross with chance `cross`.
+
+    `ring` (a slab per tap of the first axis), `slab` and the two `planes` are scratch.
+    """
+    n11, n12, size = mass.shape
+    row, one, two, slots = bands.row, planes[0], planes[1], len(ring)
+    for _ in range(sweeps):
+        for i in range(n11):
+            here = ring[i % slots]
+            for j in range(n12):
+                for p in range(size):
+                    one[p] = 0.0
+                for origin in range(i + 1 if i else 0, min(i + 2, n11)):
+                    _serve_straight(one, mass[origin, j], cross[origin, j], two, row)
+                for origin in range(j + 1 if j else 0, min(j + 2, n12)):
+                    _serve_cross(one, mass[i, origin], cross[i, origin], row)
+                _push(two, bands.q22, one, 1)
+                _push(slab[j, 0], bands.q21, two, row)
+                last = max(j - 1, 0)
+                _blend(here[j], bands.q12[0, j], slab[j, 0], bands.q12[1, last] * (j > 0), slab[last, 0])
+                _push_far(here[j], bands.q12, slab, j, 0)
+            last = max(i - 1, 0)
+            for j in range(n12):
+                _blend(mass[i, j], bands.q11[0, i], here[j], bands.q11[1, last] * (i > 0), ring[last % slots, j])
+                _push_far(mass[i, j], bands.q11, ring, i, j)
+        mass[start] += source
+
+
+@inline
+def _serve_straight(out: Floats, mass: Floats, cross: Floats, moving: Floats, row: int) -> None:
+    for p in range(len(out)):
+        moving[p] = mass[p] - mass[p] * cross[p]
+    for first in range(np.uint64(0), np.uint64(len(out)), np.uint64(row)):  # an empty q22 stays empty
+        out[first] += moving[first]
+        moving[first] = 0.0
+    _add_scaled(out[:-1], 1.0, moving[1:])
+
+
+@inline
+def _serve_cross(out: Floats, mass: Floats, cross: Floats, row: int) -> None:
+    _add_product(out[:row], cross, mass)  # an empty q21 stays empty
+    _add_product(out, cross[row:], mass[row:])
+
+
+@kernel
+def tally(groups: NDArray[np.int32], weights: Floats, cross: Floats, served: Floats, room: Floats) -> None:
+    """Sum the `weights` of each group of states by what service does there. These three tables have four axes.
+
+    `served[group, action, a, b]` is by whether the action's two queues send a packet, and `room[group, axis, n]` by the
+    places then left below the cap, with the last n for any more.
+    """
+    n11, n12, n21, n22 = weights.shape
+    most = room.shape[2] - 1
+    for i, j, k in np.ndindex(n11, n12, n21):
+        for m in range(n22):
+            group, crossing = groups[i, j, k, m], weights[i, j, k, m] * cross[i, j, k, m]
+            straight = weights[i, j, k, m] - crossing
+            served[group, 0, min(i, 1), min(m, 1)] += straight
+            served[group, 1, min(j, 1), min(k, 1)] += crossing
+            _tally_room(room[group, 0], n11, i, straight, crossing, most)
+            _tally_room(room[group, 1], n12, j, crossing, straight, most)
+            _tally_room(room[group, 2], n21, k, crossing, straight, most)
+            _tally_room(room[group, 3], n22, m, straight, crossing, most)
+
+
+@inline
+def _tally_room(room: Floats, size: int, length: int, scheduled: float, waiting: float, most: int) -> None:
+    free = size - 1 - length
+    if free >= most:
+        room[most] += scheduled + waiting
+    else:
+        room[free] += waiting
+        room[free + min(length, 1)] += scheduled

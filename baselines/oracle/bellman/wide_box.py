@@ -1,0 +1,174 @@
+"""The box of a switch of any size, swept on all cores."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from baselines.oracle.bellman.box import Box
+from baselines.oracle.bellman.policy_table import spelt_out, tabulate
+from baselines.oracle.bellman.wide_stencil import (
+    Choices,
+    Passes,
+    Scratch,
+    Service,
+    best_actions,
+    choose,
+    follow,
+    pull_blocks,
+    pull_group,
+    serve,
+)
+from baselines.oracle.truncation import count_states
+from baselines.policy import Policy
+from switch_env.model import permutations
+from switch_env.scenario import Scenario
+from switch_env.support import Floats, usable_cores
+
+_BLOCK = 700  # states; with its bands, this fills the first-level cache
+_ROWS, _WIDTH = 128, 256  # of a group's strip
+_PER_THREAD = 10**5  # states; fewer are swept before another thread has woken
+Share = Callable[[int, Callable[[Scratch, int, int], None]], None]  # has threads work on ranges of so many items
+
+
+class WideBox(Box):
+    """Its table of a policy is `Choices`."""
+
+    is_threaded = True
+
+    def __init__(self, scenario: Scenario, caps: Sequence[int], tail: float) -> None:
+        super().__init__(scenario, caps, tail)
+        self._size, self._schedules = count_states(self.caps), permutations(scenario.ports)
+        self._strides = np.array([math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))])
+        self._inner = len(self.shape) - 1  # the block's first axis
+        while self._inner and math.prod(self.shape[self._inner - 1 :]) <= _BLOCK:
+            self._inner -= 1
+        self._block, self._line = math.prod(self.shape[self._inner :]), math.prod(self.shape[-scenario.ports :])
+        self._groups: list[tuple[int, int]] = []
+        for axis in range(self._inner):
+            joins = self._groups and math.prod(self.shape[self._groups[-1][0] : axis + 1]) <= _ROWS
+            self._groups.append((self._groups.pop()[0] if joins else axis, axis + 1))
+        threads = max(min(usable_cores(), self._size // _PER_THREAD), 1)
+        self._scratches = [self._new_scratch() for _ in range(threads)]
+
+    def _new_scratch(self) -> Scratch:
+        count, ports = self._schedules.shape
+        shifts, waiting = np.zeros(count, dtype=np.int64), np.zeros(ports**2, dtype=np.int64)
+        return Scratch(np.zeros((2, self._block)), np.zeros((ports, self._line)), shifts, np.zeros(count), waiting)
+
+    @contextmanager
+    def _threads(self) -> Iterator[Share]:
+        count = len(self._scratches)
+
+        def share(items: int, work: Callable[[Scratch, int, int], None]) -> None:
+            parts = [(own, items * i // count, items * (i + 1) // count) for i, own in enumerate(self._scratches)]
+            others = [pool.submit(work, *part) for part in parts[1:]]
+            work(*parts[0])
+            for other in others:
+                other.result()
+
+        with ThreadPoolExecutor(count) as pool:
+            yield share
+
+    def _passes(self, discount: float, keep: bool, backward: bool) -> Passes:
+        """Forward, mass moves up each axis. That is a backward pass over a table with all its axes reversed."""
+        taps = np.array([max(len(pmf), 2) for pmf in self.pmfs])
+        bands = np.zeros((len(self.shape), taps.max(), max(self.shape)))
+        for axis, size in enumerate(self.shape):
+            for tap, chances in enumerate(self.band(axis, keep) * (discount if axis == 0 else 1.0)):
+                bands[axis, tap, : size - tap] = chances[: size - tap][:: 1 if backward else -1]
+        levels = np.indices(self.shape[self._inner :]).reshape(-1, self._block)
+        spread = np.array([band[:, own] for band, own in zip(bands[self._inner :], levels, strict=True)])
+        return Passes(np.array(self.shape), self._strides, taps, bands, np.ascontiguousarray(spread))
+
+    def _service(self, rewards: Floats) -> Service:
+        ports = self.scenario.ports
+        busy = np.indices(self.shape[-ports:]).reshape(ports, -1) > 0
+        served = (np.arange(self._line) - busy * self._strides[-ports:, None]).astype(np.uint32)
+        earned = busy * rewards[-ports:, None]
+        return Service(np.array(self.shape), self._strides, self._schedules, rewards, served, earned)
+
+    def _offsets(self, vectors: Sequence[Floats]) -> tuple[Floats, Floats]:
+        parts = vectors[: self._inner], vectors[self._inner :]
+        outer, inner = (functools.reduce(np.add.outer, part, np.zeros(1)).ravel() for part in parts)
+        return outer, inner
+
+    def _expect(self, share: Share, out: Floats, table: Floats, passes: Passes, offsets: tuple[Floats, Floats]) -> None:
+        """`out ← E table(y + A) + offsets`. The groups take turns between the two arrays, so `table` is lost."""
+        source, target = table, out
+        for axes in self._groups:
+            pitch = int(self._strides[axes[1] - 1])
+            each = math.ceil(pitch / _WIDTH)
+            group = functools.partial(pull_group, target, source, passes, axes, math.ceil(pitch / each))
+            strips = math.prod(self.shape[: axes[0]]) * math.ceil(pitch / math.ceil(pitch / each))
+            share(strips, functools.partial(_without_scratch, group))
+            source, target = target, source
+        share(self._size // self._block, functools.partial(pull_blocks, out, source, passes, offsets))
+
+    def backups(
+        self,
+        values: Floats,
+        discount: float,
+        rewards: Floats,
+        offsets: Sequence[Floats],
+        *,
+        policy: Choices | None = None,
+    ) -> Callable[..., None]:
+        """See `Box`."""
+        passes, service, added = self._passes(discount, True, True), self._service(rewards), self._offsets(offsets)
+        flat, spare = values.reshape(-1), np.empty(self._size)
+        step: Any = functools.partial(choose, flat, spare, service)
+        if policy is not None:
+            step = functools.partial(follow, flat, spare, service, policy)
+
+        def sweep(count: int, post: Floats | None = None) -> None:
+            with self._threads() as share:
+                for _ in range(count):
+                    self._expect(share, spare, flat, passes, added)
+                    share(self._size // self._line, step)
+            if post is not None:
+                post.reshape(-1)[:] = spare
+
+        return sweep
+
+    def flows(self, mass: Floats, policy: Choices, discount: float, keep: bool) -> Callable[[int], None]:
+        """See `Box`."""
+        passes, service = self._passes(discount, keep, False), self._service(self.costs)
+        nothing = self._offsets([np.zeros(size) for size in self.shape])
+        flat, left = mass.reshape(-1), np.empty(self._size)
+
+        def sweep(count: int) -> None:
+            with self._threads() as share:
+                for _ in range(count):
+                    left[:] = 0.0
+                    serve(left, flat, service, policy, self._scratches[0])
+                    self._expect(share, flat, left, passes, nothing)
+                    left[:] = flat
+                    flat[:] = left[::-1]
+                    mass[self.scenario.start] += discount < 1
+
+        return sweep
+
+    def greedy(self, post: Floats, rewards: Floats) -> Choices:
+        """See `Box`."""
+        rows, count = np.empty(self._size, dtype=np.int32), len(self._schedules)
+        with self._threads() as share:
+            work = functools.partial(best_actions, rows, post.reshape(-1), self._service(rewards))
+            share(self._size // self._line, work)
+        return Choices(rows, np.arange(count + 1), np.arange(count, dtype=np.int32), np.ones(count))
+
+    def tabulate(self, policy: Policy, max_memory: float = math.inf) -> Choices:
+        """See `Box`."""
+        return tabulate(policy, self, max_memory)
+
+    def chances(self, policy: Choices, piece: slice) -> Floats:
+        """See `Box`."""
+        return spelt_out(policy, piece, len(self._schedules))
+
+
+def _without_scratch(work: Callable[[int, int], None], _: Scratch, first: int, last: int) -> None:
+    work(first, last)

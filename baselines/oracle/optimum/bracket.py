@@ -1,0 +1,235 @@
+"""Value iteration in a box. With buffers the box is the whole problem; without, it brackets the optimum.
+
+Discounted: an extra packet adds between 0 and its cost c to the optimal reward. So a *pessimistic* run, where overflow
+is never served, and an *optimistic* one, where it is served at once, bound the optimum from both sides.
+
+Average: relative value iteration, where overflow is dropped and charged a generous estimate of its long-run cost.
+The interval reaches down by the same charge on every slot spent at a cap: an estimate, and no proof. (To drop overflow
+for free would prove a lower bound, but the policy then steers packets over the edge, and the box must be huge.)
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.evaluation import AVERAGE, DISCOUNTED
+from baselines.oracle.bellman import (
+    DEPTH,
+    ITERATION_BYTES,
+    Box,
+    PlanarBox,
+    Residual,
+    Table,
+    WideBox,
+    after_service,
+    extended,
+    iterate,
+    mass_correction,
+    mixes_slowly,
+)
+from baselines.oracle.optimum.policy_iteration import first_values, improve
+from baselines.oracle.rewards import cost_from_value, least_cost, rounding_error
+from switch_env.model import drop_rewards
+from switch_env.scenario import Scenario
+from switch_env.support import Floats
+
+BYTES_PER_STATE = 2 * ITERATION_BYTES + 32  # two runs at once, their results, a guess and an occupancy
+WORK = 6e10  # state updates that one run may take, about a minute and a half
+
+
+class Bracket(NamedTuple):
+    """Bounds on the optimal cost from the start state, and the post-service values `W` that gave them."""
+
+    low: float
+    high: float
+    pessimistic: Floats  # under the discounted criterion, a lower bound on W* at every state of the box
+    optimistic: Floats  # … and an upper bound, once `spread` is added
+    spread: float = 0.0
+
+
+class Run(NamedTuple):
+    """Bounds on one box's own optimal cost, with its values before service (V) and after (W)."""
+
+    low: float
+    high: float
+    values: Floats
+    post: Floats
+    spread: float  # how far the box's own values can lie from these, under the discounted criterion
+
+
+def is_closed(low: float, high: float, tolerance: float) -> bool:
+    """Whether an interval is as narrow as was asked."""
+    return high - low <= tolerance * low
+
+
+def tail_cut(scenario: Scenario, tolerance: float) -> float:
+    """A tail of an arrival law that is small enough to treat as overflow in every state."""
+    return tolerance * (1 - scenario.discount) ** 2 / 200
+
+
+def _optimum_tail_cut(scenario: Scenario, tolerance: float) -> float:
+    """`tail_cut` for the optimum, where a packet cut off widens the bracket by no more than its own cost for ever."""
+    beta = scenario.discount
+    share = least_cost(scenario, DISCOUNTED) * (1 - beta) ** 2 / max(float(np.sum(scenario.costs)), 1e-300)
+    return max(tolerance * share / 5, tail_cut(scenario, tolerance))
+
+
+def planar(box: Box) -> PlanarBox:
+    """The box, for the methods that only the unbounded 2×2 switch needs."""
+    assert isinstance(box, PlanarBox)
+    return box
+
+
+def depth_for(box: Box) -> int:
+    """The history of an iteration on a box: shorter where memory decides which problems can be solved at all."""
+    return DEPTH - bool(box.scenario.buffer or box.is_threaded)
+
+
+class Problem:
+    """One scenario under one criterion, to a relative tolerance."""
+
+    def __init__(self, scenario: Scenario, criterion: str, tolerance: float) -> None:
+        self.scenario, self.criterion, self.tolerance = scenario, criterion, tolerance
+        self.average = criterion == AVERAGE
+        self.discount = 1.0 if self.average else scenario.discount
+        self.rewards = np.ravel(scenario.costs) * (not self.average)
+        self.floor = least_cost(scenario, criterion)
+        self.work = 0
+
+    def box(self, caps: Sequence[int]) -> Box:
+        """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
+        tail = 1e-13 if self.average else _optimum_tail_cut(self.scenario, self.tolerance)
+        return (PlanarBox if self.scenario.ports == 2 else WideBox)(
+            self.scenario, caps, 1e-15 if self.scenario.buffer else tail
+        )
+
+    def offsets(self, box: Box, optimistic: bool = False) -> list[Floats]:
+        """For each axis, what a post-service length adds to the reward; in the long run, all the cost."""
+        if self.average:
+            prices = self._overflow_prices(box)
+            return [
+                -box.costs[axis] * (np.arange(size) + box.rates[axis]) - prices[axis] * box.overflow[axis]
+                for axis, size in enumerate(box.shape)
+            ]
+        paid = drop_rewards(self.scenario) if self.scenario.buffer else optimistic * self.discount * box.costs
+        return [each * overflow for each, overflow in zip(paid, box.overflow, strict=True)]
+
+    def _overflow_prices(self, box: Box) -> Floats:
+        """What one overflowing packet of each queue costs in the pessimistic run, over the optimistic one."""
+        if self.scenario.buffer:
+            return self.scenario.drop_costs - box.costs
+        if self.average:  # it holds up a boxful of packets, for as long as the busiest port needs to make up a slot
+            return np.full(4, (box.costs @ box.caps) / (1 - self.scenario.load))
+        return box.costs * self.discount**2 / (1 - self.discount)
+
+    def run(
+        self,
+        box: Box,
+        optimistic: bool,
+        guess: Floats | None,
+        tolerance: float,
+        endless: Sequence[int] = (),
+        mass: Floats | None = None,
+        policy: Table = None,
+        most_sweeps: float | None = None,
+    ) -> Run:
+        """Iterate until span bounds on the box's own optimum, or a `policy`'s cost, are within `tolerance`, relative.
+
+        In an optimistic run, the queues in `endless` never empty once they have reached their caps. Under the average
+        criterion `mass`, a guess at the best policy's stationary law, allows policy iteration, which improves it.
+        """
+        beta, start, offsets = self.discount, self.scenario.start, self.offsets(box, optimistic)
+        if self.average and not self.scenario.buffer:
+            values = first_values(planar(box), guess)
+        else:
+            values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
+        for axis in endless:  # its overflow is served in time, but for the tail that the box cuts off the law
+            offsets[axis] = np.full_like(offsets[axis], offsets[axis][0] * (len(box.pmfs[axis]) < box.shape[axis]))
+        backups: Any = functools.partial(planar(box).backups, endless=endless) if endless else box.backups
+        sweep = backups(values, beta, self.rewards, offsets, policy=policy)
+
+        def bounds(residual: Residual) -> tuple[float, float]:
+            if self.average:
+                return -residual.most, -residual.least
+            reach, slack = beta / (1 - beta), rounding_error(self.scenario)
+            return (
+                cost_from_value(self.scenario, values[start] + reach * residual.most) - slack,
+                cost_from_value(self.scenario, values[start] + reach * residual.least) + slack,
+            )
+
+        def width(residual: Residual) -> float:
+            low, high = bounds(residual)
+            return (high - low) / max(low, self.floor, 1e-300)
+
+        if mass is not None and mixes_slowly(planar(box)):
+            self.work += improve(planar(box), values, mass, offsets, width, tolerance) * values.size
+        residual = self.settle(box, values, sweep, width, tolerance, most_sweeps)
+        (low, high), spread = bounds(residual), 0.0
+        if not self.average:  # V* lies between these two shifts; keep the one that stays a bound
+            values += beta / (1 - beta) * (residual.most if optimistic else residual.least)
+            spread = beta / (1 - beta) * (residual.most - residual.least)
+        post = np.empty(box.shape)
+        sweep(1, post)
+        return Run(low, high, values, post, spread)
+
+    def settle(
+        self,
+        box: Box,
+        values: Floats,
+        sweep: Callable[[int], None],
+        error: Callable[[Residual], float],
+        target: float,
+        most_sweeps: float | None = None,
+    ) -> Residual:
+        """`iterate` on values, as suits the box."""
+        residual, sweeps = iterate(
+            *(values, sweep, error, target, most_sweeps or WORK / max(values.size, 10**4)),
+            up_to_constant=True,
+            stride=box.stride,
+            depth=depth_for(box),
+        )
+        self.work += sweeps * values.size
+        return residual
+
+    def losses(self, box: Box, run: Run, mass: Floats, endless: Sequence[int] = ()) -> Floats:
+        """Each axis's share of the bracket's width, from how often the run's policy meets its cap.
+
+        `mass` is a guess at that policy's occupancy, and is improved in place.
+        """
+        box = planar(box)
+        cross, prices = box.greedy(run.post, self.rewards), self._overflow_prices(box)
+        sweep = box.flows(mass, cross, self.discount, keep=True, endless=endless)
+        # Mass that is still moving can reach a cap for as long as the chain remembers it.
+        memory = min(max(box.caps) ** 2, 1 / (1 - self.scenario.load) ** 2) if self.average else 1 / (1 - self.discount)
+        unsettled, allowed = prices.max() * memory / 10, self.tolerance * max(run.low, self.floor)
+        target = max(allowed, run.low / 10)
+        correct = mass_correction(box, mass, cross) if self.average else None
+        while True:
+            most_sweeps = WORK / 5 / max(mass.size, 10**4)
+            residual, sweeps = iterate(
+                mass, sweep, lambda r: (r.lost + r.gained) * unsettled, target, most_sweeps, correct=correct
+            )
+            self.work += sweeps * mass.size
+            total, scheduled = box.marginals(mass, cross)
+            flows = [abs(after_service(total[axis], scheduled[axis]) @ box.overflow[axis]) for axis in range(4)]
+            if self.average:  # a policy that avoids overflow by serving a full queue is still bound by the cap
+                flows = [flow + abs(at[-1]) for flow, at in zip(flows, total, strict=True)]
+            losses, error = prices * flows, (residual.lost + residual.gained) * unsettled
+            for axis in endless:  # the error is the step up to the value of a queue that never empties
+                step = run.values.take(-1, axis) - run.values.take(-3, axis)
+                losses[axis] = abs((mass.take(-3, axis) * step).sum()) * self.discount / (1 - self.discount)
+            needed = max(allowed, losses.max()) / 5
+            if error <= needed or error > target:
+                return losses + (error / 4 if error > needed else 0.0)
+            target = max(needed / 2, target / 30)
+
+    def bracket(self, pessimistic: Run, optimistic: Run) -> Bracket:
+        """The discounted bracket from the two runs on one box."""
+        high = pessimistic.high if self.floor else 0.0
+        return Bracket(min(max(optimistic.low, self.floor), high), high, pessimistic.post, optimistic.post)
+
+    def estimate(self, run: Run, losses: Floats) -> Bracket:
+        """The average criterion's interval."""
+        return Bracket(min(max(run.low - float(losses.sum()), self.floor), run.high), run.high, run.post, run.post)

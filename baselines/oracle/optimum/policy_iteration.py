@@ -1,0 +1,63 @@
+"""A quick way close to the long-run optimum of a box: policy iteration from the quadratic potential.
+
+Coarse corrections hold for one policy. Mixed into value iteration, whose policy keeps changing, they can diverge.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from baselines.oracle.bellman import PlanarBox, Residual, extended, iterate, one_sweep, value_correction
+from switch_env.model import Potential
+from switch_env.support import Floats
+
+_IMPROVING, _SETTLING, _EVALUATING = 12, 12, 33  # sweeps of a round: by the best action, of the law, by the policy
+_PATIENCE = 6  # rounds without halving the error, before value iteration is left to do the rest
+_WATCHED = 10**5  # slots of mean arrivals, from which the potential learns the loads
+
+
+def first_values(box: PlanarBox, guess: Floats | None) -> Floats:
+    """Relative values to start from: those of a smaller box where there are any, continued by the potential."""
+    potential = Potential(box.scenario.costs, 1.0)
+    potential.observe(np.broadcast_to(box.rates, (_WATCHED, len(box.rates))))
+    values = np.zeros(box.shape)
+    for weight, queues in zip(potential.arrays["port_weights"].ravel(), box.port_queues, strict=True):
+        lines = [np.arange(size if used else 1) for used, size in zip(queues, box.shape, strict=True)]
+        values -= weight * functools.reduce(np.add.outer, lines) ** 2
+    if guess is not None:
+        values += extended(guess - values[tuple(map(slice, guess.shape))], box.shape, "edge")
+    return values
+
+
+def improve(
+    box: PlanarBox,
+    values: Floats,
+    mass: Floats,
+    offsets: Sequence[Floats],
+    error: Callable[[Residual], float],
+    target: float,
+) -> int:
+    """Bring `values` toward an `error` of `target`, and `mass` toward their policy's law. Returns the sweeps made."""
+    rewards, post, best = np.zeros(len(box.shape)), np.empty(box.shape), values.copy()
+    sweep = box.backups(values, 1.0, rewards, offsets)
+    sweeps, least, waited = 0, math.inf, 0
+    while waited < _PATIENCE:
+        sweep(_IMPROVING - 1)
+        sweeps += _IMPROVING
+        size = error(one_sweep(values, lambda count: sweep(count, post), np.empty(values.size)))
+        if size <= target:
+            return sweeps
+        waited = 0 if size < least / 2 else waited + 1
+        if size < least:
+            least, best[:] = size, values
+        cross = box.greedy(post, rewards)
+        box.flows(mass, cross, 1.0, keep=True)(_SETTLING)
+        follow = box.backups(values, 1.0, rewards, offsets, policy=cross)
+        correct = value_correction(box, values, mass, cross)
+        sweeps += (
+            _SETTLING + iterate(values, follow, error, target / 2, _EVALUATING, up_to_constant=True, correct=correct)[1]
+        )
+    values[:] = best
+    return sweeps

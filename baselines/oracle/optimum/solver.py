@@ -1,0 +1,247 @@
+"""The oracle: the optimal cost, policy and values."""
+
+import functools
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from baselines.evaluation import AVERAGE, BRACKET, DISCOUNTED, EXACT, TOLERANCES, Evaluation, check_criterion
+from baselines.oracle.coverage import (
+    FINITE_BYTES_PER_STATE,
+    NARROW,
+    has_structure,
+    is_bracketed,
+    require_oracle,
+    why_no_oracle,
+)
+from baselines.oracle.optimum.box_search import in_box, in_growing_box
+from baselines.oracle.optimum.bracket import BYTES_PER_STATE, Bracket, Problem, is_closed
+from baselines.oracle.optimum.finite import FiniteMDP
+from baselines.oracle.optimum.greedy import GreedyPolicy, action_values
+from baselines.oracle.optimum.solution_cache import cached
+from baselines.oracle.rewards import best_reward
+from baselines.oracle.truncation import Caps, count_states, fits
+from baselines.policy import Policy
+from switch_env.catalog import ScenarioLike, get_scenario
+from switch_env.scenario import Scenario, quietly
+from switch_env.support import (
+    MAX_QUEUE,
+    SOLVER_MEMORY,
+    Floats,
+    Ints,
+    SwitchError,
+    SwitchWarning,
+    as_states,
+    brief,
+    number_between,
+    whole_number,
+)
+from switch_env.traffic import queue_laws
+
+_QUICK_STATES = 2 * 10**6
+_REFINEMENT_MEMORY = 2**29  # bytes, for the extra box that values far from the start state need
+
+
+class Solution:
+    """The optimum of one scenario.
+
+    Attributes:
+        cost: the optimal cost from the start state, or per slot under the average criterion.
+        low, high: the bracket around it.
+        method: "exact" where the bracket is within the tolerance, and "bracket" where it is still open.
+        note: how it was obtained.
+        caps: the longest queues of the box.
+        policy: the optimal policy, for any state.
+    """
+
+    def __init__(self, scenario: Scenario, criterion: str, tolerance: float, max_memory: float, bracket: Bracket):
+        self.scenario, self.criterion = scenario, criterion
+        self.low, self.high = bracket.low, bracket.high
+        self.cost = (self.low + self.high) / 2
+        self.caps: Caps = tuple(size - 1 for size in bracket.pessimistic.shape)
+        self.converged = is_closed(self.low, self.high, tolerance)
+        self.method = EXACT if self.converged else BRACKET
+        self._tolerance, self._max_memory, self._bracket = tolerance, max_memory, bracket
+        self._costs = np.ravel(scenario.costs)
+        if scenario.buffer:
+            kind = "Relative value" if criterion == AVERAGE else "Value"
+            self.note = f"{kind} iteration over all {count_states(self.caps):,} states; the interval is a proof."
+        elif criterion == AVERAGE:
+            self.note = f"Relative value iteration in the box {self.caps}; the interval estimates what the box omits."
+        else:
+            self.note = f"Value iteration in the box {self.caps}; the interval bounds the unbounded problem."
+        if not self.converged:
+            self.note += f" It is still wider than {tolerance:g}: a limit on the box, memory or work stopped it."
+        self.policy = self.make_policy()
+
+    def __repr__(self) -> str:
+        return f"Solution(cost={self.cost!r}, low={self.low!r}, high={self.high!r}, method={self.method!r})"
+
+    def make_policy(self, actions: str | None = None) -> Policy:
+        """`policy`, with `predict` returning this kind of actions."""
+        rewards = self._costs * (self.criterion == DISCOUNTED)
+        return OptimalPolicy(self, self._bracket.pessimistic, rewards, actions)
+
+    @functools.cached_property
+    def drop_rate(self) -> float | None:
+        """The share of the packets that the optimal policy drops, as in `Evaluation`. It takes as long as solving."""
+        return cast(OptimalPolicy, self.policy).drop_rate()
+
+    def evaluation(self) -> Evaluation:
+        """The optimum as a row of results."""
+        return Evaluation(
+            *("optimal", self.scenario, self.criterion, self.cost, self.low, self.high, self.method, self.note),
+            gap_percent=0.0 if self.converged else None,
+            stable=True if self.criterion == AVERAGE else None,
+        )
+
+    def q_values(self, queues: Any) -> Floats:
+        """Q*(q, a), the optimal discounted reward after each schedule: shape (N!,), or (B, N!) for a batch.
+
+        States that the box does not pin down get a larger box. Where none fits, a warning gives the error.
+        """
+        states, single = as_states(queues, self.scenario.ports, "queues")
+        low, high = self.q_bounds(states)
+        allowed = 10 * self._tolerance * max(self.cost * (1 - self.scenario.discount), self._costs.min(), 1e-300)
+        loose = (high - low).max(axis=1) > allowed
+        if loose.any() and has_structure(self.scenario):
+            wider = self._around(states[loose].max(axis=0)).q_bounds(states[loose])
+            low[loose], high[loose] = np.maximum(low[loose], wider[0]), np.minimum(high[loose], wider[1])
+        if (error := (high - low).max(initial=0)) > allowed:
+            message = f"These states are too far out for an exact value: Q* may be up to {error:.3g} higher."
+            warnings.warn(message, SwitchWarning, stacklevel=2)
+        return low[0] if single else low
+
+    def value(self, queues: Any) -> Any:
+        """V*(q), the optimal discounted reward: a float, or shape (B,) for a batch."""
+        return self.q_values(queues).max(axis=-1)
+
+    def action(self, queues: Any) -> Any:
+        """The action of `policy`, at 2×2 0 for straight and 1 for cross: an int, or shape (B,) for a batch."""
+        return self.policy.probabilities(queues).argmax(axis=-1)
+
+    def q_bounds(self, queues: Any) -> tuple[Floats, Floats]:
+        """Bounds on Q* from this box alone, each of shape (B, N!)."""
+        if self.criterion != DISCOUNTED:
+            raise SwitchError("V* and Q* are discounted rewards; solve under the discounted criterion to get them.")
+        states, beta = as_states(queues, self.scenario.ports, "queues")[0], self.scenario.discount
+        if self.scenario.buffer:
+            if (states > self.caps).any():
+                raise SwitchError(f"queues holds a state above the buffers {self.caps}; lower it.")
+            low = action_values(self._bracket.pessimistic, self._costs, states)
+            return low, low + self._bracket.spread
+        inside = np.minimum(states, self.caps)
+        # The packet in place k of a queue cannot leave before slot k − 1, so it adds at most c·β^(k − 1).
+        extra = (beta**inside - beta**states) @ self._costs / (1 - beta)
+        high = action_values(self._bracket.optimistic, self._costs, inside) + extra[:, None]
+        low = action_values(self._bracket.pessimistic, self._costs, inside)
+        return low, np.maximum(np.minimum(high, best_reward(self.scenario) / (1 - beta)), low)
+
+    def _around(self, state: Ints) -> "Solution":
+        beta, memory = self.scenario.discount, min(self._max_memory, _REFINEMENT_MEMORY)
+        state = np.minimum(state, math.ceil(math.log(self._tolerance * (1 - beta)) / math.log(beta)))
+        while state.any() and count_states((state + 12).tolist()) * BYTES_PER_STATE > memory:
+            state = state * 3 // 4
+        # The cost from a far state is large, so its relative tolerance must be smaller for the same error in V*.
+        tolerance = self._tolerance * self.cost / (self.cost + float(self._costs @ state) / (1 - beta) + 1e-300)
+        with quietly():
+            return solve(self.scenario.replace(start=state), tolerance=max(tolerance, 1e-10), max_memory=memory)
+
+
+class OptimalPolicy(GreedyPolicy):
+    """The policy of a solution, which it remembers so that its own cost need not be computed again."""
+
+    def __init__(self, solution: Solution, post: Floats, rewards: Floats, actions: str | None) -> None:
+        super().__init__("optimal", solution.scenario, post, rewards, False, actions)
+        self.solved = solution.evaluation()
+
+    def drop_rate(self) -> float | None:
+        """That of `Solution`."""
+        if not self.solved.scenario.buffer:
+            return None
+        whole = FiniteMDP(self.solved.scenario, self.solved.criterion, TOLERANCES[self.solved.criterion])
+        return whole.drop_rate(whole.box.greedy(self._post, self._rewards))
+
+
+def solve(
+    scenario: ScenarioLike,
+    caps: Sequence[int] | None = None,
+    tolerance: float | None = None,
+    *,
+    criterion: str = DISCOUNTED,
+    max_memory: float = SOLVER_MEMORY,
+    cache: bool = True,
+) -> Solution:
+    """Solve `V(q) = max_s r(q, s) + β E V((q − s)⁺ + A)`.
+
+    That is exact for the 2×2 switch, and for any switch whose buffers leave few enough states. The unbounded 3×3 switch
+    gets a bracket under the discounted criterion, which closes only at light loads.
+
+    Args:
+        caps: the longest queues of a fixed box. By default the box grows until the bracket closes.
+        tolerance: the bracket's width relative to the cost. Default: 1e-5, or 1e-3 for the average criterion.
+        criterion: "discounted" or "average".
+        max_memory: in bytes. Fixed caps that need more are refused; a growing box stops there, with an open bracket.
+        cache: whether to use and keep solutions, in memory and on disk.
+
+    An open bracket comes with a warning, and with `method == "bracket"`.
+    """
+    scenario = get_scenario(scenario)
+    max_memory = number_between("max_memory", max_memory, 0, math.inf)
+    if not (is_bracketed(scenario) and criterion == DISCOUNTED):
+        require_oracle(scenario, "The optimum", max_memory)
+    check_criterion(criterion, scenario)
+    tolerance = TOLERANCES[criterion] if tolerance is None else number_between("tolerance", tolerance, 0, 1)
+    request = scenario, criterion, tolerance, max_memory, None if caps is None else _checked_caps(caps, scenario)
+    solution = Solution(*request[:4], _remembered(*request) if cache else _compute(*request))
+    if not solution.converged:
+        message = f"The optimum is only bracketed, from {solution.low:.6g} to {solution.high:.6g}. {solution.note}"
+        warnings.warn(message, SwitchWarning, stacklevel=2)
+    return solution
+
+
+def can_solve(scenario: Scenario, max_memory: float) -> bool:
+    """Whether the oracle applies, and its first box is within a memory limit."""
+    fitting = bool(scenario.buffer) or fits(scenario.start, BYTES_PER_STATE, max_memory)
+    return fitting and not why_no_oracle(scenario, max_memory)
+
+
+def quick_bracket(scenario: Scenario, max_memory: float) -> Solution | None:
+    """The unbounded 3×3 switch's bracket in a fraction of a second, or a second or two where that makes it narrow."""
+    memory = min(max_memory, _QUICK_STATES * FINITE_BYTES_PER_STATE)
+    first = count_states([max(level, 1) for level in scenario.start])
+    if not is_bracketed(scenario) or first * FINITE_BYTES_PER_STATE > memory / 8:
+        return None
+    with quietly():
+        return solve(scenario, tolerance=NARROW, max_memory=memory)
+
+
+def _checked_caps(caps: Sequence[int], scenario: Scenario) -> Caps:
+    if scenario.buffer:
+        raise SwitchError("caps sets a box inside an unbounded problem, and this switch has buffers; leave it out.")
+    if np.size(caps) != scenario.ports**2:
+        wanted = "four queue lengths, as in (20, 20, 20, 20)" if scenario.ports == 2 else "nine queue lengths"
+        raise SwitchError(f"caps is {brief(caps)}; give {wanted}.")
+    checked = tuple(whole_number("A cap", cap, 1, MAX_QUEUE) for cap in np.ravel(caps).tolist())
+    if any(level > cap for level, cap in zip(scenario.start, checked, strict=True)):
+        raise SwitchError(f"The start state {scenario.start} is outside the caps {checked}; raise them.")
+    return checked
+
+
+def _compute(scenario: Scenario, criterion: str, tolerance: float, max_memory: float, caps: Caps | None) -> Bracket:
+    if scenario.buffer:
+        return FiniteMDP(scenario, criterion, tolerance).optimum()
+    problem = Problem(scenario, criterion, tolerance)
+    return in_growing_box(problem, max_memory) if caps is None else in_box(problem, caps, max_memory)
+
+
+@functools.lru_cache(maxsize=4)
+def _remembered(scenario: Scenario, *settings: Any) -> Bracket:
+    # A law that users register can change under its name, so its probabilities are part of the question.
+    own = zip(queue_laws(scenario.arrivals, scenario.ports**2) or (), np.ravel(scenario.rates), strict=True)
+    laws = [law.pmf(np.array(rate))[:64].tolist() for law, rate in own]
+    request = scenario.to_dict() | {"name": None, "settings": settings, "laws": laws}
+    return cached(request, lambda: _compute(scenario, *settings))

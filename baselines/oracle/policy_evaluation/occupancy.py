@@ -1,0 +1,204 @@
+"""Exact evaluation of any stationary policy on the 2×2 switch, from where it spends its time.
+
+Discounted: the occupancy `d(q) = Σ βᵗ P(q(t) = q, and the box was never left)` gives the reward earned inside the box.
+Rewards lie in [0, r_max] once it is left, whatever the policy does, which bounds the rest.
+
+Average: the stationary law of the chain that drops overflow, with an estimate of what the box leaves out.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.evaluation import AVERAGE, BRACKET, EXACT, Evaluation
+from baselines.oracle.bellman import (
+    ITERATION_BYTES,
+    LUMPING_BYTES,
+    Box,
+    Correction,
+    PlanarBox,
+    Residual,
+    Table,
+    after_service,
+    extended,
+    iterate,
+    mass_correction,
+)
+from baselines.oracle.optimum import is_closed, tail_cut
+from baselines.oracle.policy_evaluation import forecast
+from baselines.oracle.rewards import best_reward, cost_from_value, costs_from_values, least_cost, rounding_error
+from baselines.oracle.truncation import Growth, count_states, fits
+from baselines.policy import Policy
+from switch_env.scenario import Scenario
+from switch_env.support import Floats, Ints
+
+BYTES_PER_STATE = ITERATION_BYTES + 24  # and under the average criterion, that of lumping
+_TELLING = 10**5  # states; the tails in a smaller box say too little, and it costs too little to matter
+
+
+class Occupancy(NamedTuple):
+    """A policy's evaluation, with the tables behind it."""
+
+    evaluation: Evaluation
+    box: Box
+    mass: Floats
+    table: Table  # of the policy
+
+
+class _Estimate(NamedTuple):
+    low: float
+    high: float
+    losses: Floats  # each axis's share of the width
+
+
+def can_occupy(scenario: Scenario, max_memory: float) -> bool:
+    """Whether the first box of `occupy` is within a memory limit."""
+    return fits(scenario.start, BYTES_PER_STATE, max_memory)
+
+
+def occupy(
+    policy: Policy,
+    scenario: Scenario,
+    criterion: str,
+    tolerance: float,
+    max_memory: float,
+    max_work: float,
+    *,
+    persist: bool = False,
+    starts: Ints | None = None,
+) -> Occupancy:
+    """Grow a box until the interval is within `tolerance`, relative, or `max_memory` or `max_work` is reached.
+
+    Work counts state updates. It also stops once the tails show that a limit will come first, unless it is to `persist`
+    for the narrowest interval. With `starts`, shape (B, 4), a discounted cost is the mean over those.
+    """
+    average = criterion == AVERAGE
+    start = (0, 0, 0, 0) if average else scenario.start if starts is None else tuple(starts.max(axis=0).tolist())
+    growth = Growth(start, BYTES_PER_STATE + average * LUMPING_BYTES, max_memory)
+    mass, cross = np.full((1, 1, 1, 1), float(average)), np.empty((0, 0, 0, 0))
+    scale, work = least_cost(scenario, criterion), 0
+    while True:
+        box = PlanarBox(scenario, growth.caps, 1e-13 if average else tail_cut(scenario, tolerance))
+        mass, cross = extended(mass, box.shape, "constant"), box.tabulate(policy, known=cross)
+        chain = _Stationary(box, mass, cross) if average else _Discounted(box, mass, cross, starts)
+        # Sweep only as precisely as the box deserves: a rough pass shows whether it is too small.
+        target, earlier = max(tolerance, 1e-2) * scale, work
+        while True:
+            residual, sweeps = iterate(
+                mass, chain.sweep, chain.error, target, (max_work - work) / max(mass.size, 1e4), correct=chain.correct
+            )
+            work += sweeps * max(mass.size, 10**4)
+            low, high, losses = chain.estimate(residual)
+            scale = max(low, least_cost(scenario, criterion))
+            needed = max(0.3 * tolerance * scale, losses.sum() / 3)
+            if chain.error(residual) <= needed or chain.error(residual) > target:
+                break
+            target = max(needed / 2, target / 100)
+        low = min(max(low, least_cost(scenario, criterion)), high)
+        if not scale:  # nothing that has a cost ever waits
+            low = high = 0.0
+        closed = is_closed(low, high, tolerance)
+        hopeless = work >= max_work or chain.error(residual) > max(losses.sum(), tolerance * scale)
+        if closed or hopeless:
+            break
+        marginals, budget = box.marginals(mass, cross)[0], 0.6 * tolerance * scale
+        if not persist and mass.size >= _TELLING:
+            caps = forecast.needed_caps(marginals, start, losses, budget)
+            ahead = 2 * (work - earlier) * count_states(caps) / mass.size  # that box, and those on the way
+            affordable = growth.holds(caps) and work + ahead <= max_work
+            guard = policy.guard.above if policy.guard else 0
+            if not affordable or (average and forecast.piles_up(marginals, 1 - scenario.load, guard)):
+                break
+        if not growth.grow(losses, budget):
+            break
+        if mass.size >= _TELLING / 10:
+            growth.trim(forecast.used_caps(marginals))
+    note = chain.note.format(caps=box.caps, states=count_states(box.caps))
+    if not closed:
+        note += f" It is still wider than {tolerance:g}: a limit on memory or work stopped it."
+    evaluation = Evaluation(
+        *(policy.name, scenario, criterion, (low + high) / 2, low, high, EXACT if closed else BRACKET, note),
+        stable=True if average else None,
+        guard_share=share_above(mass, policy.guard.above) if policy.guard else None,
+    )
+    return Occupancy(evaluation, box, mass, cross)
+
+
+def share_above(mass: Floats, backlog: int) -> float:
+    """The share of the mass in states with more packets than this."""
+    totals = functools.reduce(np.add.outer, [np.arange(size, dtype=np.int32) for size in mass.shape])
+    return max(float(mass[totals > backlog].sum() / mass.sum()), 0.0)
+
+
+class _Discounted:
+    note = "Discounted occupancy of the box {caps}; the interval bounds all that can happen outside it."
+
+    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats, starts: Ints | None) -> None:
+        self._box, self._mass, self._cross, self._starts = box, mass, cross, starts
+        self._beta = beta = box.scenario.discount
+        self._most = best_reward(box.scenario) / (1 - beta)  # no state is worth more
+        self._flow = box.flows(mass, cross, beta, keep=False)
+        self.correct: Correction | None = None
+
+    def sweep(self, count: int) -> None:
+        if self._starts is None:
+            return self._flow(count)
+        for _ in range(count):
+            self._flow(1)
+            self._mass[self._box.scenario.start] -= 1  # the flow's own source
+            self._mass[tuple(self._starts.T)] += 1 / len(self._starts)
+
+    def _cost(self, value: float) -> float:
+        if self._starts is None:
+            return cost_from_value(self._box.scenario, value)
+        return float(costs_from_values(self._box.scenario, self._starts, np.array(value)).mean())
+
+    def error(self, residual: Residual) -> float:
+        """What an unfinished iteration adds to the width: mass yet to move is worth between 0 and the most."""
+        return (residual.lost + residual.gained) * self._most * self._beta / (1 - self._beta)
+
+    def estimate(self, residual: Residual) -> _Estimate:
+        box, beta = self._box, self._beta
+        total, scheduled = box.marginals(self._mass, self._cross)
+        earned = sum(box.costs[axis] * scheduled[axis][1:].sum() for axis in range(4))
+        forgone = self._most * (1 - beta) * total[0].sum() - earned
+        slack = rounding_error(box.scenario)
+        # Both sums are short by the residual's mass times a value in [0, most]; only lost mass can overstate them.
+        low = self._cost(self._most - forgone + residual.lost * self._most) - slack
+        high = self._cost(earned - residual.lost * self._most) + slack
+        exits = np.array(
+            [abs(after_service(total[axis], scheduled[axis]) @ box.exit_chance[axis]) for axis in range(4)]
+        )
+        return _Estimate(low, high, exits * self._most * beta**2 / (1 - beta))
+
+
+class _Stationary:
+    note = "Stationary law in the box {caps}; the interval estimates what the box omits."
+
+    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats) -> None:
+        self._box, self._mass, self._cross = box, mass, cross
+        self._slack = 1 - box.scenario.load
+        self.sweep = box.flows(mass, cross, 1.0, keep=True)
+        self.correct = mass_correction(box, mass, cross)
+
+    def error(self, residual: Residual) -> float:
+        """Mass yet to move changes the cost by at most a boxful, for as long as the chain takes to mix."""
+        mixing = min(sum(self._box.caps) ** 2, 4 / self._slack**2)
+        return (residual.lost + residual.gained) * mixing * float(self._box.costs @ self._box.caps) / 4
+
+    def estimate(self, residual: Residual) -> _Estimate:
+        box = self._box
+        total, scheduled = box.marginals(self._mass / self._mass.sum(), self._cross)
+        cost = sum(box.costs[axis] * (total[axis] @ np.arange(box.shape[axis])) for axis in range(4))
+        losses = np.zeros(4)
+        for axis, at in enumerate(total):
+            dropped = abs(after_service(at, scheduled[axis]) @ box.overflow[axis])
+            # A dropped packet would have held up a boxful of others until the switch made up a slot. That is the
+            # busiest port's slack, or less where this queue's tail shows that the policy wastes some.
+            half = box.caps[axis] // 2
+            decay = math.log(max(at[half], 1e-15) / max(at[-1], 1e-30)) / (box.caps[axis] - half)
+            losses[axis] = dropped * (box.costs @ box.caps) / max(min(self._slack, decay / 4), 1e-4)
+        error = self.error(residual) / 2
+        return _Estimate(float(cost - error), float(cost + error + losses.sum()), losses)

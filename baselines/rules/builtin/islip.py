@@ -1,0 +1,124 @@
+"""iSLIP (McKeown, 1999) and PIM (Anderson, Owicki, Saxe and Thacker, 1993): request, grant, accept.
+
+A set of ports is two 64-bit words. Inputs that are left over get -1.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import int64
+from numba.extending import intrinsic
+
+from baselines.rules.rule import GRANTS, REQUESTS, Switch, matching_rule
+from switch_env.kernels import draw, inline, trailing_zeros
+
+
+@intrinsic
+def _next_in_ring(typing_context: Any, low: Any, high: Any, pointer: Any) -> Any:
+    """The first member of a non-empty set at or after `pointer`, going round."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide, word = ir.IntType(128), ir.IntType(64)
+        low, high, pointer = (builder.zext(argument, wide) for argument in arguments)
+        members = builder.or_(low, builder.shl(high, wide(64)))
+        rotate = builder.module.declare_intrinsic("llvm.fshr", [wide], ir.FunctionType(wide, [wide] * 3))
+        ahead = builder.cttz(builder.call(rotate, [members, members, pointer]), ir.IntType(1)(0))
+        return builder.and_(builder.trunc(builder.add(ahead, pointer), word), word(127))
+
+    return int64(int64, int64, int64), generate
+
+
+@intrinsic
+def _count_members(typing_context: Any, word: Any) -> Any:
+    return int64(int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+@inline
+def _only(port: int, wide: bool) -> tuple[int, int]:
+    bit, upper = 1 << (port & 63), wide & (port >= 64)
+    return bit * (not upper), bit * upper
+
+
+@inline
+def _take_first(low: int, high: int) -> tuple[int, int, int]:
+    if low or not high:  # where `high` is a constant 0, the branch compiles away
+        return trailing_zeros(low), low & (low - 1), high
+    return 64 + trailing_zeros(high), low, high & (high - 1)
+
+
+@inline
+def _pick(low: int, high: int, pointer: int, at_random: bool, wide: bool, stream: np.uint64) -> tuple[int, np.uint64]:
+    if not at_random:
+        if wide:
+            return _next_in_ring(low, high, pointer), stream
+        ahead = low & (-1 << (pointer & 63))
+        return trailing_zeros(ahead | low & -(ahead == 0)), stream
+    stream, value = draw(stream)
+    port = 0
+    for _ in range(1 + (value * (_count_members(low) + _count_members(high)) >> 53)):
+        port, low, high = _take_first(low, high)
+    return port, stream
+
+
+@inline
+def slip(switch: Switch, iterations: int, begun: bool, stream: np.uint64) -> np.uint64:
+    """Iterations of iSLIP: from nothing, or from the matching that `switch.schedule` has `begun`."""
+    if len(switch.schedule) <= 64:  # a copy in which the upper words compile away
+        return _iterate(False, False, switch, iterations, begun, stream)
+    return _iterate(False, True, switch, iterations, begun, stream)
+
+
+@matching_rule("islip:K", "iSLIP with K iterations")
+def islip(switch: Switch, stream: np.uint64) -> np.uint64:
+    """Its grant and accept pointers move past a match of the first iteration only."""
+    return slip(switch, int(switch.parameter), False, stream)
+
+
+@matching_rule("pim:K", "parallel iterative matching with K iterations")
+def pim(switch: Switch, stream: np.uint64) -> np.uint64:
+    """It grants and accepts at random."""
+    return _iterate(True, True, switch, int(switch.parameter), False, stream)
+
+
+@inline
+def _iterate(at_random: bool, wide: bool, switch: Switch, iterations: int, begun: bool, stream: np.uint64) -> np.uint64:
+    sets, pointers, schedule, ports = switch.sets, switch.pointers, switch.schedule, len(switch.schedule)
+    inputs_low = -1 if ports >= 64 else (1 << ports) - 1
+    inputs_high = 0 if ports <= 64 or not wide else -1 if ports == 128 else (1 << (ports - 64)) - 1
+    outputs_low, outputs_high = inputs_low, inputs_high
+    for port in range(ports):
+        if not begun:
+            schedule[port] = -1
+        elif schedule[port] >= 0:
+            (bit_low, bit_high), (other_low, other_high) = _only(port, wide), _only(schedule[port], wide)
+            inputs_low, inputs_high = inputs_low & ~bit_low, inputs_high & ~bit_high
+            outputs_low, outputs_high = outputs_low & ~other_low, outputs_high & ~other_high
+    for iteration in range(iterations):
+        low, high, granted_low, granted_high = outputs_low, outputs_high, 0, 0
+        while low | high:
+            output, low, high = _take_first(low, high)
+            asking_low, asking_high = sets[REQUESTS, output, 0] & inputs_low, sets[REQUESTS, output, 1] & inputs_high
+            asked = int(asking_low | asking_high != 0)
+            if asked or not wide:  # a branch here is often mispredicted, and costs more than an empty grant
+                port, stream = _pick(asking_low, asking_high, pointers[0, output], at_random, wide, stream)
+                port &= -asked
+                sets[GRANTS, np.uint64(port), output >> 6] |= asked << (output & 63)
+                bit_low, bit_high = _only(port, wide)
+                granted_low, granted_high = granted_low | bit_low & -asked, granted_high | bit_high
+        if not granted_low | granted_high:
+            break
+        inputs_low, inputs_high = inputs_low & ~granted_low, inputs_high & ~granted_high
+        while granted_low | granted_high:
+            port, granted_low, granted_high = _take_first(granted_low, granted_high)
+            output, stream = _pick(
+                sets[GRANTS, port, 0], sets[GRANTS, port, 1], pointers[1, port], at_random, wide, stream
+            )
+            sets[GRANTS, port, 0] = sets[GRANTS, port, 1] = 0
+            schedule[port] = output
+            bit_low, bit_high = _only(output, wide)
+            outputs_low, outputs_high = outputs_low & ~bit_low, outputs_high & ~bit_high
+            if iteration == 0:
+                pointers[0, output] = (port + 1) * (port + 1 < ports)
+                pointers[1, port] = (output + 1) * (output + 1 < ports)
+    return stream

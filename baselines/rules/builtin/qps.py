@@ -1,0 +1,43 @@
+"""Queue-proportional sampling, QPS-r (Gong, Xu, Liu and Maguluri, 2020).
+
+In each round every free input proposes to one output, drawn in proportion to the lengths of all its queues. Every free
+output accepts the longest queue that is proposed to it.
+"""
+
+import numpy as np
+
+from baselines.rules.bids import accept_best, bid, fill
+from baselines.rules.rule import Switch, matching_rule
+from switch_env.kernels import SCALE, draw, inline
+
+
+@inline
+def sample_matching(switch: Switch, rounds: int, stream: np.uint64) -> np.uint64:
+    """Write the matching of so many rounds into `switch.schedule`."""
+    schedule, best, taken, ports = switch.schedule, switch.backlogs[0], switch.backlogs[1], len(switch.schedule)
+    fill(schedule, -1)
+    fill(taken, 0)
+    for _ in range(rounds):
+        fill(best, 0)
+        for port in range(ports):
+            if schedule[port] >= 0:
+                continue
+            lengths, total = switch.queues[port * ports : (port + 1) * ports], 0
+            for output in range(ports):
+                total += lengths[output]
+            stream, noise = draw(stream)
+            packet, chosen = min(int(noise / SCALE * total), total - 1), 0
+            for output in range(ports):  # count the queues before that packet's
+                packet -= lengths[output]
+                chosen += packet >= 0
+            offer = bid(lengths[chosen], noise, port, chosen) * ((total > 0) & (taken[chosen] == 0))
+            best[chosen] = max(best[chosen], offer)
+        accept_best(best, schedule)
+        for output in range(ports):
+            taken[output] |= best[output]
+    return stream
+
+
+@matching_rule("qps:R", "queue-proportional sampling with R rounds")
+def qps(switch: Switch, stream: np.uint64) -> np.uint64:
+    return sample_matching(switch, int(switch.parameter), stream)

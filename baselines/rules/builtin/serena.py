@@ -1,0 +1,76 @@
+"""SERENA (Giaccone, Prabhakar and Shah, 2003): merge the last slot's matching with one made from its arrivals.
+
+Each output takes the longest of the queues that got a packet, and the ports left over are paired in order. The paper
+has one arrival at an input at most; where there are more, the input offers the longest of those queues. A tie in the
+merge goes to the new matching, as in Gong's simulator; that adds about 6% to the delay.
+"""
+
+import numpy as np
+
+from baselines.rules.bids import accept_best, bid, fill, output_of
+from baselines.rules.rule import Switch, matching_rule
+from switch_env.kernels import draw, inline
+from switch_env.support import Ints
+
+_LAST, _LEFT = 0, 2  # rows of the memory: each input's last output less its own number; the queues after service
+
+
+@inline
+def _complete(schedule: Ints, taken: Ints) -> None:
+    fill(taken, 0)
+    for port in range(len(schedule)):
+        taken[np.uint64(max(schedule[port], 0))] |= schedule[port] >= 0
+    free = 0
+    for output in range(len(schedule)):  # list the free outputs in place
+        is_free = 1 - taken[output]
+        taken[np.uint64(free)] = output
+        free += is_free
+    used = 0
+    for port in range(len(schedule)):
+        idle = schedule[port] < 0
+        schedule[port] += (taken[np.uint64(used)] + 1) * idle
+        used += idle
+
+
+@inline
+def merge_with_last(switch: Switch) -> None:
+    """Complete `switch.schedule`, and on each cycle that it forms with the last one, keep the heavier half."""
+    queues, schedule, last, ports = switch.queues, switch.schedule, switch.pointers[_LAST], len(switch.schedule)
+    owner, cycle, gains = switch.backlogs[0], switch.backlogs[1], switch.bids
+    _complete(schedule, owner)
+    for port in range(ports):
+        last[port] += port - ports * (last[port] + port >= ports)
+        owner[np.uint64(last[port])], cycle[port] = port, -1
+    for first in range(ports):
+        at, gain = np.uint64(first), 0
+        while cycle[at] < 0:
+            cycle[at], row = first, np.int64(at) * ports
+            gain += queues[np.uint64(row + schedule[at])] - queues[np.uint64(row + last[at])]
+            at = np.uint64(owner[np.uint64(schedule[at])])
+        gains[first] = gain
+    for index in range(ports):
+        schedule[index] = output = schedule[index] if gains[np.uint64(cycle[index])] >= 0 else last[index]
+        last[index] = output - index + ports * (output < index)
+
+
+@matching_rule("serena", "SERENA: the last matching, merged with one made from the arrivals", keeps_queues=True)
+def serena(switch: Switch, stream: np.uint64) -> np.uint64:
+    schedule, best, ports = switch.schedule, switch.backlogs[0], len(switch.schedule)
+    fill(best, 0)
+    for port in range(ports):
+        lengths, left, offer = switch.queues[port * ports : (port + 1) * ports], switch.pointers[_LEFT + port], 0
+        stream, noise = draw(stream)
+        for output in range(ports):  # each output's noise is a different multiple of one draw
+            offer = max(
+                offer,
+                bid(lengths[output], noise * (2 * output + 1) >> 16, port, output) * (lengths[output] > left[output]),
+            )
+            left[output] = lengths[output]
+        best[output_of(offer)] = max(best[output_of(offer)], offer)
+    fill(schedule, -1)
+    accept_best(best, schedule)
+    merge_with_last(switch)
+    for port in range(ports):
+        row, served = switch.pointers[_LEFT + port], np.uint64(schedule[port])
+        row[served] = max(row[served] - 1, 0)
+    return stream

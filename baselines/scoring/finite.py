@@ -1,0 +1,62 @@
+"""Exact scores on a switch with buffers. The policy is asked about each state once, and that serves every column."""
+
+from dataclasses import replace
+
+from baselines.evaluation import AVERAGE, BRACKET, EXACT, TOLERANCES, Evaluation
+from baselines.oracle import (
+    FINITE_BYTES_PER_STATE,
+    FiniteMDP,
+    Occupancy,
+    Table,
+    count_states,
+    is_closed,
+    share_above,
+    worst_buffered_start,
+)
+from baselines.policy import Policy
+from baselines.scoring.regret_split import split
+from baselines.scoring.request import MAX_WORK, Request
+
+_LEAST_SWEEPS = 1500  # whatever they cost; chains with short buffers settle in far fewer
+
+
+def score_finite(policy: Policy, request: Request) -> Evaluation:
+    """The cost, with the columns that were asked for. A long-run cost that does not close is left out."""
+    whole = _buffered(request, request.criterion, request.tolerance, MAX_WORK[request.method] / 3)
+    states = count_states(whole.box.caps)
+    table = whole.box.tabulate(policy, request.max_memory - (FINITE_BYTES_PER_STATE - 4) * states + 2**20)
+    result = _evaluation(policy, whole, table, request)
+    if request.regret and result.method == EXACT:
+        occupancy = Occupancy(result, whole.box, whole.occupancy(table), table)
+        result = replace(result, regret=split(occupancy, request.optimum()))
+    if request.long_run:
+        plain = request._replace(any_start=None)
+        long_run = _evaluation(
+            policy, _buffered(plain, AVERAGE, TOLERANCES[AVERAGE], MAX_WORK["auto"] / 30), table, plain
+        )
+        result = replace(result, long_run=long_run if long_run.method == EXACT else None)
+    return result
+
+
+def _buffered(request: Request, criterion: str, tolerance: float, work: float) -> FiniteMDP:
+    states = max(count_states(request.scenario.buffer or ()), 10**4)
+    return FiniteMDP(request.scenario, criterion, tolerance, max(work / states, _LEAST_SWEEPS))
+
+
+def _evaluation(policy: Policy, whole: FiniteMDP, table: Table, request: Request) -> Evaluation:
+    problem, run = whole.problem, whole.run(table)
+    low, high, closed = run.low, run.high, is_closed(run.low, run.high, problem.tolerance)
+    worst = None if request.any_start is None else worst_buffered_start(run, request.optimum(), request.any_start)
+    del run
+    note = f"The policy's values over all {count_states(whole.box.caps):,} states; the interval is a proof."
+    if not closed:
+        cause = "its long-run cost may depend on the start" if problem.average else "a limit on work stopped it"
+        note += f" It is still wider than {problem.tolerance:g}: {cause}."
+    return Evaluation(
+        *(policy.name, problem.scenario, problem.criterion, (low + high) / 2, low, high),
+        *(EXACT if closed else BRACKET, note),
+        stable=True if problem.average else None,
+        guard_share=share_above(whole.occupancy(table), policy.guard.above) if policy.guard and closed else None,
+        any_start=worst,
+        drop_rate=whole.drop_rate(table) if closed else None,
+    )

@@ -1,0 +1,225 @@
+"""`sweep`: scenarios × algorithms × seeds."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import agents
+from agents.algorithms import RECIPES
+from agents.storage import RESULT, SETTINGS, RunSettings, locked
+from baselines.evaluation import DISCOUNTED
+from baselines.scoring import make_request
+from switch_bench.display import complain, progress_bars, tell
+from switch_bench.reports import write_report
+from switch_bench.results import (
+    SWEEP,
+    Row,
+    Scoring,
+    as_csv,
+    oracle_bar,
+    provenance,
+    read_results,
+    read_sweep,
+    recorded,
+    score_runs,
+    scores,
+    slug,
+    summary_table,
+    table_text,
+)
+from switch_bench.sweeps import TRAINING, Place, compile_ahead, parse_seeds, solve_ahead, summarise
+from switch_env import Scenario, SwitchError
+from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
+from switch_env.storage import new_folder, read_json, stamp, write_file, write_json
+from switch_env.support import MAX_PERMUTATION_PORTS, SOLVER_MEMORY
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+Trials = Mapping[Path, RunSettings]
+
+
+def chosen_algorithms(given: str | Sequence[str] | None, scenario: Scenario) -> list[str]:
+    """The algorithms that were asked for, or all that can act on a switch of this size."""
+    if given is not None:
+        return list(dict.fromkeys(name.strip() for name in (given.split(",") if isinstance(given, str) else given)))
+    if scenario.ports > MAX_PERMUTATION_PORTS:
+        tell(f"DQN chooses among N! schedules, up to {MAX_PERMUTATION_PORTS} ports: training PPO alone.")
+        return ["ppo"]
+    return list(RECIPES)
+
+
+@dataclass(frozen=True, repr=False)
+class SweepResults:
+    """What `sweep` returns.
+
+    Attributes:
+        summary: a row for each algorithm and scenario, with its statistics over seeds.
+        rows: every baseline's and trial's row, with its `scenario`'s name.
+        failed: each failed trial's `path` and `error`.
+    """
+
+    summary: Sequence[Row]
+    rows: Sequence[Row]
+    failed: Sequence[Row]
+    path: Path
+    report: Path
+    _document: Mapping[str, Any]
+
+    def __repr__(self) -> str:
+        return table_text(summary_table(self.summary))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with --json."""
+        return stamp("sweep") | dict(self._document) | {"path": str(self.path), "report": str(self.report)}
+
+
+class Grid(NamedTuple):
+    """What a sweep trains."""
+
+    scenarios: list[Scenario]
+    algorithms: str | Sequence[str] | None
+    seeds: list[int]
+    settings: dict[str, Any]
+
+    def trials(self) -> dict[Path, RunSettings]:
+        """Each trial by its folder within the sweep's."""
+        names = [slug(scenario.name) for scenario in self.scenarios]
+        for name in names:
+            if names.count(name) > 1:
+                raise SwitchError(f"Two scenarios would share the folder {name}; give each its own name.")
+        return {
+            Path(name, algorithm, f"seed-{seed}"): RunSettings.of(algorithm, scenario, seed, self.settings)
+            for name, scenario in zip(names, self.scenarios, strict=True)
+            for algorithm in chosen_algorithms(self.algorithms, scenario)
+            for seed in self.seeds
+        }
+
+
+@recorded
+def sweep(
+    scenarios: ScenarioLike | Sequence[ScenarioLike] = DEFAULT,
+    *,
+    algorithms: str | Sequence[str] | None = None,
+    seeds: str | Iterable[int] = (0, 1, 2),
+    out: str | Path | None = None,
+    criterion: str = DISCOUNTED,
+    slots: int | None = None,
+    max_memory: float | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **overrides: Any,
+) -> SweepResults:
+    """Train each scenario, algorithm and seed that is unfinished in `out`, then summarise every trial that finished.
+
+    Trials run in `workers` local processes, or on the Ray cluster at `ray_address`. `max_memory` limits the exact
+    methods in each trial; where it is given, Ray also reserves it. The rest is as in `run`.
+    """
+    listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
+    seeds = parse_seeds(seeds)
+    settings = {"criterion": criterion, **(settings or {}), **overrides}
+    grid = Grid([get_scenario(each) for each in listed], algorithms, seeds, settings)  # type: ignore[arg-type]
+    limit = SOLVER_MEMORY if max_memory is None else max_memory
+    scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": limit}
+    for scenario in grid.scenarios:
+        make_request(scenario, **scoring)
+    planned = grid.trials()
+    folder = Path(out) if out else _default_folder(planned)
+    trials = {folder / path: run for path, run in planned.items()}
+    place = Place.checked(workers, ray_address, max_memory)
+    _open(folder, trials, settings)
+
+    with locked(folder), progress_bars() as bars:
+        for scenario in grid.scenarios:
+            scenario.store(folder)
+            with oracle_bar(bars):
+                solve_ahead(scenario, criterion, limit)
+        failures = _prepare(trials, folder)
+        pending = [path for path in trials if path not in failures and not (path / RESULT).exists()]
+        tell(f"Sweeping in {folder}: {len(pending)} of {len(trials)} trials to train")
+        if pending and not ray_address:
+            compile_ahead(trials[path] for path in pending)
+        failures |= place.run(TRAINING, pending, folder, bars)
+        scored = [_scores(scenario, trials, failures, folder, scoring, bars) for scenario in grid.scenarios]
+        failed = [{"path": path.relative_to(folder).as_posix(), "error": error} for path, error in failures.items()]
+        document = provenance() | {"scenarios": scored, "summary": summarise(scored), "failed": failed}
+        write_json(folder / SWEEP, "sweep", document)
+        rows = [{"scenario": part["scenario"]["name"]} | row for part in scored for row in part["results"]]
+        write_file(folder / "results.csv", as_csv(rows))
+        report = write_report(folder, folder, bars)
+
+    for path, error in failures.items():
+        complain("Failed", f"{path}: {error}")
+    return SweepResults(document["summary"], rows, failed, folder, report, document)
+
+
+def _default_folder(trials: Trials) -> Path:
+    """The same sweep gets the same folder, so that a rerun finds its finished trials."""
+    content = [[str(path), run.scenario.to_dict(whole=False), run.recipe.model_dump()] for path, run in trials.items()]
+    return Path("runs") / f"sweep-{hashlib.sha256(json.dumps(content).encode()).hexdigest()[:8]}"
+
+
+def _open(folder: Path, trials: dict[Path, RunSettings], settings: Mapping[str, Any]) -> None:
+    """Start a sweep's folder, or check that an earlier sweep's trials are the ones asked for now."""
+    if not (folder / SWEEP).exists():
+        write_json(new_folder(folder) / SWEEP, "sweep", provenance() | {"scenarios": [], "summary": [], "failed": []})
+        return
+    read_sweep(folder / SWEEP)
+    for file in sorted(folder.glob(f"*/*/seed-*/{SETTINGS}")):
+        path = file.parent
+        if path not in trials:  # its summary would hide runs that were made
+            raise SwitchError(
+                f"{folder} also holds the trial {path.relative_to(folder)}; include it, or use another --out."
+            )
+        try:
+            stored = RunSettings.read(path)
+        except SwitchError:
+            continue  # it fails alone, later
+        if read_json(file, "run")["version"] == 1 and _same_request(stored, trials[path], settings):
+            tell(f"{path} keeps the recipe of the release that began it.")
+            trials[path] = replace(trials[path], recipe=stored.recipe)
+        elif stored != trials[path]:
+            raise SwitchError(f"{path} was trained with other settings; repeat those, or use another --out.")
+
+
+def _same_request(stored: RunSettings, asked: RunSettings, settings: Mapping[str, Any]) -> bool:
+    """Whether a trial of release 0.1.0 has the settings that were given. It keeps the defaults of its day."""
+    given = {*settings, *settings.get(asked.algorithm, ())} - {"criterion", *RECIPES}
+    same = all(getattr(stored.recipe, key) == getattr(asked.recipe, key) for key in given)
+    return same and stored.scenario == asked.scenario
+
+
+def _prepare(trials: Trials, folder: Path) -> dict[Path, str]:
+    failures = {}
+    for path, run in trials.items():
+        try:
+            if not (path / SETTINGS).exists():
+                run.create(path, shared=folder)
+        except SwitchError as error:
+            failures[path] = str(error)
+    return failures
+
+
+def _scores(
+    scenario: Scenario, trials: Trials, failures: dict[Path, str], folder: Path, scoring: Scoring, bars: "Progress"
+) -> dict[str, Any]:
+    """One scenario's baselines and finished trials. A trial that cannot be read joins `failures`."""
+    finished, extras = {}, []
+    for path, run in trials.items():
+        if run.scenario is not scenario or path in failures:
+            continue
+        try:
+            training, _ = read_results(path / RESULT)["training"], agents.load(path)
+        except SwitchError as error:
+            failures[path] = str(error)
+            continue
+        finished[f"{run.algorithm} seed {run.seed}"] = path
+        extra = {"algorithm": run.algorithm, "seed": run.seed, "path": path.relative_to(folder).as_posix()}
+        extras.append(extra | {key: training[key] for key in ("steps", "seconds", "monitor_seconds")})
+    rules, learnt = score_runs(finished, scenario, scoring, bars)
+    rows = [row | extra for row, extra in zip(learnt, extras, strict=True)]
+    return scores(scenario, scoring["criterion"], rules + sorted(rows, key=lambda row: (row["algorithm"], row["seed"])))

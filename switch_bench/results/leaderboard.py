@@ -1,0 +1,178 @@
+"""Rows of results as tables."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from baselines.evaluation import EXACT, OVERLOADED, StateRegret
+from switch_bench.display import say
+from switch_bench.results.table import NONE, Row, Table, number, print_table, table_of
+
+_REMARKS = re.compile(
+    r"(?:^| )(?=No oracle:|No gap|The optimum is bracketed|From any start:|"
+    r"Not exact:|Assumed:|Unstable:|The batches are|It is still wider)"
+)
+_METHODS = {
+    "exact": "exact: computed, not sampled; the interval is the solver's own error.",
+    "bracket": "bracket: the same computation, stopped by a limit; only the interval is known.",
+    "simulate": "simulate: on common arrivals; the interval is a 95% one.",
+}
+
+
+def _decimals(row: Row) -> int:
+    """Enough decimals to show the interval's width, within six significant digits of the cost."""
+    size, width = max(abs(row["cost"]), 1e-300), row["high"] - row["low"]
+    most = 5 - math.floor(math.log10(size)) if row["cost"] else 0
+    return max(min(1 - math.floor(math.log10(width)), most) if width > 0 else most, 0)
+
+
+def cost_text(row: Row) -> str:
+    """A row's cost."""
+    return "unstable" if row["cost"] is None else f"{row['cost']:.{_decimals(row)}f}"
+
+
+def interval_text(row: Row) -> str:
+    """A row's interval, rounded outward."""
+    if row["cost"] is None:
+        return NONE
+    decimals = _decimals(row)
+    low, high = math.floor(row["low"] * 10**decimals), math.ceil(row["high"] * 10**decimals)
+    return f"{low / 10**decimals:.{decimals}f} to {high / 10**decimals:.{decimals}f}"
+
+
+def _gap_text(row: Row) -> str:
+    if row["method"] == EXACT or row.get("gap_low") is None:
+        return number(row["gap_percent"], ".2f")
+    return f"{row['gap_percent']:.2f} ± {(row['gap_high'] - row['gap_low']) / 2:.2f}"
+
+
+def _long_run_text(row: Row) -> str:
+    if "long_run_cost" not in row:
+        return NONE
+    figures = {key: row[f"long_run_{key}"] for key in ("cost", "low", "high")}
+    if row["long_run_method"] == OVERLOADED:
+        return "load ≥ 1"
+    if figures["cost"] is None or row["long_run_method"] == EXACT:
+        return "unstable" if figures["cost"] is None else f"{figures['cost']:.4g}"
+    half = (figures["high"] - figures["low"]) / 2
+    decimals = max(1 - math.floor(math.log10(half)), 0) if half > 0 else 2
+    return f"{figures['cost']:.{decimals}f} ± {half:.{decimals}f}"
+
+
+def _guard_text(row: Row) -> str:
+    shares = [row[key] for key in ("guard_share", "long_run_guard_share") if row.get(key) is not None]
+    return " / ".join(f"{100 * share:.2f}" for share in shares) or NONE
+
+
+def _column_notes(rows: Sequence[Row]) -> list[str]:
+    notes = []
+    for packets in {row["any_start"] for row in rows if "any_start" in row}:
+        notes.append(f"any start: the worst gap over every start with at most {packets} packets, and that start.")
+    if any(row.get("long_run_method") == OVERLOADED for row in rows):
+        notes.append(f"long run: {next(row['long_run_note'] for row in rows if 'long_run_note' in row)}")
+    elif any("long_run_cost" in row for row in rows):
+        best = " For optimal it is the least of any policy." * any(row["policy"] == "optimal" for row in rows)
+        notes.append(f"long run: the cost per slot; with ±, simulated with a 95% interval.{best}")
+    if any("drop_rate" in row for row in rows):
+        notes.append("dropped: the share of the arriving packets, discounted where the cost is.")
+    if any("guard_share" in row for row in rows):
+        both = " from the start / in the long run" * any(row.get("long_run_guard_share") is not None for row in rows)
+        notes.append(f"guard: the share of slots that c-max-weight decided for the policy{both}.")
+    return notes
+
+
+def _difference_text(row: Row) -> str:
+    if row.get("difference") is None:
+        return NONE
+    if row["baseline"] == row["policy"]:
+        return "best baseline"
+    half = (row["difference_high"] - row["difference_low"]) / 2
+    decimals = max(1 - math.floor(math.log10(half)), 0) if half > 0 else 0
+    return f"{row['difference']:+.{decimals}f} ± {half:.{decimals}f}"
+
+
+def by_cost(rows: Sequence[Row]) -> list[Row]:
+    """The optimum first, then the least cost, and unstable policies last."""
+    return sorted(rows, key=lambda row: (row["policy"] != "optimal", math.inf if row["cost"] is None else row["cost"]))
+
+
+def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
+    """Evaluations' rows, in the order given."""
+    rival = next((row["baseline"] for row in rows if row.get("baseline")), None)
+    notes = [text for method, text in _METHODS.items() if any(row["method"] == method for row in rows)]
+    if any(row["gap_percent"] is not None for row in rows):
+        notes.append("gap = 100 · (cost / optimum − 1).")
+    notes += _column_notes(rows)
+    if rival:
+        notes.append(f"The difference to {rival}, the best baseline, has a paired 95% interval.")
+    if lower_bound is not None:
+        notes.append(f"No policy can average less than {lower_bound:.6g}, the port-load bound.")
+    remarks: dict[str, list[str]] = {}
+    for row in rows:  # a row's own sentences, where they change how its figure reads
+        for remark in _REMARKS.split(row["note"])[1:]:
+            remarks.setdefault(remark, []).append(row["policy"])
+    for remark, names in remarks.items():
+        notes.append(
+            remark
+            if remark.startswith("No oracle:") or len(names) == len(rows) > 1
+            else f"{', '.join(names)}: {remark}"
+        )
+    columns = [
+        ("policy", False, [row["policy"] for row in rows]),
+        ("cost", True, [cost_text(row) for row in rows]),
+        ("interval", True, [interval_text(row) for row in rows]),
+        ("gap %", True, [_gap_text(row) for row in rows]),
+        ("any start %", True, [number(row.get("any_start_gap_percent"), ".2f") for row in rows]),
+        ("worst start", False, [",".join(map(str, row.get("worst_start") or NONE)) for row in rows]),
+        ("long run", True, [_long_run_text(row) for row in rows]),
+        ("guard %", True, [_guard_text(row) for row in rows]),
+        ("dropped %", True, [number(row.get("drop_rate") and 100 * row["drop_rate"], ".3g") for row in rows]),
+        ("difference", True, [_difference_text(row) for row in rows]),
+        ("mean delay", True, [number(row.get("mean_delay"), ".2f") for row in rows]),
+        ("p50", True, [number(row.get("delay_p50"), "d") for row in rows]),
+        ("p99", True, [number(row.get("delay_p99"), "d") for row in rows]),
+        ("throughput", True, [number(row.get("throughput"), ".4f") for row in rows]),
+        ("method", False, [row["method"] for row in rows]),
+    ]
+    return table_of(columns, list(dict.fromkeys(notes)))
+
+
+def regret_table(rows: Sequence[Row]) -> Table:
+    """The excess cost of the rows that have a `regret`, by region."""
+    rows = [row for row in rows if row.get("regret")]
+    regions = list(rows[0]["regret"]["by_region"]) if rows else []
+    columns = [
+        ("policy", False, [row["policy"] for row in rows]),
+        ("excess cost", True, [_excess(row, row["regret"]["total"]) for row in rows]),
+        *((name, True, [_excess(row, row["regret"]["by_region"][name]) for row in rows]) for name in regions),
+    ]
+    return table_of(
+        columns, ["Discounted occupancy times the optimal advantage; the regions add up to cost − optimum."]
+    )
+
+
+def _excess(row: Row, value: float) -> str:
+    return f"{value:.{_decimals(row)}f}"
+
+
+def describe(scenario: Row, criterion: str) -> str:
+    """One line on a scenario, from its dict."""
+    ports, rates = scenario["ports"], scenario["rates"]
+    load = max(*map(sum, rates), *map(sum, zip(*rates, strict=True)))
+    arrivals = scenario["arrivals"] if isinstance(scenario["arrivals"], str) else "mixed"
+    replayed = "replayed " if "replay" in scenario else ""
+    cost = "average cost per slot" if criterion == "average" else f"cost discounted by {scenario['discount']:.10g}"
+    sizes = sorted({size for row in scenario.get("buffer", ()) for size in row})
+    buffers = f" with buffers of {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))}" if sizes else ""
+    return f"{scenario['name']}: {ports}×{ports}{buffers}, {replayed}{arrivals} arrivals, load {load:.4g}; {cost}"
+
+
+def print_regret(rows: Sequence[Row]) -> None:
+    """Each row's regret by region, and its costliest states."""
+    say()
+    print_table(regret_table(rows))
+    for row in rows:
+        say()
+        say(f"{row['policy']}, its costliest states:{'' if row['regret']['states'] else ' none'}")
+        for state in row["regret"]["states"]:
+            say(f"  {StateRegret(**state)}")

@@ -1,0 +1,28 @@
+"""The mathematics of one slot: its dynamics, how actions name schedules, matchings and the long-run potential."""
+
+from switch_env.model.actions import PermutationActions, make_actions, maximal_schedules, permutations, service_masks
+from switch_env.model.dynamics import Buffers, compile_buffers, drop_excess, drop_rewards, holding_cost, run_slot
+from switch_env.model.matching import Workspace, best_matchings, match, new_workspace
+from switch_env.model.potential import STRENGTH, Potential, shaped_reward, shaped_rewards
+
+__all__ = [
+    "STRENGTH",
+    "Buffers",
+    "PermutationActions",
+    "Potential",
+    "Workspace",
+    "best_matchings",
+    "compile_buffers",
+    "drop_excess",
+    "drop_rewards",
+    "holding_cost",
+    "make_actions",
+    "match",
+    "maximal_schedules",
+    "new_workspace",
+    "permutations",
+    "run_slot",
+    "service_masks",
+    "shaped_reward",
+    "shaped_rewards",
+]

@@ -1,0 +1,97 @@
+"""A reward whose discounted optimum is near the long-run optimum: the cost left waiting, less a potential's drift.
+
+    reward = −c·y − Σ_p weight_p · [(w_p(y) + ρ_p)² − w_p(q)²],    weight_p = k · z_p / (2 (1 − ρ_p))
+
+Here y is the state after service, p runs over the 2N ports, w_p is a port's backlog and ρ_p its load. The bracket is
+the drift of w_p², up to terms that no action changes, so it moves no policy's long-run cost. It charges now for the
+idling whose cost would otherwise come later than a discount looks.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from switch_env.kernels import inline, kernel
+from switch_env.scenario import port_loads
+from switch_env.support import Floats, Observations
+
+STRENGTH = 1.0  # the default k
+_ORDERS = 32  # of the ports, that prices are averaged over
+
+
+class Potential:
+    """The reward's coefficients, from the arrivals seen so far. They are set anew each time that those double."""
+
+    def __init__(self, costs: Any, strength: float) -> None:
+        self._costs, self._strength = np.array(costs, dtype=np.float64), strength
+        ports = len(self._costs)
+        self.arrays: dict[str, np.ndarray] = {
+            "port_weights": np.zeros((2, ports)),
+            "port_loads": np.zeros((2, ports)),
+            "arrived": np.zeros(ports**2),
+            "seen": np.zeros(1, dtype=np.int64),
+        }
+
+    def rewards(self, before: Any, left: Any) -> Floats:
+        """Shape (B,), for slots whose service took the queues `before` to `left`, each of shape (B, N²)."""
+        return shaped_rewards(before, left, self._costs, self.arrays["port_weights"], self.arrays["port_loads"])
+
+    def observe(self, arrivals: Any) -> None:
+        """Count slots' arrivals, shape (B, N²)."""
+        arrived, seen = self.arrays["arrived"], self.arrays["seen"]
+        earlier = int(seen[0])
+        arrived += arrivals.sum(axis=0)
+        seen += len(arrivals)
+        if int(seen[0]).bit_length() > earlier.bit_length():
+            loads = port_loads((arrived / seen).reshape(self._costs.shape))
+            slack = np.maximum(1 - loads, 1 / np.sqrt(seen))  # what is within the estimate's error may not be there
+            self.arrays["port_loads"][:] = (1 - slack).reshape(2, -1)
+            self.arrays["port_weights"][:] = (self._strength * _prices(self._costs, slack) / (2 * slack)).reshape(2, -1)
+
+
+def _prices(costs: Floats, slack: Floats) -> Floats:
+    """z. Each port in order of falling load takes the least cost still unassigned among its queues off each of them.
+
+    Ports of nearly equal load share, by a mean over slightly disturbed orders.
+    """
+    ports, prices = len(costs), np.zeros(len(slack))
+    noise = np.random.default_rng(0).normal(0, 0.1, (_ORDERS // 2, 2, ports))
+    for disturbance in (*noise, *noise[:, ::-1]):
+        rest = costs.copy()
+        for port in np.argsort(slack * np.exp(disturbance.ravel())):
+            line = rest[port] if port < ports else rest[:, port - ports]
+            prices[port] += line.min() / _ORDERS
+            line -= line.min()
+    return prices
+
+
+def shaped_rewards(before: Any, left: Any, costs: Floats, weights: Floats, loads: Floats) -> Floats:
+    """`Potential.rewards` under given coefficients, each of shape (2, N)."""
+    rewards = np.empty(len(before))
+    before, left = (np.ascontiguousarray(each, np.float32) for each in (before, left))
+    _shape(before, left, costs, weights, loads, rewards)
+    return rewards
+
+
+@kernel
+def _shape(
+    before: Observations, left: Observations, costs: Floats, weights: Floats, loads: Floats, out: Floats
+) -> None:
+    for index in range(len(out)):
+        out[index] = shaped_reward(before[index], left[index], costs, weights, loads)
+
+
+@inline
+def shaped_reward(before: Observations, left: Observations, costs: Floats, weights: Floats, loads: Floats) -> float:
+    """The reward of one slot."""
+    ports, reward = len(costs), 0.0
+    for port in range(ports):
+        input_was = output_was = at_input = at_output = 0.0
+        for other in range(ports):
+            row, column = port * ports + other, other * ports + port
+            reward -= costs[port, other] * left[row]
+            at_input, input_was = at_input + left[row], input_was + before[row]
+            at_output, output_was = at_output + left[column], output_was + before[column]
+        reward -= weights[0, port] * ((at_input + loads[0, port]) ** 2 - input_was**2)
+        reward -= weights[1, port] * ((at_output + loads[1, port]) ** 2 - output_was**2)
+    return reward

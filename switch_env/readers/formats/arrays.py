@@ -1,0 +1,91 @@
+"""Arrays as NumPy saves them, and as NumPy, PyTorch and MATLAB print them."""
+
+import io
+import math
+import re
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from switch_env.readers.layouts import Demand, Hints, read_layout
+from switch_env.readers.parsing import Row, Table
+from switch_env.support import SwitchError, brief
+
+NPY_MARK = b"\x93NUMPY"
+_OPENING = re.compile(r"\s*(\w+\s*=\s*)?([\w.]+\()?(\[\s*)+([-+.\d]|nan)")
+_WRAPPING = re.compile(r"\b\w+\s*=\s*(?=[\[\w.]*[\[(])|\b(dtype|device)=[\w.:']+|\b[A-Za-z][\w.]*\(|\)")
+
+
+def read_npy(path: Path, raw: bytes, hints: Hints) -> Demand:
+    """A `.npy` file of numbers. Pickles are never loaded."""
+    try:
+        array = np.load(io.BytesIO(raw), allow_pickle=False)
+    except (ValueError, EOFError, MemoryError, SyntaxError, TypeError, TokenError) as error:
+        raise SwitchError(f"{path} is not an array of plain numbers ({error}); save one of floats.") from error
+    return read_array(path, array, hints)
+
+
+def is_printed(text: str) -> bool:
+    """Whether text is numbers in brackets."""
+    return _OPENING.match(re.sub(r"#.*", "", text[:10_000])) is not None
+
+
+def read_printed(path: Path, text: str, hints: Hints) -> Demand:
+    """One printed array, or several of one shape."""
+    text = re.sub(r"#.*", "", text)
+    if "..." in text:
+        raise SwitchError(f"{path}: the printed array leaves out values at '...'; save it with numpy.save instead.")
+    text = _WRAPPING.sub(" ", text).strip().rstrip(";")
+    if text.count("[") == 1 and ";" in text:
+        text = "[" + text.replace(";", "][") + "]"
+    open_lists: list[list[Any]] = [[]]
+    for token in re.findall(r"[\[\]]|[^\[\]\s,]+", text):
+        if token == "[":
+            open_lists.append([])
+        elif token == "]" and len(open_lists) > 1:
+            closed = open_lists.pop()
+            open_lists[-1].append(closed)
+        else:
+            try:
+                open_lists[-1].append(float(token))
+            except ValueError:
+                raise SwitchError(f"{path}: {brief(token)} in the printed array is not a number; give one.") from None
+    if len(open_lists) > 1:
+        raise SwitchError(f"{path}: the printed array lacks a closing bracket; give all of it.")
+    return read_array(path, open_lists[0][0] if len(open_lists[0]) == 1 else open_lists[0], hints)
+
+
+def read_array(path: Path, given: Any, hints: Hints) -> Demand:
+    """An array of shape (M, N, N), or one of fewer axes, which is a table in any layout."""
+    try:
+        array = np.asarray(given)
+    except ValueError as error:
+        raise SwitchError(f"{path}: the rows of the array differ in length; make them equal.") from error
+    if array.dtype.kind not in "biuf" or not array.size or not 1 <= array.ndim <= 3:
+        raise SwitchError(
+            f"{path} holds {array.dtype} of shape {array.shape}; give numbers of shape (N, N) or (M, N, N)."
+        )
+    array, layout = np.atleast_2d(array.astype(float)), "matrix"
+    if array.ndim == 2:
+        height, width = array.shape
+        side = math.isqrt(width)
+        if (
+            width < 16
+            or side**2 != width
+            or height % width == 0
+            or hints.columns
+            or hints.layout not in ("auto", "flat")
+        ):
+            rows = [Row(line, list(map(repr, row))) for line, row in enumerate(array.tolist(), start=1)]
+            return read_layout(Table(path, (), rows), hints)
+        array, layout = array.reshape(height, side, side), "flat"  # a long history need not pass through text
+    if array.shape[1] != array.shape[2]:
+        raise SwitchError(f"{path} holds an array of shape {array.shape}; give (M, N, N), with time first.")
+    if hints.columns or hints.layout not in ("auto", layout):
+        raise SwitchError(f"{path} holds whole matrices; leave out layout and columns.")
+    diagonal = np.arange(array.shape[1])
+    if np.isnan(array[:, diagonal, diagonal]).all():
+        array[:, diagonal, diagonal] = 0
+    return Demand(array, layout)

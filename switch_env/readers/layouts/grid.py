@@ -1,0 +1,316 @@
+"""A table's numbers apart from its labels and totals: the step that the matrix and flat layouts share."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from switch_env.readers.layouts.demand import Hints, unused
+from switch_env.readers.layouts.margins import last_column_adds_up, last_row_adds_up
+from switch_env.readers.parsing import (
+    Row,
+    Table,
+    counts_up,
+    is_blank,
+    is_date,
+    is_margin,
+    is_number,
+    is_series,
+    is_unit,
+    key_of,
+    label_and_unit,
+    role_of,
+    whole,
+)
+from switch_env.support import brief
+
+
+class Grid(NamedTuple):
+    """Rows of values, the labels above and beside them if any, and the head above the labels."""
+
+    rows: list[Row]
+    heads: list[str]
+    names: list[str]
+    corner: str
+    notes: tuple[str, ...]
+
+    @property
+    def width(self) -> int:
+        """The number of values in a row."""
+        return len(self.rows[0].cells)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the rows are labelled as moments, not as ports."""
+        return bool(self.names) and (role_of(self.corner) == "slot" or all(map(is_date, self.names)))
+
+
+def is_square(width: int) -> bool:
+    """Whether a line of this width can be a flattened matrix."""
+    return width >= 4 and math.isqrt(width) ** 2 == width
+
+
+def grid_of(table: Table, hints: Hints) -> Grid:
+    """Account for every cell of a table as a value, a label, a total or part of an unused column."""
+    notes: tuple[str, ...] = ()
+    if _starts_with_labels(table, hints):
+        header, rows = table.rows[0].cells, table.rows[1:]
+        notes = (f"line {table.rows[0].line} labels the columns",)
+        if not is_number(header[0]):  # such a header can come again, above each matrix
+            rows = [row for row in rows if row.cells != header] or rows
+        table = table._replace(header=header, rows=rows)
+    widths = Counter(len(row.cells) for row in table.rows)
+    width = max(widths, key=lambda width: (widths[width] + widths[width - 1], width))
+    for row in table.rows:
+        if not width - 1 <= len(row.cells) <= width:  # an empty last cell may be on the diagonal
+            raise table.error(row, f"it has {len(row.cells)} cells where other lines have {width}; make them equal.")
+    table = table._replace(header=_aligned(table, width))
+    if hints.columns:
+        if len(hints.columns.roles) != width:
+            raise table.error(table.rows[0], f"it has {width} cells; give --columns a role for each.")
+        kept = [place for place, role in enumerate(hints.columns.roles) if role in ("weight", "count")]
+    else:
+        kept = [place for place in range(width) if not _is_text(table, place)]
+        if kept[:2] == [0, 2] and len(kept) > 2 and (not table.header or role_of(table.header[0]) in ("slot", "id")):
+            del kept[0]  # a time or a line's number, before the labels of the rows
+        elif kept and _is_index(table, kept, hints):
+            del kept[0]
+    if len(kept) < 2:
+        raise table.error(
+            table.rows[0],
+            "the table has fewer than two columns of numbers; give a matrix, or for a list of pairs the role of each "
+            "column, as in --columns input,output,weight.",
+        )
+    others = [place for place in range(width) if place not in kept]
+    units = [place for place in others if all(is_unit(row.cell(place)) for row in table.rows)]
+    labels = [place for place in others if place < kept[0] and place not in units]
+    if not labels and table.header:  # labels may stand anywhere, if they are those of the columns
+        keys = {key_of(table.header[place]) for place in kept}
+        labels = [place for place in others if keys & set(map(key_of, table.column(place)))]
+    # Of `input 1` in two columns, the one that tells the rows apart labels them.
+    label = max(reversed(labels), key=lambda place: len(set(table.column(place))), default=None)
+    heads = [label_and_unit(table.header[place]) for place in kept] if table.header else []
+    names = [label_and_unit(cell) for cell in table.column(label)] if label is not None else []
+    rows = [Row(row.line, [row.cell(place) for place in kept]) for row in table.rows]
+    row_units = table.column(units[0]) if units else [unit for _, unit in names]
+    grid = Grid(
+        _with_units(rows, row_units, [unit for _, unit in heads]),
+        [head for head, _ in heads],
+        [name for name, _ in names],
+        table.header[label] if table.header and label is not None else "",
+        notes + unused([table.name(place) for place in others if place != label and place not in units[:1]]),
+    )
+    return _without_margins(table, _with_margins_last(grid), hints)
+
+
+def _aligned(table: Table, width: int) -> Sequence[str]:
+    """The header with one head for each column, or none for a title. Its corner is often left out."""
+    header = table.header
+    if header and len(header) < width:
+        gap = [""] * (width - len(header))
+        if len(gap) > 1 and header[0] and table.separator == " " and not _is_text(table, 1):
+            return ()
+        ends_in_text = _is_text(table, width - 1) and not _is_text(table, 0)
+        return [*gap, *header] if header[0] and not ends_in_text else [*header, *gap]
+    if len(header) > width and table.separator != " " and not any(" " in head for head in header):
+        raise table.error(table.rows[0], f"it has {width} cells under a header of {len(header)}; make them equal.")
+    return header if len(header) == width else ()
+
+
+def _with_units(rows: list[Row], row_units: list[str], column_units: list[str]) -> list[Row]:
+    """Rows whose cells carry the units of their labels, where those differ."""
+    if len(set(row_units)) > 1:
+        rows = [
+            Row(row.line, [_in(cell, unit) for cell in row.cells]) for row, unit in zip(rows, row_units, strict=True)
+        ]
+    if len(set(column_units)) > 1:
+        rows = [Row(row.line, list(map(_in, row.cells, column_units))) for row in rows]
+    return rows
+
+
+def _in(cell: str, unit: str) -> str:
+    return f"{cell} {unit}" if unit and cell[-1:].isdigit() else cell
+
+
+def _is_text(table: Table, place: int) -> bool:
+    """Whether a column holds names, dates or remarks. One of damaged values is kept, to be named in an error."""
+    if any(is_number(row.cell(place)) for row in table.rows):
+        return False
+    damaged = ("inf", "-inf", "infinity")
+    cells = table.column(place)
+    if place == 0 and len(set(cells)) == len(cells) > 1 and any(cell.isalpha() for cell in cells):
+        return True
+    return not all(is_blank(cell) or cell[0] == "#" or cell.lower() in damaged for cell in cells)
+
+
+def _starts_with_labels(table: Table, hints: Hints) -> bool:
+    """Whether the first row, though it holds numbers, labels the columns: `0,1,2,3` or `in/out,1,2,Total`."""
+    if len(table.rows) < 2:
+        return False
+    first, *below = table.rows
+    corner, *heads = first.cells
+    names = [row.cells[0] for row in below]
+    if len(table.header) >= len(heads) > 1 and (is_number(corner) or not is_number(names[0])):
+        return False
+    numbers = heads[:-1] if len(heads) > 2 and not is_number(heads[-1]) else heads
+    mirrored = len(set(numbers)) == len(numbers) > 1 and set(map(key_of, numbers)) == set(
+        map(key_of, names[: len(numbers)])
+    )
+    if not is_number(corner):
+        if mirrored or any(head and not is_number(head) and not is_blank(head) for head in heads[-1:]):
+            return mirrored or counts_up(numbers)
+        if len(table.rows) == len(first.cells) and all(is_blank(row.cell(i)) for i, row in enumerate(table.rows)):
+            return False
+        is_corner = not corner or is_number(names[0]) or len(table.rows) == len(first.cells)
+        is_corner = is_corner or role_of(corner) in ("slot", "id") or (is_date(names[0]) and not is_date(corner))
+        return is_corner and (counts_up(heads) or (not corner and is_series(heads) and len(heads) > 1))
+    width, ports = len(first.cells), hints.ports
+    if mirrored and whole(corner) == 0 and counts_up(heads) and len(below) == len(heads) and hints.layout != "flat":
+        if ports is None:
+            raise table.error(
+                first,
+                f"the first row and column could number the ports of a {width - 1}×{width - 1} matrix "
+                f"(--ports {width - 1}), or hold rates of a {width}×{width} matrix (--ports {width}); give one.",
+            )
+        return ports == width - 1
+    if len(below[0].cells) == width + 1 and (counts_up(first.cells) or set(first.cells) == set(names)):
+        return True
+    return counts_up(first.cells) and _numbers_the_columns(table, hints)
+
+
+def _numbers_the_columns(table: Table, hints: Hints) -> bool:
+    """Whether a first row of 0, 1, 2, … is a data frame's header, and not rates that happen to count up."""
+    first, *below = table.rows
+    width = len(first.cells)
+    as_matrix = hints.layout != "flat" and hints.ports in (None, width)
+    as_flat = hints.layout != "matrix" and is_square(width) and hints.ports in (None, math.isqrt(width))
+    values = [whole(cell) for row in below[:100] for cell in row.cells]
+    from_zero = whole(first.cells[0]) == 0
+    stands_out = None in values or (from_zero and max(value or 0 for value in values) > 2 * width + 1)
+    if as_matrix and len(below) == width:
+        if as_flat and width == 4:
+            raise table.error(
+                first,
+                "this could number the columns of a 4×4 matrix (--ports 4), or the lines could be 2×2 matrices "
+                "(--ports 2); give one.",
+            )
+        return True
+    if as_matrix and len(table.rows) == width:
+        if as_flat and from_zero and stands_out:
+            side = math.isqrt(width)
+            raise table.error(
+                first,
+                f"this could be a header above {side}×{side} matrices (--layout flat), or the first row of a "
+                f"{width}×{width} matrix (--layout matrix); give one.",
+            )
+        return False
+    return (as_flat and (width >= 9 or stands_out)) or (as_matrix and not as_flat and len(below) % width == 0)
+
+
+def _is_index(table: Table, kept: list[int], hints: Hints) -> bool:
+    """Whether the first column of numbers labels the rows, as port numbers, row numbers and times do."""
+    cells, width, ports = table.column(kept[0]), len(kept), hints.ports
+    corner = table.header[kept[0]] if table.header else None
+    if width > 3 and table.header and is_margin(table.header[kept[-1]]):
+        width -= 1
+    if len(cells) > 2 and not is_number(cells[-1]) and not is_blank(cells[-1]):  # the label of a row of totals
+        cells = cells[:-1]
+    if corner is not None and not is_series([table.header[place] for place in kept]):
+        is_axis = not any(map(str.isdigit, corner)) and (width > len(cells) or len(cells) > 4)
+        if not corner or {key_of(head) for head in table.header[1:]} >= set(map(key_of, cells[: width + 1])):
+            return True
+        if role_of(corner) in ("slot", "id") and not is_square(width) and (is_axis or is_square(width - 1)):
+            return True
+    numbers = [whole(cell) for cell in cells]
+    if len(cells) == width - 1 > 1 and counts_up(cells) and ports in (None, width - 1):  # one row for each port
+        if is_square(width) and hints.layout == "flat":
+            return False
+        if is_square(width) and not (ports or kept[0] or hints.layout == "matrix" or (corner and role_of(corner))):
+            raise table.error(
+                table.rows[0],
+                f"the first column could number the inputs (--layout matrix), or hold rates of "
+                f"{math.isqrt(width)}×{math.isqrt(width)} matrices (--layout flat); give one.",
+            )
+        return True
+    if not is_square(width - 1) or hints.layout == "matrix" or ports not in (None, math.isqrt(width - 1)):
+        return False
+    if len(cells) < 2 or not rises(cells):
+        return False
+    if len(cells) != width or ports or hints.layout == "flat":
+        return len(cells) > width or is_clock(numbers) or bool(ports) or hints.layout == "flat"
+    if is_clock(numbers) and not rises(table.column(kept[1])):
+        side = math.isqrt(width - 1)
+        raise table.error(
+            table.rows[0],
+            f"the first column could be the times of {side}×{side} matrices (--layout flat), or rates of one "
+            f"{width}×{width} matrix (--layout matrix); give one.",
+        )
+    return False
+
+
+def rises(cells: list[str]) -> bool:
+    """Whether cells are numbers that only go up."""
+    try:
+        return all(float(a.replace(",", ".")) < float(b.replace(",", ".")) for a, b in pairwise(cells))
+    except ValueError:
+        return False
+
+
+def is_clock(numbers: list[int | None]) -> bool:
+    """Whether rising numbers are spaced evenly, or are as large and as close as timestamps."""
+    times = [number for number in numbers if number is not None]
+    if len(times) < len(numbers):
+        return False
+    is_even = len(times) > 2 and len({b - a for a, b in pairwise(times)}) == 1
+    return is_even or times[0] > 100 * (times[-1] - times[0]) + 10**7
+
+
+def _with_margins_last(grid: Grid) -> Grid:
+    if grid.heads and is_margin(grid.heads[0]) and not is_margin(grid.heads[-1]):
+        rows = [Row(row.line, [*row.cells[1:], row.cells[0]]) for row in grid.rows]
+        grid = grid._replace(rows=rows, heads=[*grid.heads[1:], grid.heads[0]])
+    if grid.names and is_margin(grid.names[0]) and not is_margin(grid.names[-1]):
+        grid = grid._replace(rows=[*grid.rows[1:], grid.rows[0]], names=[*grid.names[1:], grid.names[0]])
+    return grid
+
+
+def _without_margins(table: Table, grid: Grid, hints: Hints) -> Grid:
+    """Drop a last column and a last row that are named as totals, or that add up where the shape calls for it."""
+    height, width = len(grid.rows), grid.width
+    column = bool(grid.heads) and width > 2 and is_margin(grid.heads[-1])
+    row = bool(grid.names) and height > 1 and is_margin(grid.names[-1])
+    body = grid.rows[:-1] if row else grid.rows
+    if column and not last_column_adds_up(table, body, named=True):
+        problem = f"the column {brief(grid.heads[-1])} is not the total of the others; correct it, or remove it."
+        raise table.error(grid.rows[0], problem)
+    if row and not last_row_adds_up(table, [Row(r.line, r.cells[: width - column]) for r in grid.rows], named=True):
+        problem = f"the row {brief(grid.names[-1])} is not the total of the others; correct it, or remove it."
+        raise table.error(grid.rows[-1], problem)
+    if height == width > 2 and not (column or row):
+        row = column = _has_unnamed_margins(table, grid, hints)
+    if not column and width > 2 and (len(body) == width - 1 or (is_square(width - 1) and len(body) != width)):
+        may_be_data = is_square(width) and hints.layout != "matrix" and not (grid.heads and grid.names)
+        column = not may_be_data and not hints.columns and last_column_adds_up(table, body, named=False)
+    if not row and height == width - column + 1 > 2 and (grid.names or not is_square(width - column) or column):
+        row = last_row_adds_up(table, grid.rows, named=False)
+    if not (row or column):
+        return grid
+    height, width = height - row, width - column
+    rows = [Row(row.line, row.cells[:width]) for row in grid.rows[:height]]
+    return Grid(rows, grid.heads[:width], grid.names[:height], grid.corner, (*grid.notes, "totals checked and dropped"))
+
+
+def _has_unnamed_margins(table: Table, grid: Grid, hints: Hints) -> bool:
+    size, labels = grid.width, grid.heads or grid.names
+    if hints.ports == size or hints.layout == "flat" or (labels and is_series(labels) and not hints.ports):
+        return False
+    if not (last_row_adds_up(table, grid.rows, False) and last_column_adds_up(table, grid.rows[:-1], False)):
+        return False
+    if not labels and hints.ports is None:
+        raise table.error(
+            grid.rows[-1],
+            f"the last row and column could be the totals of a {size - 1}×{size - 1} matrix (--ports {size - 1}), "
+            f"or rates of a {size}×{size} matrix (--ports {size}); give one.",
+        )
+    return True

@@ -1,0 +1,123 @@
+"""The `pairs` layout: a line for each pair of ports or each flow, with or without a weight and a time."""
+
+import numpy as np
+
+from switch_env.readers.layouts.demand import Demand, Hints, number_ports, unused
+from switch_env.readers.layouts.margins import adds_up
+from switch_env.readers.parsing import (
+    Row,
+    Table,
+    check_width,
+    in_order,
+    is_blank,
+    is_margin,
+    is_number,
+    named_roles,
+    only,
+    spelled,
+    under_header,
+)
+from switch_env.support import MAX_TABLE_ENTRIES, Floats, Ints, SwitchError
+
+
+def read_pairs(table: Table, hints: Hints) -> Demand:
+    """The traffic of a list whose roles come from `columns` or its header. Lines of one pair and time add up."""
+    table.refuse_strays()
+    table = table if hints.columns else under_header(table)
+    roles = hints.columns.roles if hints.columns else _roles(table)
+    roles = ["weight" if role == "count" else role for role in roles]
+    source, target = (only(table, roles, side) or 0 for side in ("input", "output"))
+    weight = only(table, roles, "weight")
+    # A date beside a time of day makes one moment.
+    clocks = [place for place, role in enumerate(roles) if role == "slot"]
+    unit = only(table, roles, "unit") if weight is not None else None
+    check_width(table, roles, given=bool(hints.columns))
+
+    if weight is None:
+        weights, notes = np.ones(len(table.rows)), ["each line counts 1"]
+    else:
+        cells = [
+            row.cell(weight) if unit is None else f"{row.cell(weight)} {row.cell(unit)}".strip() for row in table.rows
+        ]
+        rows = [
+            Row(row.line, ("0" if row.cells[source] == row.cells[target] and is_blank(cell) else cell,))
+            for row, cell in zip(table.rows, cells, strict=True)
+        ]
+        weights, notes = table.rates(rows)[:, 0], [f"weights from column {table.name(weight)}"]
+    kept = _without_totals(table, source, target, weights)
+    if len(kept) < len(weights):
+        table, weights = table._replace(rows=[table.rows[i] for i in kept]), weights[kept]
+        notes.append("totals checked and dropped")
+    ports = number_ports(table.path, table.column(source), table.column(target), hints.ports)
+    size = hints.ports or ports.size
+
+    moments = _moments(table, clocks, hints.history)
+    count = int(moments.max()) + 1
+    if not hints.history and count > 1:
+        moments, weights = np.zeros_like(moments), weights / count
+        notes.append(f"the mean over {count:,} times")
+    elif count * size**2 > MAX_TABLE_ENTRIES // 4:
+        raise SwitchError(f"{table.path} has {count:,} times, too many to replay on {size} ports; group them.")
+    matrices = np.zeros((moments.max() + 1, size, size))
+    np.add.at(matrices, (moments, ports.sources, ports.targets), weights)
+    others = [table.name(place) for place in range(len(roles)) if place not in (source, target, weight, unit, *clocks)]
+    return Demand(matrices, "pairs", ports.inputs, ports.outputs, (*notes, *unused(others)))
+
+
+def _roles(table: Table) -> list[str]:
+    named = named_roles(table)
+    roles = ["weight" if role in ("size", "count") else role for role in named]
+    if "weight" not in roles:
+        # Neither to count the lines nor to weigh them by a column of unknown meaning is safe.
+        for place, role in enumerate(roles):
+            is_numeric = role in ("", "number") or any(map(is_number, table.column(place)))
+            if is_numeric and role not in ("input", "output", "slot") and (place, role) != (0, "id"):
+                weighed = spelled([*roles[:place], "weight", *roles[place + 1 :]])
+                raise SwitchError(
+                    f"{table.path}: the column {table.name(place)} could be the traffic (--columns {weighed}), or "
+                    f"each line could count 1 (--columns {spelled(roles)}); give one."
+                )
+    return roles
+
+
+def _without_totals(table: Table, source: int, target: int, weights: Floats) -> list[int]:
+    """The rows that have both their ports. Each of the others must be the total of those that share its one."""
+    sides = table.column(source), table.column(target)
+    margins = {label for label in {*sides[0], *sides[1]} if not label or is_margin(label)}
+    kept: list[int] = []
+    totals: list[int] = []
+    for index, (a, b) in enumerate(zip(*sides, strict=True)):
+        (totals if a in margins or b in margins else kept).append(index)
+    columns = [np.array([side[i] for i in kept]) for side in sides] if totals else []
+    for index in totals:
+        shared = np.ones(len(kept), np.bool_)
+        for side, column in zip(sides, columns, strict=True):
+            shared &= side[index] in margins or column == side[index]
+        is_named = any(map(is_margin, table.rows[index].cells))
+        if not (is_named and shared.any() and adds_up(weights[kept][shared][None], weights[[index]], named=True)):
+            problem = "it is not the total of the other lines" if is_named else "it lacks an input or an output"
+            raise table.error(table.rows[index], f"{problem}; correct it, or remove it.")
+    return kept
+
+
+def _moments(table: Table, clocks: list[int], history: bool) -> Ints:
+    """For each row, the place of its time among the file's times."""
+    if not clocks:
+        return np.zeros(len(table.rows), np.int64)
+    times = [" ".join(row.cells[place] for place in clocks) for row in table.rows]
+    distinct = list(dict.fromkeys(times))
+    if history and all(map(is_number, distinct)):
+        values, places = np.unique(
+            table.numbers([Row(r.line, (t,)) for r, t in zip(table.rows, times, strict=True)]), return_inverse=True
+        )
+        steps = np.diff(values)
+        if len(steps) and steps.max() > 1.5 * steps.min() and len(times) < 2 * len(values):
+            raise SwitchError(
+                f"{table.path}: its times are those of single flows, and replay needs a matrix for each of some even "
+                "intervals; round the times, or leave out replay."
+            )
+        return places.ravel()
+    if history and all(time[:4].isdigit() for time in distinct):  # with the year first, dates sort as text
+        distinct = in_order(distinct)
+    order = {time: place for place, time in enumerate(distinct)}
+    return np.array([order[time] for time in times])

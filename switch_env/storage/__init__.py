@@ -1,0 +1,40 @@
+"""Files that this project writes: atomic, and stamped with a format and its version."""
+
+from switch_env.storage.files import (
+    LOCK,
+    LOCK_OWNER,
+    PARTIAL_FILES,
+    RECORDINGS,
+    atomic_file,
+    cache_folder,
+    check_stamp,
+    check_unused,
+    new_folder,
+    package_versions,
+    read_json,
+    share_file,
+    stamp,
+    write_file,
+    write_json,
+)
+from switch_env.storage.table_files import read_table, write_table
+
+__all__ = [
+    "LOCK",
+    "LOCK_OWNER",
+    "PARTIAL_FILES",
+    "RECORDINGS",
+    "atomic_file",
+    "cache_folder",
+    "check_stamp",
+    "check_unused",
+    "new_folder",
+    "package_versions",
+    "read_json",
+    "read_table",
+    "share_file",
+    "stamp",
+    "write_file",
+    "write_json",
+    "write_table",
+]
