@@ -13,7 +13,7 @@ from solver import resident
 from timing import print_machine, race, verdict
 
 import baselines
-from baselines.oracle.bellman.wide_box import WideBox
+from baselines.oracle.bellman.box_nxn import BoxNxN
 from switch_env import get_scenario
 
 PEERS = [("modified_policy_iteration", k) for k in (20, 50, 100)]  # value and policy iteration are far slower
@@ -53,7 +53,7 @@ def whole_solve(scenario) -> tuple[float, float]:
 
 
 def large(scenario) -> None:
-    box = WideBox(scenario, scenario.buffer, 0.0)
+    box = BoxNxN(scenario, scenario.buffer, 0.0)
     values, spare = np.ones(box.shape), np.ones(box.shape)
     sweep, count = box.backups(values, 0.99, box.costs, box.overflow), max(2 * 10**7 // values.size, 1)
     seconds = race({"sweep": partial(sweep, count), "copy": lambda: [np.copyto(spare, values) for _ in range(count)]})

@@ -37,13 +37,13 @@ def scores(policies: list[Any], scenario: Any) -> Work:
 
 def long_run_policy() -> Work:
     try:
-        from baselines.oracle import occupy
+        from baselines.oracle import compute_occupancy
     except ImportError:
-        from baselines.occupancy import occupy  # its place in the release
+        from baselines.occupancy import occupy as compute_occupancy  # its place in the release
 
     scenario = Scenario([0.7, 0.2, 0.29, 0.5], [2, 10, 10, 2])
     policy = baselines.make("c-max-weight", scenario)
-    return lambda: [occupy(policy, scenario, "average", 1e-3, 2**30, 6e9).evaluation]
+    return lambda: [compute_occupancy(policy, scenario, "average", 1e-3, 2**30, 6e9).evaluation]
 
 
 def poor_agent() -> Work:

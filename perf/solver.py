@@ -24,7 +24,7 @@ from timing import print_machine, race, verdict
 
 import baselines
 import switch_env
-from baselines.oracle.bellman.planar_box import PlanarBox
+from baselines.oracle.bellman.box_2x2 import Box2x2
 from baselines.oracle.rewards import cost_from_value
 
 SCENARIO, CAP, TOLERANCE = switch_env.get_scenario("costly-cross"), 20, 1e-5
@@ -89,7 +89,7 @@ def against_quantecon() -> None:
 def sweeps() -> None:
     per_sweep = []
     for size in (21, 37, 66):  # about ten times the states at each step
-        box = PlanarBox(SCENARIO, (size - 1,) * 4, 0.0)
+        box = Box2x2(SCENARIO, (size - 1,) * 4, 0.0)
         values, spare, count = np.ones(box.shape), np.ones(box.shape), max(2 * 10**7 // size**4, 2)
         sweep = box.backups(values, SCENARIO.discount, box.costs, [np.zeros(size)] * 4)
 

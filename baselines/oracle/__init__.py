@@ -1,6 +1,6 @@
 """What is known exactly: the optimum, any policy's cost in a box of states, and the optimum's structure."""
 
-from baselines.oracle.bellman import Table, TableTooLarge
+from baselines.oracle.bellman import PolicyTable, TableTooLarge
 from baselines.oracle.coverage import (
     FINITE_BYTES_PER_STATE,
     has_structure,
@@ -24,16 +24,16 @@ from baselines.oracle.optimum import (
     tabular,
 )
 from baselines.oracle.policy_evaluation import (
-    Limits,
     Occupancy,
-    can_occupy,
-    occupy,
-    optimal_mean,
-    optimal_start,
+    SearchLimits,
+    compute_occupancy,
+    mean_optimal_cost,
+    occupancy_fits,
+    optimal_any_start,
     rough_worst_gap,
     share_above,
     starts_up_to,
-    worst_buffered_start,
+    worst_finite_start,
     worst_start,
 )
 from baselines.oracle.progress import reporting_to
@@ -55,17 +55,17 @@ __all__ = [
     "REGIONS",
     "DecisionPicture",
     "FiniteMDP",
-    "Limits",
     "Occupancy",
     "OptimalPolicy",
+    "PolicyTable",
+    "SearchLimits",
     "Solution",
     "SwitchingCurve",
-    "Table",
     "TableTooLarge",
     "TabularMDP",
     "action_name",
-    "can_occupy",
     "can_solve",
+    "compute_occupancy",
     "count_states",
     "curves_of",
     "decision_figure",
@@ -74,9 +74,9 @@ __all__ = [
     "is_closed",
     "look_ahead_depth",
     "make_look_ahead",
-    "occupy",
-    "optimal_mean",
-    "optimal_start",
+    "mean_optimal_cost",
+    "occupancy_fits",
+    "optimal_any_start",
     "port_load_bound",
     "quick_bracket",
     "region",
@@ -91,6 +91,6 @@ __all__ = [
     "switching_curves",
     "tabular",
     "why_no_oracle",
-    "worst_buffered_start",
+    "worst_finite_start",
     "worst_start",
 ]

@@ -36,7 +36,7 @@ class Structure:
         return self._regions[_pattern(queues)]
 
     def proven_cross(self, queues: Ints) -> Floats:
-        """The chance of cross, shape (B,): 0 or 1, a half where both are optimal, and NaN on a switching state."""
+        """The probability of cross, shape (B,): 0 or 1, a half where both are optimal, and NaN on a switching state."""
         return self._cross[_pattern(queues)]
 
 
@@ -54,9 +54,9 @@ def _classify(busy: Ints, costs: Floats) -> tuple[int, float]:
     if best.any():  # Theorem 3.5
         return INTERIOR, best[1] / best.sum()
     if busy.sum() == 3:  # Theorem 3.7; the pair with the empty queue is the dearer one, or this would be interior
-        whole = int(busy[list(PAIRS[1])].all())
-        if earns[1 - whole] <= earns[whole] + slack:
-            return CRITICAL_C_MU, float(whole)
+        busy_pair = int(busy[list(PAIRS[1])].all())
+        if earns[1 - busy_pair] <= earns[busy_pair] + slack:
+            return CRITICAL_C_MU, float(busy_pair)
     return SWITCHING, np.nan
 
 

@@ -37,7 +37,7 @@ def fits(start: Sequence[int], bytes_per_state: int, max_memory: float) -> bool:
     return count_states([level + _FIRST_ROOM for level in start]) * bytes_per_state <= max_memory
 
 
-class Growth:
+class BoxGrowth:
     """A sequence of boxes around a start state, each sized from the errors that the last ones left."""
 
     def __init__(self, start: Sequence[int], bytes_per_state: int, max_memory: float) -> None:
@@ -53,23 +53,23 @@ class Growth:
         self.caps = tuple((self._start + 2).tolist())
         self.caps = self._toward(np.maximum(caps, self.caps))
 
-    def grow(self, losses: Floats, budget: float, spread: float = 30) -> bool:
-        """Extend the axes whose share of the error, `losses`, is too large. False where memory allows no more.
+    def grow(self, truncation_errors: Floats, budget: float, spread: float = 30) -> bool:
+        """Extend the axes whose share of the error, `truncation_errors`, is too large. False where memory allows no more.
 
         Only losses within a factor `spread` of the largest count: one short axis inflates the losses of the others.
         """
         share = budget / 4
         wanted, before = np.array(self.caps), dict(self._before)
-        for axis, (cap, loss) in enumerate(zip(self.caps, losses.tolist(), strict=True)):
-            if loss < losses.max() and loss <= max(share, losses.max() / spread):
+        for axis, (cap, error) in enumerate(zip(self.caps, truncation_errors.tolist(), strict=True)):
+            if error < truncation_errors.max() and error <= max(share, truncation_errors.max() / spread):
                 continue
             room = cap - self._start[axis]
             step = room / 2
-            if axis in self._before and loss > 0:  # tails fall about geometrically, so extrapolate this axis's own
-                old_cap, old_loss = self._before[axis]
-                decay = math.log(max(old_loss / loss, 1.001)) / (cap - old_cap)
-                step = min(math.log(max(loss / max(share, 1e-300), 2)) / decay, 0.8 * room)
-            before[axis] = cap, loss
+            if axis in self._before and error > 0:  # tails fall about geometrically, so extrapolate this axis's own
+                old_cap, old_error = self._before[axis]
+                decay = math.log(max(old_error / error, 1.001)) / (cap - old_cap)
+                step = min(math.log(max(error / max(share, 1e-300), 2)) / decay, 0.8 * room)
+            before[axis] = cap, error
             wanted[axis] += max(math.ceil(step), 1)
         caps = self._toward(wanted)
         if caps != tuple(wanted) and count_states(caps) < 1.2 * count_states(self.caps):  # too little to be worth a run
@@ -98,14 +98,18 @@ class Growth:
         return next(caps for caps in boxes if self.holds(caps))
 
 
-def shared_caps(scenario: Scenario, level: int) -> Caps:
+def allocate_caps(scenario: Scenario, level: int) -> Caps:
     """Caps for as many states as equal caps of `level` have, given to the queues whose tails should cost the most."""
     rates, caps = np.array(scenario.rates), np.maximum(scenario.start, 1)
     others = np.maximum(rates.sum(axis=1, keepdims=True), rates.sum(axis=0)) - rates
     falls = np.minimum(rates / np.maximum(1 - others, 1e-9), 0.95).ravel() ** 2
     while True:
-        losses = (rates * scenario.costs).ravel() * falls**caps
-        grown = [caps + (np.arange(len(caps)) == axis) for axis in np.argsort(-losses, kind="stable") if losses[axis]]
+        truncation_errors = (rates * scenario.costs).ravel() * falls**caps
+        grown = [
+            caps + (np.arange(len(caps)) == axis)
+            for axis in np.argsort(-truncation_errors, kind="stable")
+            if truncation_errors[axis]
+        ]
         fitting = [each for each in grown if count_states(each.tolist()) <= (level + 1) ** len(caps)]
         if not fitting:
             return tuple(caps.tolist())

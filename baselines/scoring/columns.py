@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from baselines.evaluation import AVERAGE, EXACT, OVERLOADED, TOLERANCES, Evaluation
-from baselines.oracle import Limits, OptimalPolicy, occupy, optimal_start, solve, worst_start
+from baselines.oracle import OptimalPolicy, SearchLimits, compute_occupancy, optimal_any_start, solve, worst_start
 from baselines.policy import Policy
 from baselines.rules import Rule
 from baselines.scoring.request import MAX_WORK, Request
@@ -24,11 +24,11 @@ def with_any_start(result: Evaluation, policy: Policy, request: Request) -> Eval
         needs = "a table of the policy's choices" if policy.exact_obstacle else "the optimum"
         return replace(result, note=f"{result.note} No gap from any start: it needs {needs}.")
     if isinstance(policy, OptimalPolicy) and request.is_answered_by(policy.solved):
-        return replace(result, any_start=optimal_start(request.any_start, request.scenario.ports**2))
+        return replace(result, any_start=optimal_any_start(request.any_start, request.scenario.ports**2))
     if request.scenario.buffer:
         return replace(result, note=f"{result.note} No gap from any start: with buffers it needs the exact method.")
     method = EXACT if request.method == EXACT else "auto"
-    limits = Limits(_STATES[method], request.box_memory, MAX_WORK[method] / 3)
+    limits = SearchLimits(_STATES[method], request.box_memory, MAX_WORK[method] / 3)
     try:
         worst = worst_start(policy, request.scenario, request.any_start, result.gap_percent / 100, limits)
     except SwitchError as error:
@@ -52,7 +52,9 @@ def _long_run(policy: Policy, request: Request) -> Evaluation:
         note = f"The least long-run cost, which is another policy's. {best.note}"
         return replace(best.evaluation(), note=note, drop_rate=best.drop_rate)
     if not (request.obstacle or scenario.buffer or policy.exact_obstacle):
-        exact = occupy(policy, scenario, AVERAGE, TOLERANCES[AVERAGE], request.box_memory, _QUICK_WORK).evaluation
+        exact = compute_occupancy(
+            policy, scenario, AVERAGE, TOLERANCES[AVERAGE], request.box_memory, _QUICK_WORK
+        ).evaluation
         if exact.method == EXACT:
             return exact
     compiled = policy.is_memoisable() or isinstance(policy, Rule)

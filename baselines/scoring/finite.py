@@ -7,11 +7,11 @@ from baselines.oracle import (
     FINITE_BYTES_PER_STATE,
     FiniteMDP,
     Occupancy,
-    Table,
+    PolicyTable,
     count_states,
     is_closed,
     share_above,
-    worst_buffered_start,
+    worst_finite_start,
 )
 from baselines.policy import Policy
 from baselines.scoring.regret_split import split
@@ -43,10 +43,10 @@ def _buffered(request: Request, criterion: str, tolerance: float, work: float) -
     return FiniteMDP(request.scenario, criterion, tolerance, max(work / states, _LEAST_SWEEPS))
 
 
-def _evaluation(policy: Policy, whole: FiniteMDP, table: Table, request: Request) -> Evaluation:
-    problem, run = whole.problem, whole.run(table)
+def _evaluation(policy: Policy, whole: FiniteMDP, table: PolicyTable, request: Request) -> Evaluation:
+    problem, run = whole.solver, whole.value_iteration(table)
     low, high, closed = run.low, run.high, is_closed(run.low, run.high, problem.tolerance)
-    worst = None if request.any_start is None else worst_buffered_start(run, request.optimum(), request.any_start)
+    worst = None if request.any_start is None else worst_finite_start(run, request.optimum(), request.any_start)
     del run
     note = f"The policy's values over all {count_states(whole.box.caps):,} states; the interval is a proof."
     if not closed:

@@ -37,7 +37,7 @@ def split(occupancy: Occupancy, solution: Solution) -> Regret:
     (names, regions_at), ports = regions_of(solution.scenario), solution.scenario.ports
     by_region, listed = np.zeros(len(names)), []
     for piece, states in occupancy.box.chunks():
-        chances, lost = occupancy.box.chances(occupancy.table, piece), advantages(solution, states)
+        chances, lost = occupancy.box.action_probs(occupancy.table, piece), advantages(solution, states)
         parts = np.maximum(occupancy.mass.reshape(-1)[piece], 0) * np.einsum("ba,ba->b", chances, lost)
         regions = regions_at(states)
         by_region += np.bincount(regions, parts, len(names))

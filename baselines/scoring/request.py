@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, SIMULATED, TOLERANCES, Evaluation, check_criterion
-from baselines.oracle import Solution, can_occupy, can_solve, is_closed, require_oracle, solve, why_no_oracle
+from baselines.oracle import Solution, can_solve, is_closed, occupancy_fits, require_oracle, solve, why_no_oracle
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_SEED, MAX_SLOTS, SOLVER_MEMORY, SwitchError, number_between, unknown, whole_number
@@ -52,7 +52,9 @@ class Request(NamedTuple):
             raise SwitchError(f"{policy.name} cannot be evaluated exactly: {policy.exact_obstacle}. Simulate it.")
         if self.method != "auto":
             return self.method == EXACT
-        fitting = self.criterion == AVERAGE or bool(self.scenario.buffer) or can_occupy(self.scenario, self.box_memory)
+        fitting = (
+            self.criterion == AVERAGE or bool(self.scenario.buffer) or occupancy_fits(self.scenario, self.box_memory)
+        )
         return not (self.obstacle or policy.exact_obstacle) and self.solvable and fitting
 
     def is_answered_by(self, known: Evaluation) -> bool:

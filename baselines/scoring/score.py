@@ -12,7 +12,7 @@ from baselines.oracle import (
     OptimalPolicy,
     Solution,
     TableTooLarge,
-    occupy,
+    compute_occupancy,
     quick_bracket,
 )
 from baselines.policy import Policy
@@ -116,7 +116,9 @@ def _runaway(policy: Policy, request: Request) -> Evaluation | None:
 
 def _occupy(policy: Policy, request: Request, work: float | None = None, persist: bool = False) -> Occupancy:
     limits = request.tolerance, request.box_memory, work or MAX_WORK[request.method]
-    return occupy(policy, request.scenario, request.criterion, *limits, persist=persist or request.method == EXACT)
+    return compute_occupancy(
+        policy, request.scenario, request.criterion, *limits, persist=persist or request.method == EXACT
+    )
 
 
 def _exactly(policy: Policy, request: Request) -> Evaluation:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from baselines.evaluation import DISCOUNTED, EXACT, TOLERANCES, Evaluation
-from baselines.oracle import OptimalPolicy, occupy, optimal_mean, starts_up_to
+from baselines.oracle import OptimalPolicy, compute_occupancy, mean_optimal_cost, starts_up_to
 from baselines.scoring.catalog import resolve
 from baselines.scoring.request import AUTO_MEMORY, MAX_WORK, make_request
 from baselines.scoring.score import evaluate, with_gap, with_remarks
@@ -17,7 +17,7 @@ def task_optimum(task: Task) -> Evaluation:
     """What a task's gaps are measured from."""
     if task.starts is None:
         return evaluate("optimal", task.scenario, criterion=task.criterion)
-    low, high = optimal_mean(task.scenario, task.starts, SOLVER_MEMORY)
+    low, high = mean_optimal_cost(task.scenario, task.starts, SOLVER_MEMORY)
     note = f"The optimum's mean over every start with at most {task.starts} packets."
     return Evaluation("optimal", task.scenario, DISCOUNTED, (low + high) / 2, low, high, EXACT, note)
 
@@ -32,7 +32,7 @@ def evaluate_task(policy: Any, task: Task, env: Any = None) -> Evaluation:
     starts, found = starts_up_to(task.starts, task.scenario.ports**2), []
     if not policy.exact_obstacle:
         limits = 10 * TOLERANCES[DISCOUNTED], AUTO_MEMORY, MAX_WORK["auto"]
-        found.append(occupy(policy, task.scenario, DISCOUNTED, *limits, starts=starts).evaluation)
+        found.append(compute_occupancy(policy, task.scenario, DISCOUNTED, *limits, starts=starts).evaluation)
     if not found or found[0].method != EXACT:
         found.append(simulate_starts(policy, task.scenario, starts))
     result = with_remarks(min(found, key=lambda each: (each.high or 0) - (each.low or 0)), policy)

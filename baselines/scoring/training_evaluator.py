@@ -8,11 +8,11 @@ import numpy as np
 from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, Evaluation
 from baselines.oracle import (
     DecisionPicture,
-    can_occupy,
     can_solve,
+    compute_occupancy,
     count_states,
     curves_of,
-    occupy,
+    occupancy_fits,
     rough_worst_gap,
     solve,
 )
@@ -90,8 +90,8 @@ class TrainingEvaluator:
         limit = min(memory, self._max_memory)
         if self._is_small_and_finite(3e5):
             return evaluate(policy, self._scenario, tolerance=tolerance, max_memory=self._max_memory)
-        if self.optimum and not self._scenario.buffer and can_occupy(self._scenario, limit):
-            result = occupy(policy, self._scenario, DISCOUNTED, tolerance, limit, work).evaluation
+        if self.optimum and not self._scenario.buffer and occupancy_fits(self._scenario, limit):
+            result = compute_occupancy(policy, self._scenario, DISCOUNTED, tolerance, limit, work).evaluation
             if result.method == EXACT:
                 return with_gap(result, self.optimum)
         return self.estimate(policy)

@@ -29,9 +29,9 @@ class BruteForce:
         arrive, overflow = sparse.eye(1), np.zeros((len(self.states), 4))
         for axis, (law, cap) in enumerate(zip(laws, caps, strict=True)):
             step = np.zeros((cap + 1, cap + 1))
-            for level, (count, chance) in itertools.product(range(cap + 1), enumerate(pmf(law, self.rates[axis]))):
-                step[level, min(level + count, cap)] += chance
-                overflow[self.states[:, axis] == level, axis] += chance * max(level + count - cap, 0)
+            for level, (count, prob) in itertools.product(range(cap + 1), enumerate(pmf(law, self.rates[axis]))):
+                step[level, min(level + count, cap)] += prob
+                overflow[self.states[:, axis] == level, axis] += prob * max(level + count - cap, 0)
             arrive = sparse.kron(arrive, sparse.csr_array(step), format="csr")
         after = [np.ravel_multi_index(np.maximum(self.states - served, 0).T, self.shape) for served in SERVED]
         self.moves = [arrive[rows] for rows in after]
@@ -56,9 +56,9 @@ class BruteForce:
         inflow = self.beta * self.costs @ self.rates / (1 - self.beta)
         return (self.costs @ self.scenario.start + inflow - self.beta * value) / (1 - self.beta)
 
-    def cost_of(self, chances):
+    def cost_of(self, probs):
         """J from its definition, with no use of rewards."""
-        chain = sum(sparse.diags(chances[:, action]) @ self.moves[action] for action in (0, 1))
+        chain = sum(sparse.diags(probs[:, action]) @ self.moves[action] for action in (0, 1))
         return spsolve((sparse.eye(len(self.states)) - self.beta * chain).tocsc(), self.states @ self.costs)[self.start]
 
 

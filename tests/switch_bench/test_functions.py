@@ -19,8 +19,10 @@ def test_evaluate_returns_what_the_command_prints(bench, light, light_flags):
 
 
 def test_run_scores_each_agent_once(light, tmp_path, monkeypatch):
-    scored, occupy = [], score.occupy
-    monkeypatch.setattr(score, "occupy", lambda policy, *a, **k: scored.append(policy) or occupy(policy, *a, **k))
+    scored, compute_occupancy = [], score.compute_occupancy
+    monkeypatch.setattr(
+        score, "compute_occupancy", lambda policy, *a, **k: scored.append(policy) or compute_occupancy(policy, *a, **k)
+    )
     results = switch_bench.run(light, algorithms=["ppo"], steps=20_000, out=tmp_path / "run")
     assert scored and all(policy.is_baseline for policy in scored)  # the agent's was computed in its own process
     excess = results["ppo"]["cost"] - results["optimal"]["cost"]

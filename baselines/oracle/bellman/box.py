@@ -15,7 +15,7 @@ from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, SwitchError
 from switch_env.traffic import queue_laws
 
-Table = Any  # a policy's chances in every state of a box, in the form that the box's kernels read
+PolicyTable = Any  # a policy's probabilities in every state of a box, in the form that the box's kernels read
 _CHUNK = 2**15  # states that a policy sees at once
 
 
@@ -40,19 +40,19 @@ class Box(ABC):
             for pmf, size in zip(self._laws, self.shape, strict=True)
         ]
 
-    def band(self, axis: int, keep: bool) -> Floats:
-        """`band[t, y]`, the chance that a queue goes from y to y + t. Overflow stays at the edge where `keep`."""
+    def band(self, axis: int, clip: bool) -> Floats:
+        """`band[t, y]`, the probability that a queue goes from y to y + t. Overflow stays at the edge where `clip`."""
         pmf, size = self.pmfs[axis], self.shape[axis]
-        taps, level = np.arange(len(pmf))[:, None], np.arange(size)
-        band = np.where(taps + level < size, pmf[:, None], 0.0)
-        if keep:
+        support, level = np.arange(len(pmf))[:, None], np.arange(size)
+        band = np.where(support + level < size, pmf[:, None], 0.0)
+        if clip:
             band[np.minimum(len(pmf) - 1, size - 1 - level), level] += np.maximum(1 - band.sum(axis=0), 0)
         return band
 
     @functools.cached_property
     def overflow(self) -> list[Floats]:
         """For each axis, the mean packets that overflow from each queue length after service."""
-        kept = [np.arange(len(self.pmfs[axis])) @ self.band(axis, keep=True) for axis in range(len(self.caps))]
+        kept = [np.arange(len(self.pmfs[axis])) @ self.band(axis, clip=True) for axis in range(len(self.caps))]
         return [np.maximum(rate - mean, 0) for rate, mean in zip(self.rates, kept, strict=True)]
 
     @property
@@ -69,42 +69,42 @@ class Box(ABC):
 
     @abstractmethod
     def backups(
-        self, values: Floats, discount: float, rewards: Floats, offsets: Sequence[Floats], *, policy: Table = None
+        self, values: Floats, discount: float, rewards: Floats, offsets: Sequence[Floats], *, policy: PolicyTable = None
     ) -> Callable[..., None]:
         """`sweep(count, post=None)`: `V(q) ← max_s r(q, s) + W((q − s)⁺)` in place, `count` times.
 
-        `W(y) = β E V(y + A) + Σ offsets[axis][y]`, and `post` receives the last one. With a `policy`, its mean takes
+        `W(y) = β E V(y + A) + Σ offsets[axis][y]`, and `post_values` receives the last one. With a `policy`, its mean takes
         the place of the maximum.
         """
 
     @abstractmethod
-    def flows(self, mass: Floats, policy: Table, discount: float, keep: bool) -> Callable[[int], None]:
+    def flows(self, mass: Floats, policy: PolicyTable, discount: float, clip: bool) -> Callable[[int], None]:
         """`sweep(count)`: `d ← e_start + β Pᵀ d` in place, toward a policy's occupancy.
 
-        Mass that overflows stays at the edge where `keep`, and is lost otherwise. A discount of 1 has no source.
+        Mass that overflows stays at the edge where `clip`, and is lost otherwise. A discount of 1 has no source.
         """
 
     @abstractmethod
-    def greedy(self, post: Floats, rewards: Floats) -> Table:
-        """A best policy under the post-service values `post`."""
+    def greedy(self, post_values: Floats, rewards: Floats) -> PolicyTable:
+        """A best policy under the post-service values `post_values`."""
 
     @abstractmethod
-    def tabulate(self, policy: Policy, max_memory: float = math.inf) -> Table:
+    def tabulate(self, policy: Policy, max_memory: float = math.inf) -> PolicyTable:
         """Ask a policy about every state. `max_memory` limits what the table takes beyond 8 bytes a state."""
 
     @abstractmethod
-    def chances(self, policy: Table, piece: slice) -> Floats:
-        """The chance of each schedule in a piece from `chunks`, shape (count, N!)."""
+    def action_probs(self, policy: PolicyTable, piece: slice) -> Floats:
+        """The probability of each schedule in a piece from `chunks`, shape (count, N!)."""
 
-    def asked(self, policy: Policy, states: Ints) -> Floats:
+    def checked_probs(self, policy: Policy, states: Ints) -> Floats:
         """A policy's `action_chances`, checked."""
-        chances, shape = np.asarray(policy.action_chances(states)), (len(states), math.factorial(policy.ports))
-        if chances.shape != shape or not (chances >= 0).all() or abs(chances @ np.ones(shape[1]) - 1).max() > 1e-5:
+        probs, shape = np.asarray(policy.action_chances(states)), (len(states), math.factorial(policy.ports))
+        if probs.shape != shape or not (probs >= 0).all() or abs(probs @ np.ones(shape[1]) - 1).max() > 1e-5:
             raise SwitchError(
                 f"The policy {policy.name!r} must return {'two' if shape[1] == 2 else shape[1]} probabilities that "
-                f"sum to 1 for each state, shape {shape}; it returned something else, of shape {chances.shape}."
+                f"sum to 1 for each state, shape {shape}; it returned something else, of shape {probs.shape}."
             )
-        return chances
+        return probs
 
 
 def extended(table: Floats, shape: Sequence[int], mode: str) -> Floats:

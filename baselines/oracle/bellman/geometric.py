@@ -1,7 +1,7 @@
 """Geometric arrivals as a recursion along an axis, which takes one step per state where a band takes dozens.
 
 Tables have shape (before, length, after), with the queue's axis in the middle. After each packet another comes with
-chance `more`. Both passes work in place.
+probability `more`. Both passes work in place.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from switch_env.support import Floats
 _TOGETHER = 16  # blocks take turns, so that no step waits for the one before it
 
 
-def chance_of_more(pmf: Floats, rate: float) -> float:
+def geometric_ratio(pmf: Floats, rate: float) -> float:
     """`more` for a law that is geometric up to rounding, and 0 for any other."""
     more = float(rate / (1 + rate))
     expected = (1 - more) * more ** np.arange(len(pmf))
@@ -34,7 +34,7 @@ def _step(blocks: Floats, level: int, neighbour: int, own: float, other: float) 
 
 
 @kernel
-def pull(table: Floats, more: float) -> None:
+def expect(table: Floats, more: float) -> None:
     """V(y) ← E V(min(y + A, cap))."""
     for first in range(0, len(table), _TOGETHER):
         blocks = table[first : first + _TOGETHER]
@@ -43,13 +43,13 @@ def pull(table: Floats, more: float) -> None:
 
 
 @kernel
-def push(table: Floats, more: float, keep: bool) -> None:
-    """The transpose of `pull`. Mass that would pass the cap stays there where `keep`, and is lost otherwise."""
+def propagate(table: Floats, more: float, clip: bool) -> None:
+    """The transpose of `expect`. Mass that would pass the cap stays there where `clip`, and is lost otherwise."""
     cap = table.shape[1] - 1
     for first in range(0, len(table), _TOGETHER):
         blocks = table[first : first + _TOGETHER]
         _step(blocks, 0, cap, 1 - more, 0.0)
         for level in range(1, cap + 1):
             _step(blocks, level, level - 1, 1 - more, more)
-        if keep:
+        if clip:
             _step(blocks, cap, 0, 1 / (1 - more), 0.0)

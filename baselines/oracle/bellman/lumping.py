@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from baselines.oracle.bellman.box_2x2 import Box2x2
 from baselines.oracle.bellman.fixed_point import Correction
-from baselines.oracle.bellman.planar_box import PlanarBox
 from switch_env.kernels import kernel
 from switch_env.support import Floats
 
@@ -27,25 +27,25 @@ _LEAK = 1e-10  # keeps the equations regular where some groups never reach the o
 _REFIT = 6  # corrections between fits, after the first few
 
 
-def mixes_slowly(box: PlanarBox) -> bool:
+def mixes_slowly(box: Box2x2) -> bool:
     """Whether corrections are worth their cost."""
     return max(box.caps) >= _LONG
 
 
-def mass_correction(box: PlanarBox, mass: Floats, cross: Floats) -> Correction | None:
+def mass_correction(box: Box2x2, mass: Floats, cross: Floats) -> Correction | None:
     """What moves `mass` toward the stationary law of the policy `cross`; None where sweeps alone do as well."""
-    return _Chain(box, mass, cross).correct_mass if mixes_slowly(box) else None
+    return _LumpedChain(box, mass, cross).correct_mass if mixes_slowly(box) else None
 
 
-def value_correction(box: PlanarBox, values: Floats, mass: Floats, cross: Floats) -> Correction:
+def value_correction(box: Box2x2, values: Floats, mass: Floats, cross: Floats) -> Correction:
     """What moves `values` toward that policy's relative values, given a guess at its law."""
-    return functools.partial(_Chain(box, mass, cross).correct_values, values.reshape(-1))
+    return functools.partial(_LumpedChain(box, mass, cross).correct_values, values.reshape(-1))
 
 
-class _Chain:
+class _LumpedChain:
     """The groups' chain, fitted now and then to a policy and its `mass`, which may change meanwhile."""
 
-    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats) -> None:
+    def __init__(self, box: Box2x2, mass: Floats, cross: Floats) -> None:
         self._box, self._mass, self._cross, self._uses = box, mass.reshape(-1), cross, 0
         ports = box.port_queues[np.argsort(-box.port_queues @ box.rates, kind="stable")][:_PORTS]
         # A label spells the backlogs as digits, so a packet of a given queue always adds the same step to it.
@@ -85,17 +85,17 @@ class _Chain:
         weights = functools.reduce(np.multiply.outer, [np.geomspace(1e-8, 1e-13, size) for size in box.shape]).ravel()
         weights += np.abs(self._mass)
         weights /= np.bincount(self._groups, weights)[self._groups]
-        served, chances, arrivals = box.moves(self._groups, count, weights, self._cross)
+        served, probs, arrivals = box.moves(self._groups, count, weights, self._cross)
         moves: dict[int, Floats] = defaultdict(lambda: np.zeros(count))
-        for queues, chance in zip(served, chances.T, strict=True):
-            moves[-int(queues @ self._steps)] += chance
+        for queues, prob in zip(served, probs.T, strict=True):
+            moves[-int(queues @ self._steps)] += prob
         for step, law in zip(self._steps.tolist(), arrivals, strict=True):
             earlier, moves = moves, defaultdict(lambda: np.zeros(count))
             law[:, 0] -= law[:, _BURST:] @ (np.arange(_BURST, law.shape[1]) / _BURST - 1)
             law[:, _BURST : _BURST + 1] = law[:, _BURST:] @ np.arange(_BURST, law.shape[1])[:, None] / _BURST
             for packets in np.flatnonzero(law[:, : _BURST + 1].any(axis=0)).tolist():
-                for shift, chance in earlier.items():
-                    moves[shift + packets * step] += chance * law[:, packets]
+                for shift, prob in earlier.items():
+                    moves[shift + packets * step] += prob * law[:, packets]
         targets = self._group_of[np.clip(np.add.outer(list(moves), self._labels), -1, len(self._group_of) - 1)]
         flows = np.array(list(moves.values())) * (targets >= 0)
         kept = (flows != 0) & (targets > 0)

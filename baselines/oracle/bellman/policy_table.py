@@ -1,9 +1,9 @@
-"""A policy's chances over a box as a sparse table. States whose schedules tie in the same way share a row."""
+"""A policy's probabilities over a box as a sparse table. States whose schedules tie in the same way share a row."""
 
 import numpy as np
 
 from baselines.oracle.bellman.box import Box
-from baselines.oracle.bellman.wide_stencil import Choices
+from baselines.oracle.bellman.stencil_nxn import SparsePolicy
 from baselines.oracle.progress import report_share
 from baselines.oracle.truncation import count_states, format_bytes
 from baselines.policy import Policy
@@ -17,30 +17,30 @@ class TableTooLarge(SwitchError):
     """A policy randomises over so many schedules that its table does not fit."""
 
 
-def tabulate(policy: Policy, box: Box, max_memory: float) -> Choices:
+def tabulate(policy: Policy, box: Box, max_memory: float) -> SparsePolicy:
     """Ask a policy about every state of a box. Its distinct rows may take `max_memory`."""
     rows = np.empty(count_states(box.caps), dtype=np.int32)
     known: dict[bytes, int] = {}
     sizes, actions, weights, count, spent = [], [], [], 0, 0
     for piece, states in box.chunks():
-        chances = box.asked(policy, states)
-        support = chances > 0
-        if np.array_equal(chances, support * chances.max(axis=1, keepdims=True)):
+        probs = box.checked_probs(policy, states)
+        support = probs > 0
+        if np.array_equal(probs, support * probs.max(axis=1, keepdims=True)):
             rows[piece], new = _shared_rows(np.packbits(support, axis=1), known, count)
         else:
             rows[piece], new = count + np.arange(len(states)), np.arange(len(states))
-        kept = chances[new] / chances[new].sum(axis=1, keepdims=True, dtype=np.float64)
+        kept = probs[new] / probs[new].sum(axis=1, keepdims=True, dtype=np.float64)
         sizes.append(support[new].sum(axis=1))
         actions.append(support[new].nonzero()[1].astype(np.int32))
         weights.append(kept[support[new]])
         count, spent = count + len(new), spent + _ROW_BYTES * len(new) + _ENTRY_BYTES * len(actions[-1])
         if spent + _KEY_BYTES * len(known) > max_memory:
             raise TableTooLarge(
-                f"The table of the chances of {policy.name!r} needs more than the {format_bytes(max_memory)} that the "
+                f"The table of the probabilities of {policy.name!r} needs more than the {format_bytes(max_memory)} that the "
                 "memory limit leaves. Raise the limit (--max-memory), or simulate it."
             )
         report_share(f"asking about {len(rows):,} states", piece.stop / len(rows))
-    return Choices(rows, np.concatenate([[0], *sizes]).cumsum(), np.concatenate(actions), np.concatenate(weights))
+    return SparsePolicy(rows, np.concatenate([[0], *sizes]).cumsum(), np.concatenate(actions), np.concatenate(weights))
 
 
 def _shared_rows(packed: np.ndarray, known: dict[bytes, int], count: int) -> tuple[Ints, Ints]:
@@ -58,11 +58,11 @@ def _shared_rows(packed: np.ndarray, known: dict[bytes, int], count: int) -> tup
     return np.array(rows)[kinds], np.array(new, dtype=np.int64)
 
 
-def spelt_out(policy: Choices, piece: slice, schedules: int) -> Floats:
-    """The chances in a range of states, shape (count, schedules)."""
+def dense_probs(policy: SparsePolicy, piece: slice, schedules: int) -> Floats:
+    """The probabilities in a range of states, shape (count, schedules)."""
     rows = policy.rows[piece]
     firsts, sizes = policy.firsts[rows], policy.firsts[rows + 1] - policy.firsts[rows]
     entries = np.arange(sizes.sum()) + np.repeat(firsts - (sizes.cumsum() - sizes), sizes)
-    chances = np.zeros((len(rows), schedules))
-    chances[np.repeat(np.arange(len(rows)), sizes), policy.actions[entries]] = policy.chances[entries]
-    return chances
+    probs = np.zeros((len(rows), schedules))
+    probs[np.repeat(np.arange(len(rows)), sizes), policy.actions[entries]] = policy.probs[entries]
+    return probs

@@ -8,8 +8,8 @@ import numpy as np
 
 from baselines.oracle.bellman import Box, extended
 from baselines.oracle.coverage import FINITE_BYTES_PER_STATE, NARROW, largest_buffer
-from baselines.oracle.optimum.bracket import BYTES_PER_STATE, WORK, Bracket, Problem, Run, is_closed
-from baselines.oracle.truncation import Caps, Growth, check_fits, count_states, shared_caps
+from baselines.oracle.optimum.bracket import BYTES_PER_STATE, MAX_UPDATES, BoxSolver, BoxValues, Bracket, is_closed
+from baselines.oracle.truncation import BoxGrowth, Caps, allocate_caps, check_fits, count_states
 from switch_env.scenario import FULL_LOAD, port_loads
 from switch_env.support import Floats
 
@@ -18,134 +18,151 @@ _GAIN = 200  # about how far one step of growth narrows a bracket that is nearly
 _TRIAL_STATES = 2 * 10**6  # in overload, the states that all trial runs on one box may have together
 
 
-def in_box(problem: Problem, caps: Caps, max_memory: float) -> Bracket:
+def in_box(solver: BoxSolver, caps: Caps, max_memory: float) -> Bracket:
     """The bracket that one given box leaves."""
-    check_fits(caps, BYTES_PER_STATE if problem.scenario.ports == 2 else FINITE_BYTES_PER_STATE, max_memory)
-    box = problem.box(caps)
-    if problem.average:
-        mass = _occupancy_guess(problem, box, None)
-        run = problem.run(box, False, None, _fine(problem), mass=mass)
-        return problem.estimate(run, problem.losses(box, run, mass))
-    return _both_sides(problem, box, None)[0]
+    check_fits(caps, BYTES_PER_STATE if solver.scenario.ports == 2 else FINITE_BYTES_PER_STATE, max_memory)
+    box = solver.box(caps)
+    if solver.average:
+        mass = _occupancy_guess(solver, box, None)
+        run = solver.value_iteration(box, False, None, _final_tolerance(solver), mass=mass)
+        return solver.estimate(run, solver.truncation_errors(box, run, mass))
+    return _both_sides(solver, box, None)[0]
 
 
-def in_growing_box(problem: Problem, max_memory: float) -> Bracket:
+def in_growing_box(solver: BoxSolver, max_memory: float) -> Bracket:
     """Grow a box until its bracket closes, or a limit on memory or work stops it."""
-    if problem.scenario.ports > 2:
-        return _deepening(problem, max_memory)
-    growth = Growth((0, 0, 0, 0) if problem.average else problem.scenario.start, BYTES_PER_STATE, max_memory)
-    search = _average if problem.average else _overloaded if problem.scenario.overloaded else _discounted
-    return search(problem, growth)
+    if solver.scenario.ports > 2:
+        return _larger_switch(solver, max_memory)
+    growth = BoxGrowth((0, 0, 0, 0) if solver.average else solver.scenario.start, BYTES_PER_STATE, max_memory)
+    search = _average if solver.average else _overloaded if solver.scenario.overloaded else _discounted
+    return search(solver, growth)
 
 
-def _occupancy_guess(problem: Problem, box: Box, last: Floats | None) -> Floats:
-    return extended(np.full((1, 1, 1, 1), float(problem.average)) if last is None else last, box.shape, "constant")
+def _occupancy_guess(solver: BoxSolver, box: Box, last: Floats | None) -> Floats:
+    return extended(np.full((1, 1, 1, 1), float(solver.average)) if last is None else last, box.shape, "constant")
 
 
-def _fine(problem: Problem) -> float:
+def _final_tolerance(solver: BoxSolver) -> float:
     """The tolerance of a run whose bounds are reported."""
-    return _SWEEP_SHARE * problem.tolerance
+    return _SWEEP_SHARE * solver.tolerance
 
 
-def _budget(problem: Problem, run: Run) -> float:
+def _budget(solver: BoxSolver, run: BoxValues) -> float:
     """The width that the box may add."""
-    return (1 - 2 * _SWEEP_SHARE) * problem.tolerance * max(run.low, problem.floor)
+    return (1 - 2 * _SWEEP_SHARE) * solver.tolerance * max(run.low, solver.floor)
 
 
-def _average(problem: Problem, growth: Growth) -> Bracket:
+def _average(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
     guess = mass = None
     while True:
-        box = problem.box(growth.caps)
-        mass = _occupancy_guess(problem, box, mass)
-        scout = problem.run(box, True, guess, max(problem.tolerance, 5e-2), mass=mass)
-        guess = scout.values
-        losses, budget = problem.losses(box, scout, mass), _budget(problem, scout)
-        del scout
-        if losses.sum() <= budget or problem.work >= WORK / 2 or not growth.grow(losses, budget, spread=2):
-            return problem.estimate(problem.run(box, False, guess, _fine(problem), mass=mass), losses)
+        box = solver.box(growth.caps)
+        mass = _occupancy_guess(solver, box, mass)
+        rough = solver.value_iteration(box, True, guess, max(solver.tolerance, 5e-2), mass=mass)
+        guess = rough.values
+        truncation_errors, budget = solver.truncation_errors(box, rough, mass), _budget(solver, rough)
+        del rough
+        if (
+            truncation_errors.sum() <= budget
+            or solver.work >= MAX_UPDATES / 2
+            or not growth.grow(truncation_errors, budget, spread=2)
+        ):
+            return solver.estimate(
+                solver.value_iteration(box, False, guess, _final_tolerance(solver), mass=mass), truncation_errors
+            )
 
 
-def _discounted(problem: Problem, growth: Growth) -> Bracket:
+def _discounted(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
     """A rough run and its policy's occupancy show which axes are short. Only a promising box gets both exact runs."""
     guess, mass, promising = None, None, False
     while True:
-        box, losses = problem.box(growth.caps), None
-        mass = _occupancy_guess(problem, box, mass)
+        box, truncation_errors = solver.box(growth.caps), None
+        mass = _occupancy_guess(solver, box, mass)
         if not promising:
-            scout = problem.run(box, True, guess, max(problem.tolerance, 2e-3))
-            guess, losses, budget = scout.values, problem.losses(box, scout, mass), _budget(problem, scout)
-            del scout
-            if losses.sum() > 2 * budget and growth.grow(losses, budget):
-                promising = losses.sum() <= _GAIN * budget
+            rough = solver.value_iteration(box, True, guess, max(solver.tolerance, 2e-3))
+            guess, truncation_errors, budget = (
+                rough.values,
+                solver.truncation_errors(box, rough, mass),
+                _budget(solver, rough),
+            )
+            del rough
+            if truncation_errors.sum() > 2 * budget and growth.grow(truncation_errors, budget):
+                promising = truncation_errors.sum() <= _GAIN * budget
                 continue
-        bracket, optimistic = _both_sides(problem, box, guess)
-        if is_closed(bracket.low, bracket.high, problem.tolerance):
+        bracket, optimistic = _both_sides(solver, box, guess)
+        if is_closed(bracket.low, bracket.high, solver.tolerance):
             return bracket
-        guess, losses = optimistic.values, problem.losses(box, optimistic, mass) if losses is None else losses
-        if not _grow(problem, growth, bracket, optimistic, losses):
+        guess, truncation_errors = (
+            optimistic.values,
+            solver.truncation_errors(box, optimistic, mass) if truncation_errors is None else truncation_errors,
+        )
+        if not _grow(solver, growth, bracket, optimistic, truncation_errors):
             return bracket
         promising = True
         del bracket, optimistic
 
 
-def _deepening(problem: Problem, max_memory: float) -> Bracket:
+def _larger_switch(solver: BoxSolver, max_memory: float) -> Bracket:
     """A larger switch can afford few levels. Add one at a time, while the widths so far promise that it will pay."""
-    scenario, widths = problem.scenario, [math.inf]
+    scenario, widths = solver.scenario, [math.inf]
     check_fits([max(level, 1) for level in scenario.start], FINITE_BYTES_PER_STATE, max_memory)
     deepest = max(largest_buffer(scenario.ports, max_memory), 1)
-    boxes = list(dict.fromkeys(shared_caps(scenario, level) for level in range(min(2, deepest), deepest + 1)))
+    boxes = list(dict.fromkeys(allocate_caps(scenario, level) for level in range(min(2, deepest), deepest + 1)))
     for done, caps in enumerate(boxes, 1):
-        bracket = _both_sides(problem, problem.box(caps), None)[0]
+        bracket = _both_sides(solver, solver.box(caps), None)[0]
         width, left = (bracket.high - bracket.low) / max(bracket.low, 1e-300), len(boxes) - done
-        hope = width * min(width / widths[-1], 1) ** left
+        projected = width * min(width / widths[-1], 1) ** left
         cheap = count_states(caps) < 10**6 and left > 1
-        if width <= problem.tolerance or not (cheap or hope <= problem.tolerance or hope <= NARROW < width):
+        if width <= solver.tolerance or not (cheap or projected <= solver.tolerance or projected <= NARROW < width):
             break
         widths.append(width)
     return bracket
 
 
-def _both_sides(problem: Problem, box: Box, guess: Floats | None) -> tuple[Bracket, Run]:
+def _both_sides(solver: BoxSolver, box: Box, guess: Floats | None) -> tuple[Bracket, BoxValues]:
     """A box's discounted bracket, from two threads, and its optimistic run."""
     if box.is_threaded:
-        first, second = (problem.run(box, side, guess, _fine(problem)) for side in (False, True))
-        return problem.bracket(first, second), second
+        first, second = (solver.value_iteration(box, side, guess, _final_tolerance(solver)) for side in (False, True))
+        return solver.bracket(first, second), second
     with ThreadPoolExecutor(1) as pool:
-        pessimistic = pool.submit(problem.run, box, False, guess, _fine(problem))
-        optimistic = problem.run(box, True, guess, _fine(problem))  # in this thread, which reports progress
-    return problem.bracket(pessimistic.result(), optimistic), optimistic
+        pessimistic = pool.submit(solver.value_iteration, box, False, guess, _final_tolerance(solver))
+        optimistic = solver.value_iteration(
+            box, True, guess, _final_tolerance(solver)
+        )  # in this thread, which reports progress
+    return solver.bracket(pessimistic.result(), optimistic), optimistic
 
 
-def _overloaded(problem: Problem, growth: Growth) -> Bracket:
+def _overloaded(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
     """Some queues climb for ever. To let those never empty is far tighter than to serve their overflow.
 
     That gives a bound for any set of queues. Which set is tightest depends on the policy, so they are tried.
     """
-    loads = port_loads(np.array(problem.scenario.rates))
+    loads = port_loads(np.array(solver.scenario.rates))
     crowded = [axis for axis in range(4) if max(loads[axis // 2], loads[2 + axis % 2]) >= FULL_LOAD]
     choices = [choice for size in range(len(crowded) + 1) for choice in itertools.combinations(crowded, size)]
-    fine, rough, guess = _fine(problem), 1e-3, None
+    fine, rough, guess = _final_tolerance(solver), 1e-3, None
     while True:
-        box = problem.box(growth.caps)
-        pessimistic = problem.run(box, False, guess, fine)
+        box = solver.box(growth.caps)
+        pessimistic = solver.value_iteration(box, False, guess, fine)
         guess = pessimistic.values
         if (count := _TRIAL_STATES // count_states(box.caps)) > 1:
-            lows = {choice: problem.run(box, True, guess, rough, choice).low for choice in choices[:count]}
+            lows = {choice: solver.value_iteration(box, True, guess, rough, choice).low for choice in choices[:count]}
             choices[:count] = sorted(lows, key=lambda choice: -lows[choice])
-        optimistic = problem.run(box, True, guess, fine, choices[0])
-        bracket = problem.bracket(pessimistic, optimistic)
-        if is_closed(bracket.low, bracket.high, problem.tolerance) or problem.work >= WORK / 3:
+        optimistic = solver.value_iteration(box, True, guess, fine, choices[0])
+        bracket = solver.bracket(pessimistic, optimistic)
+        if is_closed(bracket.low, bracket.high, solver.tolerance) or solver.work >= MAX_UPDATES / 3:
             return bracket
-        losses = problem.losses(box, optimistic, _occupancy_guess(problem, box, None), choices[0])
-        if not _grow(problem, growth, bracket, optimistic, losses):
+        truncation_errors = solver.truncation_errors(box, optimistic, _occupancy_guess(solver, box, None), choices[0])
+        if not _grow(solver, growth, bracket, optimistic, truncation_errors):
             return bracket
         rough = min(max((1 - bracket.low / bracket.high) / 100, fine), 1e-3)
         del bracket, optimistic, pessimistic
 
 
-def _grow(problem: Problem, growth: Growth, bracket: Bracket, optimistic: Run, losses: Floats) -> bool:
-    """Grow by the width that the box left, shared out as `losses` are. False where that cannot help."""
+def _grow(
+    solver: BoxSolver, growth: BoxGrowth, bracket: Bracket, optimistic: BoxValues, truncation_errors: Floats
+) -> bool:
+    """Grow by the width that the box left, shared out as `truncation_errors` are. False where that cannot help."""
     width = bracket.high - bracket.low - 2 * (optimistic.high - optimistic.low)
     if width <= 0 or not math.isfinite(width):  # rounding or the work limit, which no box can cure
         return False
-    return growth.grow(losses * width / max(losses.sum(), 1e-300), _budget(problem, optimistic))
+    return growth.grow(truncation_errors * width / max(truncation_errors.sum(), 1e-300), _budget(solver, optimistic))

@@ -19,10 +19,10 @@ from baselines.oracle.bellman import (
     DEPTH,
     ITERATION_BYTES,
     Box,
-    PlanarBox,
+    Box2x2,
+    BoxNxN,
+    PolicyTable,
     Residual,
-    Table,
-    WideBox,
     after_service,
     extended,
     iterate,
@@ -36,7 +36,7 @@ from switch_env.scenario import Scenario
 from switch_env.support import Floats
 
 BYTES_PER_STATE = 2 * ITERATION_BYTES + 32  # two runs at once, their results, a guess and an occupancy
-WORK = 6e10  # state updates that one run may take, about a minute and a half
+MAX_UPDATES = 6e10  # state updates that one run may take, about a minute and a half
 
 
 class Bracket(NamedTuple):
@@ -49,13 +49,13 @@ class Bracket(NamedTuple):
     spread: float = 0.0
 
 
-class Run(NamedTuple):
+class BoxValues(NamedTuple):
     """Bounds on one box's own optimal cost, with its values before service (V) and after (W)."""
 
     low: float
     high: float
     values: Floats
-    post: Floats
+    post_values: Floats
     spread: float  # how far the box's own values can lie from these, under the discounted criterion
 
 
@@ -76,9 +76,9 @@ def _optimum_tail_cut(scenario: Scenario, tolerance: float) -> float:
     return max(tolerance * share / 5, tail_cut(scenario, tolerance))
 
 
-def planar(box: Box) -> PlanarBox:
+def as_2x2(box: Box) -> Box2x2:
     """The box, for the methods that only the unbounded 2×2 switch needs."""
-    assert isinstance(box, PlanarBox)
+    assert isinstance(box, Box2x2)
     return box
 
 
@@ -87,7 +87,7 @@ def depth_for(box: Box) -> int:
     return DEPTH - bool(box.scenario.buffer or box.is_threaded)
 
 
-class Problem:
+class BoxSolver:
     """One scenario under one criterion, to a relative tolerance."""
 
     def __init__(self, scenario: Scenario, criterion: str, tolerance: float) -> None:
@@ -101,7 +101,7 @@ class Problem:
     def box(self, caps: Sequence[int]) -> Box:
         """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
         tail = 1e-13 if self.average else _optimum_tail_cut(self.scenario, self.tolerance)
-        return (PlanarBox if self.scenario.ports == 2 else WideBox)(
+        return (Box2x2 if self.scenario.ports == 2 else BoxNxN)(
             self.scenario, caps, 1e-15 if self.scenario.buffer else tail
         )
 
@@ -124,30 +124,30 @@ class Problem:
             return np.full(4, (box.costs @ box.caps) / (1 - self.scenario.load))
         return box.costs * self.discount**2 / (1 - self.discount)
 
-    def run(
+    def value_iteration(
         self,
         box: Box,
         optimistic: bool,
         guess: Floats | None,
         tolerance: float,
-        endless: Sequence[int] = (),
+        never_empty: Sequence[int] = (),
         mass: Floats | None = None,
-        policy: Table = None,
-        most_sweeps: float | None = None,
-    ) -> Run:
+        policy: PolicyTable = None,
+        max_sweeps: float | None = None,
+    ) -> BoxValues:
         """Iterate until span bounds on the box's own optimum, or a `policy`'s cost, are within `tolerance`, relative.
 
-        In an optimistic run, the queues in `endless` never empty once they have reached their caps. Under the average
+        In an optimistic run, the queues in `never_empty` never empty once they have reached their caps. Under the average
         criterion `mass`, a guess at the best policy's stationary law, allows policy iteration, which improves it.
         """
         beta, start, offsets = self.discount, self.scenario.start, self.offsets(box, optimistic)
         if self.average and not self.scenario.buffer:
-            values = first_values(planar(box), guess)
+            values = first_values(as_2x2(box), guess)
         else:
             values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
-        for axis in endless:  # its overflow is served in time, but for the tail that the box cuts off the law
+        for axis in never_empty:  # its overflow is served in time, but for the tail that the box cuts off the law
             offsets[axis] = np.full_like(offsets[axis], offsets[axis][0] * (len(box.pmfs[axis]) < box.shape[axis]))
-        backups: Any = functools.partial(planar(box).backups, endless=endless) if endless else box.backups
+        backups: Any = functools.partial(as_2x2(box).backups, never_empty=never_empty) if never_empty else box.backups
         sweep = backups(values, beta, self.rewards, offsets, policy=policy)
 
         def bounds(residual: Residual) -> tuple[float, float]:
@@ -163,29 +163,29 @@ class Problem:
             low, high = bounds(residual)
             return (high - low) / max(low, self.floor, 1e-300)
 
-        if mass is not None and mixes_slowly(planar(box)):
-            self.work += improve(planar(box), values, mass, offsets, width, tolerance) * values.size
-        residual = self.settle(box, values, sweep, width, tolerance, most_sweeps)
+        if mass is not None and mixes_slowly(as_2x2(box)):
+            self.work += improve(as_2x2(box), values, mass, offsets, width, tolerance) * values.size
+        residual = self.converge(box, values, sweep, width, tolerance, max_sweeps)
         (low, high), spread = bounds(residual), 0.0
         if not self.average:  # V* lies between these two shifts; keep the one that stays a bound
             values += beta / (1 - beta) * (residual.most if optimistic else residual.least)
             spread = beta / (1 - beta) * (residual.most - residual.least)
-        post = np.empty(box.shape)
-        sweep(1, post)
-        return Run(low, high, values, post, spread)
+        post_values = np.empty(box.shape)
+        sweep(1, post_values)
+        return BoxValues(low, high, values, post_values, spread)
 
-    def settle(
+    def converge(
         self,
         box: Box,
         values: Floats,
         sweep: Callable[[int], None],
         error: Callable[[Residual], float],
         target: float,
-        most_sweeps: float | None = None,
+        max_sweeps: float | None = None,
     ) -> Residual:
         """`iterate` on values, as suits the box."""
         residual, sweeps = iterate(
-            *(values, sweep, error, target, most_sweeps or WORK / max(values.size, 10**4)),
+            *(values, sweep, error, target, max_sweeps or MAX_UPDATES / max(values.size, 10**4)),
             up_to_constant=True,
             stride=box.stride,
             depth=depth_for(box),
@@ -193,43 +193,50 @@ class Problem:
         self.work += sweeps * values.size
         return residual
 
-    def losses(self, box: Box, run: Run, mass: Floats, endless: Sequence[int] = ()) -> Floats:
+    def truncation_errors(self, box: Box, run: BoxValues, mass: Floats, never_empty: Sequence[int] = ()) -> Floats:
         """Each axis's share of the bracket's width, from how often the run's policy meets its cap.
 
         `mass` is a guess at that policy's occupancy, and is improved in place.
         """
-        box = planar(box)
-        cross, prices = box.greedy(run.post, self.rewards), self._overflow_prices(box)
-        sweep = box.flows(mass, cross, self.discount, keep=True, endless=endless)
+        box = as_2x2(box)
+        cross, prices = box.greedy(run.post_values, self.rewards), self._overflow_prices(box)
+        sweep = box.flows(mass, cross, self.discount, clip=True, never_empty=never_empty)
         # Mass that is still moving can reach a cap for as long as the chain remembers it.
         memory = min(max(box.caps) ** 2, 1 / (1 - self.scenario.load) ** 2) if self.average else 1 / (1 - self.discount)
-        unsettled, allowed = prices.max() * memory / 10, self.tolerance * max(run.low, self.floor)
+        residual_price, allowed = prices.max() * memory / 10, self.tolerance * max(run.low, self.floor)
         target = max(allowed, run.low / 10)
         correct = mass_correction(box, mass, cross) if self.average else None
         while True:
-            most_sweeps = WORK / 5 / max(mass.size, 10**4)
+            max_sweeps = MAX_UPDATES / 5 / max(mass.size, 10**4)
             residual, sweeps = iterate(
-                mass, sweep, lambda r: (r.lost + r.gained) * unsettled, target, most_sweeps, correct=correct
+                mass, sweep, lambda r: (r.lost + r.gained) * residual_price, target, max_sweeps, correct=correct
             )
             self.work += sweeps * mass.size
             total, scheduled = box.marginals(mass, cross)
             flows = [abs(after_service(total[axis], scheduled[axis]) @ box.overflow[axis]) for axis in range(4)]
             if self.average:  # a policy that avoids overflow by serving a full queue is still bound by the cap
                 flows = [flow + abs(at[-1]) for flow, at in zip(flows, total, strict=True)]
-            losses, error = prices * flows, (residual.lost + residual.gained) * unsettled
-            for axis in endless:  # the error is the step up to the value of a queue that never empties
+            truncation_errors, error = prices * flows, (residual.lost + residual.gained) * residual_price
+            for axis in never_empty:  # the error is the step up to the value of a queue that never empties
                 step = run.values.take(-1, axis) - run.values.take(-3, axis)
-                losses[axis] = abs((mass.take(-3, axis) * step).sum()) * self.discount / (1 - self.discount)
-            needed = max(allowed, losses.max()) / 5
+                truncation_errors[axis] = abs((mass.take(-3, axis) * step).sum()) * self.discount / (1 - self.discount)
+            needed = max(allowed, truncation_errors.max()) / 5
             if error <= needed or error > target:
-                return losses + (error / 4 if error > needed else 0.0)
+                return truncation_errors + (error / 4 if error > needed else 0.0)
             target = max(needed / 2, target / 30)
 
-    def bracket(self, pessimistic: Run, optimistic: Run) -> Bracket:
+    def bracket(self, pessimistic: BoxValues, optimistic: BoxValues) -> Bracket:
         """The discounted bracket from the two runs on one box."""
         high = pessimistic.high if self.floor else 0.0
-        return Bracket(min(max(optimistic.low, self.floor), high), high, pessimistic.post, optimistic.post)
+        return Bracket(
+            min(max(optimistic.low, self.floor), high), high, pessimistic.post_values, optimistic.post_values
+        )
 
-    def estimate(self, run: Run, losses: Floats) -> Bracket:
+    def estimate(self, run: BoxValues, truncation_errors: Floats) -> Bracket:
         """The average criterion's interval."""
-        return Bracket(min(max(run.low - float(losses.sum()), self.floor), run.high), run.high, run.post, run.post)
+        return Bracket(
+            min(max(run.low - float(truncation_errors.sum()), self.floor), run.high),
+            run.high,
+            run.post_values,
+            run.post_values,
+        )

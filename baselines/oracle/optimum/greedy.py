@@ -12,12 +12,12 @@ from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 
 
-def action_values(post: Floats, rewards: Floats, queues: Ints) -> Floats:
+def action_values(post_values: Floats, rewards: Floats, queues: Ints) -> Floats:
     """`r(q, s) + W((q − s)⁺)` for every schedule, shape (B, N!), at states inside the table."""
-    served, busy = service_masks(math.isqrt(post.ndim)).T, (queues > 0).astype(np.float64)
-    strides = np.array([math.prod(post.shape[axis + 1 :]) for axis in range(post.ndim)])
+    served, busy = service_masks(math.isqrt(post_values.ndim)).T, (queues > 0).astype(np.float64)
+    strides = np.array([math.prod(post_values.shape[axis + 1 :]) for axis in range(post_values.ndim)])
     after = (queues @ strides)[:, None] - (busy @ (served * strides[:, None])).astype(np.int64)
-    return busy @ (served * rewards[:, None]) + post.reshape(-1)[after]
+    return busy @ (served * rewards[:, None]) + post_values.reshape(-1)[after]
 
 
 class GreedyPolicy(Policy):
@@ -33,15 +33,21 @@ class GreedyPolicy(Policy):
     is_baseline = True
 
     def __init__(
-        self, name: str, scenario: Scenario, post: Floats, rewards: Floats, saturated: bool, actions: str | None = None
+        self,
+        name: str,
+        scenario: Scenario,
+        post_values: Floats,
+        rewards: Floats,
+        saturated: bool,
+        actions: str | None = None,
     ) -> None:
         super().__init__(name, scenario.ports, actions)
-        self._post, self._rewards, self._saturated = post, rewards, saturated
-        self._caps, self._costs = np.array(post.shape) - 1, np.ravel(scenario.costs)
+        self._post, self._rewards, self._saturated = post_values, rewards, saturated
+        self._caps, self._costs = np.array(post_values.shape) - 1, np.ravel(scenario.costs)
         self._structure = Structure(scenario) if has_structure(scenario) else None
 
     def action_chances(self, queues: Ints) -> Floats:
-        """The chance of each schedule, shape (B, N!)."""
+        """The probability of each schedule, shape (B, N!)."""
         if self._structure is None:
             return split_ties(action_values(self._post, self._rewards, np.minimum(queues, self._caps)))
         cross = self._structure.proven_cross(queues)

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from baselines.evaluation import DISCOUNTED, TOLERANCES
-from baselines.oracle.bellman import PlanarBox, extended
+from baselines.oracle.bellman import Box2x2, extended
 from baselines.oracle.coverage import require_oracle, require_structure
 from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.optimum.greedy import GreedyPolicy
@@ -29,20 +29,20 @@ def value_tables(scenario: Scenario, depth: int, caps: tuple[int, ...]) -> tuple
     """
     values, rewards = np.zeros((1, 1, 1, 1)), np.ravel(scenario.costs)
 
-    def sweep(box: PlanarBox, table: Floats, count: int, post: Floats | None = None) -> None:
-        box.backups(table, scenario.discount, rewards, [np.zeros(size) for size in box.shape])(count, post)
+    def sweep(box: Box2x2, table: Floats, count: int, post_values: Floats | None = None) -> None:
+        box.backups(table, scenario.discount, rewards, [np.zeros(size) for size in box.shape])(count, post_values)
 
     done = 0
     while done < depth:
         reach = depth if done >= max(caps) else min(done + 8, depth)
-        box = PlanarBox(scenario, [min(cap, reach) for cap in caps], tail=0.0)
+        box = Box2x2(scenario, [min(cap, reach) for cap in caps], tail=0.0)
         values = extended(values, box.shape, "edge")
         sweep(box, values, reach - done)
         done = reach
-    box = PlanarBox(scenario, caps, tail=0.0)
-    values, post = extended(values, box.shape, "edge"), np.empty(box.shape)
-    sweep(box, values.copy(), 1, post)
-    return values, post
+    box = Box2x2(scenario, caps, tail=0.0)
+    values, post_values = extended(values, box.shape, "edge"), np.empty(box.shape)
+    sweep(box, values.copy(), 1, post_values)
+    return values, post_values
 
 
 class _Myopic(Policy):
@@ -60,13 +60,13 @@ class _Myopic(Policy):
 
 def _with_buffers(scenario: Scenario, depth: int) -> Floats:
     """The post-service values of `value_tables`, over every state."""
-    whole = FiniteMDP(scenario, DISCOUNTED, TOLERANCES[DISCOUNTED])
-    values, post = np.zeros(whole.box.shape), np.empty(whole.box.shape)
-    sweep = whole.box.backups(values, scenario.discount, whole.box.costs, whole.problem.offsets(whole.box))
+    finite = FiniteMDP(scenario, DISCOUNTED, TOLERANCES[DISCOUNTED])
+    values, post_values = np.zeros(finite.box.shape), np.empty(finite.box.shape)
+    sweep = finite.box.backups(values, scenario.discount, finite.box.costs, finite.solver.offsets(finite.box))
     for _ in range(min(depth, math.ceil(math.log(1e-17) / math.log(scenario.discount)))):  # deeper is lost in rounding
         sweep(1)
-    sweep(1, post)
-    return post
+    sweep(1, post_values)
+    return post_values
 
 
 def make_look_ahead(scenario: Scenario, depth: int, actions: str | None, max_memory: float) -> Policy:

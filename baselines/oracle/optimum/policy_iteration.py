@@ -9,19 +9,23 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from baselines.oracle.bellman import PlanarBox, Residual, extended, iterate, one_sweep, value_correction
+from baselines.oracle.bellman import Box2x2, Residual, extended, iterate, one_sweep, value_correction
 from switch_env.model import Potential
 from switch_env.support import Floats
 
-_IMPROVING, _SETTLING, _EVALUATING = 12, 12, 33  # sweeps of a round: by the best action, of the law, by the policy
+_GREEDY_SWEEPS, _MASS_SWEEPS, _POLICY_SWEEPS = (
+    12,
+    12,
+    33,
+)  # sweeps of a round: by the best action, of the law, by the policy
 _PATIENCE = 6  # rounds without halving the error, before value iteration is left to do the rest
-_WATCHED = 10**5  # slots of mean arrivals, from which the potential learns the loads
+_WARM_UP_SLOTS = 10**5  # slots of mean arrivals, from which the potential learns the loads
 
 
-def first_values(box: PlanarBox, guess: Floats | None) -> Floats:
+def first_values(box: Box2x2, guess: Floats | None) -> Floats:
     """Relative values to start from: those of a smaller box where there are any, continued by the potential."""
     potential = Potential(box.scenario.costs, 1.0)
-    potential.observe(np.broadcast_to(box.rates, (_WATCHED, len(box.rates))))
+    potential.observe(np.broadcast_to(box.rates, (_WARM_UP_SLOTS, len(box.rates))))
     values = np.zeros(box.shape)
     for weight, queues in zip(potential.arrays["port_weights"].ravel(), box.port_queues, strict=True):
         lines = [np.arange(size if used else 1) for used, size in zip(queues, box.shape, strict=True)]
@@ -32,7 +36,7 @@ def first_values(box: PlanarBox, guess: Floats | None) -> Floats:
 
 
 def improve(
-    box: PlanarBox,
+    box: Box2x2,
     values: Floats,
     mass: Floats,
     offsets: Sequence[Floats],
@@ -40,24 +44,25 @@ def improve(
     target: float,
 ) -> int:
     """Bring `values` toward an `error` of `target`, and `mass` toward their policy's law. Returns the sweeps made."""
-    rewards, post, best = np.zeros(len(box.shape)), np.empty(box.shape), values.copy()
+    rewards, post_values, best = np.zeros(len(box.shape)), np.empty(box.shape), values.copy()
     sweep = box.backups(values, 1.0, rewards, offsets)
     sweeps, least, waited = 0, math.inf, 0
     while waited < _PATIENCE:
-        sweep(_IMPROVING - 1)
-        sweeps += _IMPROVING
-        size = error(one_sweep(values, lambda count: sweep(count, post), np.empty(values.size)))
+        sweep(_GREEDY_SWEEPS - 1)
+        sweeps += _GREEDY_SWEEPS
+        size = error(one_sweep(values, lambda count: sweep(count, post_values), np.empty(values.size)))
         if size <= target:
             return sweeps
         waited = 0 if size < least / 2 else waited + 1
         if size < least:
             least, best[:] = size, values
-        cross = box.greedy(post, rewards)
-        box.flows(mass, cross, 1.0, keep=True)(_SETTLING)
+        cross = box.greedy(post_values, rewards)
+        box.flows(mass, cross, 1.0, clip=True)(_MASS_SWEEPS)
         follow = box.backups(values, 1.0, rewards, offsets, policy=cross)
         correct = value_correction(box, values, mass, cross)
         sweeps += (
-            _SETTLING + iterate(values, follow, error, target / 2, _EVALUATING, up_to_constant=True, correct=correct)[1]
+            _MASS_SWEEPS
+            + iterate(values, follow, error, target / 2, _POLICY_SWEEPS, up_to_constant=True, correct=correct)[1]
         )
     values[:] = best
     return sweeps

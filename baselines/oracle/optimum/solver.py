@@ -18,7 +18,7 @@ from baselines.oracle.coverage import (
     why_no_oracle,
 )
 from baselines.oracle.optimum.box_search import in_box, in_growing_box
-from baselines.oracle.optimum.bracket import BYTES_PER_STATE, Bracket, Problem, is_closed
+from baselines.oracle.optimum.bracket import BYTES_PER_STATE, BoxSolver, Bracket, is_closed
 from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.optimum.greedy import GreedyPolicy, action_values
 from baselines.oracle.optimum.solution_cache import cached
@@ -154,16 +154,16 @@ class Solution:
 class OptimalPolicy(GreedyPolicy):
     """The policy of a solution, which it remembers so that its own cost need not be computed again."""
 
-    def __init__(self, solution: Solution, post: Floats, rewards: Floats, actions: str | None) -> None:
-        super().__init__("optimal", solution.scenario, post, rewards, False, actions)
+    def __init__(self, solution: Solution, post_values: Floats, rewards: Floats, actions: str | None) -> None:
+        super().__init__("optimal", solution.scenario, post_values, rewards, False, actions)
         self.solved = solution.evaluation()
 
     def drop_rate(self) -> float | None:
         """That of `Solution`."""
         if not self.solved.scenario.buffer:
             return None
-        whole = FiniteMDP(self.solved.scenario, self.solved.criterion, TOLERANCES[self.solved.criterion])
-        return whole.drop_rate(whole.box.greedy(self._post, self._rewards))
+        finite = FiniteMDP(self.solved.scenario, self.solved.criterion, TOLERANCES[self.solved.criterion])
+        return finite.drop_rate(finite.box.greedy(self._post, self._rewards))
 
 
 def solve(
@@ -234,8 +234,8 @@ def _checked_caps(caps: Sequence[int], scenario: Scenario) -> Caps:
 def _compute(scenario: Scenario, criterion: str, tolerance: float, max_memory: float, caps: Caps | None) -> Bracket:
     if scenario.buffer:
         return FiniteMDP(scenario, criterion, tolerance).optimum()
-    problem = Problem(scenario, criterion, tolerance)
-    return in_growing_box(problem, max_memory) if caps is None else in_box(problem, caps, max_memory)
+    solver = BoxSolver(scenario, criterion, tolerance)
+    return in_growing_box(solver, max_memory) if caps is None else in_box(solver, caps, max_memory)
 
 
 @functools.lru_cache(maxsize=4)

@@ -17,7 +17,7 @@ from switch_env.model import service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import SOLVER_MEMORY, Floats, Ints, SwitchError, as_states, number_between
 
-_ENTRY_BYTES, _BUILDING = 12, 4  # a chance with its column; and the room for building, in matrices
+_ENTRY_BYTES, _BUILDING = 12, 4  # a probability with its column; and the room for building, in matrices
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +54,7 @@ class TabularMDP:
 def tabular(scenario: ScenarioLike, *, criterion: str = DISCOUNTED, max_memory: float = SOLVER_MEMORY) -> TabularMDP:
     """The MDP of a scenario with buffers, as sparse arrays.
 
-    They take 12 bytes for each chance of each action. What needs more than `max_memory` is refused. With Bernoulli
+    They take 12 bytes for each probability of each action. What needs more than `max_memory` is refused. With Bernoulli
     arrivals the default holds buffers of up to 41 at 2×2, 2 at 3×3, and none at 4×4.
     """
     from scipy import sparse
@@ -86,9 +86,9 @@ def _step(box: Box, axis: int) -> Any:
     """What arrivals do to one queue."""
     from scipy import sparse
 
-    band, size = box.band(axis, keep=True), box.shape[axis]
-    taps, levels = band.nonzero()
-    return sparse.csr_matrix((band[taps, levels], (levels, levels + taps)), shape=(size, size))
+    band, size = box.band(axis, clip=True), box.shape[axis]
+    support, levels = band.nonzero()
+    return sparse.csr_matrix((band[support, levels], (levels, levels + support)), shape=(size, size))
 
 
 def _check_size(box: Box, counts: list[Ints], max_memory: float) -> None:
@@ -99,7 +99,7 @@ def _check_size(box: Box, counts: list[Ints], max_memory: float) -> None:
     needed += 8 * count_states(box.caps) * (3 * len(counts) + 4 * len(entries))
     if needed > max_memory:
         raise SwitchError(
-            f"Refused: the matrices would hold {sum(entries):,.0f} chances and need about {format_bytes(needed)}, over "
+            f"Refused: the matrices would hold {sum(entries):,.0f} probabilities and need about {format_bytes(needed)}, over "
             f"the limit of {format_bytes(max_memory)}. Raise max_memory or use smaller buffers; "
             "`solve` needs no matrices."
         )

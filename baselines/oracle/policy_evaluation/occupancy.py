@@ -17,25 +17,25 @@ from baselines.oracle.bellman import (
     ITERATION_BYTES,
     LUMPING_BYTES,
     Box,
+    Box2x2,
     Correction,
-    PlanarBox,
+    PolicyTable,
     Residual,
-    Table,
     after_service,
     extended,
     iterate,
     mass_correction,
 )
 from baselines.oracle.optimum import is_closed, tail_cut
-from baselines.oracle.policy_evaluation import forecast
+from baselines.oracle.policy_evaluation import tails
 from baselines.oracle.rewards import best_reward, cost_from_value, costs_from_values, least_cost, rounding_error
-from baselines.oracle.truncation import Growth, count_states, fits
+from baselines.oracle.truncation import BoxGrowth, count_states, fits
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 
 BYTES_PER_STATE = ITERATION_BYTES + 24  # and under the average criterion, that of lumping
-_TELLING = 10**5  # states; the tails in a smaller box say too little, and it costs too little to matter
+_EXTRAPOLATE_FROM = 10**5  # states; the tails in a smaller box say too little, and it costs too little to matter
 
 
 class Occupancy(NamedTuple):
@@ -44,21 +44,21 @@ class Occupancy(NamedTuple):
     evaluation: Evaluation
     box: Box
     mass: Floats
-    table: Table  # of the policy
+    table: PolicyTable  # of the policy
 
 
 class _Estimate(NamedTuple):
     low: float
     high: float
-    losses: Floats  # each axis's share of the width
+    truncation_errors: Floats  # each axis's share of the width
 
 
-def can_occupy(scenario: Scenario, max_memory: float) -> bool:
-    """Whether the first box of `occupy` is within a memory limit."""
+def occupancy_fits(scenario: Scenario, max_memory: float) -> bool:
+    """Whether the first box of `compute_occupancy` is within a memory limit."""
     return fits(scenario.start, BYTES_PER_STATE, max_memory)
 
 
-def occupy(
+def compute_occupancy(
     policy: Policy,
     scenario: Scenario,
     criterion: str,
@@ -76,11 +76,11 @@ def occupy(
     """
     average = criterion == AVERAGE
     start = (0, 0, 0, 0) if average else scenario.start if starts is None else tuple(starts.max(axis=0).tolist())
-    growth = Growth(start, BYTES_PER_STATE + average * LUMPING_BYTES, max_memory)
+    growth = BoxGrowth(start, BYTES_PER_STATE + average * LUMPING_BYTES, max_memory)
     mass, cross = np.full((1, 1, 1, 1), float(average)), np.empty((0, 0, 0, 0))
     scale, work = least_cost(scenario, criterion), 0
     while True:
-        box = PlanarBox(scenario, growth.caps, 1e-13 if average else tail_cut(scenario, tolerance))
+        box = Box2x2(scenario, growth.caps, 1e-13 if average else tail_cut(scenario, tolerance))
         mass, cross = extended(mass, box.shape, "constant"), box.tabulate(policy, known=cross)
         chain = _Stationary(box, mass, cross) if average else _Discounted(box, mass, cross, starts)
         # Sweep only as precisely as the box deserves: a rough pass shows whether it is too small.
@@ -90,9 +90,9 @@ def occupy(
                 mass, chain.sweep, chain.error, target, (max_work - work) / max(mass.size, 1e4), correct=chain.correct
             )
             work += sweeps * max(mass.size, 10**4)
-            low, high, losses = chain.estimate(residual)
+            low, high, truncation_errors = chain.estimate(residual)
             scale = max(low, least_cost(scenario, criterion))
-            needed = max(0.3 * tolerance * scale, losses.sum() / 3)
+            needed = max(0.3 * tolerance * scale, truncation_errors.sum() / 3)
             if chain.error(residual) <= needed or chain.error(residual) > target:
                 break
             target = max(needed / 2, target / 100)
@@ -100,21 +100,21 @@ def occupy(
         if not scale:  # nothing that has a cost ever waits
             low = high = 0.0
         closed = is_closed(low, high, tolerance)
-        hopeless = work >= max_work or chain.error(residual) > max(losses.sum(), tolerance * scale)
+        hopeless = work >= max_work or chain.error(residual) > max(truncation_errors.sum(), tolerance * scale)
         if closed or hopeless:
             break
         marginals, budget = box.marginals(mass, cross)[0], 0.6 * tolerance * scale
-        if not persist and mass.size >= _TELLING:
-            caps = forecast.needed_caps(marginals, start, losses, budget)
+        if not persist and mass.size >= _EXTRAPOLATE_FROM:
+            caps = tails.needed_caps(marginals, start, truncation_errors, budget)
             ahead = 2 * (work - earlier) * count_states(caps) / mass.size  # that box, and those on the way
             affordable = growth.holds(caps) and work + ahead <= max_work
             guard = policy.guard.above if policy.guard else 0
-            if not affordable or (average and forecast.piles_up(marginals, 1 - scenario.load, guard)):
+            if not affordable or (average and tails.looks_unstable(marginals, 1 - scenario.load, guard)):
                 break
-        if not growth.grow(losses, budget):
+        if not growth.grow(truncation_errors, budget):
             break
-        if mass.size >= _TELLING / 10:
-            growth.trim(forecast.used_caps(marginals))
+        if mass.size >= _EXTRAPOLATE_FROM / 10:
+            growth.trim(tails.used_caps(marginals))
     note = chain.note.format(caps=box.caps, states=count_states(box.caps))
     if not closed:
         note += f" It is still wider than {tolerance:g}: a limit on memory or work stopped it."
@@ -135,11 +135,11 @@ def share_above(mass: Floats, backlog: int) -> float:
 class _Discounted:
     note = "Discounted occupancy of the box {caps}; the interval bounds all that can happen outside it."
 
-    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats, starts: Ints | None) -> None:
+    def __init__(self, box: Box2x2, mass: Floats, cross: Floats, starts: Ints | None) -> None:
         self._box, self._mass, self._cross, self._starts = box, mass, cross, starts
         self._beta = beta = box.scenario.discount
         self._most = best_reward(box.scenario) / (1 - beta)  # no state is worth more
-        self._flow = box.flows(mass, cross, beta, keep=False)
+        self._flow = box.flows(mass, cross, beta, clip=False)
         self.correct: Correction | None = None
 
     def sweep(self, count: int) -> None:
@@ -168,19 +168,17 @@ class _Discounted:
         # Both sums are short by the residual's mass times a value in [0, most]; only lost mass can overstate them.
         low = self._cost(self._most - forgone + residual.lost * self._most) - slack
         high = self._cost(earned - residual.lost * self._most) + slack
-        exits = np.array(
-            [abs(after_service(total[axis], scheduled[axis]) @ box.exit_chance[axis]) for axis in range(4)]
-        )
+        exits = np.array([abs(after_service(total[axis], scheduled[axis]) @ box.exit_probs[axis]) for axis in range(4)])
         return _Estimate(low, high, exits * self._most * beta**2 / (1 - beta))
 
 
 class _Stationary:
     note = "Stationary law in the box {caps}; the interval estimates what the box omits."
 
-    def __init__(self, box: PlanarBox, mass: Floats, cross: Floats) -> None:
+    def __init__(self, box: Box2x2, mass: Floats, cross: Floats) -> None:
         self._box, self._mass, self._cross = box, mass, cross
         self._slack = 1 - box.scenario.load
-        self.sweep = box.flows(mass, cross, 1.0, keep=True)
+        self.sweep = box.flows(mass, cross, 1.0, clip=True)
         self.correct = mass_correction(box, mass, cross)
 
     def error(self, residual: Residual) -> float:
@@ -192,13 +190,13 @@ class _Stationary:
         box = self._box
         total, scheduled = box.marginals(self._mass / self._mass.sum(), self._cross)
         cost = sum(box.costs[axis] * (total[axis] @ np.arange(box.shape[axis])) for axis in range(4))
-        losses = np.zeros(4)
+        truncation_errors = np.zeros(4)
         for axis, at in enumerate(total):
             dropped = abs(after_service(at, scheduled[axis]) @ box.overflow[axis])
             # A dropped packet would have held up a boxful of others until the switch made up a slot. That is the
             # busiest port's slack, or less where this queue's tail shows that the policy wastes some.
             half = box.caps[axis] // 2
             decay = math.log(max(at[half], 1e-15) / max(at[-1], 1e-30)) / (box.caps[axis] - half)
-            losses[axis] = dropped * (box.costs @ box.caps) / max(min(self._slack, decay / 4), 1e-4)
+            truncation_errors[axis] = dropped * (box.costs @ box.caps) / max(min(self._slack, decay / 4), 1e-4)
         error = self.error(residual) / 2
-        return _Estimate(float(cost - error), float(cost + error + losses.sum()), losses)
+        return _Estimate(float(cost - error), float(cost + error + truncation_errors.sum()), truncation_errors)

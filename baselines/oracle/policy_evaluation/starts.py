@@ -15,21 +15,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.evaluation import DISCOUNTED, EXACT, AnyStart
-from baselines.oracle.bellman import ITERATION_BYTES, PlanarBox, after_service, extended, iterate
-from baselines.oracle.optimum import BYTES_PER_STATE, Run, Solution, solve, tail_cut
-from baselines.oracle.policy_evaluation.occupancy import occupy
+from baselines.oracle.bellman import ITERATION_BYTES, Box2x2, after_service, extended, iterate
+from baselines.oracle.optimum import BYTES_PER_STATE, BoxValues, Solution, solve, tail_cut
+from baselines.oracle.policy_evaluation.occupancy import compute_occupancy
 from baselines.oracle.rewards import best_reward, costs_from_values, least_cost, rounding_error
-from baselines.oracle.truncation import Caps, Growth, check_fits
+from baselines.oracle.truncation import BoxGrowth, Caps, check_fits
 from baselines.policy import Policy
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import SOLVER_MEMORY, Floats, Ints
 
 _BYTES_PER_STATE = 2 * ITERATION_BYTES + 24
-_POINTS, _SHARE = 1e-4, 1e-3  # the interval may be this wide, or this share of the gap
+_ABS_WIDTH, _REL_WIDTH = 1e-4, 1e-3  # the interval may be this wide, or this share of the gap
 _CANDIDATES = 3
 
 
-class Limits(NamedTuple):
+class SearchLimits(NamedTuple):
     """What the search may spend."""
 
     states: float  # in the box of all starts
@@ -47,19 +47,19 @@ def starts_up_to(packets: int, queues: int) -> Ints:
     return states[np.argsort(states.sum(axis=1), kind="stable")]
 
 
-def optimal_start(packets: int, queues: int) -> AnyStart:
+def optimal_any_start(packets: int, queues: int) -> AnyStart:
     """What the optimum scores."""
     return AnyStart(packets, 0.0, 0.0, 0.0, (0,) * queues)
 
 
-def worst_start(policy: Policy, scenario: Scenario, packets: int, gap: float, limits: Limits) -> AnyStart:
+def worst_start(policy: Policy, scenario: Scenario, packets: int, gap: float, limits: SearchLimits) -> AnyStart:
     """The worst gap from a start with at most `packets`. `gap` is a guess at it, as a share, that sizes the box."""
     check_fits([packets + 2] * 4, _BYTES_PER_STATE, limits.memory)
     with quietly():
         scenario = scenario.replace(start=None)
     starts, best = starts_up_to(packets, 4), _optimal_costs(scenario, packets, limits.memory)
     scale = max(best[0][best[0] > 0].min(initial=np.inf), rounding_error(scenario)) if best.any() else 1.0
-    allowed = max(_POINTS, _SHARE * gap) * scale
+    allowed = max(_ABS_WIDTH, _REL_WIDTH * gap) * scale
     box, cross, provable = _box_for(policy, scenario, packets, allowed, limits)
     with ThreadPoolExecutor(2) as pool:
         error = pool.submit(_errors, box, cross, starts, allowed, limits.work) if provable else None
@@ -67,24 +67,24 @@ def worst_start(policy: Policy, scenario: Scenario, packets: int, gap: float, li
     gaps = _gaps(low + high, best[0] + best[1])
     if error:
         least, most = _gaps(low - error.result(), best[1]).max(), _gaps(high + error.result(), best[0]).max()
-        if most - least <= 2 * max(_POINTS, _SHARE * least):
+        if most - least <= 2 * max(_ABS_WIDTH, _REL_WIDTH * least):
             return _result(packets, gaps.max(), least, most, starts[gaps.argmax()])
     return _verified(policy, scenario, starts, gaps, best, limits)._replace(packets=packets)
 
 
 def _verified(
-    policy: Policy, scenario: Scenario, starts: Ints, estimates: Floats, best: Floats, limits: Limits
+    policy: Policy, scenario: Scenario, starts: Ints, estimates: Floats, best: Floats, limits: SearchLimits
 ) -> AnyStart:
     """Go down the starts by estimate, until the next could not be the worst were it twice as wrong as any so far."""
     found: list[AnyStart] = []
     miss = 0.0
     for place in np.argsort(-estimates, kind="stable")[:_CANDIDATES]:
-        if found and 100 * (estimates[place] + 2 * miss) <= max(each.gap_percent for each in found) * (1 + _SHARE):
+        if found and 100 * (estimates[place] + 2 * miss) <= max(each.gap_percent for each in found) * (1 + _REL_WIDTH):
             break
         with quietly():
             moved = scenario.replace(start=starts[place])
-        tolerance = max(_POINTS, _SHARE * estimates[place] / (1 + estimates[place]))
-        result = occupy(policy, moved, DISCOUNTED, tolerance, limits.memory, limits.work).evaluation
+        tolerance = max(_ABS_WIDTH, _REL_WIDTH * estimates[place] / (1 + estimates[place]))
+        result = compute_occupancy(policy, moved, DISCOUNTED, tolerance, limits.memory, limits.work).evaluation
         assert result.low is not None and result.high is not None
         least = result.low / max(best[1, place], 1e-300) - 1
         gap = 2 * (result.cost or 0.0) / max(best[:, place].sum(), 1e-300) - 1 if result.method == EXACT else least
@@ -100,7 +100,7 @@ def _result(packets: int, gap: float, low: float, high: float | None, state: Int
 
 def rough_worst_gap(policy: Policy, scenario: Scenario, packets: int, caps: Sequence[int]) -> float:
     """A quick estimate in percent, with no bounds, from the policy and the optimum in one box smaller than `caps`."""
-    box = PlanarBox(scenario, [max(packets + 3, 2 * cap // 3) for cap in caps], tail_cut(scenario, 1e-2))
+    box = Box2x2(scenario, [max(packets + 3, 2 * cap // 3) for cap in caps], tail_cut(scenario, 1e-2))
     with quietly():
         best = _optimal_costs(scenario.replace(start=None), packets, SOLVER_MEMORY, box.caps)[1]
     cross = box.tabulate(policy)
@@ -108,7 +108,7 @@ def rough_worst_gap(policy: Policy, scenario: Scenario, packets: int, caps: Sequ
     return 100 * max(float(_gaps(low + high, 2 * best).max()), 0.0)
 
 
-def optimal_mean(scenario: Scenario, packets: int, max_memory: float) -> tuple[float, float]:
+def mean_optimal_cost(scenario: Scenario, packets: int, max_memory: float) -> tuple[float, float]:
     """Bounds on the mean of J* over every start with at most `packets`."""
     low, high = _optimal_costs(scenario, packets, max_memory).mean(axis=1).tolist()
     return low, high
@@ -121,7 +121,7 @@ def _gaps(costs: Floats, best: Floats) -> Floats:
 @functools.lru_cache(maxsize=4)
 def _optimal_costs(scenario: Scenario, packets: int, max_memory: float, caps: Caps | None = None) -> Floats:
     """Bounds on J* from each start, shape (2, count): in the box `caps`, or in one where they are narrow."""
-    starts, growth = starts_up_to(packets, 4), Growth((packets,) * 4, BYTES_PER_STATE, max_memory)
+    starts, growth = starts_up_to(packets, 4), BoxGrowth((packets,) * 4, BYTES_PER_STATE, max_memory)
     least = starts @ np.ravel(scenario.costs) + least_cost(scenario, DISCOUNTED)
     with quietly():
         growth.reach([max(cap + packets // 2, packets + 6) for cap in solve(scenario).caps])
@@ -130,24 +130,24 @@ def _optimal_costs(scenario: Scenario, packets: int, max_memory: float, caps: Ca
             costs = np.maximum([costs_from_values(scenario, starts, side) for side in (high, low)], least) * (least > 0)
             widths = _gaps(costs[1], costs[0])
             shares = np.array([widths[starts.argmax(axis=1) == axis].max(initial=0) for axis in range(4)])
-            if caps or widths.max() <= _POINTS / 2 or not growth.grow(shares, _POINTS, spread=2):
+            if caps or widths.max() <= _ABS_WIDTH / 2 or not growth.grow(shares, _ABS_WIDTH, spread=2):
                 return costs
 
 
 def _box_for(
-    policy: Policy, scenario: Scenario, packets: int, allowed: float, limits: Limits
-) -> tuple[PlanarBox, Floats, bool]:
+    policy: Policy, scenario: Scenario, packets: int, allowed: float, limits: SearchLimits
+) -> tuple[Box2x2, Floats, bool]:
     """A box that the policy seldom leaves from the farthest starts, its table, and whether that is seldom enough."""
     memory = min(limits.memory, max(limits.states, 2 * (packets + 6) ** 4) * _BYTES_PER_STATE)
-    growth, beta = Growth((packets,) * 4, _BYTES_PER_STATE, memory), scenario.discount
+    growth, beta = BoxGrowth((packets,) * 4, _BYTES_PER_STATE, memory), scenario.discount
     price = best_reward(scenario) * (beta / (1 - beta)) ** 2  # the most that one overflow can change a cost
     mass, cross = np.zeros((1, 1, 1, 1)), np.empty((0, 0, 0, 0))
     growth.reach([packets + 3] * 4)
     corners = tuple(packets * np.eye(4, dtype=int))
     while True:
-        box = PlanarBox(scenario, growth.caps, tail_cut(scenario, _POINTS))
+        box = Box2x2(scenario, growth.caps, tail_cut(scenario, _ABS_WIDTH))
         mass, cross = extended(mass, box.shape, "constant"), box.tabulate(policy, known=cross)
-        flow = box.flows(mass, cross, beta, keep=False)
+        flow = box.flows(mass, cross, beta, clip=False)
 
         def sweep(count: int, flow: Any = flow, mass: Floats = mass) -> None:
             for _ in range(count):
@@ -158,7 +158,7 @@ def _box_for(
         while True:  # mass that is still moving may yet overflow, so settle it only as far as the overflow seen needs
             iterate(mass, sweep, lambda r: r.lost + r.gained, target, limits.work / max(mass.size, 10**4))
             total, scheduled = box.marginals(mass, cross)
-            exits = np.abs([after_service(total[axis], scheduled[axis]) @ box.exit_chance[axis] for axis in range(4)])
+            exits = np.abs([after_service(total[axis], scheduled[axis]) @ box.exit_probs[axis] for axis in range(4)])
             needed = max(exits.sum(), allowed / price) / 2
             if target <= needed:
                 break
@@ -167,35 +167,37 @@ def _box_for(
             return box, cross, bool(price * exits.sum() <= 4 * allowed)
 
 
-def _settle(
-    box: PlanarBox, cross: Floats, rewards: Floats, offsets: Any, width: float, work: float
+def _policy_values(
+    box: Box2x2, cross: Floats, rewards: Floats, offsets: Any, width: float, work: float
 ) -> tuple[Floats, Floats]:
     """The policy's values under these rewards, and the least and most to add to them, at most `width` apart."""
     values, beta = np.zeros(box.shape), box.scenario.discount
     reach, sweep = beta / (1 - beta), box.backups(values, beta, rewards, offsets, policy=cross)
-    most_sweeps = work / max(values.size, 10**4)
-    residual, _ = iterate(values, sweep, lambda r: reach * (r.most - r.least), width, most_sweeps, up_to_constant=True)
+    max_sweeps = work / max(values.size, 10**4)
+    residual, _ = iterate(values, sweep, lambda r: reach * (r.most - r.least), width, max_sweeps, up_to_constant=True)
     return values, reach * np.array([residual.least, residual.most])
 
 
-def _costs(box: PlanarBox, cross: Floats, starts: Ints, allowed: float, work: float) -> tuple[Floats, Floats]:
+def _costs(box: Box2x2, cross: Floats, starts: Ints, allowed: float, work: float) -> tuple[Floats, Floats]:
     """Bounds on the policy's cost from each start, where the box's edge holds overflow back."""
     beta = box.scenario.discount
     nothing = [np.zeros(size) for size in box.shape]
-    values, (least, most) = _settle(box, cross, box.costs, nothing, allowed * (1 - beta) / 5, work)
+    values, (least, most) = _policy_values(box, cross, box.costs, nothing, allowed * (1 - beta) / 5, work)
     low, high = (costs_from_values(box.scenario, starts, values[tuple(starts.T)] + shift) for shift in (most, least))
     return low, high
 
 
-def _errors(box: PlanarBox, cross: Floats, starts: Ints, allowed: float, work: float) -> Floats:
+def _errors(box: Box2x2, cross: Floats, starts: Ints, allowed: float, work: float) -> Floats:
     """For each start, the most by which overflows can make its cost differ from that in the box."""
     beta = box.scenario.discount
     price = best_reward(box.scenario) * (beta / (1 - beta)) ** 2
-    values, (_, most) = _settle(box, cross, np.zeros(4), [price * exit for exit in box.exit_chance], allowed / 5, work)
+    values, (_, most) = _policy_values(
+        box, cross, np.zeros(4), [price * exit for exit in box.exit_probs], allowed / 5, work
+    )
     return values[tuple(starts.T)] + most + rounding_error(box.scenario)
 
 
-def worst_buffered_start(run: Run, best: Solution, packets: int) -> AnyStart:
+def worst_finite_start(run: BoxValues, best: Solution, packets: int) -> AnyStart:
     """`worst_start` with buffers, from a policy's values in every state."""
     scenario, found = best.scenario, (-1.0, np.zeros(0, dtype=np.int64))
     places = totals = np.zeros(1, dtype=np.int64)

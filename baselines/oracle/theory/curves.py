@@ -38,7 +38,7 @@ class SwitchingCurve:
         return states
 
     def decisions(self, policy: Policy) -> Floats:
-        """Any policy's chance of cross on the plane, indexed [x − 1, y − 1]."""
+        """Any policy's probability of cross on the plane, indexed [x − 1, y − 1]."""
         return policy.action_chances(self.states())[:, 1].reshape(len(self.thresholds), -1)
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from quantecon.markov import DiscreteDP
 from scipy import sparse, stats
 
 import baselines
-from baselines.oracle.bellman import wide_box
-from baselines.oracle.bellman.planar_box import PlanarBox
+from baselines.oracle.bellman import box_nxn
+from baselines.oracle.bellman.box_2x2 import Box2x2
 from switch_env import Scenario, SwitchError, SwitchWarning, get_scenario
 from switch_env.model.actions import service_masks
 
@@ -42,13 +42,13 @@ def drawn(seed):
     )
 
 
-def chain_of(mdp, chances):
-    moves = sum(sparse.diags(chances[:, action]) @ each for action, each in enumerate(mdp.transitions))
-    return moves.toarray(), (chances * mdp.costs).sum(axis=1)
+def chain_of(mdp, probs):
+    moves = sum(sparse.diags(probs[:, action]) @ each for action, each in enumerate(mdp.transitions))
+    return moves.toarray(), (probs * mdp.costs).sum(axis=1)
 
 
-def costs_of(mdp, chances):
-    moves, costs = chain_of(mdp, chances)
+def costs_of(mdp, probs):
+    moves, costs = chain_of(mdp, probs)
     return np.linalg.solve(np.eye(len(costs)) - mdp.discount * moves, costs)
 
 
@@ -72,13 +72,13 @@ def test_reference_values(name, changes, costs):
 def test_the_arrays_are_those_of_the_definition():
     scenario = drawn(0)
     mdp, counts = baselines.tabular(scenario), np.array(list(itertools.product(range(12), repeat=4)))
-    chances = stats.poisson.pmf(counts, np.ravel(scenario.rates)).prod(axis=1)
+    probs = stats.poisson.pmf(counts, np.ravel(scenario.rates)).prod(axis=1)
     assert tuple(mdp.states[mdp.start]) == scenario.start
     for index, action in itertools.product(range(0, len(mdp.states), 5), (0, 1)):
         reached = np.maximum(mdp.states[index] - service_masks(2)[action], 0) + counts
         kept = np.minimum(reached, scenario.buffer)
-        row = np.bincount(mdp.index(kept), chances, len(mdp.states))
-        charge = scenario.discount * chances @ (reached - kept) @ scenario.drop_costs
+        row = np.bincount(mdp.index(kept), probs, len(mdp.states))
+        charge = scenario.discount * probs @ (reached - kept) @ scenario.drop_costs
         assert mdp.transitions[action][index].toarray()[0] == pytest.approx(row, abs=1e-9)
         assert mdp.costs[index, action] == pytest.approx(mdp.states[index] @ np.ravel(scenario.costs) + charge)
 
@@ -134,9 +134,9 @@ def test_look_ahead_is_greedy_in_a_finite_horizon(seed):
         1 - mdp.discount
     )
     for depth in range(4):
-        values, chances = backup(mdp, held), baselines.make(f"look-ahead:{depth}", scenario).probabilities(mdp.states)
+        values, probs = backup(mdp, held), baselines.make(f"look-ahead:{depth}", scenario).probabilities(mdp.states)
         held = values.min(axis=1)
-        assert (chances * values).sum(axis=1) == pytest.approx(held, rel=1e-9)
+        assert (probs * values).sum(axis=1) == pytest.approx(held, rel=1e-9)
 
 
 @pytest.mark.parametrize("criterion", ["discounted", "average"])
@@ -164,9 +164,9 @@ def test_a_stochastic_policy_and_a_table_that_knows_only_the_buffers():
 @pytest.mark.parametrize("arrivals", ["bernoulli", "poisson"])
 def test_the_two_kernels_agree_however_the_box_is_cut_up(arrivals, monkeypatch):
     for name, value in {"_BLOCK": 5, "_ROWS": 30, "_WIDTH": 7, "_PER_THREAD": 10}.items():
-        monkeypatch.setattr(wide_box, name, value)
+        monkeypatch.setattr(box_nxn, name, value)
     scenario, swept = Scenario([0.3, 0.5, 0.2, 0.4], [1, 4, 3, 2], 0.9, arrivals, [1, 0, 2, 1]), []
-    for kind in (PlanarBox, wide_box.WideBox):
+    for kind in (Box2x2, box_nxn.BoxNxN):
         box = kind(scenario, (6, 3, 9, 4), 1e-15)
         table, tables = (
             box.tabulate(baselines.make("max-weight", scenario)),
@@ -174,7 +174,7 @@ def test_the_two_kernels_agree_however_the_box_is_cut_up(arrivals, monkeypatch):
         )
         box.backups(tables[0], 0.9, box.costs, box.overflow)(3, tables[1])
         box.backups(tables[2], 0.9, box.costs, box.overflow, policy=table)(3)
-        box.flows(tables[3], table, 0.9, keep=False)(3)
+        box.flows(tables[3], table, 0.9, clip=False)(3)
         swept.append(tables)
     assert np.allclose(*swept, rtol=1e-12, atol=0)
 
@@ -201,7 +201,7 @@ def test_what_does_not_fit_is_refused_at_once_or_simulated(ports, buffer, cure):
 
 
 def test_the_arrays_state_their_limit():
-    with pytest.raises(SwitchError, match=r"chances and need about .* GiB"):
+    with pytest.raises(SwitchError, match=r"probabilities and need about .* GiB"):
         baselines.tabular("uniform-3x3-buffer-3")
     with pytest.raises(SwitchError, match="give the scenario a buffer"):
         baselines.tabular("priority")

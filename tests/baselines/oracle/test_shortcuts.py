@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.oracle import occupy, reporting_to
+from baselines.oracle import compute_occupancy, reporting_to
 from baselines.oracle.bellman import geometric, lumping
+from baselines.oracle.bellman.box_2x2 import Box2x2
 from baselines.oracle.bellman.fixed_point import iterate
-from baselines.oracle.bellman.planar_box import PlanarBox
 from baselines.oracle.optimum import bracket
 from switch_env import Scenario, get_scenario
 from switch_env.scenario import quietly
@@ -17,37 +17,40 @@ RATES, COSTS = [0.7, 0.1, 0.27, 0.3], [2, 10, 10, 2]
 
 @pytest.mark.parametrize("arrivals", ["bernoulli", "poisson", "geometric"])
 def test_corrections_reach_the_same_law_in_fewer_sweeps(arrivals):
-    box = PlanarBox(Scenario(RATES, COSTS, arrivals=arrivals), (80, 3, 5, 4), 1e-13)
+    box = Box2x2(Scenario(RATES, COSTS, arrivals=arrivals), (80, 3, 5, 4), 1e-13)
     cross = np.zeros(box.shape)
     cross[:, :, 1:] = cross[0] = 1.0
     laws, sweeps = [], []
     for corrected in (False, True):
         mass = np.full(box.shape, 1 / cross.size)
         correct = lumping.mass_correction(box, mass, cross) if corrected else None
-        flow = box.flows(mass, cross, 1.0, keep=True)
+        flow = box.flows(mass, cross, 1.0, clip=True)
         sweeps.append(iterate(mass, flow, lambda r: r.lost + r.gained, 1e-11, 1e5, correct=correct)[1])
         laws.append(mass)
     assert laws[1] == pytest.approx(laws[0], abs=1e-8) and sweeps[1] < sweeps[0] / 2
 
 
 def test_policy_iteration_finds_the_optimum_of_value_iteration():
-    quick, plain = (bracket.Problem(Scenario(RATES, COSTS), "average", 1e-3) for _ in range(2))
+    quick, plain = (bracket.BoxSolver(Scenario(RATES, COSTS), "average", 1e-3) for _ in range(2))
     box = quick.box((90, 5, 5, 5))
-    first, second = quick.run(box, False, None, 1e-5, mass=np.zeros(box.shape)), plain.run(box, False, None, 1e-5)
+    first, second = (
+        quick.value_iteration(box, False, None, 1e-5, mass=np.zeros(box.shape)),
+        plain.value_iteration(box, False, None, 1e-5),
+    )
     assert first.high == pytest.approx(second.high, rel=2e-5) and quick.work < plain.work
 
 
 @pytest.mark.parametrize("keep", [False, True])
-def test_the_geometric_recursion_equals_its_band(keep, monkeypatch):
+def test_the_geometric_recursion_equals_its_band(clip, monkeypatch):
     def swept():
-        box = PlanarBox(Scenario(RATES, COSTS, arrivals="geometric"), (13, 8, 11, 17), 0.0)
+        box = Box2x2(Scenario(RATES, COSTS, arrivals="geometric"), (13, 8, 11, 17), 0.0)
         values, mass, cross = np.random.default_rng(0).random((3, *box.shape))
         box.backups(values, 0.9, box.costs, box.overflow)(3)
-        box.flows(mass, cross, 0.9, keep)(3)
+        box.flows(mass, cross, 0.9, clip)(3)
         return np.array([values, mass])
 
     recursive = swept()
-    monkeypatch.setattr(geometric, "chance_of_more", lambda *_: 0.0)
+    monkeypatch.setattr(geometric, "geometric_ratio", lambda *_: 0.0)
     assert np.allclose(recursive, swept(), rtol=1e-12, atol=0)
 
 
@@ -58,13 +61,13 @@ def test_the_geometric_recursion_equals_its_band(keep, monkeypatch):
 def test_a_box_that_cannot_close_is_given_up_while_small(rates, rule, criterion):
     with quietly():
         scenario = Scenario(rates, COSTS)
-    result = occupy(baselines.make(rule, scenario), scenario, criterion, 1e-3, 2**30, 6e9)
+    result = compute_occupancy(baselines.make(rule, scenario), scenario, criterion, 1e-3, 2**30, 6e9)
     assert result.evaluation.method == "bracket" and result.mass.size < 10**6
 
 
 def test_axes_that_a_policy_keeps_short_are_trimmed():
     scenario = Scenario([0.7, 0.2, 0.29, 0.5], discount=0.95)
-    result = occupy(
+    result = compute_occupancy(
         baselines.make("c-mu", scenario.replace(costs=[9, 1, 1, 9])), scenario, "discounted", 1e-5, 2**30, 6e9
     )
     assert result.evaluation.method == "exact" and result.box.caps[0] == result.box.caps[3] == 2

@@ -24,9 +24,9 @@ def test_every_start_is_listed_once(packets, queues):
 def test_against_brute_force(brute_force, name):
     model, policy = brute_force(SHORT, (7, 7, 7, 7)), baselines.make(name, SHORT)
 
-    def costs(chances):
-        chain = sum(sparse.diags(chances[:, action]) @ model.moves[action] for action in (0, 1))
-        return spsolve((sparse.eye(len(chances)) - model.beta * chain).tocsc(), model.states @ model.costs)
+    def costs(probs):
+        chain = sum(sparse.diags(probs[:, action]) @ model.moves[action] for action in (0, 1))
+        return spsolve((sparse.eye(len(probs)) - model.beta * chain).tocsc(), model.states @ model.costs)
 
     best = costs(np.eye(2)[model.backup(model.values(60)).argmax(axis=0)])
     gaps = 100 * (costs(policy.probabilities(model.states)) / best - 1) * (model.states.sum(axis=1) <= 3)

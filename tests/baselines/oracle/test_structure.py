@@ -48,8 +48,8 @@ def test_look_ahead_is_exact_at_any_length(brute_force, depth):
     model = brute_force(scenario, [6] * 4)
     values = model.backup(model.values(depth)).T
     far = np.where(model.states == 6, 10**6, model.states)
-    chances = baselines.make(f"look-ahead:{depth}", scenario).probabilities(far)
-    assert (chances * values).sum(axis=1) == pytest.approx(values.max(axis=1))
+    probs = baselines.make(f"look-ahead:{depth}", scenario).probabilities(far)
+    assert (probs * values).sum(axis=1) == pytest.approx(values.max(axis=1))
 
 
 def test_look_ahead_too_deep_to_tabulate_says_so(light):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import baselines
-from baselines.oracle.bellman.planar_box import PlanarBox
+from baselines.oracle.bellman.box_2x2 import Box2x2
 from baselines.oracle.optimum.look_ahead import value_tables
 from baselines.oracle.regions import CRITICAL_C_MU, INTERIOR, TRIVIAL, Structure
 from switch_env import Scenario
@@ -147,10 +147,10 @@ def test_value_tables_equal_brute_force(brute_force, scenario, depth):
 def proposition_2_1(scenario, brute_force):
     """Our cost comes from rewards through the identity; brute force sums c·q itself."""
     policy, model = baselines.make("c-max-weight", scenario), brute_force(scenario, [6] * 4)
-    chances, cost, weights = policy.probabilities(model.states), 0.0, 1.0 * (model.states.sum(axis=1) == 0)
+    probs, cost, weights = policy.probabilities(model.states), 0.0, 1.0 * (model.states.sum(axis=1) == 0)
     for _ in range(40):
         cost += weights @ (model.states @ model.costs)
-        weights = scenario.discount * sum(move.T @ (weights * chances[:, a]) for a, move in enumerate(model.moves))
+        weights = scenario.discount * sum(move.T @ (weights * probs[:, a]) for a, move in enumerate(model.moves))
     return baselines.evaluate(policy, scenario).cost == pytest.approx(cost, rel=3e-4)
 
 
@@ -182,13 +182,13 @@ def test_theorem_3_15(scenario, epsilon):
 @pytest.fixture
 def wrong_backup(monkeypatch):
     """Backups that weigh the future too much and pay for the wrong things."""
-    right = PlanarBox.backups
+    right = Box2x2.backups
 
     def wrong(self, values, discount, rewards, offsets):
         offsets = [(1 + axis) * np.sin(2 * np.arange(size) + axis) for axis, size in enumerate(self.shape)]
         return right(self, values, 1.2 * discount, rewards[::-1].copy(), offsets)
 
-    monkeypatch.setattr(PlanarBox, "backups", wrong)
+    monkeypatch.setattr(Box2x2, "backups", wrong)
 
 
 @pytest.mark.parametrize("holds", GENERAL + SYMMETRIC)
@@ -201,8 +201,8 @@ def test_theorem_3_15_fails_on_a_wrong_backup(wrong_backup):
 
 
 def test_proposition_2_1_fails_on_a_wrong_flow(brute_force, monkeypatch):
-    scenario, right = Scenario([0.1] * 4, [1, 2, 3, 4], 0.6), PlanarBox.flows
+    scenario, right = Scenario([0.1] * 4, [1, 2, 3, 4], 0.6), Box2x2.flows
     monkeypatch.setattr(
-        PlanarBox, "flows", lambda self, mass, cross, *rest, **more: right(self, mass, cross * 0, *rest, **more)
+        Box2x2, "flows", lambda self, mass, cross, *rest, **more: right(self, mass, cross * 0, *rest, **more)
     )
     assert not proposition_2_1(scenario, brute_force)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from baselines.oracle.bellman import geometric
 from baselines.oracle.bellman.box import Box
 from baselines.oracle.bellman.fixed_point import STRIDE
-from baselines.oracle.bellman.planar_stencil import Bands, backward, forward, tally
+from baselines.oracle.bellman.stencil_2x2 import Bands, backward, forward, tally
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
@@ -21,51 +21,51 @@ def along(axis: int, vector: Floats) -> Floats:
     return vector.reshape([-1 if other == axis else 1 for other in range(4)])
 
 
-class PlanarBox(Box):
-    """Its table of a policy is the chance of cross in each state."""
+class Box2x2(Box):
+    """Its table of a policy is the probability of cross in each state."""
 
     port_queues = np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]])  # the axes of each port
 
     def __init__(self, scenario: Scenario, caps: Sequence[int], tail: float) -> None:
         super().__init__(scenario, caps, tail)
-        self._more = [geometric.chance_of_more(pmf, rate) for pmf, rate in zip(self._laws, self.rates, strict=True)]
+        self._more = [geometric.geometric_ratio(pmf, rate) for pmf, rate in zip(self._laws, self.rates, strict=True)]
         for axis in np.flatnonzero(self._more):  # a recursion needs no cut
             self.pmfs[axis] = np.array(self._laws[axis][: self.shape[axis]])
 
     @functools.cached_property
-    def exit_chance(self) -> list[Floats]:
-        """For each axis, the chance of any overflow from each queue length after service."""
-        return [np.maximum(1 - self.band(axis, keep=False).sum(axis=0), 0) for axis in range(4)]
+    def exit_probs(self) -> list[Floats]:
+        """For each axis, the probability of any overflow from each queue length after service."""
+        return [np.maximum(1 - self.band(axis, clip=False).sum(axis=0), 0) for axis in range(4)]
 
     @property
     def stride(self) -> int:
         """The plain sweeps that are worth making between proposals: fewer where long laws make them dear."""
         return STRIDE if max(map(len, self.pmfs)) <= 2 else STRIDE // 3
 
-    def _recursions(self, table: Floats, endless: Sequence[int]) -> dict[int, tuple[Floats, float]]:
+    def _recursions(self, table: Floats, never_empty: Sequence[int]) -> dict[int, tuple[Floats, float]]:
         """The axes whose arrivals need no band, each with the arguments of its `geometric` pass."""
         return {
             axis: (table.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1), more)
             for axis, more in enumerate(self._more)
-            if more and axis not in endless
+            if more and axis not in never_empty
         }
 
-    def _bands(self, discount: float, keep: bool, endless: Sequence[int], skipped: Container[int]) -> Bands:
+    def _bands(self, discount: float, clip: bool, never_empty: Sequence[int], skipped: Container[int]) -> Bands:
         bands = [
-            np.outer([1.0, 0.0], np.ones(size)) if axis in skipped else self.band(axis, keep)
+            np.outer([1.0, 0.0], np.ones(size)) if axis in skipped else self.band(axis, clip)
             for axis, size in enumerate(self.shape)
         ]
-        for axis in endless:  # one below the cap counts as the cap, so service never brings the queue down
+        for axis in never_empty:  # one below the cap counts as the cap, so service never brings the queue down
             band, cap = np.pad(bands[axis], ((0, 1), (0, 0))), self.caps[axis]
-            for tap in range(min(len(band) - 1, cap)):
-                band[tap + 1, cap - 1 - tap] += band[tap, cap - 1 - tap]
-                band[tap, cap - 1 - tap] = 0.0
+            for k in range(min(len(band) - 1, cap)):
+                band[k + 1, cap - 1 - k] += band[k, cap - 1 - k]
+                band[k, cap - 1 - k] = 0.0
             bands[axis] = band[: cap + 1]
         bands = [np.pad(band, ((0, (2 - len(band)) % 4), (0, 0))) for band in bands]
         n21, n22 = self.shape[2:]
         return Bands(discount * bands[0], bands[1], np.repeat(bands[2], n22, axis=1), np.tile(bands[3], n21), n22)
 
-    def _planar(self, table: Floats) -> Floats:
+    def _as_planes(self, table: Floats) -> Floats:
         return table.reshape(len(table), self.shape[1], -1)
 
     def _planes(self, count: int) -> Floats:
@@ -83,43 +83,46 @@ class PlanarBox(Box):
         offsets: Sequence[Floats],
         *,
         policy: Floats | None = None,
-        endless: Sequence[int] = (),
+        never_empty: Sequence[int] = (),
     ) -> Callable[..., None]:
-        """See `Box`. A queue in `endless` never empties once it has reached its cap."""
-        cross = np.empty((0, 0, 0)) if policy is None else self._planar(policy)
+        """See `Box`. A queue in `never_empty` never empties once it has reached its cap."""
+        cross = np.empty((0, 0, 0)) if policy is None else self._as_planes(policy)
         outer, plane = offsets[0][:, None] + offsets[1], (offsets[2][:, None] + offsets[3]).ravel()
-        recursions = self._recursions(values, endless)
-        bands = self._bands(discount, True, endless, recursions)
+        recursions = self._recursions(values, never_empty)
+        bands = self._bands(discount, True, never_empty, recursions)
         recent, ring, planes = self._planes(self.shape[1] + 1), self._stack(len(bands.q12)), self._planes(2)
 
-        def sweep(count: int, post: Floats | None = None) -> None:
-            kept = recent if post is None else post.reshape(-1, len(plane))
+        def sweep(count: int, post_values: Floats | None = None) -> None:
+            kept = recent if post_values is None else post_values.reshape(-1, len(plane))
             for run in [1] * count if recursions else [count]:
                 for table, more in recursions.values():
-                    geometric.pull(table, more)
-                backward(self._planar(values), bands, rewards, cross, outer, plane, kept, ring, planes, run)
+                    geometric.expect(table, more)
+                backward(self._as_planes(values), bands, rewards, cross, outer, plane, kept, ring, planes, run)
 
         return sweep
 
     def flows(
-        self, mass: Floats, policy: Floats, discount: float, keep: bool, endless: Sequence[int] = ()
+        self, mass: Floats, policy: Floats, discount: float, clip: bool, never_empty: Sequence[int] = ()
     ) -> Callable[[int], None]:
-        """See `Box`, and `backups` for `endless`."""
-        recursions = self._recursions(mass, endless)
-        bands, scratch = self._bands(discount, keep, endless, recursions), (self._stack(self.shape[1]), self._planes(2))
-        ring = self._planar(np.zeros((len(bands.q11), *self.shape[1:])))
+        """See `Box`, and `backups` for `never_empty`."""
+        recursions = self._recursions(mass, never_empty)
+        bands, scratch = (
+            self._bands(discount, clip, never_empty, recursions),
+            (self._stack(self.shape[1]), self._planes(2)),
+        )
+        ring = self._as_planes(np.zeros((len(bands.q11), *self.shape[1:])))
         q11, q12, q21, q22 = np.minimum(self.scenario.start, self.caps).tolist()
         start, source = (q11, q12, q21 * self.shape[3] + q22), float(discount < 1)
-        planar, cross = self._planar(mass), self._planar(policy)
+        planes, cross = self._as_planes(mass), self._as_planes(policy)
 
         def sweep(count: int) -> None:
             if not recursions:
-                return forward(planar, cross, bands, start, source, ring, *scratch, count)
+                return forward(planes, cross, bands, start, source, ring, *scratch, count)
             for _ in range(count):
-                forward(planar, cross, bands, start, 0.0, ring, *scratch, 1)
+                forward(planes, cross, bands, start, 0.0, ring, *scratch, 1)
                 for table, more in recursions.values():
-                    geometric.push(table, more, keep)
-                planar[start] += source
+                    geometric.propagate(table, more, clip)
+                planes[start] += source
 
         return sweep
 
@@ -128,15 +131,15 @@ class PlanarBox(Box):
     ) -> tuple[Ints, Floats, list[Floats]]:
         """What a slot does in each of `count` groups of states, whose `weights` sum to 1 in each.
 
-        Returns the sets of queues that can send together, shape (sets, 4); their chances, shape (count, sets); and for
+        Returns the sets of queues that can send together, shape (sets, 4); their probabilities, shape (count, sets); and for
         each axis the law of the arrivals that stay in the box, shape (count, taps).
         """
-        taps = max(map(len, self.pmfs))
-        served, room = np.zeros((count, 2, 2, 2)), np.zeros((count, 4, taps))
+        support = max(map(len, self.pmfs))
+        served, room = np.zeros((count, 2, 2, 2)), np.zeros((count, 4, support))
         tally(groups.reshape(self.shape), weights.reshape(self.shape), cross, served, room)
         sets = [(0, a, b, 0) if action else (a, 0, 0, b) for action, a, b in np.ndindex(2, 2, 2)]
-        lengths = [np.maximum(cap - np.arange(taps), 0) for cap in self.caps]
-        laws = [room[:, axis] @ self.band(axis, keep=True)[:, lengths[axis]].T for axis in range(4)]
+        lengths = [np.maximum(cap - np.arange(support), 0) for cap in self.caps]
+        laws = [room[:, axis] @ self.band(axis, clip=True)[:, lengths[axis]].T for axis in range(4)]
         return np.array(sets), served.reshape(count, -1), laws
 
     def marginals(self, mass: Floats, cross: Floats) -> tuple[list[Floats], list[Floats]]:
@@ -144,12 +147,12 @@ class PlanarBox(Box):
         total, crossing = _sums(mass), _sums(mass * cross)
         return total, [crossing[axis] if axis in (1, 2) else total[axis] - crossing[axis] for axis in range(4)]
 
-    def greedy(self, post: Floats, rewards: Floats) -> Floats:
-        """1 where cross is the better action under the post-service values `post`, and 0 elsewhere."""
+    def greedy(self, post_values: Floats, rewards: Floats) -> Floats:
+        """1 where cross is the better action under the post-service values `post_values`, and 0 elsewhere."""
         down = [np.maximum(np.arange(size) - 1, 0) for size in self.shape]
         earned = [along(axis, rewards[axis] * (np.arange(size) > 0)) for axis, size in enumerate(self.shape)]
-        lead = post.take(down[1], axis=1).take(down[2], axis=2) + (earned[1] + earned[2])
-        lead -= post.take(down[0], axis=0).take(down[3], axis=3)
+        lead = post_values.take(down[1], axis=1).take(down[2], axis=2) + (earned[1] + earned[2])
+        lead -= post_values.take(down[0], axis=0).take(down[3], axis=3)
         return (lead > earned[0] + earned[3]).astype(np.float64)
 
     def tabulate(self, policy: Policy, max_memory: float = math.inf, known: Floats | None = None) -> Floats:
@@ -160,10 +163,10 @@ class PlanarBox(Box):
         for piece, states in self.chunks():
             values = table.reshape(-1)[piece]
             if (missing := np.isnan(values)).any():
-                values[missing] = np.minimum(self.asked(policy, states[missing])[:, 1], 1)
+                values[missing] = np.minimum(self.checked_probs(policy, states[missing])[:, 1], 1)
         return table
 
-    def chances(self, policy: Floats, piece: slice) -> Floats:
+    def action_probs(self, policy: Floats, piece: slice) -> Floats:
         """See `Box`."""
         cross = policy.reshape(-1)[piece]
         return np.stack([1 - cross, cross], axis=1)

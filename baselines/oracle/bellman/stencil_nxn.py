@@ -18,11 +18,11 @@ from switch_env.support import Floats, Ints
 
 
 class Passes(NamedTuple):
-    """The passes of `E V(y + A)`. `bands[axis, t, y]` is the chance that the queue goes from y to y + t."""
+    """The passes of `E V(y + A)`. `bands[axis, t, y]` is the probability that the queue goes from y to y + t."""
 
     shape: Ints
     strides: Ints
-    taps: Ints
+    support: Ints
     bands: Floats
     spread: Floats  # (the block's axes, taps, block): their bands at each place of a block
 
@@ -38,13 +38,13 @@ class Service(NamedTuple):
     earned: Floats  # (N, line): the reward for that
 
 
-class Choices(NamedTuple):
-    """A policy over a box. States that have the same chances share a row of a sparse table."""
+class SparsePolicy(NamedTuple):
+    """A policy over a box. States that have the same probabilities share a row of a sparse table."""
 
     rows: Any  # int32 (states,)
     firsts: Ints  # (rows + 1,): where each row begins in the next two
     actions: Any  # int32
-    chances: Floats
+    probs: Floats
 
 
 class Scratch(NamedTuple):
@@ -58,7 +58,7 @@ class Scratch(NamedTuple):
 
 
 @inline
-def _pull_strip(target: Floats, source: Floats, passes: Passes, axes: tuple[int, int], base: int, width: int) -> None:
+def _expect_strip(target: Floats, source: Floats, passes: Passes, axes: tuple[int, int], base: int, width: int) -> None:
     """The passes of a range of axes, over the rows of `width` that they span from `base`. The first reads `source`."""
     first, last = axes
     pitch = passes.strides[last - 1]
@@ -67,27 +67,27 @@ def _pull_strip(target: Floats, source: Floats, passes: Passes, axes: tuple[int,
         for outer in range(base, base + passes.shape[first] * passes.strides[first], size * stride):
             for inner in range(outer, outer + stride, pitch):
                 for level in range(size):
-                    at, taps = inner + level * stride, min(passes.taps[axis], size - level)
+                    at, support = inner + level * stride, min(passes.support[axis], size - level)
                     out, stay, move = target[at : at + width], band[0, level], band[1, level]
                     if axis == first:
-                        here, ahead = source[at:], source[at + stride * (taps > 1) :]
+                        here, ahead = source[at:], source[at + stride * (support > 1) :]
                         for p in range(width):
                             out[p] = stay * here[p] + move * ahead[p]
-                    elif taps > 1:
+                    elif support > 1:
                         ahead = target[at + stride :]
                         for p in range(width):
                             out[p] = stay * out[p] + move * ahead[p]
                     elif stay != 1.0:
                         for p in range(width):
                             out[p] *= stay
-                    for tap in range(2, taps):
-                        weight, ahead = band[tap, level], (source if axis == first else target)[at + tap * stride :]
+                    for k in range(2, support):
+                        weight, ahead = band[k, level], (source if axis == first else target)[at + k * stride :]
                         for p in range(width):
                             out[p] += weight * ahead[p]
 
 
 @kernel
-def pull_group(
+def expect_group(
     target: Floats, source: Floats, passes: Passes, axes: tuple[int, int], width: int, first: int, last: int
 ) -> None:
     """The passes of a group of axes, for a range of its strips."""
@@ -95,11 +95,11 @@ def pull_group(
     per_span = (pitch + width - 1) // width
     for strip in range(first, last):
         offset = strip % per_span * width
-        _pull_strip(target, source, passes, axes, strip // per_span * span + offset, min(width, pitch - offset))
+        _expect_strip(target, source, passes, axes, strip // per_span * span + offset, min(width, pitch - offset))
 
 
 @kernel
-def pull_blocks(
+def expect_blocks(
     target: Floats,
     source: Floats,
     passes: Passes,
@@ -121,8 +121,8 @@ def pull_blocks(
             edge, stay, ahead = out[size - stride :], stay[size - stride :], x[size - stride :]
             for p in range(stride):
                 edge[p] = stay[p] * ahead[p]
-            for tap in range(2, passes.taps[axis]):
-                move, ahead = band[tap], x[tap * stride :]
+            for k in range(2, passes.support[axis]):
+                move, ahead = band[k], x[k * stride :]
                 for p in range(len(ahead)):
                     out[p] += move[p] * ahead[p]
             x = out
@@ -149,7 +149,7 @@ def _enter_line(service: Service, at: int, scratch: Scratch) -> None:
 
 
 @reduction
-def choose(values: Floats, post: Floats, service: Service, scratch: Scratch, first: int, last: int) -> None:
+def choose(values: Floats, post_values: Floats, service: Service, scratch: Scratch, first: int, last: int) -> None:
     """`V(q) ← max_s r(q, s) + W((q − s)⁺)` on a range of lines."""
     (count, ports), size = service.schedules.shape, service.served.shape[1]
     for at in range(first * size, last * size, size):
@@ -157,7 +157,7 @@ def choose(values: Floats, post: Floats, service: Service, scratch: Scratch, fir
         begun = 0
         for action in range(count):
             output, gain = service.schedules[action, ports - 1], scratch.gains[action]
-            best, line = scratch.best[output], post[at - scratch.shifts[action] :]
+            best, line = scratch.best[output], post_values[at - scratch.shifts[action] :]
             if begun >> output & 1:
                 for p in range(size):
                     best[p] = max(best[p], line[p] + gain)
@@ -176,14 +176,14 @@ def choose(values: Floats, post: Floats, service: Service, scratch: Scratch, fir
 
 
 @kernel
-def best_actions(actions: Any, post: Floats, service: Service, scratch: Scratch, first: int, last: int) -> None:
+def best_actions(actions: Any, post_values: Floats, service: Service, scratch: Scratch, first: int, last: int) -> None:
     """The first schedule that attains the maximum of `choose`."""
     (count, ports), size = service.schedules.shape, service.served.shape[1]
     for at in range(first * size, last * size, size):
         _enter_line(service, at, scratch)
         best = scratch.best[0]
         for action in range(count):
-            output, line = service.schedules[action, ports - 1], post[at - scratch.shifts[action] :]
+            output, line = service.schedules[action, ports - 1], post_values[at - scratch.shifts[action] :]
             for p in range(size):
                 value = line[service.served[output, p]] + scratch.gains[action] + service.earned[output, p]
                 if action == 0 or value > best[p]:
@@ -192,7 +192,7 @@ def best_actions(actions: Any, post: Floats, service: Service, scratch: Scratch,
 
 @kernel
 def follow(
-    values: Floats, post: Floats, service: Service, policy: Choices, scratch: Scratch, first: int, last: int
+    values: Floats, post_values: Floats, service: Service, policy: SparsePolicy, scratch: Scratch, first: int, last: int
 ) -> None:
     """`choose` with a policy's mean in place of the maximum."""
     ports, size = service.schedules.shape[1], service.served.shape[1]
@@ -203,13 +203,13 @@ def follow(
             for entry in range(np.uint64(policy.firsts[row]), np.uint64(policy.firsts[row + np.uint64(1)])):
                 action = np.uint64(policy.actions[entry])
                 output = np.uint64(service.schedules[action, ports - 1])
-                after = post[np.uint64(at - scratch.shifts[action] + service.served[output, p])]
-                total += policy.chances[entry] * (after + scratch.gains[action] + service.earned[output, p])
+                after = post_values[np.uint64(at - scratch.shifts[action] + service.served[output, p])]
+                total += policy.probs[entry] * (after + scratch.gains[action] + service.earned[output, p])
             values[at + p] = total
 
 
 @kernel
-def serve(left: Floats, mass: Floats, service: Service, policy: Choices, scratch: Scratch) -> None:
+def serve(left: Floats, mass: Floats, service: Service, policy: SparsePolicy, scratch: Scratch) -> None:
     """The transpose of `follow`: adds to `left` where `mass` lies after service, with every axis reversed."""
     ports, size, end = service.schedules.shape[1], service.served.shape[1], len(mass) - 1
     for at in range(0, len(mass), size):
@@ -219,4 +219,4 @@ def serve(left: Floats, mass: Floats, service: Service, policy: Choices, scratch
             for entry in range(np.uint64(policy.firsts[row]), np.uint64(policy.firsts[row + np.uint64(1)])):
                 action = np.uint64(policy.actions[entry])
                 after = at - scratch.shifts[action] + service.served[np.uint64(service.schedules[action, ports - 1]), p]
-                left[np.uint64(end - after)] += policy.chances[entry] * mass[at + p]
+                left[np.uint64(end - after)] += policy.probs[entry] * mass[at + p]

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from baselines.oracle.bellman.box import Box
-from baselines.oracle.bellman.policy_table import spelt_out, tabulate
-from baselines.oracle.bellman.wide_stencil import (
-    Choices,
+from baselines.oracle.bellman.policy_table import dense_probs, tabulate
+from baselines.oracle.bellman.stencil_nxn import (
     Passes,
     Scratch,
     Service,
+    SparsePolicy,
     best_actions,
     choose,
+    expect_blocks,
+    expect_group,
     follow,
-    pull_blocks,
-    pull_group,
     serve,
 )
 from baselines.oracle.truncation import count_states
@@ -35,8 +35,8 @@ _PER_THREAD = 10**5  # states; fewer are swept before another thread has woken
 Share = Callable[[int, Callable[[Scratch, int, int], None]], None]  # has threads work on ranges of so many items
 
 
-class WideBox(Box):
-    """Its table of a policy is `Choices`."""
+class BoxNxN(Box):
+    """Its table of a policy is `SparsePolicy`."""
 
     is_threaded = True
 
@@ -74,16 +74,16 @@ class WideBox(Box):
         with ThreadPoolExecutor(count) as pool:
             yield share
 
-    def _passes(self, discount: float, keep: bool, backward: bool) -> Passes:
+    def _passes(self, discount: float, clip: bool, backward: bool) -> Passes:
         """Forward, mass moves up each axis. That is a backward pass over a table with all its axes reversed."""
-        taps = np.array([max(len(pmf), 2) for pmf in self.pmfs])
-        bands = np.zeros((len(self.shape), taps.max(), max(self.shape)))
+        support = np.array([max(len(pmf), 2) for pmf in self.pmfs])
+        bands = np.zeros((len(self.shape), support.max(), max(self.shape)))
         for axis, size in enumerate(self.shape):
-            for tap, chances in enumerate(self.band(axis, keep) * (discount if axis == 0 else 1.0)):
-                bands[axis, tap, : size - tap] = chances[: size - tap][:: 1 if backward else -1]
+            for k, probs in enumerate(self.band(axis, clip) * (discount if axis == 0 else 1.0)):
+                bands[axis, k, : size - k] = probs[: size - k][:: 1 if backward else -1]
         levels = np.indices(self.shape[self._inner :]).reshape(-1, self._block)
         spread = np.array([band[:, own] for band, own in zip(bands[self._inner :], levels, strict=True)])
-        return Passes(np.array(self.shape), self._strides, taps, bands, np.ascontiguousarray(spread))
+        return Passes(np.array(self.shape), self._strides, support, bands, np.ascontiguousarray(spread))
 
     def _service(self, rewards: Floats) -> Service:
         ports = self.scenario.ports
@@ -103,11 +103,11 @@ class WideBox(Box):
         for axes in self._groups:
             pitch = int(self._strides[axes[1] - 1])
             each = math.ceil(pitch / _WIDTH)
-            group = functools.partial(pull_group, target, source, passes, axes, math.ceil(pitch / each))
+            group = functools.partial(expect_group, target, source, passes, axes, math.ceil(pitch / each))
             strips = math.prod(self.shape[: axes[0]]) * math.ceil(pitch / math.ceil(pitch / each))
             share(strips, functools.partial(_without_scratch, group))
             source, target = target, source
-        share(self._size // self._block, functools.partial(pull_blocks, out, source, passes, offsets))
+        share(self._size // self._block, functools.partial(expect_blocks, out, source, passes, offsets))
 
     def backups(
         self,
@@ -116,7 +116,7 @@ class WideBox(Box):
         rewards: Floats,
         offsets: Sequence[Floats],
         *,
-        policy: Choices | None = None,
+        policy: SparsePolicy | None = None,
     ) -> Callable[..., None]:
         """See `Box`."""
         passes, service, added = self._passes(discount, True, True), self._service(rewards), self._offsets(offsets)
@@ -125,19 +125,19 @@ class WideBox(Box):
         if policy is not None:
             step = functools.partial(follow, flat, spare, service, policy)
 
-        def sweep(count: int, post: Floats | None = None) -> None:
+        def sweep(count: int, post_values: Floats | None = None) -> None:
             with self._threads() as share:
                 for _ in range(count):
                     self._expect(share, spare, flat, passes, added)
                     share(self._size // self._line, step)
-            if post is not None:
-                post.reshape(-1)[:] = spare
+            if post_values is not None:
+                post_values.reshape(-1)[:] = spare
 
         return sweep
 
-    def flows(self, mass: Floats, policy: Choices, discount: float, keep: bool) -> Callable[[int], None]:
+    def flows(self, mass: Floats, policy: SparsePolicy, discount: float, clip: bool) -> Callable[[int], None]:
         """See `Box`."""
-        passes, service = self._passes(discount, keep, False), self._service(self.costs)
+        passes, service = self._passes(discount, clip, False), self._service(self.costs)
         nothing = self._offsets([np.zeros(size) for size in self.shape])
         flat, left = mass.reshape(-1), np.empty(self._size)
 
@@ -153,21 +153,21 @@ class WideBox(Box):
 
         return sweep
 
-    def greedy(self, post: Floats, rewards: Floats) -> Choices:
+    def greedy(self, post_values: Floats, rewards: Floats) -> SparsePolicy:
         """See `Box`."""
         rows, count = np.empty(self._size, dtype=np.int32), len(self._schedules)
         with self._threads() as share:
-            work = functools.partial(best_actions, rows, post.reshape(-1), self._service(rewards))
+            work = functools.partial(best_actions, rows, post_values.reshape(-1), self._service(rewards))
             share(self._size // self._line, work)
-        return Choices(rows, np.arange(count + 1), np.arange(count, dtype=np.int32), np.ones(count))
+        return SparsePolicy(rows, np.arange(count + 1), np.arange(count, dtype=np.int32), np.ones(count))
 
-    def tabulate(self, policy: Policy, max_memory: float = math.inf) -> Choices:
+    def tabulate(self, policy: Policy, max_memory: float = math.inf) -> SparsePolicy:
         """See `Box`."""
         return tabulate(policy, self, max_memory)
 
-    def chances(self, policy: Choices, piece: slice) -> Floats:
+    def action_probs(self, policy: SparsePolicy, piece: slice) -> Floats:
         """See `Box`."""
-        return spelt_out(policy, piece, len(self._schedules))
+        return dense_probs(policy, piece, len(self._schedules))
 
 
 def _without_scratch(work: Callable[[int, int], None], _: Scratch, first: int, last: int) -> None:

@@ -2,7 +2,7 @@
 
 Tables over a box have shape (n11, n12, n21·n22): the last two axes form a flat *plane* that stays in the first-level
 cache, so each pass is one long vector loop. `E V(y + A)` factors into one banded pass per axis. A *band* has shape
-(taps, n), where `band[t, y]` is the chance that arrivals take the queue from y to y + t; those of the last two axes
+(taps, n), where `band[t, y]` is the probability that arrivals take the queue from y to y + t; those of the last two axes
 are spread over the plane. Both sweeps work in place, a slab of the first axis at a time.
 
 Bands have 2 + 4k taps, filled up with zeros: a pass over four taps costs far less than four passes.
@@ -54,22 +54,22 @@ def _add_four(
 
 
 @inline
-def _pull_far(out: Floats, band: Floats, table: Floats, at: int, size: int, column: int) -> None:
+def _expect_far(out: Floats, band: Floats, table: Floats, at: int, size: int, column: int) -> None:
     """out += Σ_t band[t, at] · table[at + t, column] over the taps from 2; `table` is a ring over `size` levels."""
-    for tap in range(2, min(len(band), size - at), 4):
-        to, slots, last = at + tap, len(table), size - 1
+    for k in range(2, min(len(band), size - at), 4):
+        to, slots, last = at + k, len(table), size - 1
         a, b = table[to % slots, column], table[min(to + 1, last) % slots, column]
         c, d = table[min(to + 2, last) % slots, column], table[min(to + 3, last) % slots, column]
-        _add_four(out, (band[tap, at], band[tap + 1, at], band[tap + 2, at], band[tap + 3, at]), a, b, c, d)
+        _add_four(out, (band[k, at], band[k + 1, at], band[k + 2, at], band[k + 3, at]), a, b, c, d)
 
 
 @inline
-def _push_far(out: Floats, band: Floats, table: Floats, at: int, column: int) -> None:
+def _propagate_far(out: Floats, band: Floats, table: Floats, at: int, column: int) -> None:
     """out += Σ_t band[t, at − t] · table[at − t, column] over the taps from 2, where `table` is a ring."""
-    for tap in range(2, min(len(band), at + 1), 4):
-        a, slots = at - tap, len(table)
+    for k in range(2, min(len(band), at + 1), 4):
+        a, slots = at - k, len(table)
         b, c, d = max(a - 1, 0), max(a - 2, 0), max(a - 3, 0)
-        weights = band[tap, a], band[tap + 1, b] * (a > 0), band[tap + 2, c] * (a > 1), band[tap + 3, d] * (a > 2)
+        weights = band[k, a], band[k + 1, b] * (a > 0), band[k + 2, c] * (a > 1), band[k + 3, d] * (a > 2)
         _add_four(
             out,
             weights,
@@ -81,15 +81,13 @@ def _push_far(out: Floats, band: Floats, table: Floats, at: int, column: int) ->
 
 
 @inline
-def _add_four_products(
-    out: Floats, band: Floats, tap: int, at: int, step: int, x: Floats, to: int, stride: int
-) -> None:
+def _add_four_products(out: Floats, band: Floats, k: int, at: int, step: int, x: Floats, to: int, stride: int) -> None:
     """out[p] += Σ_t band[tap + t, at + t·step + p] · x[to + t·stride + p], over four taps."""
     u, v, w, z = (
-        band[tap, at:],
-        band[tap + 1, at + step :],
-        band[tap + 2, at + 2 * step :],
-        band[tap + 3, at + 3 * step :],
+        band[k, at:],
+        band[k + 1, at + step :],
+        band[k + 2, at + 2 * step :],
+        band[k + 3, at + 3 * step :],
     )
     a, b, c, d = x[to:], x[to + stride :], x[to + 2 * stride :], x[to + 3 * stride :]
     for p in range(len(out)):
@@ -97,17 +95,17 @@ def _add_four_products(
 
 
 @inline
-def _pull_far_within(out: Floats, band: Floats, x: Floats, first: int, stride: int) -> None:
+def _expect_far_within(out: Floats, band: Floats, x: Floats, first: int, stride: int) -> None:
     """out[p] += Σ_t band[t, p] · x[p + t·stride] over the taps from 2, for p from `first`."""
-    for tap in range(2, len(band), 4):
-        end = max(len(out) - (tap + 3) * stride, first)  # from here on, some of the four fall off the plane
-        _add_four_products(out[first:end], band, tap, first, 0, x, first + tap * stride, stride)
-        for single in range(tap, tap + 3):
+    for k in range(2, len(band), 4):
+        end = max(len(out) - (k + 3) * stride, first)  # from here on, some of the four fall off the plane
+        _add_four_products(out[first:end], band, k, first, 0, x, first + k * stride, stride)
+        for single in range(k, k + 3):
             _add_product(out[end:], band[single, end:], x[end + single * stride :])
 
 
 @inline
-def _pull_rows(out: Floats, band: Floats, x: Floats, row: int) -> None:
+def _expect_rows(out: Floats, band: Floats, x: Floats, row: int) -> None:
     """out[p] = Σ_t band[t, p] · x[p + t·row]. Away from the cap the band is constant, and need not be read."""
     inner = max(len(out) - len(band) * row, 0)
     _blend(out[:inner], band[0, 0], x, band[1, 0], x[row:])
@@ -115,34 +113,34 @@ def _pull_rows(out: Floats, band: Floats, x: Floats, row: int) -> None:
     for p in range(len(edge)):
         edge[p] = stay[p] * here[p]
     _add_product(edge, band[1, inner:], here[row:])
-    _pull_far_within(out, band, x, inner, row)
-    for tap in range(2, len(band), 4):
-        weights, far = (band[tap, 0], band[tap + 1, 0], band[tap + 2, 0], band[tap + 3, 0]), x[tap * row :]
+    _expect_far_within(out, band, x, inner, row)
+    for k in range(2, len(band), 4):
+        weights, far = (band[k, 0], band[k + 1, 0], band[k + 2, 0], band[k + 3, 0]), x[k * row :]
         _add_four(out[:inner], weights, far, far[row:], far[2 * row :], far[3 * row :])
 
 
 @inline
-def _pull_columns(out: Floats, band: Floats, x: Floats, offsets: Floats, offset: float) -> None:
+def _expect_columns(out: Floats, band: Floats, x: Floats, offsets: Floats, offset: float) -> None:
     """out[p] = Σ_t band[t, p] · x[p + t] + offsets[p] + offset."""
     stay, move, ahead = band[0], band[1], x[1:]
     for p in range(len(ahead)):
         out[p] = stay[p] * x[p] + move[p] * ahead[p] + offsets[p] + offset
     out[-1] = stay[-1] * x[-1] + offsets[-1] + offset
-    _pull_far_within(out, band, x, 0, 1)
+    _expect_far_within(out, band, x, 0, 1)
 
 
 @inline
-def _push(out: Floats, band: Floats, x: Floats, stride: int) -> None:
+def _propagate(out: Floats, band: Floats, x: Floats, stride: int) -> None:
     """out[p + t·stride] = Σ_t band[t, p] · x[p]: the transpose of a pull."""
     stay, move, here, ahead = band[0, stride:], band[1], x[stride:], out[stride:]
     for p in range(stride):
         out[p] = band[0, p] * x[p]
     for p in range(len(ahead)):
         ahead[p] = stay[p] * here[p] + move[p] * x[p]
-    for tap in range(2, len(band), 4):
-        first = (tap + 3) * stride  # before this, some of the four would come from outside the plane
-        _add_four_products(out[first:], band, tap, 3 * stride, -stride, x, 3 * stride, -stride)
-        for single in range(tap, tap + 3):
+    for k in range(2, len(band), 4):
+        first = (k + 3) * stride  # before this, some of the four would come from outside the plane
+        _add_four_products(out[first:], band, k, 3 * stride, -stride, x, 3 * stride, -stride)
+        for single in range(k, k + 3):
             _add_product(out[single * stride : first], band[single], x)
 
 
@@ -154,32 +152,37 @@ def backward(
     policy: Floats,
     outer_offset: Floats,
     plane_offset: Floats,
-    post: Floats,
+    post_values: Floats,
     ring: Floats,
     planes: Floats,
     sweeps: int,
 ) -> None:
     """`V(q) ← max_s r(q, s) + W((q − s)⁺)` with `W(y) = β E V(y + A) + offset(y)`, `sweeps` times.
 
-    Where `policy` is not empty, its chance of cross in each state takes the place of the maximum.
-    `post` is a ring of planes that receives W. It needs one plane more than a slab, and keeps all of the last sweep's
+    Where `policy` is not empty, its probability of cross in each state takes the place of the maximum.
+    `post_values` is a ring of planes that receives W. It needs one plane more than a slab, and keeps all of the last sweep's
     W if it has the size of the box. `ring` (a plane per tap of the second axis) and the two `planes` are scratch.
     """
     n11, n12, _ = values.shape
-    row, one, two, taps = bands.row, planes[0], planes[1], len(ring)
+    row, one, two, support = bands.row, planes[0], planes[1], len(ring)
     for _ in range(sweeps):
         for i in range(n11):
             for j in range(n12):
-                for new in range(j + taps - 1 if j else 0, min(j + taps, n12)):
-                    plane = ring[new % taps, 0]
+                for new in range(j + support - 1 if j else 0, min(j + support, n12)):
+                    plane = ring[new % support, 0]
                     _blend(plane, bands.q11[0, i], values[i, new], bands.q11[1, i], values[min(i + 1, n11 - 1), new])
-                    _pull_far(plane, bands.q11, values, i, n11, new)
-                _blend(one, bands.q12[0, j], ring[j % taps, 0], bands.q12[1, j], ring[min(j + 1, n12 - 1) % taps, 0])
-                _pull_far(one, bands.q12, ring, j, n12, 0)
-                _pull_rows(two, bands.q21, one, row)
+                    _expect_far(plane, bands.q11, values, i, n11, new)
+                _blend(
+                    one, bands.q12[0, j], ring[j % support, 0], bands.q12[1, j], ring[min(j + 1, n12 - 1) % support, 0]
+                )
+                _expect_far(one, bands.q12, ring, j, n12, 0)
+                _expect_rows(two, bands.q21, one, row)
                 at = i * n12 + j
-                _pull_columns(post[at % len(post)], bands.q22, two, plane_offset, outer_offset[i, j])
-                straight, cross = post[(at - n12 * (i > 0)) % len(post)], post[(at - (j > 0)) % len(post)]
+                _expect_columns(post_values[at % len(post_values)], bands.q22, two, plane_offset, outer_offset[i, j])
+                straight, cross = (
+                    post_values[(at - n12 * (i > 0)) % len(post_values)],
+                    post_values[(at - (j > 0)) % len(post_values)],
+                )
                 r11, r12 = rewards[0] * (i > 0), rewards[1] * (j > 0)
                 if len(policy):
                     _follow(values[i, j], policy[i, j], straight, cross, r11, r12, rewards, row)
@@ -207,20 +210,20 @@ def _choose(out: Floats, straight: Floats, cross: Floats, r11: float, r12: float
 
 @inline
 def _follow(
-    out: Floats, chance: Floats, straight: Floats, cross: Floats, r11: float, r12: float, rewards: Floats, row: int
+    out: Floats, prob: Floats, straight: Floats, cross: Floats, r11: float, r12: float, rewards: Floats, row: int
 ) -> None:
-    """`_choose` for a policy that serves cross with this `chance`."""
+    """`_choose` for a policy that serves cross with this `prob`."""
     full_straight, full_cross = r11 + rewards[3], r12 + rewards[2]
-    target, left, weight = out[row:], straight[row - 1 :], chance[row:]
+    target, left, weight = out[row:], straight[row - 1 :], prob[row:]
     for p in range(len(target)):
         a = left[p] + full_straight
         target[p] = a + weight[p] * (cross[p] + full_cross - a)
     for first in range(np.uint64(row), np.uint64(len(out)), np.uint64(row)):  # q22 is empty
         a = straight[first] + r11
-        out[first] = a + chance[first] * (cross[first - np.uint64(row)] + full_cross - a)
+        out[first] = a + prob[first] * (cross[first - np.uint64(row)] + full_cross - a)
     for p in range(row):  # q21 is empty
         a = straight[p - 1] + full_straight if p else straight[0] + r11
-        out[p] = a + chance[p] * (cross[p] + r12 - a)
+        out[p] = a + prob[p] * (cross[p] + r12 - a)
 
 
 @kernel
@@ -235,7 +238,7 @@ def forward(
     planes: Floats,
     sweeps: int,
 ) -> None:
-    """`d ← source · e_start + β Pᵀ d`, `sweeps` times, for the policy that serves cross with chance `cross`.
+    """`d ← source · e_start + β Pᵀ d`, `sweeps` times, for the policy that serves cross with probability `cross`.
 
     `ring` (a slab per tap of the first axis), `slab` and the two `planes` are scratch.
     """
@@ -251,15 +254,15 @@ def forward(
                     _serve_straight(one, mass[origin, j], cross[origin, j], two, row)
                 for origin in range(j + 1 if j else 0, min(j + 2, n12)):
                     _serve_cross(one, mass[i, origin], cross[i, origin], row)
-                _push(two, bands.q22, one, 1)
-                _push(slab[j, 0], bands.q21, two, row)
+                _propagate(two, bands.q22, one, 1)
+                _propagate(slab[j, 0], bands.q21, two, row)
                 last = max(j - 1, 0)
                 _blend(here[j], bands.q12[0, j], slab[j, 0], bands.q12[1, last] * (j > 0), slab[last, 0])
-                _push_far(here[j], bands.q12, slab, j, 0)
+                _propagate_far(here[j], bands.q12, slab, j, 0)
             last = max(i - 1, 0)
             for j in range(n12):
                 _blend(mass[i, j], bands.q11[0, i], here[j], bands.q11[1, last] * (i > 0), ring[last % slots, j])
-                _push_far(mass[i, j], bands.q11, ring, i, j)
+                _propagate_far(mass[i, j], bands.q11, ring, i, j)
         mass[start] += source
 
 
