@@ -14,7 +14,7 @@ import baselines
 import switch_bench
 from agents.storage.run_folder import read_result
 from switch_env import Scenario, get_scenario
-from switch_env.storage.files import read_json
+from switch_env.storage import read_json
 from switch_env.support.errors import SwitchError
 from switch_env.traffic import Replay, Trace
 

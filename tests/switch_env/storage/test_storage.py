@@ -4,7 +4,7 @@ import os
 import pytest
 
 from switch_env import SwitchError
-from switch_env.storage.files import new_folder, read_json, write_file, write_json
+from switch_env.storage import new_folder, read_json, write_file, write_json
 
 
 def test_a_full_disk_keeps_the_old_file_and_leaves_nothing_behind(tmp_path, monkeypatch):

@@ -1,0 +1,71 @@
+"""The formats that this project writes, and their versions. Every document opens with a stamp that names both."""
+
+import json
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from switch_env.storage.files import write_file
+from switch_env.support import SwitchError, brief
+
+# The newest version of each format. A reader accepts every version up to this one.
+VERSIONS = {
+    "scenario": 1,
+    "run": 2,  # in version 1 of these four, a recording stands in the document; from 2, in a file beside it
+    "policy": 2,
+    "results": 2,
+    "sweep": 2,
+    "checkpoint": 2,
+    "plan": 1,
+    "solution": 2,
+    "paper": 1,
+    "suite": 1,
+    "trial": 1,
+    "loads": 1,
+}
+
+_PACKAGES = ("switch-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The keys that open every stored document of this kind."""
+    return {"format": f"switch-env/{kind}", "version": VERSIONS[kind]}
+
+
+def check_stamp(document: object, kind: str, source: object) -> None:
+    """Refuse a document of another kind, or from a newer release."""
+    if not isinstance(document, Mapping) or document.get("format") != f"switch-env/{kind}":
+        raise SwitchError(f"{source} is not a switch-env {kind} file, or is damaged: it lacks that format stamp.")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise SwitchError(f"{source} is damaged: its format version is {brief(version)}.")
+    if version > VERSIONS[kind]:
+        raise SwitchError(
+            f"{source} has {kind} format version {version}, newer than the {VERSIONS[kind]} that this release "
+            "reads. Upgrade switch-env."
+        )
+
+
+def write_json(path: Path, kind: str, document: Mapping[str, Any]) -> None:
+    """Write a stamped JSON document atomically."""
+    write_file(path, json.dumps({**stamp(kind), **document}, indent=1, allow_nan=False) + "\n")
+
+
+def read_json(path: Path, kind: str) -> dict[str, Any]:
+    """Read a document that `write_json` wrote."""
+    try:
+        document: dict[str, Any] = json.loads(path.read_bytes())
+    except OSError as error:
+        raise SwitchError(f"Cannot read {path}: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise SwitchError(f"{path} is cut off or damaged: {error}. Restore it from a copy.") from error
+    check_stamp(document, kind, path)
+    return document
+
+
+def package_versions() -> dict[str, str]:
+    """What a result depends on."""
+    from importlib.metadata import version
+
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
