@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from switch_env.readers.formats import arrays, json_table, matrix_market, parse_json, read_json_traffic, sndlib
-from switch_env.readers.layouts import LAYOUTS, Demand, Hints, read_layout
-from switch_env.readers.parsing import parse_columns, read_bytes, read_table, read_text
-from switch_env.readers.trace import read_packets
+from switch_env.readers.layouts import LAYOUTS, Reading, ReadOptions, parse_columns, read_layout, read_packets
+from switch_env.readers.parsing import read_bytes, read_table, read_text
 from switch_env.support import MAX_PORTS, Floats, SwitchError, brief
 from switch_env.traffic import Trace
 
@@ -22,11 +21,11 @@ def read_matrices(
     """The matrices of a traffic file, shape (M, N, N). Without `history`, their mean may stand for them."""
     if not isinstance(layout, str) or layout not in LAYOUTS:
         raise SwitchError(f"layout is {brief(layout)}; give one of {', '.join(LAYOUTS)}.")
-    hints = Hints(ports, layout, None if columns is None else parse_columns(columns), history)
-    if hints.columns and hints.columns.slot_length:
+    options = ReadOptions(ports, layout, None if columns is None else parse_columns(columns), history)
+    if options.columns and options.columns.slot_length:
         raise SwitchError("slot/LENGTH is for a trace; in the columns of a traffic file, write slot.")
-    demand = _read(path, hints)
-    matrices, (count, size, _) = demand.matrices, demand.matrices.shape
+    reading = _read(path, options)
+    matrices, (count, size, _) = reading.matrices, reading.matrices.shape
     if not 2 <= size <= MAX_PORTS or ports not in (None, size):
         wanted = f"ports is {ports}; leave it out" if ports else f"a switch has 2 to {MAX_PORTS}; give such a file"
         raise SwitchError(f"{path} has {size} ports, but {wanted}.")
@@ -34,7 +33,7 @@ def read_matrices(
         place = f"row {row + 1}, column {column + 1} of matrix {matrix + 1}"
         raise SwitchError(f"{path}: {place} is {matrices[matrix, row, column]:g}; give a finite rate of at least 0.")
     amount = "1 matrix" if count == 1 else f"{count:,} matrices"
-    _say(path, demand.layout, [_ports(size, demand.inputs, demand.outputs), amount, *demand.notes])
+    _say(path, reading.layout, [_ports(size, reading.inputs, reading.outputs), amount, *reading.notes])
     return matrices
 
 
@@ -50,10 +49,10 @@ def read_trace(path: Path, columns: object = None) -> Trace:
     return trace
 
 
-def _read(path: Path, hints: Hints) -> Demand:
+def _read(path: Path, options: ReadOptions) -> Reading:
     raw = read_bytes(path)
     if raw.startswith(arrays.NPY_MARK):
-        return arrays.read_npy(path, raw, hints)
+        return arrays.read_npy(path, raw, options)
     text = read_text(path, raw)
     for recognises, read in (
         (matrix_market.is_matrix_market, matrix_market.read_matrix_market),
@@ -61,16 +60,16 @@ def _read(path: Path, hints: Hints) -> Demand:
         (sndlib.is_native, sndlib.read_native),
     ):
         if recognises(text):
-            if hints.columns:
+            if options.columns:
                 raise SwitchError(f"The format of {path} fixes its columns; leave out columns.")
             return read(path, text)
     if (value := parse_json(path, text)) is not None:
-        return read_json_traffic(path, value, hints)
+        return read_json_traffic(path, value, options)
     if arrays.is_printed(text):
-        return arrays.read_printed(path, text, hints)
+        return arrays.read_printed(path, text, options)
     table = read_table(path, text)
-    demand = read_layout(table, hints)
-    return demand._replace(notes=(*demand.notes, *table.notes))
+    reading = read_layout(table, options)
+    return reading._replace(notes=(*reading.notes, *table.notes))
 
 
 def _ports(size: int, inputs: Sequence[str], outputs: Sequence[str]) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from switch_env.readers.layouts import Demand, Hints, read_layout
+from switch_env.readers.layouts import Reading, ReadOptions, read_layout
 from switch_env.readers.parsing import Row, Table
 from switch_env.support import SwitchError, brief
 
@@ -18,13 +18,13 @@ _OPENING = re.compile(r"\s*(\w+\s*=\s*)?([\w.]+\()?(\[\s*)+([-+.\d]|nan)")
 _WRAPPING = re.compile(r"\b\w+\s*=\s*(?=[\[\w.]*[\[(])|\b(dtype|device)=[\w.:']+|\b[A-Za-z][\w.]*\(|\)")
 
 
-def read_npy(path: Path, raw: bytes, hints: Hints) -> Demand:
+def read_npy(path: Path, raw: bytes, options: ReadOptions) -> Reading:
     """A `.npy` file of numbers. Pickles are never loaded."""
     try:
         array = np.load(io.BytesIO(raw), allow_pickle=False)
     except (ValueError, EOFError, MemoryError, SyntaxError, TypeError, TokenError) as error:
         raise SwitchError(f"{path} is not an array of plain numbers ({error}); save one of floats.") from error
-    return read_array(path, array, hints)
+    return read_array(path, array, options)
 
 
 def is_printed(text: str) -> bool:
@@ -32,7 +32,7 @@ def is_printed(text: str) -> bool:
     return _OPENING.match(re.sub(r"#.*", "", text[:10_000])) is not None
 
 
-def read_printed(path: Path, text: str, hints: Hints) -> Demand:
+def read_printed(path: Path, text: str, options: ReadOptions) -> Reading:
     """One printed array, or several of one shape."""
     text = re.sub(r"#.*", "", text)
     if "..." in text:
@@ -54,10 +54,10 @@ def read_printed(path: Path, text: str, hints: Hints) -> Demand:
                 raise SwitchError(f"{path}: {brief(token)} in the printed array is not a number; give one.") from None
     if len(open_lists) > 1:
         raise SwitchError(f"{path}: the printed array lacks a closing bracket; give all of it.")
-    return read_array(path, open_lists[0][0] if len(open_lists[0]) == 1 else open_lists[0], hints)
+    return read_array(path, open_lists[0][0] if len(open_lists[0]) == 1 else open_lists[0], options)
 
 
-def read_array(path: Path, given: Any, hints: Hints) -> Demand:
+def read_array(path: Path, given: Any, options: ReadOptions) -> Reading:
     """An array of shape (M, N, N), or one of fewer axes, which is a table in any layout."""
     try:
         array = np.asarray(given)
@@ -75,17 +75,17 @@ def read_array(path: Path, given: Any, hints: Hints) -> Demand:
             width < 16
             or side**2 != width
             or height % width == 0
-            or hints.columns
-            or hints.layout not in ("auto", "flat")
+            or options.columns
+            or options.layout not in ("auto", "flat")
         ):
             rows = [Row(line, list(map(repr, row))) for line, row in enumerate(array.tolist(), start=1)]
-            return read_layout(Table(path, (), rows), hints)
+            return read_layout(Table(path, (), rows), options)
         array, layout = array.reshape(height, side, side), "flat"  # a long history need not pass through text
     if array.shape[1] != array.shape[2]:
         raise SwitchError(f"{path} holds an array of shape {array.shape}; give (M, N, N), with time first.")
-    if hints.columns or hints.layout not in ("auto", layout):
+    if options.columns or options.layout not in ("auto", layout):
         raise SwitchError(f"{path} holds whole matrices; leave out layout and columns.")
     diagonal = np.arange(array.shape[1])
     if np.isnan(array[:, diagonal, diagonal]).all():
         array[:, diagonal, diagonal] = 0
-    return Demand(array, layout)
+    return Reading(array, layout)

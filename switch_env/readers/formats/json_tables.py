@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from switch_env.readers.formats.arrays import read_array
-from switch_env.readers.layouts import Demand, Hints, read_layout
-from switch_env.readers.parsing import Row, Table, names_ports
+from switch_env.readers.layouts import Reading, ReadOptions, read_layout
+from switch_env.readers.parsing import Row, Table, has_port_columns
 from switch_env.support import SwitchError, brief
 
 _DATA_KEYS = ("matrix", "matrices", "rates", "traffic", "traffic_matrix", "demand", "demands", "flows", "data")
@@ -38,22 +38,22 @@ def _mapping(path: Path, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def read_json_traffic(path: Path, value: Any, hints: Hints) -> Demand:
+def read_json_traffic(path: Path, value: Any, options: ReadOptions) -> Reading:
     """The traffic of a JSON value."""
     if _is_nested_mapping(value):
         rows = [[source, target, weight] for source, row in value.items() for target, weight in row.items()]
-        demand = read_layout(json_table(path, rows, ["input", "output", "weight"]), hints)
-        return demand._replace(notes=("the outer keys are inputs",))
+        reading = read_layout(json_table(path, rows, ["input", "output", "weight"]), options)
+        return reading._replace(notes=("the outer keys are inputs",))
     if isinstance(value, dict) and not _is_columns(value):
-        return _from_object(path, value, hints)
+        return _from_object(path, value, options)
     if isinstance(value, list) and value and not isinstance(value[0], dict) and not _is_rows(value):
-        return read_array(path, value, hints)
+        return read_array(path, value, options)
     if _is_rows(value) and len(set(map(len, value))) > 1:
         raise SwitchError(f"{path}: the rows of the array differ in length; make them equal.")
-    return read_layout(json_table(path, value), hints)
+    return read_layout(json_table(path, value), options)
 
 
-def _from_object(path: Path, value: dict[str, Any], hints: Hints) -> Demand:
+def _from_object(path: Path, value: dict[str, Any], options: ReadOptions) -> Reading:
     keys = [key for key, part in value.items() if _holds_table(part) and key not in _LABEL_KEYS]
     keys = [key for key in keys if key.lower() in _DATA_KEYS] or keys
     if len(keys) != 1:
@@ -68,12 +68,12 @@ def _from_object(path: Path, value: dict[str, Any], hints: Hints) -> Demand:
             used.add("index")
         else:
             table = json_table(path, data, value[label])
-        demand = read_layout(table, hints)
+        reading = read_layout(table, options)
     else:
-        demand = read_json_traffic(path, data, hints)
+        reading = read_json_traffic(path, data, options)
     others = [key for key in value if key not in used]
-    return demand._replace(
-        notes=(*demand.notes, f"from the key {brief(keys[0])}", *[f"unused keys: {brief(others)}"] * bool(others))
+    return reading._replace(
+        notes=(*reading.notes, f"from the key {brief(keys[0])}", *[f"unused keys: {brief(others)}"] * bool(others))
     )
 
 
@@ -119,7 +119,7 @@ def _is_columns(value: Any) -> bool:
         isinstance(part, list) and not _holds_table(part) for part in value.values()
     ):
         return False
-    return len({len(part) for part in value.values()}) == 1 and names_ports(list(value))
+    return len({len(part) for part in value.values()}) == 1 and has_port_columns(list(value))
 
 
 def _is_nested_mapping(value: Any) -> bool:

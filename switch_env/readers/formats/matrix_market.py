@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from switch_env.readers.layouts import Demand
+from switch_env.readers.layouts import Reading
 from switch_env.support import MAX_PORTS, SwitchError
 
 
@@ -14,7 +14,7 @@ def is_matrix_market(text: str) -> bool:
     return text[:200].lstrip().lower().startswith("%%matrixmarket")
 
 
-def read_matrix_market(path: Path, text: str) -> Demand:
+def read_matrix_market(path: Path, text: str) -> Reading:
     """A square matrix in coordinate or array form, with any symmetry filled in."""
     from scipy import io as scipy_io  # slow to import, and few files need it
 
@@ -35,4 +35,4 @@ def read_matrix_market(path: Path, text: str) -> Demand:
         raise SwitchError(
             f"{path}: {error}; give a whole, real N×N Matrix Market file, with N from 2 to {MAX_PORTS}."
         ) from error
-    return Demand(np.array([matrix if form == "array" else matrix.toarray()], float), "Matrix Market")
+    return Reading(np.array([matrix if form == "array" else matrix.toarray()], float), "Matrix Market")

@@ -6,8 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from switch_env.readers.layouts import Demand
-from switch_env.readers.parsing import in_order
+from switch_env.readers.layouts import Reading, natural_sort
 from switch_env.support import MAX_PORTS, SwitchError, brief
 
 # ID ( SOURCE TARGET ) ROUTING_UNIT VALUE MAX_PATH_LENGTH
@@ -27,7 +26,7 @@ def is_xml(text: str) -> bool:
     return re.match(r"\s*<(\?xml|!|network\b)", text) is not None
 
 
-def read_native(path: Path, text: str) -> Demand:
+def read_native(path: Path, text: str) -> Reading:
     """The NODES and DEMANDS sections."""
     nodes, demands, section = [], [], ""
     for number, line in enumerate(text.split("\n"), start=1):
@@ -47,7 +46,7 @@ def read_native(path: Path, text: str) -> Demand:
     return _demand(path, nodes, demands)
 
 
-def read_xml(path: Path, text: str) -> Demand:
+def read_xml(path: Path, text: str) -> Reading:
     """The `node` and `demand` elements, in any namespace."""
     if "<!ENTITY" in text:  # entities can expand without bound
         raise SwitchError(f"{path} declares XML entities, which SNDlib's files do not; remove them.")
@@ -66,10 +65,10 @@ def _part(demand: ElementTree.Element, tag: str) -> str:
     return demand.findtext(f"{{*}}{tag}", "").strip()
 
 
-def _demand(path: Path, nodes: list[str], demands: list[tuple[str, str, str]]) -> Demand:
+def _demand(path: Path, nodes: list[str], demands: list[tuple[str, str, str]]) -> Reading:
     if not demands:
         raise SwitchError(f"{path} has no SNDlib demands; give a network file or a demand matrix that has some.")
-    nodes = list(dict.fromkeys(nodes)) or in_order({end for demand in demands for end in demand[:2]})
+    nodes = list(dict.fromkeys(nodes)) or natural_sort({end for demand in demands for end in demand[:2]})
     if len(nodes) > MAX_PORTS:
         raise SwitchError(f"{path} has {len(nodes)} nodes, and a switch has {MAX_PORTS} ports at most; drop some.")
     places = {node: place for place, node in enumerate(nodes)}
@@ -84,4 +83,4 @@ def _demand(path: Path, nodes: list[str], demands: list[tuple[str, str, str]]) -
                 f"{path}: the demand from {brief(source)} to {brief(target)} is {brief(value)}; give two of the "
                 "file's nodes and a number of at least 0."
             ) from error
-    return Demand(matrix, "SNDlib demands", nodes, nodes)
+    return Reading(matrix, "SNDlib demands", nodes, nodes)

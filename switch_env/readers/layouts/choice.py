@@ -4,50 +4,40 @@ import math
 import statistics
 from itertools import pairwise
 
-from switch_env.readers.layouts.demand import Demand, Hints
+from switch_env.readers.layouts.columns import Columns, columns_flag
 from switch_env.readers.layouts.flat import queues_of, read_flat
-from switch_env.readers.layouts.grid import Grid, grid_of, is_clock, is_square, rises
+from switch_env.readers.layouts.grid import Grid, grid_of, is_increasing, is_square, looks_like_times
+from switch_env.readers.layouts.labels import is_date, is_series
 from switch_env.readers.layouts.matrix import read_stack
 from switch_env.readers.layouts.pairs import read_pairs
-from switch_env.readers.parsing import (
-    Columns,
-    Table,
-    counts_up,
-    is_blank,
-    is_date,
-    is_number,
-    is_series,
-    names_ports,
-    role_of,
-    spelled,
-    whole,
-)
+from switch_env.readers.layouts.reading import Reading, ReadOptions
+from switch_env.readers.parsing import Table, as_integer, counts_up, has_port_columns, is_blank, is_number, role_of
 from switch_env.support import MAX_PORTS, SwitchError, brief
 
 LAYOUTS = ("auto", "matrix", "flat", "pairs")
 _SAMPLE = 2000  # rows that are enough to tell what a column holds
 
 
-def read_layout(table: Table, hints: Hints) -> Demand:
+def read_layout(table: Table, options: ReadOptions) -> Reading:
     """The traffic of a table in any layout."""
-    if hints.columns and "input" in hints.columns.roles:
-        if hints.layout in ("matrix", "flat"):
-            raise SwitchError(f"columns describes a list of pairs, but layout is {hints.layout}; leave one out.")
-        return read_pairs(table, hints)
-    if hints.layout in ("auto", "pairs") and not hints.columns and names_ports(table.header):
-        return read_pairs(table, hints)
-    if hints.layout == "pairs":
-        return _read_unnamed_pairs(table, hints, _pair_roles(table))
-    if hints.layout != "flat" and (grids := _stacked(table, hints)):
+    if options.columns and "input" in options.columns.roles:
+        if options.layout in ("matrix", "flat"):
+            raise SwitchError(f"columns describes a list of pairs, but layout is {options.layout}; leave one out.")
+        return read_pairs(table, options)
+    if options.layout in ("auto", "pairs") and not options.columns and has_port_columns(table.header):
+        return read_pairs(table, options)
+    if options.layout == "pairs":
+        return _read_unnamed_pairs(table, options, _pair_roles(table))
+    if options.layout != "flat" and (grids := _stacked(table, options)):
         return read_stack(table, grids)
-    if hints.layout == "auto" and not hints.columns and (roles := _pair_roles(table)):
-        return _read_unnamed_pairs(table, hints, roles)
+    if options.layout == "auto" and not options.columns and (roles := _pair_roles(table)):
+        return _read_unnamed_pairs(table, options, roles)
     table.refuse_strays()
-    grid = grid_of(table, hints)
-    return read_flat(table, grid) if _is_flat(table, grid, hints) else read_stack(table, [grid])
+    grid = grid_of(table, options)
+    return read_flat(table, grid) if _is_flat(table, grid, options) else read_stack(table, [grid])
 
 
-def _stacked(table: Table, hints: Hints) -> list[Grid]:
+def _stacked(table: Table, options: ReadOptions) -> list[Grid]:
     """The table's blocks, if it has several and each is a whole matrix of one size."""
     if len(table.blocks) < 2 or any(len(rows) < 2 for _, rows in table.blocks):
         return []
@@ -56,38 +46,38 @@ def _stacked(table: Table, hints: Hints) -> list[Grid]:
         if abs(len(rows) - len(rows[0].cells)) > 2:
             return []
         try:
-            grid = grid_of(table._replace(header=header, rows=rows), hints._replace(layout="matrix"))
+            grid = grid_of(table._replace(header=header, rows=rows), options._replace(layout="matrix"))
         except SwitchError:
             if len(rows) == len(rows[0].cells):
                 raise
             return []
-        size = hints.ports or (grids[0].width if grids else grid.width)
+        size = options.ports or (grids[0].width if grids else grid.width)
         if not len(grid.rows) == grid.width == size or grid.is_timed or queues_of(grid.heads):
             return []
         grids.append(grid)
     return grids
 
 
-def _is_flat(table: Table, grid: Grid, hints: Hints) -> bool:
+def _is_flat(table: Table, grid: Grid, options: ReadOptions) -> bool:
     """Whether a grid is flat, where the alternative is matrices; an error where it is neither, or could be both."""
     height, width, side = len(grid.rows), grid.width, math.isqrt(grid.width)
-    if hints.layout != "matrix" and queues_of(grid.heads) and set(grid.heads) != set(grid.names):
+    if options.layout != "matrix" and queues_of(grid.heads) and set(grid.heads) != set(grid.names):
         return True
-    flat = hints.layout != "matrix" and is_square(width) and hints.ports in (None, side)
-    matrix = hints.layout != "flat" and height % width == 0 and hints.ports in (None, width)
+    flat = options.layout != "matrix" and is_square(width) and options.ports in (None, side)
+    matrix = options.layout != "flat" and height % width == 0 and options.ports in (None, width)
     if not (flat or matrix):
         table.rates([row for row in grid.rows if not any(map(is_blank, row.cells))] or grid.rows)
-        size = f"N = {hints.ports}" if hints.ports else f"N from 2 to {MAX_PORTS}"
+        size = f"N = {options.ports}" if options.ports else f"N from 2 to {MAX_PORTS}"
         raise table.error(
             grid.rows[0],
             f"the table has {height} rows of {width} values; give N rows of N, or N² a line, with {size}. "
             "For a list of pairs, give the role of each column, as in --columns input,output,weight.",
         )
-    if hints.layout != "auto":
+    if options.layout != "auto":
         return flat
     repeats = height > width and bool(grid.names) and len(set(grid.names)) == width
     is_flat = flat and (not matrix or grid.is_timed or (height > width and not repeats))
-    if not hints.columns:
+    if not options.columns:
         _check_understood(table, grid, is_flat)
     if is_flat and matrix and height > width and _has_empty_diagonals(grid):
         raise table.error(
@@ -100,9 +90,9 @@ def _is_flat(table: Table, grid: Grid, hints: Hints) -> bool:
 
 def _has_empty_diagonals(grid: Grid) -> bool:
     """Whether the rows, taken as stacked matrices, have zeros on their diagonals and few elsewhere."""
-    if not all(is_blank(cell := row.cells[i % grid.width]) or whole(cell) == 0 for i, row in enumerate(grid.rows)):
+    if not all(is_blank(cell := row.cells[i % grid.width]) or as_integer(cell) == 0 for i, row in enumerate(grid.rows)):
         return False
-    return any(whole(row.cells[0]) != 0 for row in grid.rows)
+    return any(as_integer(row.cells[0]) != 0 for row in grid.rows)
 
 
 def _check_understood(table: Table, grid: Grid, is_flat: bool) -> None:
@@ -117,10 +107,10 @@ def _check_understood(table: Table, grid: Grid, is_flat: bool) -> None:
         if is_flat or height > width or (width > 2 and roles and roles not in ({"input"}, {"output"})):
             raise SwitchError(f"{table.path}: the header {brief(list(table.header))} is not understood; {cure}")
     first, second = ([row.cells[place] for row in grid.rows[:_SAMPLE]] for place in (0, 1))
-    is_regular = height > 9 or is_clock([whole(cell) for cell in first])
-    if not grid.names and height > max(width, 4) and is_regular and rises(first) and not rises(second):
+    is_regular = height > 9 or looks_like_times([as_integer(cell) for cell in first])
+    if not grid.names and height > max(width, 4) and is_regular and is_increasing(first) and not is_increasing(second):
         raise table.error(grid.rows[0], f"the first column rises as times or line numbers do; {cure}")
-    may_be_list = width <= 3 < height and not grid.names and None not in map(whole, first + second)
+    may_be_list = width <= 3 < height and not grid.names and None not in map(as_integer, first + second)
     if may_be_list and not _has_empty_diagonals(grid):
         raise table.error(grid.rows[0], f"these could be stacked matrices, or a list of pairs; {cure}")
     if not is_flat and grid.is_timed:
@@ -162,7 +152,7 @@ def _pair_roles(table: Table) -> list[str]:
             roles[max(after, key=lambda place: (not _is_sorted(columns[place]), len(set(columns[place])) > 1))] = (
                 "weight"
             )
-        if left and 0 in rest and roles[0] == "-" and _is_sorted(columns[0]) and not rises(columns[0]):
+        if left and 0 in rest and roles[0] == "-" and _is_sorted(columns[0]) and not is_increasing(columns[0]):
             roles[0] = "slot"
         return roles
     return []
@@ -170,12 +160,14 @@ def _pair_roles(table: Table) -> list[str]:
 
 def _is_sorted(cells: list[str]) -> bool:
     runs = [cells[0], *(b for a, b in pairwise(cells) if a != b)]
-    return len(runs) > 1 and rises(runs)
+    return len(runs) > 1 and is_increasing(runs)
 
 
 def _are_ports(left: list[str], right: list[str], others: list[list[str]]) -> bool:
     """Whether two columns hold a few small whole numbers, beside a column of another kind. Rates are all alike."""
-    sources, targets = ([number for cell in cells if (number := whole(cell)) is not None] for cells in (left, right))
+    sources, targets = (
+        [number for cell in cells if (number := as_integer(cell)) is not None] for cells in (left, right)
+    )
     height, ports = len(left), {*sources, *targets}
     if (
         len(sources) + len(targets) < 2 * height
@@ -191,7 +183,7 @@ def _are_ports(left: list[str], right: list[str], others: list[list[str]]) -> bo
     is_long = height > len(others) + 2
     if not is_dense and not (is_long and top < 10_000 and min(len(set(sources)), len(set(targets))) > 1):
         return False
-    if rises(left) and (rises(right) or (counts_up(left) and len(others) > 1)):
+    if is_increasing(left) and (is_increasing(right) or (counts_up(left) and len(others) > 1)):
         return False
     if (
         is_dense
@@ -200,11 +192,11 @@ def _are_ports(left: list[str], right: list[str], others: list[list[str]]) -> bo
         and len(set(zip(sources, targets, strict=True))) == height >= len(ports) * (len(ports) - 1)
     ):
         return True  # every pair just once
-    if len(others) in (3, 8) and not is_dense and rises(others[0]):  # a time, then a flattened matrix
+    if len(others) in (3, 8) and not is_dense and is_increasing(others[0]):  # a time, then a flattened matrix
         return False
     for cells in others:
-        values = [whole(cell) for cell in cells]
-        if len(others) in (3, 8) and cells is others[0] and rises(cells):
+        values = [as_integer(cell) for cell in cells]
+        if len(others) in (3, 8) and cells is others[0] and is_increasing(cells):
             continue
         if None in values or statistics.median(value or 0 for value in values) > (2 if is_dense else 20) * top:
             return True
@@ -213,17 +205,17 @@ def _are_ports(left: list[str], right: list[str], others: list[list[str]]) -> bo
     return False
 
 
-def _read_unnamed_pairs(table: Table, hints: Hints, roles: list[str]) -> Demand:
+def _read_unnamed_pairs(table: Table, options: ReadOptions, roles: list[str]) -> Reading:
     """Read a list without a known header if its columns can only be input, output and weight; otherwise ask."""
     height, width = len(table.rows), max(len(row.cells) for row in table.rows)
-    is_asked = hints.layout == "pairs"
+    is_asked = options.layout == "pairs"
     if is_asked and not roles:
         roles = ["input", "output", "weight", *["-"] * (width - 3)][:width]
     is_plain = "-" not in roles and roles.index("input") == roles.count("slot") and not table.header
     has_names = not is_number(table.rows[0].cell(roles.index("input")))
     if is_plain and (is_asked or (has_names and "weight" in roles) or (width == 3 and height > 4)):
-        return read_pairs(table, hints._replace(columns=Columns(roles)))
-    readings = [f"a list of pairs (--columns {spelled(roles)}, or the roles that its columns have)"]
+        return read_pairs(table, options._replace(columns=Columns(roles)))
+    readings = [f"a list of pairs (--columns {columns_flag(roles)}, or the roles that its columns have)"]
     if not is_asked and not has_names:
         if is_square(width) or is_square(width - 1):
             readings.append("a matrix a line (--layout flat)")

@@ -5,9 +5,10 @@ import re
 
 import numpy as np
 
-from switch_env.readers.layouts.demand import Demand, number_ports
 from switch_env.readers.layouts.grid import Grid
-from switch_env.readers.parsing import Row, Table, counts_up, is_blank, key_of
+from switch_env.readers.layouts.labels import port_key
+from switch_env.readers.layouts.reading import Reading, number_ports
+from switch_env.readers.parsing import Row, Table, counts_up, is_blank
 
 _QUEUE_NAMES = (
     r"(.+?)\s*(?:-+>|=>|→|>| to |_to_)\s*(.+)",
@@ -25,7 +26,7 @@ def queues_of(heads: list[str]) -> list[tuple[str, str]]:
         queues = [(match[1], match[2]) for match in found if match]
         if not len(set(queues)) == len(heads) > 1:
             continue
-        inputs, outputs = ({key_of(queue[side]) for queue in queues} for side in (0, 1))
+        inputs, outputs = ({port_key(queue[side]) for queue in queues} for side in (0, 1))
         size = len(inputs)
         no_diagonal = inputs == outputs and len(queues) == size * (size - 1) and all(a != b for a, b in queues)
         if len(outputs) == size > 1 and (len(queues) == size**2 or no_diagonal or pattern == _QUEUE_NAMES[0]):
@@ -33,7 +34,7 @@ def queues_of(heads: list[str]) -> list[tuple[str, str]]:
     return []
 
 
-def read_flat(table: Table, grid: Grid) -> Demand:
+def read_flat(table: Table, grid: Grid) -> Reading:
     """The matrices of a grid whose heads name its queues, or whose width is a square."""
     notes = (*grid.notes, "the first column labels the lines") if grid.names else grid.notes
     if queues := queues_of(grid.heads):
@@ -42,12 +43,12 @@ def read_flat(table: Table, grid: Grid) -> Demand:
         diagonal = np.flatnonzero(ports.sources == ports.targets).tolist()
         values = table.rates(_with_zero_diagonal(grid.rows, diagonal))
         np.add.at(matrices, (np.arange(len(values))[:, None], ports.sources, ports.targets), values)
-        return Demand(matrices, "flat", ports.inputs, ports.outputs, notes)
+        return Reading(matrices, "flat", ports.inputs, ports.outputs, notes)
     if not grid.heads and counts_up(grid.rows[0].cells):
         notes = (*notes, f"line {grid.rows[0].line} counts up but is taken as rates; delete it if it is a header")
     size = math.isqrt(grid.width)
     values = table.rates(_with_zero_diagonal(grid.rows, list(range(0, grid.width, size + 1))))
-    return Demand(values.reshape(-1, size, size), "flat", notes=notes)
+    return Reading(values.reshape(-1, size, size), "flat", notes=notes)
 
 
 def _with_zero_diagonal(rows: list[Row], diagonal: list[int]) -> list[Row]:

@@ -6,28 +6,30 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from switch_env.readers.layouts.demand import Hints, unused
-from switch_env.readers.layouts.margins import last_column_adds_up, last_row_adds_up
+from switch_env.readers.layouts.labels import is_date, is_series, names_a_total, port_key
+from switch_env.readers.layouts.reading import ReadOptions, unused_columns_note
+from switch_env.readers.layouts.totals import last_column_adds_up, last_row_adds_up
 from switch_env.readers.parsing import (
     Row,
     Table,
+    as_integer,
     counts_up,
     is_blank,
-    is_date,
-    is_margin,
     is_number,
-    is_series,
     is_unit,
-    key_of,
     label_and_unit,
     role_of,
-    whole,
 )
 from switch_env.support import brief
 
 
 class Grid(NamedTuple):
-    """Rows of values, the labels above and beside them if any, and the head above the labels."""
+    """The rectangle of values in a table, without its labels and totals.
+
+    Attributes:
+        heads, names: the labels of the columns and of the rows, where they have any.
+        corner: the heading above the rows' labels.
+    """
 
     rows: list[Row]
     heads: list[str]
@@ -51,10 +53,10 @@ def is_square(width: int) -> bool:
     return width >= 4 and math.isqrt(width) ** 2 == width
 
 
-def grid_of(table: Table, hints: Hints) -> Grid:
+def grid_of(table: Table, options: ReadOptions) -> Grid:
     """Account for every cell of a table as a value, a label, a total or part of an unused column."""
     notes: tuple[str, ...] = ()
-    if _starts_with_labels(table, hints):
+    if _starts_with_labels(table, options):
         header, rows = table.rows[0].cells, table.rows[1:]
         notes = (f"line {table.rows[0].line} labels the columns",)
         if not is_number(header[0]):  # such a header can come again, above each matrix
@@ -66,15 +68,15 @@ def grid_of(table: Table, hints: Hints) -> Grid:
         if not width - 1 <= len(row.cells) <= width:  # an empty last cell may be on the diagonal
             raise table.error(row, f"it has {len(row.cells)} cells where other lines have {width}; make them equal.")
     table = table._replace(header=_aligned(table, width))
-    if hints.columns:
-        if len(hints.columns.roles) != width:
+    if options.columns:
+        if len(options.columns.roles) != width:
             raise table.error(table.rows[0], f"it has {width} cells; give --columns a role for each.")
-        kept = [place for place, role in enumerate(hints.columns.roles) if role in ("weight", "count")]
+        kept = [place for place, role in enumerate(options.columns.roles) if role in ("weight", "count")]
     else:
         kept = [place for place in range(width) if not _is_text(table, place)]
         if kept[:2] == [0, 2] and len(kept) > 2 and (not table.header or role_of(table.header[0]) in ("slot", "id")):
             del kept[0]  # a time or a line's number, before the labels of the rows
-        elif kept and _is_index(table, kept, hints):
+        elif kept and _is_index(table, kept, options):
             del kept[0]
     if len(kept) < 2:
         raise table.error(
@@ -86,8 +88,8 @@ def grid_of(table: Table, hints: Hints) -> Grid:
     units = [place for place in others if all(is_unit(row.cell(place)) for row in table.rows)]
     labels = [place for place in others if place < kept[0] and place not in units]
     if not labels and table.header:  # labels may stand anywhere, if they are those of the columns
-        keys = {key_of(table.header[place]) for place in kept}
-        labels = [place for place in others if keys & set(map(key_of, table.column(place)))]
+        keys = {port_key(table.header[place]) for place in kept}
+        labels = [place for place in others if keys & set(map(port_key, table.column(place)))]
     # Of `input 1` in two columns, the one that tells the rows apart labels them.
     label = max(reversed(labels), key=lambda place: len(set(table.column(place))), default=None)
     heads = [label_and_unit(table.header[place]) for place in kept] if table.header else []
@@ -99,9 +101,10 @@ def grid_of(table: Table, hints: Hints) -> Grid:
         [head for head, _ in heads],
         [name for name, _ in names],
         table.header[label] if table.header and label is not None else "",
-        notes + unused([table.name(place) for place in others if place != label and place not in units[:1]]),
+        notes
+        + unused_columns_note([table.name(place) for place in others if place != label and place not in units[:1]]),
     )
-    return _without_margins(table, _with_margins_last(grid), hints)
+    return _without_totals(table, _with_totals_last(grid), options)
 
 
 def _aligned(table: Table, width: int) -> Sequence[str]:
@@ -144,7 +147,7 @@ def _is_text(table: Table, place: int) -> bool:
     return not all(is_blank(cell) or cell[0] == "#" or cell.lower() in damaged for cell in cells)
 
 
-def _starts_with_labels(table: Table, hints: Hints) -> bool:
+def _starts_with_labels(table: Table, options: ReadOptions) -> bool:
     """Whether the first row, though it holds numbers, labels the columns: `0,1,2,3` or `in/out,1,2,Total`."""
     if len(table.rows) < 2:
         return False
@@ -154,8 +157,8 @@ def _starts_with_labels(table: Table, hints: Hints) -> bool:
     if len(table.header) >= len(heads) > 1 and (is_number(corner) or not is_number(names[0])):
         return False
     numbers = heads[:-1] if len(heads) > 2 and not is_number(heads[-1]) else heads
-    mirrored = len(set(numbers)) == len(numbers) > 1 and set(map(key_of, numbers)) == set(
-        map(key_of, names[: len(numbers)])
+    mirrored = len(set(numbers)) == len(numbers) > 1 and set(map(port_key, numbers)) == set(
+        map(port_key, names[: len(numbers)])
     )
     if not is_number(corner):
         if mirrored or any(head and not is_number(head) and not is_blank(head) for head in heads[-1:]):
@@ -165,8 +168,14 @@ def _starts_with_labels(table: Table, hints: Hints) -> bool:
         is_corner = not corner or is_number(names[0]) or len(table.rows) == len(first.cells)
         is_corner = is_corner or role_of(corner) in ("slot", "id") or (is_date(names[0]) and not is_date(corner))
         return is_corner and (counts_up(heads) or (not corner and is_series(heads) and len(heads) > 1))
-    width, ports = len(first.cells), hints.ports
-    if mirrored and whole(corner) == 0 and counts_up(heads) and len(below) == len(heads) and hints.layout != "flat":
+    width, ports = len(first.cells), options.ports
+    if (
+        mirrored
+        and as_integer(corner) == 0
+        and counts_up(heads)
+        and len(below) == len(heads)
+        and options.layout != "flat"
+    ):
         if ports is None:
             raise table.error(
                 first,
@@ -176,17 +185,17 @@ def _starts_with_labels(table: Table, hints: Hints) -> bool:
         return ports == width - 1
     if len(below[0].cells) == width + 1 and (counts_up(first.cells) or set(first.cells) == set(names)):
         return True
-    return counts_up(first.cells) and _numbers_the_columns(table, hints)
+    return counts_up(first.cells) and _numbers_the_columns(table, options)
 
 
-def _numbers_the_columns(table: Table, hints: Hints) -> bool:
+def _numbers_the_columns(table: Table, options: ReadOptions) -> bool:
     """Whether a first row of 0, 1, 2, … is a data frame's header, and not rates that happen to count up."""
     first, *below = table.rows
     width = len(first.cells)
-    as_matrix = hints.layout != "flat" and hints.ports in (None, width)
-    as_flat = hints.layout != "matrix" and is_square(width) and hints.ports in (None, math.isqrt(width))
-    values = [whole(cell) for row in below[:100] for cell in row.cells]
-    from_zero = whole(first.cells[0]) == 0
+    as_matrix = options.layout != "flat" and options.ports in (None, width)
+    as_flat = options.layout != "matrix" and is_square(width) and options.ports in (None, math.isqrt(width))
+    values = [as_integer(cell) for row in below[:100] for cell in row.cells]
+    from_zero = as_integer(first.cells[0]) == 0
     stands_out = None in values or (from_zero and max(value or 0 for value in values) > 2 * width + 1)
     if as_matrix and len(below) == width:
         if as_flat and width == 4:
@@ -208,38 +217,38 @@ def _numbers_the_columns(table: Table, hints: Hints) -> bool:
     return (as_flat and (width >= 9 or stands_out)) or (as_matrix and not as_flat and len(below) % width == 0)
 
 
-def _is_index(table: Table, kept: list[int], hints: Hints) -> bool:
+def _is_index(table: Table, kept: list[int], options: ReadOptions) -> bool:
     """Whether the first column of numbers labels the rows, as port numbers, row numbers and times do."""
-    cells, width, ports = table.column(kept[0]), len(kept), hints.ports
+    cells, width, ports = table.column(kept[0]), len(kept), options.ports
     corner = table.header[kept[0]] if table.header else None
-    if width > 3 and table.header and is_margin(table.header[kept[-1]]):
+    if width > 3 and table.header and names_a_total(table.header[kept[-1]]):
         width -= 1
     if len(cells) > 2 and not is_number(cells[-1]) and not is_blank(cells[-1]):  # the label of a row of totals
         cells = cells[:-1]
     if corner is not None and not is_series([table.header[place] for place in kept]):
         is_axis = not any(map(str.isdigit, corner)) and (width > len(cells) or len(cells) > 4)
-        if not corner or {key_of(head) for head in table.header[1:]} >= set(map(key_of, cells[: width + 1])):
+        if not corner or {port_key(head) for head in table.header[1:]} >= set(map(port_key, cells[: width + 1])):
             return True
         if role_of(corner) in ("slot", "id") and not is_square(width) and (is_axis or is_square(width - 1)):
             return True
-    numbers = [whole(cell) for cell in cells]
+    numbers = [as_integer(cell) for cell in cells]
     if len(cells) == width - 1 > 1 and counts_up(cells) and ports in (None, width - 1):  # one row for each port
-        if is_square(width) and hints.layout == "flat":
+        if is_square(width) and options.layout == "flat":
             return False
-        if is_square(width) and not (ports or kept[0] or hints.layout == "matrix" or (corner and role_of(corner))):
+        if is_square(width) and not (ports or kept[0] or options.layout == "matrix" or (corner and role_of(corner))):
             raise table.error(
                 table.rows[0],
                 f"the first column could number the inputs (--layout matrix), or hold rates of "
                 f"{math.isqrt(width)}×{math.isqrt(width)} matrices (--layout flat); give one.",
             )
         return True
-    if not is_square(width - 1) or hints.layout == "matrix" or ports not in (None, math.isqrt(width - 1)):
+    if not is_square(width - 1) or options.layout == "matrix" or ports not in (None, math.isqrt(width - 1)):
         return False
-    if len(cells) < 2 or not rises(cells):
+    if len(cells) < 2 or not is_increasing(cells):
         return False
-    if len(cells) != width or ports or hints.layout == "flat":
-        return len(cells) > width or is_clock(numbers) or bool(ports) or hints.layout == "flat"
-    if is_clock(numbers) and not rises(table.column(kept[1])):
+    if len(cells) != width or ports or options.layout == "flat":
+        return len(cells) > width or looks_like_times(numbers) or bool(ports) or options.layout == "flat"
+    if looks_like_times(numbers) and not is_increasing(table.column(kept[1])):
         side = math.isqrt(width - 1)
         raise table.error(
             table.rows[0],
@@ -249,7 +258,7 @@ def _is_index(table: Table, kept: list[int], hints: Hints) -> bool:
     return False
 
 
-def rises(cells: list[str]) -> bool:
+def is_increasing(cells: list[str]) -> bool:
     """Whether cells are numbers that only go up."""
     try:
         return all(float(a.replace(",", ".")) < float(b.replace(",", ".")) for a, b in pairwise(cells))
@@ -257,7 +266,7 @@ def rises(cells: list[str]) -> bool:
         return False
 
 
-def is_clock(numbers: list[int | None]) -> bool:
+def looks_like_times(numbers: list[int | None]) -> bool:
     """Whether rising numbers are spaced evenly, or are as large and as close as timestamps."""
     times = [number for number in numbers if number is not None]
     if len(times) < len(numbers):
@@ -266,20 +275,20 @@ def is_clock(numbers: list[int | None]) -> bool:
     return is_even or times[0] > 100 * (times[-1] - times[0]) + 10**7
 
 
-def _with_margins_last(grid: Grid) -> Grid:
-    if grid.heads and is_margin(grid.heads[0]) and not is_margin(grid.heads[-1]):
+def _with_totals_last(grid: Grid) -> Grid:
+    if grid.heads and names_a_total(grid.heads[0]) and not names_a_total(grid.heads[-1]):
         rows = [Row(row.line, [*row.cells[1:], row.cells[0]]) for row in grid.rows]
         grid = grid._replace(rows=rows, heads=[*grid.heads[1:], grid.heads[0]])
-    if grid.names and is_margin(grid.names[0]) and not is_margin(grid.names[-1]):
+    if grid.names and names_a_total(grid.names[0]) and not names_a_total(grid.names[-1]):
         grid = grid._replace(rows=[*grid.rows[1:], grid.rows[0]], names=[*grid.names[1:], grid.names[0]])
     return grid
 
 
-def _without_margins(table: Table, grid: Grid, hints: Hints) -> Grid:
+def _without_totals(table: Table, grid: Grid, options: ReadOptions) -> Grid:
     """Drop a last column and a last row that are named as totals, or that add up where the shape calls for it."""
     height, width = len(grid.rows), grid.width
-    column = bool(grid.heads) and width > 2 and is_margin(grid.heads[-1])
-    row = bool(grid.names) and height > 1 and is_margin(grid.names[-1])
+    column = bool(grid.heads) and width > 2 and names_a_total(grid.heads[-1])
+    row = bool(grid.names) and height > 1 and names_a_total(grid.names[-1])
     body = grid.rows[:-1] if row else grid.rows
     if column and not last_column_adds_up(table, body, named=True):
         problem = f"the column {brief(grid.heads[-1])} is not the total of the others; correct it, or remove it."
@@ -288,10 +297,10 @@ def _without_margins(table: Table, grid: Grid, hints: Hints) -> Grid:
         problem = f"the row {brief(grid.names[-1])} is not the total of the others; correct it, or remove it."
         raise table.error(grid.rows[-1], problem)
     if height == width > 2 and not (column or row):
-        row = column = _has_unnamed_margins(table, grid, hints)
+        row = column = _has_unnamed_totals(table, grid, options)
     if not column and width > 2 and (len(body) == width - 1 or (is_square(width - 1) and len(body) != width)):
-        may_be_data = is_square(width) and hints.layout != "matrix" and not (grid.heads and grid.names)
-        column = not may_be_data and not hints.columns and last_column_adds_up(table, body, named=False)
+        may_be_data = is_square(width) and options.layout != "matrix" and not (grid.heads and grid.names)
+        column = not may_be_data and not options.columns and last_column_adds_up(table, body, named=False)
     if not row and height == width - column + 1 > 2 and (grid.names or not is_square(width - column) or column):
         row = last_row_adds_up(table, grid.rows, named=False)
     if not (row or column):
@@ -301,13 +310,13 @@ def _without_margins(table: Table, grid: Grid, hints: Hints) -> Grid:
     return Grid(rows, grid.heads[:width], grid.names[:height], grid.corner, (*grid.notes, "totals checked and dropped"))
 
 
-def _has_unnamed_margins(table: Table, grid: Grid, hints: Hints) -> bool:
+def _has_unnamed_totals(table: Table, grid: Grid, options: ReadOptions) -> bool:
     size, labels = grid.width, grid.heads or grid.names
-    if hints.ports == size or hints.layout == "flat" or (labels and is_series(labels) and not hints.ports):
+    if options.ports == size or options.layout == "flat" or (labels and is_series(labels) and not options.ports):
         return False
     if not (last_row_adds_up(table, grid.rows, False) and last_column_adds_up(table, grid.rows[:-1], False)):
         return False
-    if not labels and hints.ports is None:
+    if not labels and options.ports is None:
         raise table.error(
             grid.rows[-1],
             f"the last row and column could be the totals of a {size - 1}×{size - 1} matrix (--ports {size - 1}), "

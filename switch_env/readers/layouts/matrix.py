@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 
-from switch_env.readers.layouts.demand import Demand
 from switch_env.readers.layouts.grid import Grid
-from switch_env.readers.parsing import Row, Table, counts_up, in_order, is_blank, key_of, role_of, words_of
+from switch_env.readers.layouts.labels import natural_sort, port_key
+from switch_env.readers.layouts.reading import Reading
+from switch_env.readers.parsing import Row, Table, counts_up, is_blank, role_of, words_of
 from switch_env.support import brief
 
 
-def read_stack(table: Table, grids: list[Grid]) -> Demand:
+def read_stack(table: Table, grids: list[Grid]) -> Reading:
     """The matrices of grids of one width N, each with a multiple of N rows. Ports take the first one's order."""
     size = grids[0].width
     parts = [
@@ -24,10 +25,10 @@ def read_stack(table: Table, grids: list[Grid]) -> Demand:
     matrices = table.rates(rows).reshape(-1, size, size)
     inputs, outputs, notes = first.names or first.heads, first.heads or first.names, grids[0].notes
     if _rows_are_outputs(first):
-        return Demand(
+        return Reading(
             np.ascontiguousarray(matrices.swapaxes(1, 2)), "matrix", outputs, inputs, (*notes, "rows are outputs")
         )
-    return Demand(matrices, "matrix", inputs, outputs, notes)
+    return Reading(matrices, "matrix", inputs, outputs, notes)
 
 
 def _rows_are_outputs(grid: Grid) -> bool:
@@ -40,13 +41,13 @@ def _matched(table: Table, grid: Grid) -> Grid:
     """The grid with numbered rows in order, and each column in the place of the row that has its label."""
     if not grid.names or not grid.heads:
         return grid
-    names, heads = ([key_of(label) for label in labels] for labels in (grid.names, grid.heads))
+    names, heads = ([port_key(label) for label in labels] for labels in (grid.names, grid.heads))
     for keys in (names, heads):
         if len(set(keys)) < len(keys):
             twice = next(key for key in keys if keys.count(key) > 1)
             raise table.error(grid.rows[0], f"two rows or columns have the label {brief(twice)}; name each port once.")
     if set(names) == set(heads):
-        order = in_order(names) if all(map(str.isdigit, names)) else names
+        order = natural_sort(names) if all(map(str.isdigit, names)) else names
         return _rearranged(grid, [names.index(key) for key in order], [heads.index(key) for key in order])
     if set(names) & set(heads) and not (counts_up(names) and counts_up(heads)):
         lone = next(label for label, key in zip(grid.names, names, strict=True) if key not in heads)

@@ -2,36 +2,32 @@
 
 import numpy as np
 
-from switch_env.readers.layouts.demand import Demand, Hints, number_ports, unused
-from switch_env.readers.layouts.margins import adds_up
-from switch_env.readers.parsing import (
-    Row,
-    Table,
+from switch_env.readers.layouts.columns import (
     check_width,
-    in_order,
-    is_blank,
-    is_margin,
-    is_number,
-    named_roles,
-    only,
-    spelled,
-    under_header,
+    column_with_role,
+    columns_flag,
+    header_roles,
+    with_index_heading,
 )
+from switch_env.readers.layouts.labels import names_a_total, natural_sort
+from switch_env.readers.layouts.reading import Reading, ReadOptions, number_ports, unused_columns_note
+from switch_env.readers.layouts.totals import adds_up
+from switch_env.readers.parsing import Row, Table, is_blank, is_number
 from switch_env.support import MAX_TABLE_ENTRIES, Floats, Ints, SwitchError
 
 
-def read_pairs(table: Table, hints: Hints) -> Demand:
+def read_pairs(table: Table, options: ReadOptions) -> Reading:
     """The traffic of a list whose roles come from `columns` or its header. Lines of one pair and time add up."""
     table.refuse_strays()
-    table = table if hints.columns else under_header(table)
-    roles = hints.columns.roles if hints.columns else _roles(table)
+    table = table if options.columns else with_index_heading(table)
+    roles = options.columns.roles if options.columns else _roles(table)
     roles = ["weight" if role == "count" else role for role in roles]
-    source, target = (only(table, roles, side) or 0 for side in ("input", "output"))
-    weight = only(table, roles, "weight")
+    source, target = (column_with_role(table, roles, side) or 0 for side in ("input", "output"))
+    weight = column_with_role(table, roles, "weight")
     # A date beside a time of day makes one moment.
     clocks = [place for place, role in enumerate(roles) if role == "slot"]
-    unit = only(table, roles, "unit") if weight is not None else None
-    check_width(table, roles, given=bool(hints.columns))
+    unit = column_with_role(table, roles, "unit") if weight is not None else None
+    check_width(table, roles, given=bool(options.columns))
 
     if weight is None:
         weights, notes = np.ones(len(table.rows)), ["each line counts 1"]
@@ -48,12 +44,12 @@ def read_pairs(table: Table, hints: Hints) -> Demand:
     if len(kept) < len(weights):
         table, weights = table._replace(rows=[table.rows[i] for i in kept]), weights[kept]
         notes.append("totals checked and dropped")
-    ports = number_ports(table.path, table.column(source), table.column(target), hints.ports)
-    size = hints.ports or ports.size
+    ports = number_ports(table.path, table.column(source), table.column(target), options.ports)
+    size = options.ports or ports.size
 
-    moments = _moments(table, clocks, hints.history)
+    moments = _moments(table, clocks, options.history)
     count = int(moments.max()) + 1
-    if not hints.history and count > 1:
+    if not options.history and count > 1:
         moments, weights = np.zeros_like(moments), weights / count
         notes.append(f"the mean over {count:,} times")
     elif count * size**2 > MAX_TABLE_ENTRIES // 4:
@@ -61,21 +57,21 @@ def read_pairs(table: Table, hints: Hints) -> Demand:
     matrices = np.zeros((moments.max() + 1, size, size))
     np.add.at(matrices, (moments, ports.sources, ports.targets), weights)
     others = [table.name(place) for place in range(len(roles)) if place not in (source, target, weight, unit, *clocks)]
-    return Demand(matrices, "pairs", ports.inputs, ports.outputs, (*notes, *unused(others)))
+    return Reading(matrices, "pairs", ports.inputs, ports.outputs, (*notes, *unused_columns_note(others)))
 
 
 def _roles(table: Table) -> list[str]:
-    named = named_roles(table)
+    named = header_roles(table)
     roles = ["weight" if role in ("size", "count") else role for role in named]
     if "weight" not in roles:
         # Neither to count the lines nor to weigh them by a column of unknown meaning is safe.
         for place, role in enumerate(roles):
             is_numeric = role in ("", "number") or any(map(is_number, table.column(place)))
             if is_numeric and role not in ("input", "output", "slot") and (place, role) != (0, "id"):
-                weighed = spelled([*roles[:place], "weight", *roles[place + 1 :]])
+                weighed = columns_flag([*roles[:place], "weight", *roles[place + 1 :]])
                 raise SwitchError(
                     f"{table.path}: the column {table.name(place)} could be the traffic (--columns {weighed}), or "
-                    f"each line could count 1 (--columns {spelled(roles)}); give one."
+                    f"each line could count 1 (--columns {columns_flag(roles)}); give one."
                 )
     return roles
 
@@ -83,7 +79,7 @@ def _roles(table: Table) -> list[str]:
 def _without_totals(table: Table, source: int, target: int, weights: Floats) -> list[int]:
     """The rows that have both their ports. Each of the others must be the total of those that share its one."""
     sides = table.column(source), table.column(target)
-    margins = {label for label in {*sides[0], *sides[1]} if not label or is_margin(label)}
+    margins = {label for label in {*sides[0], *sides[1]} if not label or names_a_total(label)}
     kept: list[int] = []
     totals: list[int] = []
     for index, (a, b) in enumerate(zip(*sides, strict=True)):
@@ -93,7 +89,7 @@ def _without_totals(table: Table, source: int, target: int, weights: Floats) -> 
         shared = np.ones(len(kept), np.bool_)
         for side, column in zip(sides, columns, strict=True):
             shared &= side[index] in margins or column == side[index]
-        is_named = any(map(is_margin, table.rows[index].cells))
+        is_named = any(map(names_a_total, table.rows[index].cells))
         if not (is_named and shared.any() and adds_up(weights[kept][shared][None], weights[[index]], named=True)):
             problem = "it is not the total of the other lines" if is_named else "it lacks an input or an output"
             raise table.error(table.rows[index], f"{problem}; correct it, or remove it.")
@@ -118,6 +114,6 @@ def _moments(table: Table, clocks: list[int], history: bool) -> Ints:
             )
         return places.ravel()
     if history and all(time[:4].isdigit() for time in distinct):  # with the year first, dates sort as text
-        distinct = in_order(distinct)
+        distinct = natural_sort(distinct)
     order = {time: place for place, time in enumerate(distinct)}
     return np.array([order[time] for time in times])

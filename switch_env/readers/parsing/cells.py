@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Sequence
 
 _DIGITS = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{1,3}(?:[.,' ]\d{3})+(?:[.,]\d*)?|\d{1,2}(?:,\d\d)+,\d{3}(?:\.\d*)?)"
 _UNIT = r"(?:([kmgt])(i?))?(bps|bits?|bytes?|b|pps|packets?|pkts?)?(/s|/sec|ps)?"
@@ -50,9 +51,15 @@ def label_and_unit(label: str) -> tuple[str, str]:
     return (found[1], found[2]) if found and is_unit(found[2]) else (label, "")
 
 
-def whole(cell: str) -> int | None:
+def as_integer(cell: str) -> int | None:
     """The value of a cell such as `3`, `3.0` or `3.000e+00`, where it could number a port or a line."""
     if not re.fullmatch(r"\+?\d{1,30}([.,]0*|\.\d+[eE]\+?\d\d?)?", cell, re.ASCII):
         return None
     value = float(cell.replace(",", "."))
     return int(cell) if cell.isdigit() else int(value) if value.is_integer() else None
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether cells are 0, 1, 2, … or 1, 2, 3, …"""
+    first = as_integer(cells[0]) if cells else None
+    return first in (0, 1) and all(as_integer(cell) == number for number, cell in enumerate(cells, start=first or 0))

@@ -6,9 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from switch_env.readers.parsing.cells import is_blank, is_number, is_unit
-from switch_env.readers.parsing.labels import counts_up
-from switch_env.readers.parsing.roles import names_ports, role_of
+from switch_env.readers.parsing.cells import counts_up, is_blank, is_number, is_unit
+from switch_env.readers.parsing.headers import has_port_columns, role_of
 from switch_env.readers.parsing.tables import Row, Table
 from switch_env.support import SwitchError
 
@@ -59,7 +58,7 @@ def _divided(table: Table, width: int, numbers: int) -> Table:
     """The table with its further headers and titles taken out of its rows, and its blocks marked."""
     blocks: list[tuple[Sequence[str], list[Row]]] = []
     strays, header, last = [], table.header, -1
-    is_list = names_ports(table.header)
+    is_list = has_port_columns(table.header)
     for row in table.rows:
         if row.cells == table.header:
             header = row.cells
@@ -142,7 +141,7 @@ def _without_empty_margins(rows: list[Row]) -> list[Row]:
         return rows
     margins = (next(i for i, cell in enumerate(row.cells) if cell) for row in rows if _count_numbers(row.cells))
     margin = min(margins, default=0)
-    if any(any(row.cells[:margin]) and names_ports(row.cells) for row in rows[:20]):  # empty, but it has a head
+    if any(any(row.cells[:margin]) and has_port_columns(row.cells) for row in rows[:20]):  # empty, but it has a head
         return rows
     return [Row(row.line, row.cells if any(row.cells[:margin]) else row.cells[margin:] or ("",)) for row in rows]
 
@@ -190,7 +189,7 @@ def _is_role_header(cells: Sequence[str], width: int) -> bool:
     return (
         width <= len(cells) <= width + 1
         and not _count_numbers(cells)
-        and names_ports(cells)
+        and has_port_columns(cells)
         and not _is_sentence(cells)
     )
 
@@ -198,7 +197,7 @@ def _is_role_header(cells: Sequence[str], width: int) -> bool:
 def _spaced_header(cells: Sequence[str], line: str) -> Sequence[str]:
     """A header that a table aligned with spaces cut into too many words, as in `src port   dst port`."""
     heads = re.split(r"\s{2,}|\t|\s*[,;]\s*", line.strip())
-    return heads if cells and names_ports(heads) else ()
+    return heads if cells and has_port_columns(heads) else ()
 
 
 def _header_in(comments: list[str], separator: str, width: int) -> Sequence[str]:
@@ -211,7 +210,7 @@ def _header_in(comments: list[str], separator: str, width: int) -> Sequence[str]
                 continue
             roles = [role_of(cell) for cell in cells]
             is_prose = mark == " " and (roles.count("") > len(cells) // 4 or roles.count("input") > 1)
-            if names_ports(cells) and not is_prose:
+            if has_port_columns(cells) and not is_prose:
                 return cells
             if mark == separator != " " and len(cells) == width and not any(" " in cell for cell in cells):
                 return cells

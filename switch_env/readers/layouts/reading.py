@@ -1,4 +1,4 @@
-"""What a traffic file comes to, what the user said about it, and the matrices of a list of pairs."""
+"""What every layout takes (`ReadOptions`) and returns (`Reading`), and the numbering of a list's ports."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,12 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switch_env.readers.parsing import Columns, in_order, key_of, whole
+from switch_env.readers.layouts.columns import Columns
+from switch_env.readers.layouts.labels import natural_sort, port_key
+from switch_env.readers.parsing import as_integer
 from switch_env.support import MAX_PORTS, Floats, Ints, SwitchError
 
 
-class Hints(NamedTuple):
-    """The scenario's keys that bear on reading. Without `history`, the mean may stand for a list's matrices."""
+class ReadOptions(NamedTuple):
+    """What the user said about a file, in the scenario's keys of these names.
+
+    Without `history`, the mean may stand for a list's matrices.
+    """
 
     ports: int | None = None
     layout: str = "auto"
@@ -19,8 +24,8 @@ class Hints(NamedTuple):
     history: bool = True
 
 
-class Demand(NamedTuple):
-    """Matrices of shape (M, N, N), with the labels of their ports and whatever else the user should be told."""
+class Reading(NamedTuple):
+    """A file's traffic: matrices of shape (M, N, N), their layout, their ports' labels, and notes for the user."""
 
     matrices: Floats
     layout: str
@@ -49,9 +54,9 @@ def number_ports(path: Path, sources: Sequence[str], targets: Sequence[str], por
     for label in labels:
         if "\ufffd" in label:  # it would pass for one more port
             raise SwitchError(f"{path}: the name {label!r} has a damaged character; correct it, and save as UTF-8.")
-    keys = {label: key_of(label) for label in labels}
+    keys = {label: port_key(label) for label in labels}
     if len(set(keys.values())) < max(len({label.casefold() for label in side}) for side in (sources, targets)):
-        keys = {label: label.casefold() if whole(label) is None else keys[label] for label in labels}
+        keys = {label: label.casefold() if as_integer(label) is None else keys[label] for label in labels}
     sides = [{keys[label]: label for label in dict.fromkeys(side)} for side in (sources, targets)]
     both = sides[1] | sides[0]
     numbers = [int(key) for key in both if key.isdecimal() and len(key) < 10]
@@ -59,9 +64,9 @@ def number_ports(path: Path, sources: Sequence[str], targets: Sequence[str], por
     if len(numbers) == len(both) and max(numbers) - first < (ports or min(MAX_PORTS, 2 * len(both))):
         orders = [[str(first + place) for place in range(ports or max(max(numbers) - first + 1, 2))]] * 2
     elif sides[0].keys() & sides[1].keys():
-        orders = [in_order(both)] * 2
+        orders = [natural_sort(both)] * 2
     else:  # senders and receivers are different things, so each side has its own numbers
-        orders = [in_order(side) for side in sides]
+        orders = [natural_sort(side) for side in sides]
     if (size := max(map(len, orders))) > (ports or MAX_PORTS):
         cure = "raise ports or leave it out" if size <= MAX_PORTS else "group or drop some, or check --columns"
         raise SwitchError(f"{path} names {size:,} ports, more than {ports or MAX_PORTS}; {cure}.")
@@ -74,6 +79,6 @@ def number_ports(path: Path, sources: Sequence[str], targets: Sequence[str], por
     )
 
 
-def unused(names: Sequence[str]) -> tuple[str, ...]:
+def unused_columns_note(names: Sequence[str]) -> tuple[str, ...]:
     """The note on columns that were not read."""
     return (f"unused columns: {', '.join(names)}",) if names else ()

@@ -1,34 +1,12 @@
-"""What each column of a list is for: by the `columns` key, or by the words of its header."""
+"""The role of each column of a list of pairs or packets: from the `columns` key, or from the header."""
 
 import re
-from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from switch_env.readers.parsing.cells import is_number, is_unit
-from switch_env.readers.parsing.tables import Table
+from switch_env.readers.parsing import Table, is_number, role_of
 from switch_env.support import SwitchError, brief
 
-# The first role that shares a word with a head is its role, so "departure time" is no slot and "bytes in" no input.
-_WORDS = {
-    role: set(words.split())
-    for role, words in {
-        "other": "departure depart departed dep end finish stop last duration dur delay latency wait service inter "
-        "interarrival gap fct rtt deadline priority prio class vlan ttl tos qos dscp proto protocol flags type cost "
-        "capacity distance hops loss lost dropped drops sport dport",
-        "unit": "unit units",
-        "size": "size bytes byte octets bits length len",
-        "weight": "weight demand rate traffic volume value load share throughput bandwidth bw amount fraction "
-        "probability prob intensity lambda bitrate flows",
-        "count": "count counts packets pkts cells frames arrivals cnt npackets npkts",
-        "slot": "slot slots time t timeslot timestamp ts step timestep tick cycle epoch date datetime interval period "
-        "hour minute day week snapshot",
-        "input": "input in src source from ingress i origin orig sender inport iport srcip srcaddr saddr srcport tx",
-        "output": "output out dst dest destination to egress j target sink receiver outport oport dstip dstaddr daddr "
-        "dstport rx",
-        "id": "id index idx seq sequence no nr packet pkt flow pair row unnamed sample matrix",
-    }.items()
-}
 _GIVEN = {"time": "slot"} | {role: role for role in ("input", "output", "weight", "count", "slot", "-")}
 
 
@@ -59,36 +37,7 @@ def parse_columns(given: object) -> Columns:
     return Columns(roles, length)
 
 
-def words_of(head: str) -> list[str]:
-    """The words of `srcPort`, `src_port` or `Src port`, in lower case."""
-    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", head)]
-
-
-def role_of(head: str) -> str:
-    """A role of `_WORDS`; `number` for a head that could count packets or number them; or nothing."""
-    words = set(words_of(re.sub(r"(?<=.)[(\[].*", "", head[:200])))
-    roles = [role for role, known in _WORDS.items() if words & known]
-    if "slot" in roles and words & {"out", "output", "egress"}:
-        return "other"
-    if roles[:2] == ["input", "output"]:  # a matrix's corner, or one queue of a flat line
-        return ""
-    if not roles and words & {"n", "num", "number"}:
-        return "number"
-    if roles in ([], ["id"]) and "port" not in words and words & {"arrival", "arrive", "arrived", "start"}:
-        return "slot"
-    if not roles and any(is_unit(word) for word in re.findall(r"[A-Za-z/]+", head)):
-        return "weight"
-    return roles[0] if roles else "id" if head == "#" else ""
-
-
-def names_ports(header: Sequence[str]) -> bool:
-    """Whether a header has a column of inputs and one of outputs. `from, to A, to B` is a matrix's."""
-    roles = [role_of(head) for head in header]
-    fewer, more = sorted((roles.count("input"), roles.count("output")))
-    return fewer > 0 and not (fewer == 1 < more and more >= len(roles) - 2 and not {"weight", "size"} & set(roles))
-
-
-def named_roles(table: Table) -> list[str]:
+def header_roles(table: Table) -> list[str]:
     """The roles that the header gives. Where a flow has both addresses and transport ports, the addresses count."""
     roles = [role_of(head) if head else "id" for head in table.header]
     for side in ("input", "output"):
@@ -106,7 +55,7 @@ def named_roles(table: Table) -> list[str]:
     return roles
 
 
-def under_header(table: Table) -> Table:
+def with_index_heading(table: Table) -> Table:
     """The table with an empty head above row names, which R and printed data frames leave out."""
     if table.header and all(len(row.cells) == len(table.header) + 1 for row in table.rows):
         names = table.column(0)
@@ -127,19 +76,19 @@ def check_width(table: Table, roles: list[str], given: bool) -> None:
     for row in table.rows:
         if not needed < len(row.cells) <= len(roles):
             cure = "give --columns a role for each, with - to skip one" if given else "make the lines equal"
-            raise table.error(row, f"it has {len(row.cells)} cells for the columns {spelled(roles)}; {cure}.")
+            raise table.error(row, f"it has {len(row.cells)} cells for the columns {columns_flag(roles)}; {cure}.")
 
 
-def only(table: Table, roles: list[str], role: str) -> int | None:
+def column_with_role(table: Table, roles: list[str], role: str) -> int | None:
     """The column with a role, where at most one has it."""
     places = [place for place, found in enumerate(roles) if found == role]
     if len(places) > 1:
-        readings = (f"{table.name(place)} (--columns {spelled(roles, place)})" for place in places[:4])
+        readings = (f"{table.name(place)} (--columns {columns_flag(roles, place)})" for place in places[:4])
         raise SwitchError(f"{table.path}: the {role} could be the column {' or '.join(readings)}; give one.")
     return places[0] if places else None
 
 
-def spelled(roles: list[str], chosen: int | None = None) -> str:
+def columns_flag(roles: list[str], chosen: int | None = None) -> str:
     """Roles as `--columns` takes them. Of the columns that share one, `chosen` keeps it, or else the first."""
     keeps = {role: place for place, role in reversed(list(enumerate(roles))) if role in _GIVEN and role != "-"}
     if chosen is not None:

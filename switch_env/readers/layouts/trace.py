@@ -5,19 +5,16 @@ from decimal import Decimal
 
 import numpy as np
 
-from switch_env.readers.layouts import Ports, number_ports, unused
-from switch_env.readers.parsing import (
+from switch_env.readers.layouts.columns import (
     Columns,
-    Row,
-    Table,
     check_width,
-    is_number,
-    named_roles,
-    only,
-    spelled,
-    under_header,
-    words_of,
+    column_with_role,
+    columns_flag,
+    header_roles,
+    with_index_heading,
 )
+from switch_env.readers.layouts.reading import Ports, number_ports, unused_columns_note
+from switch_env.readers.parsing import Row, Table, is_number, words_of
 from switch_env.support import MAX_PORTS, MAX_QUEUE, MAX_SLOTS, Floats, SwitchError, brief
 from switch_env.traffic import Trace
 
@@ -33,9 +30,9 @@ _SMALLEST_PACKET = 40  # bytes
 def read_packets(table: Table, columns: Columns | None) -> tuple[Trace, Ports, tuple[str, ...]]:
     """A table's packets, its ports, and notes on how it was read."""
     table.refuse_strays()
-    table = table if columns else under_header(table)
+    table = table if columns else with_index_heading(table)
     roles = ["count" if role == "weight" else role for role in columns.roles] if columns else _roles(table)
-    slot, source, target, count = (only(table, roles, role) for role in _POSITIONS)
+    slot, source, target, count = (column_with_role(table, roles, role) for role in _POSITIONS)
     if slot is None or source is None or target is None:
         raise SwitchError(f"{table.path}: a trace needs three roles at least, as in --columns slot,input,output.")
     check_width(table, roles, given=bool(columns))
@@ -49,7 +46,11 @@ def read_packets(table: Table, columns: Columns | None) -> tuple[Trace, Ports, t
     width = max(len(table.header), *(len(row.cells) for row in table.rows))
     notes.append("one packet a line" if count is None or count >= width else f"counts from column {table.name(count)}")
     others = [table.name(place) for place in range(width) if place not in (slot, source, target, count)]
-    return Trace(np.column_stack([slots, ports.sources, ports.targets, counts])), ports, (*notes, *unused(others))
+    return (
+        Trace(np.column_stack([slots, ports.sources, ports.targets, counts])),
+        ports,
+        (*notes, *unused_columns_note(others)),
+    )
 
 
 def _roles(table: Table) -> list[str]:
@@ -59,7 +60,7 @@ def _roles(table: Table) -> list[str]:
                 f"{table.path}: no header names its columns; give their roles, as in --columns slot,input,output,-,-."
             )
         return _POSITIONS
-    roles = named_roles(table)
+    roles = header_roles(table)
     if not {"slot", "input", "output"} <= set(roles):
         raise SwitchError(
             f"{table.path}: the header {brief(list(table.header))} does not name a slot, an input and an output; give "
@@ -74,16 +75,16 @@ def _roles(table: Table) -> list[str]:
 
 
 def _may_count(table: Table, roles: list[str]) -> SwitchError:
-    without = spelled(["-" if role == "count" else role for role in roles])
+    without = columns_flag(["-" if role == "count" else role for role in roles])
     return SwitchError(
         f"{table.path}: the column {table.name(roles.index('count'))} may or may not count packets; give "
-        f"--columns {without} for one packet a line, or --columns {spelled(roles)} if it does."
+        f"--columns {without} for one packet a line, or --columns {columns_flag(roles)} if it does."
     )
 
 
 def _check_guesses(table: Table, roles: list[str], slots: Floats, ports: Ports, counts: Floats) -> None:
     """Refuse a role that no clear name gave, where the values speak against it."""
-    is_vague = "count" in roles and (not table.header or named_roles(table)[roles.index("count")] == "number")
+    is_vague = "count" in roles and (not table.header or header_roles(table)[roles.index("count")] == "number")
     if is_vague:
         numbers_them = len(counts) > 2 and (np.diff(np.sort(counts)) == 1).all()
         departs = len(counts) > 2 and slots.max() > 1 and np.ptp(counts) > 0 and (counts >= slots).all()
@@ -129,7 +130,7 @@ def _slots(table: Table, roles: list[str], columns: Columns | None) -> tuple[Flo
     """Each row's slot. Times are divided exactly, since a float cannot hold an epoch's nanoseconds."""
     place, length = roles.index("slot"), columns.slot_length if columns else None
     cells, notes = table.column(place), []
-    cure = f"say how much of that time is one slot, as in --columns {spelled(roles).replace('slot', 'slot/1000')}"
+    cure = f"say how much of that time is one slot, as in --columns {columns_flag(roles).replace('slot', 'slot/1000')}"
     if not columns and table.header and set(words_of(table.header[place].replace("μ", "u"))) & _TIME_UNITS:
         raise SwitchError(f"{table.path}: the column {table.name(place)} is not in slots; {cure}.")
     if all(cell.isdigit() and cell.isascii() and len(cell) < 30 for cell in cells) and length is None:
