@@ -1,7 +1,7 @@
 """The evaluation: a cost, an interval and the method that gave them."""
 
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Literal, NamedTuple
 
 from switch_env.scenario import Scenario
 from switch_env.support import SwitchError, unknown
@@ -88,6 +88,16 @@ class AnyStart(NamedTuple):
     state: tuple[int, ...]
 
 
+RemarkKind = Literal["no_oracle", "gap", "any_start", "not_exact", "assumed", "unstable", "batches", "wide"]
+
+
+class Remark(NamedTuple):
+    """A sentence that changes how a figure reads. Code asks for its `kind`, and only people read its `text`."""
+
+    kind: RemarkKind
+    text: str
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """A policy's cost on a scenario.
@@ -108,6 +118,7 @@ class Evaluation:
         lower_bound: what no policy can cost less than, where the optimum is bracketed too loosely for a gap.
         any_start, long_run: the worst gap from any start, and the long-run cost, if those were asked for.
         regret: where the excess cost arises, if that was asked for and the cost is exact.
+        remarks: the sentences of `note` that tables show below the figures.
     """
 
     policy: str
@@ -131,6 +142,13 @@ class Evaluation:
     long_run: "Evaluation | None" = field(default=None, repr=False)
     drop_rate: float | None = None
     lower_bound: float | None = None
+    remarks: tuple[Remark, ...] = field(default=(), repr=False)
+
+    def with_remark(self, kind: RemarkKind, text: str) -> "Evaluation":
+        """A copy with `text` among its remarks and at the end of its note. Empty text adds nothing."""
+        if not text:
+            return self
+        return replace(self, note=f"{self.note} {text}".lstrip(), remarks=(*self.remarks, Remark(kind, text)))
 
     @property
     def any_start_gap_percent(self) -> float | None:
@@ -173,4 +191,6 @@ class Evaluation:
             row |= {f"long_run_{key}": getattr(self.long_run, key) for key in keys}
         for part in (self.packets, self.comparison):
             row |= asdict(part) if part else {}
+        if self.remarks:
+            row["remarks"] = [remark._asdict() for remark in self.remarks]
         return row | {"note": self.note} | ({"regret": self.regret.to_dict()} if self.regret else {})

@@ -22,19 +22,19 @@ def with_any_start(result: Evaluation, policy: Policy, request: Request) -> Eval
         return result
     if policy.exact_obstacle or result.gap_percent is None:
         needs = "a table of the policy's choices" if policy.exact_obstacle else "the optimum"
-        return replace(result, note=f"{result.note} No gap from any start: it needs {needs}.")
+        return result.with_remark("any_start", f"No gap from any start: it needs {needs}.")
     if isinstance(policy, OptimalPolicy) and request.is_answered_by(policy.solved):
         return replace(result, any_start=optimal_any_start(request.any_start, request.scenario.ports**2))
     if request.scenario.buffer:
-        return replace(result, note=f"{result.note} No gap from any start: with buffers it needs the exact method.")
+        return result.with_remark("any_start", "No gap from any start: with buffers it needs the exact method.")
     method = EXACT if request.method == EXACT else "auto"
     limits = SearchLimits(_STATES[method], request.box_memory, MAX_WORK[method] / 3)
     try:
         worst = worst_start(policy, request.scenario, request.any_start, result.gap_percent / 100, limits)
     except SwitchError as error:
-        return replace(result, note=f"{result.note} No gap from any start: {error}")
-    unproven = " From any start: the gap from the start shown is computed, and the others are estimated to be no worse."
-    return replace(result, any_start=worst, note=result.note + unproven * (worst.high is None))
+        return result.with_remark("any_start", f"No gap from any start: {error}")
+    unproven = "From any start: the gap from the start shown is computed, and the others are estimated to be no worse."
+    return replace(result, any_start=worst).with_remark("any_start", unproven if worst.high is None else "")
 
 
 def with_long_run(result: Evaluation, policy: Policy, request: Request) -> Evaluation:

@@ -49,9 +49,8 @@ def _evaluation(policy: Policy, whole: FiniteMDP, table: PolicyTable, request: R
     worst = None if request.any_start is None else worst_finite_start(run, request.optimum(), request.any_start)
     del run
     note = f"The policy's values over all {count_states(whole.box.caps):,} states; the interval is a proof."
-    if not closed:
-        cause = "its long-run cost may depend on the start" if problem.average else "a limit on work stopped it"
-        note += f" It is still wider than {problem.tolerance:g}: {cause}."
+    cause = "its long-run cost may depend on the start" if problem.average else "a limit on work stopped it"
+    remark = "" if closed else f"It is still wider than {problem.tolerance:g}: {cause}."
     return Evaluation(
         *(policy.name, problem.scenario, problem.criterion, (low + high) / 2, low, high),
         *(EXACT if closed else BRACKET, note),
@@ -59,4 +58,4 @@ def _evaluation(policy: Policy, whole: FiniteMDP, table: PolicyTable, request: R
         guard_share=share_above(whole.occupancy(table), policy.guard.above) if policy.guard and closed else None,
         any_start=worst,
         drop_rate=whole.drop_rate(table) if closed else None,
-    )
+    ).with_remark("wide", remark)

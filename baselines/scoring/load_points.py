@@ -1,7 +1,6 @@
 """One point of a curve of delay against load: simulated until it has settled, and is as precise as was asked."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,12 +46,13 @@ def measure_point(
     if scenario.overloaded:
         note = f"Unstable: {scenario.busiest_port} has load {scenario.load:g}, so every policy is."
         packets = Packets(None, None, None, result.throughput)
-        result = Evaluation(policy.name, scenario, AVERAGE, None, None, None, SIMULATED, note, None, False, packets)
+        result = Evaluation(policy.name, scenario, AVERAGE, None, None, None, SIMULATED, "", None, False, packets)
+        result = result.with_remark("unstable", note)
     else:
         result = against_the_optimum(with_remarks(result, policy), make_request(scenario, AVERAGE, SIMULATED))
     if precision and _spread(result) > precision:
         missed = f"It is still wider than ±{100 * precision:g}% at the limit of {limit:,} slots; raise --max-slots."
-        result = replace(result, note=f"{result.note} {missed}")
+        result = result.with_remark("wide", missed)
     met = {"precision_met": _spread(result) <= precision} if precision and result.stable else {}
     return result.to_dict() | {"slots": used} | met
 

@@ -110,7 +110,7 @@ def _runaway(policy: Policy, request: Request) -> Evaluation | None:
         short = simulate(policy, request.scenario, AVERAGE, slots, request.seed, one_run=True)
         sent = short.packets.throughput if short.packets else None
         if not short.stable and sent is not None and (1 - sent) * slots * np.sum(request.scenario.rates) > _RUNAWAY:
-            return replace(short, note=f"{short.note} So plain a growth ends the run early, unless you give `slots`.")
+            return short.with_remark("unstable", "So plain a growth ends the run early, unless you give `slots`.")
     return None
 
 
@@ -153,7 +153,7 @@ def _with_buffers(policy: Policy, request: Request) -> Evaluation:
         if request.method == EXACT:
             raise
         estimate = _simulated(policy, request)
-        return replace(estimate, note=f"{estimate.note} Not exact: {error}")
+        return estimate.with_remark("not_exact", f"Not exact: {error}")
     if EXACT in (result.method, request.method):
         return result
     return min(result, _simulated(policy, request), key=lambda each: (each.high or 0) - (each.low or 0))
@@ -161,9 +161,9 @@ def _with_buffers(policy: Policy, request: Request) -> Evaluation:
 
 def with_remarks(result: Evaluation, policy: Policy) -> Evaluation:
     """`result`, with what was found or assumed about the policy in its note."""
-    unusual = policy.exact_obstacle and not policy.is_baseline
-    remarks = [result.note, f"Not exact: {policy.exact_obstacle}." if unusual else "", policy.remark]
-    return replace(result, note=" ".join(filter(None, remarks)))
+    if policy.exact_obstacle and not policy.is_baseline:
+        result = result.with_remark("not_exact", f"Not exact: {policy.exact_obstacle}.")
+    return result.with_remark("assumed", policy.remark)
 
 
 def against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
@@ -171,28 +171,28 @@ def against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
     if request.criterion == DISCOUNTED and (bracket := quick_bracket(request.scenario, request.max_memory)):
         return _against_a_bracket(result, bracket)
     if reason := request.obstacle:
-        return replace(result, note=f"{result.note} No oracle: {reason}.")
+        return result.with_remark("no_oracle", f"No oracle: {reason}.")
     if result.cost is None:
         return result
     if not request.solvable:
-        return replace(result, note=f"{result.note} No gap: the start state is too large for the oracle's memory.")
+        return result.with_remark("gap", "No gap: the start state is too large for the oracle's memory.")
     return with_gap(result, request.optimum().evaluation())
 
 
 def _against_a_bracket(result: Evaluation, bracket: Solution) -> Evaluation:
     ends = f"from {bracket.low:.6g} to {bracket.high:.6g}"
     if bracket.converged:
-        note = f"{result.note} The optimum is bracketed {ends}, which the gap's interval includes."
-        return with_gap(replace(result, note=note), bracket.evaluation())
-    note = f"{result.note} No gap: the optimum is only bracketed, {ends}; the low end is a lower bound on every cost."
-    return replace(result, note=note, lower_bound=bracket.low)
+        remark = f"The optimum is bracketed {ends}, which the gap's interval includes."
+        return with_gap(result.with_remark("gap", remark), bracket.evaluation())
+    remark = f"No gap: the optimum is only bracketed, {ends}; the low end is a lower bound on every cost."
+    return replace(result.with_remark("gap", remark), lower_bound=bracket.low)
 
 
 def with_gap(result: Evaluation, optimum: Evaluation) -> Evaluation:
     """`result` with its gap, where the optimum is known well enough to print one."""
     assert result.cost is not None and optimum.cost is not None and optimum.low is not None
     if optimum.method != EXACT:
-        return replace(result, note=f"{result.note} No gap: the optimum is only bracketed.")
+        return result.with_remark("gap", "No gap: the optimum is only bracketed.")
     if optimum.cost == 0:
         return replace(result, gap_percent=0.0 if result.cost == 0 else None)
     gap = 100 * (result.cost / optimum.cost - 1)

@@ -150,7 +150,7 @@ def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., _Record]
     record = run(Plan(8, 0, 1, length))
     if record.backlogs[:, -1].any():
         note = f"Unstable: packets were still waiting {length - scenario.trace.slots:,} slots after the trace's end."
-        return _average(policy, scenario, None, note, record)
+        return _average(policy, scenario, None, "", record).with_remark("unstable", note)
     note = (
         f"All holding cost until the last packet leaves, over the trace's {scenario.trace.slots:,} slots; "
         "the 95% interval covers tie-breaking alone, from 8 plays."
@@ -191,21 +191,22 @@ def _long_run(
         )
         if plan.windows * plan.length < settling / 2 and not scenario.replay:
             note += " At this load a stable policy can take longer to settle: simulate more slots to be sure."
-        return _average(policy, scenario, None, note, record)
+        return _average(policy, scenario, None, "", record).with_remark("unstable", note)
     note = (
         f"95% interval from {batches} batch means over {measured:,} slots, in {plan.chains} "
         f"{'runs' if plan.chains > 1 else 'run'} with a warm-up of {plan.warm_up * plan.length:,} slots each."
     )
     means = record.costs.reshape(batches, -1).mean(axis=1) / plan.length
+    remark = ""
     if growing:
-        note += " The batches are still rising, as the buffers have not filled: simulate more slots."
+        remark = "The batches are still rising, as the buffers have not filled: simulate more slots."
     elif batches > plan.chains and means.std() > 0 and np.corrcoef(means[1:], means[:-1])[0, 1] > 0.5:
-        note += " The batches are correlated, so the interval is too narrow: simulate more slots."
+        remark = "The batches are correlated, so the interval is too narrow: simulate more slots."
     if record.packets and (delay := record.packets.mean_delay):
         departures, waited = record.sent.reshape(2, batches, -1).sum(axis=2)
         _, low, high = mean_interval(delay + (waited - delay * departures) / departures.mean())  # of a ratio
         record = record._replace(packets=replace(record.packets, mean_delay_low=max(low, 1.0), mean_delay_high=high))
-    return _average(policy, scenario, means, note, record)
+    return _average(policy, scenario, means, note, record).with_remark("batches", remark)
 
 
 def _average(policy: Policy, scenario: Scenario, samples: Floats | None, note: str, record: _Record) -> Evaluation:

@@ -42,7 +42,7 @@ def tolerate_any_encoding() -> None:
 
 def prefer_our_packages() -> None:
     """Keep a user's own `agents` or `baselines` from hiding ours: `python -m` and Ray put the user's folder first."""
-    home = Path(__file__).parents[1]
+    home = Path(__file__).parents[2]
     for name in ("agents", "baselines"):
         found = find_spec(name)
         if not found or found.origin != str(home / name / "__init__.py"):

@@ -97,7 +97,7 @@ def _scored(answer: Any, task: TaskHandle, meter: Path) -> dict[str, Any]:
     if isinstance(policy, str | Policy) and _is_ours(policy):
         task.declare_known_dynamics()
     row = evaluate_task(policy, TASKS[task.name], env).to_dict()
-    del row["policy"]
+    row = {key: value for key, value in row.items() if key not in ("policy", "remarks")}  # the note has them
     return row | {"note": f"{row['note']} {remark}".strip()}
 
 

@@ -72,7 +72,7 @@ def guarded_work() -> Callable[..., Any]:
                 )
         if not arguments:
             return {}
-        importlib.import_module("switch_bench.terminal").prefer_our_packages()
+        importlib.import_module("switch_bench.display").prefer_our_packages()
         return importlib.import_module(module).work(*arguments)
 
     return on_node

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from baselines.evaluation import AVERAGE, BRACKET, DISCOUNTED, EXACT, TOLERANCES, Evaluation, check_criterion
+from baselines.evaluation import AVERAGE, BRACKET, DISCOUNTED, EXACT, TOLERANCES, Evaluation, Remark, check_criterion
 from baselines.oracle.coverage import (
     FINITE_BYTES_PER_STATE,
     NARROW,
@@ -73,12 +73,15 @@ class Solution:
             self.note = f"Relative value iteration in the box {self.caps}; the interval estimates what the box omits."
         else:
             self.note = f"Value iteration in the box {self.caps}; the interval bounds the unbounded problem."
-        if not self.converged:
-            self.note += f" It is still wider than {tolerance:g}: a limit on the box, memory or work stopped it."
+        self.note = " ".join([self.note, *(remark.text for remark in self._remarks())])
         self.policy = self.make_policy()
 
     def __repr__(self) -> str:
         return f"Solution(cost={self.cost!r}, low={self.low!r}, high={self.high!r}, method={self.method!r})"
+
+    def _remarks(self) -> tuple[Remark, ...]:
+        text = f"It is still wider than {self._tolerance:g}: a limit on the box, memory or work stopped it."
+        return () if self.converged else (Remark("wide", text),)
 
     def make_policy(self, actions: str | None = None) -> Policy:
         """`policy`, with `predict` returning this kind of actions."""
@@ -96,6 +99,7 @@ class Solution:
             *("optimal", self.scenario, self.criterion, self.cost, self.low, self.high, self.method, self.note),
             gap_percent=0.0 if self.converged else None,
             stable=True if self.criterion == AVERAGE else None,
+            remarks=self._remarks(),
         )
 
     def q_values(self, queues: Any) -> Floats:

@@ -116,13 +116,12 @@ def compute_occupancy(
         if mass.size >= _EXTRAPOLATE_FROM / 10:
             growth.trim(tails.used_caps(marginals))
     note = chain.note.format(caps=box.caps, states=count_states(box.caps))
-    if not closed:
-        note += f" It is still wider than {tolerance:g}: a limit on memory or work stopped it."
+    remark = "" if closed else f"It is still wider than {tolerance:g}: a limit on memory or work stopped it."
     evaluation = Evaluation(
         *(policy.name, scenario, criterion, (low + high) / 2, low, high, EXACT if closed else BRACKET, note),
         stable=True if average else None,
         guard_share=share_above(mass, policy.guard.above) if policy.guard else None,
-    )
+    ).with_remark("wide", remark)
     return Occupancy(evaluation, box, mass, cross)
 
 
