@@ -6,15 +6,10 @@ import gymnasium as gym
 import numpy as np
 
 from switch_env.catalog import DEFAULT, ScenarioLike
-from switch_env.kernels import stream_from
 from switch_env.model import permutations
 from switch_env.stepping import (
     RENDER_METADATA,
-    PlainSpec,
-    Signals,
-    Switches,
-    check_render_mode,
-    new_meter,
+    SwitchBase,
     render,
     step_one,
 )
@@ -23,7 +18,7 @@ from switch_env.support import Bools, Ints, Observations
 _ONLY = np.ones(1, dtype=bool)
 
 
-class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
+class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
     """`Switch-v0`: an N×N input-queued switch, with one queue for each input and output.
 
     ## Actions
@@ -60,9 +55,6 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
     """
 
     metadata = RENDER_METADATA
-    _required_ports: int | None = None
-    reward_kind, observation_kind = "service", "queues"
-    _signals: Signals | None = None  # with the defaults
 
     def __init__(
         self,
@@ -73,21 +65,11 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
         observation: str = "queues",
         starts: int | None = None,
     ) -> None:
-        self._switches = Switches(scenario, 1, actions, self._required_ports, starts)
-        self._switches.meter, signals = new_meter(), Signals(self._switches, reward, observation)
-        if (reward, observation) != (self.reward_kind, self.observation_kind):
-            self.reward_kind, self.observation_kind, self._signals = reward, observation, signals
-        self.scenario = self._switches.scenario
-        self.render_mode = check_render_mode(render_mode)
-        self.action_space = self._switches.actions.space
-        self.observation_space = signals.space
+        spaces = self._set_up(scenario, 1, actions, render_mode, reward, observation, starts)
+        self.action_space, self.observation_space = spaces
         indexed = self._switches.actions.kind == "permutation"
         self._table = permutations(self.scenario.ports) if indexed else np.empty((0, 0), dtype=np.int64)
         self._size = self.scenario.ports**2
-        self._source = self._np_random  # the generator that the arrivals were seeded from
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_source": state.get("_np_random")} | state)
 
     @property
     def queues(self) -> Ints:
@@ -109,8 +91,7 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
             self._source = self._np_random
         self._switches.restart(_ONLY, queues)
         self._switches.last = None
-        observation = self._switches.queues[0].astype(np.float32)
-        return self._signals.show(observation) if self._signals else observation, self._info(0.0, 0.0)
+        return self._observe(_ONLY)[0], self._info(0.0, 0.0)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Serve, then let packets arrive."""
@@ -119,27 +100,23 @@ class SwitchEnv(PlainSpec, gym.Env[Observations, Any]):
         else:
             table, rows = self._switches.actions.decode([action], 1)
             row = int(rows[0])
-        if self._np_random is not self._source:  # a planner has given its copy another generator
-            self._source = self.np_random
-            self._switches.streams[0] = stream_from(self._source)
-        owed = float(self._switches.owed()[0]) if self._switches.dropped.size else 0.0
-        observation = np.empty(self._size, np.float32)
-        before = self._switches.queues.copy() if self._signals else self._switches.queues
-        reward, cost = step_one(self._switches.plain, table, row, observation)
-        self._switches.last = table, row
-        info = self._info(cost, owed)
-        if self._switches.meter:
-            self._switches.meter.add(1)
+        self._follow_generator()
+        switches = self._switches
+        charged, observation = switches.drop_charges(), np.empty(self._size, np.float32)
+        before = switches.queues.copy() if self._signals else switches.queues
+        reward, holding = step_one(switches.as_tuples, table, row, observation)
+        switches.last = table, row
+        info = self._info(holding, charged)
+        if switches.meter:
+            switches.meter.add(1)
         if self._signals:
-            reward = self._signals.pay(reward, info, self._switches, before, _ONLY).item()
-            observation = self._signals.show(observation)
+            reward = self._signals.reward(reward, info, switches, before, _ONLY).item()
+            observation = self._signals.observe(observation)
         return observation, reward, False, False, info
 
-    def _info(self, holding: float, owed: float) -> dict[str, Any]:
-        if not self._switches.dropped.size:
-            return {"cost": holding}
-        drops = self._switches.drop_info(np.array([holding]))
-        return {"cost": holding + owed} | {key: values.item() for key, values in drops.items()}
+    def _info(self, holding: Any, charged: Any) -> dict[str, Any]:
+        info = self._switches.info(holding, charged)
+        return {key: np.asarray(value).item() for key, value in info.items()} if self._switches.dropped.size else info
 
     def render(self) -> Any:
         """The queues and the last schedule: text, or uint8 of shape (height, width, 3)."""

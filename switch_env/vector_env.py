@@ -10,16 +10,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from switch_env.catalog import DEFAULT, ScenarioLike
-from switch_env.kernels import stream_from
 from switch_env.stepping import (
     RENDER_METADATA,
     Episodes,
-    PlainSpec,
-    Signals,
     Steps,
-    Switches,
-    check_render_mode,
-    new_meter,
+    SwitchBase,
     render,
     step_all,
 )
@@ -28,7 +23,7 @@ from switch_env.support import MAX_SLOTS, Bools, Floats, Ints, Observations, Swi
 EPISODE_SLOTS = 1000
 
 
-class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
+class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `SwitchEnv`. Env i under seed s equals the scalar env under seed s + i.
 
     It truncates at `max_episode_steps` (None or -1: never). By default it resets on the next step. That step ignores
@@ -40,9 +35,6 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    _required_ports: int | None = None
-    reward_kind, observation_kind = "service", "queues"
-    _signals: Signals | None = None  # with the defaults
 
     def __init__(
         self,
@@ -60,28 +52,19 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
         if autoreset_mode not in modes:
             raise unknown("autoreset mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.metadata = self.metadata | {"autoreset_mode": modes[autoreset_mode]}
-        self._switches = Switches(scenario, num_envs, actions, self._required_ports, starts)
-        self._switches.meter, signals = new_meter(), Signals(self._switches, reward, observation)
-        if (reward, observation) != (self.reward_kind, self.observation_kind):
-            self.reward_kind, self.observation_kind, self._signals = reward, observation, signals
-        self.scenario = self._switches.scenario
+        spaces = self._set_up(scenario, num_envs, actions, render_mode, reward, observation, starts)
+        self.single_action_space, self.single_observation_space = spaces
         self.num_envs = len(self._switches.queues)
-        self.render_mode = check_render_mode(render_mode)
         endless = max_episode_steps in (None, -1)
         self.max_episode_steps = (
             MAX_SLOTS if endless else whole_number("max_episode_steps", max_episode_steps, 1, MAX_SLOTS)
         )
-        self.single_action_space = self._switches.actions.space
-        self.single_observation_space = signals.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._elapsed = np.zeros(self.num_envs, dtype=np.int64)
         self._ended = np.zeros(self.num_envs, dtype=bool)
         self._start = np.array(self.scenario.start, dtype=np.int64) if starts is None else None
-        self._ready, self._source = False, self._np_random  # the generator that the arrivals were seeded from
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_source": state.get("_np_random")} | state)
+        self._ready = False  # until the first reset
 
     @property
     def queues(self) -> Ints:
@@ -104,16 +87,7 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
             self._seed(seed, which)
         self._restart(which, queues)
         nobody = np.zeros(self.num_envs, dtype=bool)
-        return self._shown(slice(None)), _masked(self._figures(np.zeros(self.num_envs), 0.0), nobody)
-
-    def _shown(self, which: Bools | slice) -> Observations:
-        queues = self._switches.queues[which].astype(np.float32)
-        return self._signals.show(queues) if self._signals else queues
-
-    def _figures(self, holding: Floats, owed: Any) -> dict[str, Any]:
-        if not self._switches.dropped.size:
-            return {"cost": holding}
-        return {"cost": holding + owed} | self._switches.drop_info(holding)
+        return self._observe(slice(None)), _masked(self._switches.info(np.zeros(self.num_envs), 0.0), nobody)
 
     def _seed(self, seed: int | Sequence[int | None] | None, which: Bools) -> None:
         seeds: Sequence[int | None]
@@ -143,31 +117,29 @@ class SwitchVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
         count, mode = self.num_envs, self.metadata["autoreset_mode"]
         if mode is AutoresetMode.DISABLED and self._ended.any():
             raise ResetNeeded("An episode has ended; call reset, with reset_mask for the envs that ended.")
-        self._switches.last = table, rows = self._switches.actions.decode(actions, count)
-        if self._np_random is not self._source:  # a planner has given its copy another generator
-            self._source = self.np_random
-            self._switches.streams[:] = [stream_from(self._source) for _ in range(count)]
-        observations = np.empty(self._switches.queues.shape, np.float32)
-        rewards, costs, stepped = np.empty(count), np.empty(count), np.empty(count, dtype=bool)
-        bounded = self._switches.dropped.size
-        owed = self._switches.owed() if bounded else 0.0
-        episodes = Episodes(self.max_episode_steps, self._elapsed, self._ended)
-        before = self._switches.queues.copy() if self._signals else self._switches.queues
-        resting = step_all(self._switches.batch, table, rows, episodes, Steps(observations, rewards, costs, stepped))
-        if self._switches.meter:
-            self._switches.meter.add(count - resting)
+        switches = self._switches
+        switches.last = table, rows = switches.actions.decode(actions, count)
+        self._follow_generator()
+        observations = np.empty(switches.queues.shape, np.float32)
+        rewards, holding, stepped = np.empty(count), np.empty(count), np.empty(count, dtype=bool)
+        charged, episodes = switches.drop_charges(), Episodes(self.max_episode_steps, self._elapsed, self._ended)
+        before = switches.queues.copy() if self._signals else switches.queues
+        resetting = step_all(switches.batch, table, rows, episodes, Steps(observations, rewards, holding, stepped))
+        figures = switches.info(holding, charged)
+        if switches.meter:
+            switches.meter.add(count - resetting)
         if self._signals:
-            rewards = self._signals.pay(rewards, self._figures(costs, owed), self._switches, before, stepped)
-            observations = self._signals.show(observations)
-        if resting:
+            rewards = self._signals.reward(rewards, figures, switches, before, stepped)
+            observations = self._signals.observe(observations)
+        if resetting:
             self._restart(~stepped, self._start)
-            observations[~stepped] = self._shown(~stepped)
+            observations[~stepped] = self._observe(~stepped)
         truncated = self._ended.copy()
-        info = _masked(self._figures(costs, owed), stepped) if bounded else {"cost": costs, "_cost": stepped}
+        info = _masked(figures, stepped) if switches.dropped.size else {"cost": holding, "_cost": stepped}
         if mode is AutoresetMode.SAME_STEP and truncated.any():
-            info = _set_aside(observations, self._figures(costs, owed), truncated)
+            info = _same_step_info(observations, figures, truncated)
             self._restart(truncated, self._start)
-            observations[truncated] = self._shown(truncated)
+            observations[truncated] = self._observe(truncated)
         return observations, rewards, np.zeros(count, dtype=bool), truncated, info
 
     def render(self) -> Any:
@@ -191,7 +163,7 @@ def _masked(figures: dict[str, Any], present: Bools) -> dict[str, Any]:
     return {key: values * present for key, values in figures.items()} | {f"_{key}": present.copy() for key in figures}
 
 
-def _set_aside(observations: Observations, figures: dict[str, Any], ended: Bools) -> dict[str, Any]:
+def _same_step_info(observations: Observations, figures: dict[str, Any], ended: Bools) -> dict[str, Any]:
     """The info of a step that also resets the envs that ended, as Gymnasium's own vector envs give it."""
     finals = np.full(len(ended), None)
     for index in np.flatnonzero(ended):

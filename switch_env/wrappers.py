@@ -8,7 +8,7 @@ from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from switch_env.model import STRENGTH, Potential
-from switch_env.stepping import Switches, feature_space, features
+from switch_env.stepping import Switches, feature_space, features, long_run_reward, shaped_reward
 from switch_env.support import Observations, SwitchError, number_between
 
 
@@ -16,10 +16,6 @@ def _require_default(env: Any, keyword: str, default: str) -> None:
     """Refuse to do again what the env's own keyword has done."""
     if (chosen := getattr(env.unwrapped, f"{keyword}_kind", default)) != default:
         raise SwitchError(f"The env was made with {keyword}={chosen!r}; use either that or this wrapper.")
-
-
-def _prompt_cost(info: dict[str, Any]) -> Any:
-    return info.get("prompt_cost", info.get("cost", 0.0))
 
 
 class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -38,7 +34,7 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """The env's step, with the shaped reward."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, self.scale * (float(reward) - _prompt_cost(info)), terminated, truncated, info
+        return observation, self.scale * shaped_reward(float(reward), info), terminated, truncated, info
 
 
 class VectorShapedReward(VectorWrapper):
@@ -53,8 +49,8 @@ class VectorShapedReward(VectorWrapper):
         """The env's step, with the shaped reward."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         # A vector env that resets in the same step moves the last slot's info aside.
-        costs = _prompt_cost(info) + _prompt_cost(info.get("final_info", {}))
-        return observations, self.scale * (rewards - costs), terminated, truncated, info
+        rewards = shaped_reward(shaped_reward(rewards, info), info.get("final_info", {}))
+        return observations, self.scale * rewards, terminated, truncated, info
 
 
 class LongRunReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -65,10 +61,8 @@ class LongRunReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     """
 
     def __init__(self, env: gym.Env[Any, Any], scale: float = 1.0, strength: float = STRENGTH) -> None:
-        self.scale, strength = (
-            number_between("scale", scale, 0, np.inf),
-            number_between("strength", strength, 0, np.inf),
-        )
+        self.scale = number_between("scale", scale, 0, np.inf)
+        strength = number_between("strength", strength, 0, np.inf)
         gym.utils.RecordConstructorArgs.__init__(self, scale=self.scale, strength=strength)
         super().__init__(env)
         self.potential = Potential(_switches_of(env).scenario.costs, strength)
@@ -78,9 +72,8 @@ class LongRunReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         switches = _switches_of(self.env)
         before = switches.queues.copy()
         observation, _, terminated, truncated, info = self.env.step(action)
-        left = switches.after_service(before)
-        self.potential.observe(switches.queues - left)
-        return observation, self.scale * float(self.potential.rewards(before, left)[0]), terminated, truncated, info
+        (reward,) = long_run_reward(self.potential, switches, before, slice(None))
+        return observation, self.scale * float(reward), terminated, truncated, info
 
 
 class VectorLongRunReward(VectorWrapper):
@@ -96,10 +89,9 @@ class VectorLongRunReward(VectorWrapper):
         switches = _switches_of(self.env)
         before = switches.queues.copy()
         observations, _, terminated, truncated, info = self.env.step(actions)
-        left, going_on = switches.after_service(before), info["_cost"]
-        self.potential.observe((switches.queues - left)[going_on])
-        rewards = self.scale * self.potential.rewards(before, left) * (going_on | info.get("_final_info", False))
-        return observations, rewards, terminated, truncated, info
+        going_on = info["_cost"]
+        rewards = self.scale * long_run_reward(self.potential, switches, before, going_on)
+        return observations, rewards * (going_on | info.get("_final_info", False)), terminated, truncated, info
 
 
 def _switches_of(env: Any) -> Switches:

@@ -19,7 +19,7 @@ from agents.networks.ports import LOGS, PORT_FEATURES, PortValue, describe
 from agents.networks.post_service import PostService, candidates
 from baselines.policy import Compiled
 from switch_env.kernels import address_of, inline, kernel, trailing_zeros
-from switch_env.model import permutations, shaped_reward
+from switch_env.model import permutations, potential_reward
 from switch_env.support import Floats, Ints
 
 Singles = NDArray[np.float32]
@@ -161,7 +161,9 @@ def _choose(network: Network, ports: int, queues: Ints) -> int:
                 left[queue] = max(before[queue] - np.float32(served), np.float32(0))
         score = _value(network.layers, ports, network.scratch)
         if reward.unit:
-            score += np.float32(shaped_reward(before, left, reward.costs, reward.weights, reward.loads) / reward.unit)
+            score += np.float32(
+                potential_reward(before, left, reward.costs, reward.weights, reward.loads) / reward.unit
+            )
         if not math.isfinite(score):
             network.faults[0] = 1
         if score > best:

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from switch_env.model import Potential, shaped_rewards
+from switch_env.model import Potential, potential_rewards
 from switch_env.scenario import Scenario
 from switch_env.support import Observations
 
@@ -27,5 +27,5 @@ class KnownReward(nn.Module):
 
     def forward(self, before: Observations, left: Observations) -> Tensor:
         """Shape (B,)."""
-        rewards = shaped_rewards(before, left, self.costs, self.weights.numpy(), self.loads.numpy())
+        rewards = potential_rewards(before, left, self.costs, self.weights.numpy(), self.loads.numpy())
         return torch.from_numpy((rewards / self.unit).astype(np.float32))

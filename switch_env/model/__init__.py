@@ -3,7 +3,7 @@
 from switch_env.model.actions import PermutationActions, make_actions, maximal_schedules, permutations, service_masks
 from switch_env.model.dynamics import Buffers, compile_buffers, drop_excess, drop_rewards, holding_cost, run_slot
 from switch_env.model.matching import Workspace, best_matchings, match, new_workspace
-from switch_env.model.potential import STRENGTH, Potential, shaped_reward, shaped_rewards
+from switch_env.model.potential import STRENGTH, Potential, potential_reward, potential_rewards
 
 __all__ = [
     "STRENGTH",
@@ -21,8 +21,8 @@ __all__ = [
     "maximal_schedules",
     "new_workspace",
     "permutations",
+    "potential_reward",
+    "potential_rewards",
     "run_slot",
     "service_masks",
-    "shaped_reward",
-    "shaped_rewards",
 ]

@@ -34,7 +34,7 @@ class Potential:
 
     def rewards(self, before: Any, left: Any) -> Floats:
         """Shape (B,), for slots whose service took the queues `before` to `left`, each of shape (B, N²)."""
-        return shaped_rewards(before, left, self._costs, self.arrays["port_weights"], self.arrays["port_loads"])
+        return potential_rewards(before, left, self._costs, self.arrays["port_weights"], self.arrays["port_loads"])
 
     def observe(self, arrivals: Any) -> None:
         """Count slots' arrivals, shape (B, N²)."""
@@ -65,24 +65,24 @@ def _prices(costs: Floats, slack: Floats) -> Floats:
     return prices
 
 
-def shaped_rewards(before: Any, left: Any, costs: Floats, weights: Floats, loads: Floats) -> Floats:
+def potential_rewards(before: Any, left: Any, costs: Floats, weights: Floats, loads: Floats) -> Floats:
     """`Potential.rewards` under given coefficients, each of shape (2, N)."""
     rewards = np.empty(len(before))
     before, left = (np.ascontiguousarray(each, np.float32) for each in (before, left))
-    _shape(before, left, costs, weights, loads, rewards)
+    _fill_rewards(before, left, costs, weights, loads, rewards)
     return rewards
 
 
 @kernel
-def _shape(
+def _fill_rewards(
     before: Observations, left: Observations, costs: Floats, weights: Floats, loads: Floats, out: Floats
 ) -> None:
     for index in range(len(out)):
-        out[index] = shaped_reward(before[index], left[index], costs, weights, loads)
+        out[index] = potential_reward(before[index], left[index], costs, weights, loads)
 
 
 @inline
-def shaped_reward(before: Observations, left: Observations, costs: Floats, weights: Floats, loads: Floats) -> float:
+def potential_reward(before: Observations, left: Observations, costs: Floats, weights: Floats, loads: Floats) -> float:
     """The reward of one slot."""
     ports, reward = len(costs), 0.0
     for port in range(ports):

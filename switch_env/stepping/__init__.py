@@ -1,10 +1,11 @@
 """What the scalar and the vector env share: their state and kernels, rewards, observations, specs and pictures."""
 
-from switch_env.stepping.meter import METER, STEPPED, new_meter, steps_counted, worker_envs
-from switch_env.stepping.rendering import RENDER_METADATA, check_render_mode, render
-from switch_env.stepping.signals import FEATURES_PER_QUEUE, Signals, feature_space, features
-from switch_env.stepping.specs import PlainSpec
-from switch_env.stepping.switches import Episodes, Steps, Switches, observation_space, step_all, step_one
+from switch_env.stepping.base import SwitchBase
+from switch_env.stepping.meter import METER, STEPPED, steps_counted, worker_envs
+from switch_env.stepping.rendering import RENDER_METADATA, render
+from switch_env.stepping.signals import FEATURES_PER_QUEUE, feature_space, features, long_run_reward, shaped_reward
+from switch_env.stepping.step_kernels import Episodes, Steps, step_all, step_one
+from switch_env.stepping.switches import Switches, observation_space
 
 __all__ = [
     "FEATURES_PER_QUEUE",
@@ -12,16 +13,15 @@ __all__ = [
     "RENDER_METADATA",
     "STEPPED",
     "Episodes",
-    "PlainSpec",
-    "Signals",
     "Steps",
+    "SwitchBase",
     "Switches",
-    "check_render_mode",
     "feature_space",
     "features",
-    "new_meter",
+    "long_run_reward",
     "observation_space",
     "render",
+    "shaped_reward",
     "step_all",
     "step_one",
     "steps_counted",

@@ -1,4 +1,4 @@
-"""What an env pays and shows: its `reward=` and `observation=`."""
+"""The rewards and observations that an env can give. Its `reward=` and `observation=` and the wrappers share them."""
 
 from typing import Any
 
@@ -24,8 +24,23 @@ def feature_space(raw: Any) -> gym.Space[Any]:
     return gym.spaces.Box(features(raw.low), features(raw.high), dtype=np.float32)
 
 
+def shaped_reward(service: Any, info: dict[str, Any]) -> Any:
+    """`r(q, s) − c·q` from a step's reward r and its info, less the charge for the step's own drops."""
+    return service - info.get("prompt_cost", info.get("cost", 0.0))
+
+
+def long_run_reward(potential: Potential, switches: Switches, before: Ints, counted: Bools | slice) -> Floats:
+    """The potential's reward for the last step, which began in the queues `before`: shape (B,).
+
+    The arrivals of the switches that are `counted` go into its estimate of the loads.
+    """
+    left = switches.after_service(before)
+    potential.observe((switches.queues - left)[counted])
+    return potential.rewards(before, left)
+
+
 class Signals:
-    """Turns the paper's reward and the raw queues into those that were asked for."""
+    """Turns the paper's reward and the raw queues into those that an env was asked for."""
 
     def __init__(self, switches: Switches, reward: str, observation: str) -> None:
         for what, given, known in (("reward", reward, REWARDS), ("observation", observation, OBSERVATIONS)):
@@ -37,19 +52,17 @@ class Signals:
         needs_potential = reward == "long-run" and not scenario.buffer
         self._potential = Potential(scenario.costs, STRENGTH) if needs_potential else None
 
-    def show(self, queues: Observations) -> Observations:
-        """The observations of these queue lengths."""
-        return features(queues) if self._features else queues
+    def observe(self, raw: Observations) -> Observations:
+        """What the agent sees of these raw observations."""
+        return features(raw) if self._features else raw
 
-    def pay(self, service: Any, figures: dict[str, Any], switches: Switches, before: Ints, stepped: Bools) -> Floats:
-        """Shape (B,), for a slot that paid r = `service` from the queues `before`, and whose info is `figures`."""
-        paid = service
+    def reward(self, service: Any, info: dict[str, Any], switches: Switches, before: Ints, stepped: Bools) -> Floats:
+        """Shape (B,), for a step from the queues `before` that earned r = `service`. It is 0 where not `stepped`."""
+        reward = service
         if self._potential:
-            left = switches.after_service(before)
-            self._potential.observe((switches.queues - left)[stepped])
-            paid = self._potential.rewards(before, left)
+            reward = long_run_reward(self._potential, switches, before, stepped)
         elif self._reward == "cost":
-            paid = 0.0 - figures["cost"]
+            reward = 0.0 - info["cost"]
         elif self._reward != "service":
-            paid = service - figures.get("prompt_cost", figures["cost"])
-        return np.where(stepped, paid, 0.0)
+            reward = shaped_reward(service, info)
+        return np.where(stepped, reward, 0.0)

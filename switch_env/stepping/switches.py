@@ -1,24 +1,21 @@
-"""The state of a batch of switches, and the kernels that step it for the scalar and the vector env."""
+"""The state of a batch of switches. The scalar env holds one, and the vector env many."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.kernels import draw, inline, kernel, stack_ints, stream_from
+from switch_env.kernels import stream_from
 from switch_env.model import (
-    Buffers,
     compile_buffers,
-    drop_excess,
-    holding_cost,
     make_actions,
     maximal_schedules,
-    run_slot,
 )
 from switch_env.scenario import Scenario
 from switch_env.stepping.meter import Meter
+from switch_env.stepping.step_kernels import Batch, draw_starts
 from switch_env.support import (
     MAX_ENV_QUEUES,
     MAX_ENVS,
@@ -26,8 +23,6 @@ from switch_env.support import (
     Bools,
     Floats,
     Ints,
-    Observations,
-    Streams,
     SwitchError,
     as_state,
     as_states,
@@ -35,45 +30,15 @@ from switch_env.support import (
     unknown,
     whole_number,
 )
-from switch_env.traffic import CLOCK, Traffic, as_small, compile_traffic, is_small, new_memory
+from switch_env.traffic import CLOCK, compile_traffic, new_memory
 
-_MOST_DRAWN = 10**6
+_MAX_START_PACKETS = 10**6
 
 
 def observation_space(scenario: Scenario) -> spaces.Space[Any]:
     """The N² queue lengths, flat, up to their buffers."""
     high: Any = np.array(scenario.buffer, dtype=np.float32) if scenario.buffer else float(MAX_QUEUE)
     return spaces.Box(0.0, high, (scenario.ports**2,), np.float32)
-
-
-class Batch(NamedTuple):
-    """What the kernels see of B switches."""
-
-    traffic: Traffic
-    buffers: Buffers
-    costs: Floats  # (N²,)
-    queues: Ints  # (B, N²)
-    streams: Streams
-    memory: Ints
-    scratch: Ints  # (N + N²,)
-    dropped: Ints  # (B, N²) in the last slot, or (B, 0) with no buffers
-
-
-class Episodes(NamedTuple):
-    """Where each of B switches is in its episode."""
-
-    length: int
-    elapsed: Ints
-    ended: Bools
-
-
-class Steps(NamedTuple):
-    """What one step of B switches gives."""
-
-    observations: Observations
-    rewards: Floats
-    costs: Floats
-    stepped: Bools
 
 
 class Switches:
@@ -99,28 +64,28 @@ class Switches:
             raise SwitchError(f"This env is for {required_ports} ports, but the scenario has {ports}; use Switch-v0.")
         count = whole_number("num_envs", count, 1, min(MAX_ENVS, MAX_ENV_QUEUES // ports**2))
         if starts is not None:
-            self.starts = whole_number("starts", starts, 0, min(self.scenario.buffer or (_MOST_DRAWN,)))
+            self.starts = whole_number("starts", starts, 0, min(self.scenario.buffer or (_MAX_START_PACKETS,)))
         self.actions = make_actions(actions, ports)
         self.queues = np.tile(np.array(self.scenario.start, dtype=np.int64), (count, 1))
         self.streams = np.zeros(count, dtype=np.uint64)
         self.memory = new_memory(count, ports)
         self.seeded = np.zeros(count, dtype=bool)
         self.dropped = np.zeros((count, len(self.scenario.buffer or ())), dtype=np.int64)
-        self._gather()
+        self._build_batch()
 
-    def _gather(self) -> None:
+    def _build_batch(self) -> None:
         scenario, scratch = self.scenario, np.zeros(self.scenario.ports + self.queues.shape[1], dtype=np.int64)
         traffic, buffers, costs = compile_traffic(scenario), compile_buffers(scenario), np.ravel(scenario.costs)
         self.batch = Batch(traffic, buffers, costs, self.queues, self.streams, self.memory, scratch, self.dropped)
         # Named tuples take microseconds to enter a kernel, which is as long as a scalar step.
-        self.plain = tuple(traffic), tuple(buffers), self.batch[2:]
+        self.as_tuples = tuple(traffic), tuple(buffers), self.batch[2:]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("batch", "plain")}
+        return {name: value for name, value in vars(self).items() if name not in ("batch", "as_tuples")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"dropped": np.zeros((len(state["queues"]), 0), dtype=np.int64)} | state)
-        self._gather()
+        self._build_batch()
 
     def start_from(self, options: Mapping[str, Any] | None, allowed: tuple[str, ...]) -> Ints | None:
         """The queues that a reset with these options starts from, shape (N²,) or (count, N²); or None to draw them."""
@@ -149,13 +114,16 @@ class Switches:
         self.memory[index] = new_memory(1, self.scenario.ports)
         self.seeded[index] = True
 
-    def drop_info(self, costs: Floats) -> dict[str, Any]:
-        """What buffers add to the info of a step, given its c·q for each switch. After a reset, both are 0."""
-        return {"dropped": self.dropped.sum(axis=1), "prompt_cost": costs + self.scenario.discount * self.owed()}
+    def info(self, holding: Floats, charged: Any) -> dict[str, Any]:
+        """The info of a step with `c·q = holding` that was `charged` for earlier drops. For a reset, both are 0."""
+        if not self.dropped.size:
+            return {"cost": holding}
+        prompt_cost = holding + self.scenario.discount * self.drop_charges()
+        return {"cost": holding + charged, "dropped": self.dropped.sum(axis=1), "prompt_cost": prompt_cost}
 
-    def owed(self) -> Floats:
-        """The charge for each switch's last drops, which falls in its next slot."""
-        return self.dropped @ self.batch.buffers.charges
+    def drop_charges(self) -> Any:
+        """The charge for each switch's last drops, which falls in its next slot: shape (count,), or 0."""
+        return self.dropped @ self.batch.buffers.charges if self.dropped.size else 0.0
 
     def after_service(self, before: Ints) -> Ints:
         """What the last step's schedules left of the queues `before` it, shape (count, N²)."""
@@ -172,105 +140,10 @@ class Switches:
     def restart(self, which: Bools, queues: Ints | None) -> None:
         """Begin an episode. Traffic goes on where it was, but a trace that has ended starts over."""
         if queues is None:
-            _draw_starts(self.starts or 0, which, self.streams, self.queues)
+            draw_starts(self.starts or 0, which, self.streams, self.queues)
         else:
             self.queues[which] = queues if queues.ndim == 1 else queues[which]
         if self.scenario.buffer:
             self.dropped[which] = 0
         if self.scenario.trace:
             self.memory[which & (self.memory[:, CLOCK] >= self.scenario.trace.slots)] = 0
-
-
-@kernel
-def _draw_starts(packets: int, which: Bools, streams: Streams, queues: Ints) -> None:
-    """A state is an order of the packets and N² dividers. Packets after the last divider are left out."""
-    for index in range(len(queues)):
-        if which[index]:
-            left = packets
-            for queue in range(queues.shape[1]):
-                queues[index, queue], dividers = 0, queues.shape[1] - queue
-                while True:
-                    streams[index], value = draw(streams[index])
-                    if value % (left + dividers) >= left:
-                        break
-                    queues[index, queue] += 1
-                    left -= 1
-
-
-@inline
-def _step(
-    traffic: Traffic, bounded: bool, ports: int, batch: Batch, scratch: Ints, index: int, schedule: Ints
-) -> tuple[float, float]:
-    queues, stream, memory = batch.queues[index], batch.streams[index], batch.memory[index]
-    cost = holding_cost(ports, queues, batch.costs)
-    reward, batch.streams[index] = run_slot(
-        traffic, ports, batch.costs, queues, schedule, stream, memory, scratch[:ports], scratch[ports:]
-    )
-    if bounded:
-        drop_excess(batch.buffers, queues, scratch[ports:], batch.dropped[index])
-        reward += holding_cost(ports, batch.dropped[index], batch.buffers.rewards)
-    return reward, cost
-
-
-@inline
-def _observe(queues: Ints, observations: Observations) -> None:
-    source: Any = queues.flat
-    target = observations.flat
-    for index in range(queues.size):
-        target[index] = np.int32(min(source[index], MAX_QUEUE))
-
-
-@kernel
-def step_one(plain: Any, table: Ints, row: int, observation: Observations) -> tuple[float, float]:
-    """Run a slot of the only switch under the schedule `table[row]`. Returns r(q, s) and c·q."""
-    traffic, buffers, rest = plain
-    batch = Batch(Traffic(*traffic), Buffers(*buffers), *rest)
-    result = _step(batch.traffic, len(batch.buffers.sizes) > 0, table.shape[1], batch, batch.scratch, 0, table[row])
-    _observe(batch.queues, observation)
-    return result
-
-
-@kernel
-def step_all(batch: Batch, table: Ints, rows: Ints, episodes: Episodes, steps: Steps) -> int:
-    """Run a slot of each switch i under the schedule `table[rows[i]]`, and return how many were left out.
-
-    `episodes` is kept up to date; a switch whose episode has ended is left out.
-    """
-    bounded = len(batch.buffers.sizes) > 0
-    if is_small(batch.traffic) and not bounded:
-        scratch = stack_ints((6,))
-        _step_all(as_small(batch.traffic), False, 2, batch, scratch, table, rows, episodes.ended, steps)
-    else:
-        _step_all(batch.traffic, bounded, table.shape[1], batch, batch.scratch, table, rows, episodes.ended, steps)
-    _observe(batch.queues, steps.observations)
-    left_out = 0
-    for index in range(len(rows)):
-        left_out += episodes.ended[index]
-        steps.stepped[index] = not episodes.ended[index]
-        episodes.elapsed[index] += 1
-        episodes.ended[index] = episodes.elapsed[index] >= episodes.length
-    return left_out
-
-
-@inline
-def _step_all(
-    traffic: Traffic,
-    bounded: bool,
-    ports: int,
-    batch: Batch,
-    scratch: Ints,
-    table: Ints,
-    rows: Ints,
-    ended: Bools,
-    steps: Steps,
-) -> None:
-    pair = stack_ints((2,))
-    for index in range(len(rows)):
-        if ended[index]:
-            steps.rewards[index] = steps.costs[index] = 0.0
-        else:
-            schedule = table[np.uint64(rows[index])]
-            if ports == 2:  # spelt out, so that the compiler knows that both outputs are 0 or 1
-                pair[0], pair[1] = schedule[0] & 1, 1 - (schedule[0] & 1)
-                schedule = pair
-            steps.rewards[index], steps.costs[index] = _step(traffic, bounded, ports, batch, scratch, index, schedule)

@@ -23,12 +23,12 @@ class Traffic(NamedTuple):
     """What `arrive` needs to know of a scenario."""
 
     kind: int
-    table: Ints  # (matrices, rows, columns): cumulative chances × SCALE; for a trace, rows of slot, queue, count
+    table: Ints  # (matrices, rows, columns): cumulative probabilities × SCALE; for a trace, rows of slot, queue, count
     slots_per_matrix: int
-    burst_end: int  # the chance that a burst ends after a packet, × SCALE
+    burst_end: int  # the probability that a burst ends after a packet, × SCALE
 
 
-class Source(Protocol):
+class TrafficSource(Protocol):
     """The part of a scenario that says where its packets come from."""
 
     @property
@@ -41,7 +41,7 @@ class Source(Protocol):
     def trace(self) -> Trace | None: ...
 
 
-def compile_traffic(scenario: Source) -> Traffic:
+def compile_traffic(scenario: TrafficSource) -> Traffic:
     """The tables for a scenario."""
     ports = len(scenario.rates)
     if scenario.trace:
@@ -52,12 +52,12 @@ def compile_traffic(scenario: Source) -> Traffic:
     laws = queue_laws(scenario.arrivals, ports**2)
     if laws is not None:
         return Traffic(INDEPENDENT, _thresholds(_pmfs(laws, rates.reshape(len(rates), -1))), slots, 0)
-    # A free input starts a burst with the chance that makes it busy for a share `load` of the slots. The second half
-    # of the rows is the stationary law, for the first slot.
+    # A free input starts a burst with the probability that makes it busy for a share `load` of the slots. The second
+    # half of the rows is the stationary law, for the first slot.
     length = burst_length(scenario.arrivals) or 1.0
     load = np.minimum(rates.sum(axis=2, keepdims=True), 1)
-    chances = np.concatenate([rates / (load + length * (1 - load)), rates], axis=1)
-    return Traffic(ON_OFF, _thresholds(np.pad(chances, ((0, 0), (0, 0), (0, 1)))), slots, round(SCALE / length))
+    probs = np.concatenate([rates / (load + length * (1 - load)), rates], axis=1)
+    return Traffic(ON_OFF, _thresholds(np.pad(probs, ((0, 0), (0, 0), (0, 1)))), slots, round(SCALE / length))
 
 
 def _pmfs(laws: list[Law], rates: Floats) -> Floats:

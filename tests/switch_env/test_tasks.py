@@ -58,7 +58,7 @@ def test_each_task_keeps_its_optimum_and_its_trajectories(name):
 def test_both_libraries_checkers_pass(name):
     for keywords in ({}, {"reward": "shaped", "observation": "features"}, {"reward": "long-run"}):
         env = gym.make(f"switch_env:Switch/{name}-v0", **keywords)
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="error"):
             check_env(env.unwrapped)
             env_checker.check_env(env)
         assert gym.envs.registration.EnvSpec.from_json(env.spec.to_json()).kwargs == env.spec.kwargs

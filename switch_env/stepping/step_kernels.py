@@ -1,0 +1,138 @@
+"""The compiled step of the scalar and the vector env. Both call the model's `run_slot`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from switch_env.kernels import draw, inline, kernel, stack_ints
+from switch_env.model import Buffers, drop_excess, holding_cost, run_slot
+from switch_env.support import MAX_QUEUE, Bools, Floats, Ints, Observations, Streams
+from switch_env.traffic import Traffic, as_small, is_small
+
+
+class Batch(NamedTuple):
+    """What the kernels see of B switches."""
+
+    traffic: Traffic
+    buffers: Buffers
+    costs: Floats  # (N²,)
+    queues: Ints  # (B, N²)
+    streams: Streams
+    memory: Ints
+    scratch: Ints  # (N + N²,)
+    dropped: Ints  # (B, N²) in the last slot, or (B, 0) with no buffers
+
+
+class Episodes(NamedTuple):
+    """Where each of B switches is in its episode."""
+
+    length: int
+    elapsed: Ints
+    ended: Bools
+
+
+class Steps(NamedTuple):
+    """What one step of B switches gives."""
+
+    observations: Observations
+    rewards: Floats
+    costs: Floats
+    stepped: Bools
+
+
+@kernel
+def draw_starts(packets: int, which: Bools, streams: Streams, queues: Ints) -> None:
+    """Draw `queues[which]` uniformly among the states with at most `packets`.
+
+    Such a state is an order of the packets and N² dividers, where packets after the last divider are left out.
+    """
+    for index in range(len(queues)):
+        if which[index]:
+            left = packets
+            for queue in range(queues.shape[1]):
+                queues[index, queue], dividers = 0, queues.shape[1] - queue
+                while True:
+                    streams[index], value = draw(streams[index])
+                    if value % (left + dividers) >= left:
+                        break
+                    queues[index, queue] += 1
+                    left -= 1
+
+
+@inline
+def _step(
+    traffic: Traffic, bounded: bool, ports: int, batch: Batch, scratch: Ints, index: int, schedule: Ints
+) -> tuple[float, float]:
+    queues, stream, memory = batch.queues[index], batch.streams[index], batch.memory[index]
+    cost = holding_cost(ports, queues, batch.costs)
+    reward, batch.streams[index] = run_slot(
+        traffic, ports, batch.costs, queues, schedule, stream, memory, scratch[:ports], scratch[ports:]
+    )
+    if bounded:
+        drop_excess(batch.buffers, queues, scratch[ports:], batch.dropped[index])
+        reward += holding_cost(ports, batch.dropped[index], batch.buffers.rewards)
+    return reward, cost
+
+
+@inline
+def _observe(queues: Ints, observations: Observations) -> None:
+    source: Any = queues.flat
+    target = observations.flat
+    for index in range(queues.size):
+        target[index] = np.int32(min(source[index], MAX_QUEUE))
+
+
+@kernel
+def step_one(as_tuples: Any, table: Ints, row: int, observation: Observations) -> tuple[float, float]:
+    """Run a slot of the only switch under the schedule `table[row]`. Returns r(q, s) and c·q."""
+    traffic, buffers, rest = as_tuples
+    batch = Batch(Traffic(*traffic), Buffers(*buffers), *rest)
+    result = _step(batch.traffic, len(batch.buffers.sizes) > 0, table.shape[1], batch, batch.scratch, 0, table[row])
+    _observe(batch.queues, observation)
+    return result
+
+
+@kernel
+def step_all(batch: Batch, table: Ints, rows: Ints, episodes: Episodes, steps: Steps) -> int:
+    """Run a slot of each switch i under the schedule `table[rows[i]]`, and return how many were left out.
+
+    `episodes` is kept up to date; a switch whose episode has ended is left out.
+    """
+    bounded = len(batch.buffers.sizes) > 0
+    if is_small(batch.traffic) and not bounded:
+        scratch = stack_ints((6,))
+        _step_all(as_small(batch.traffic), False, 2, batch, scratch, table, rows, episodes.ended, steps)
+    else:
+        _step_all(batch.traffic, bounded, table.shape[1], batch, batch.scratch, table, rows, episodes.ended, steps)
+    _observe(batch.queues, steps.observations)
+    left_out = 0
+    for index in range(len(rows)):
+        left_out += episodes.ended[index]
+        steps.stepped[index] = not episodes.ended[index]
+        episodes.elapsed[index] += 1
+        episodes.ended[index] = episodes.elapsed[index] >= episodes.length
+    return left_out
+
+
+@inline
+def _step_all(
+    traffic: Traffic,
+    bounded: bool,
+    ports: int,
+    batch: Batch,
+    scratch: Ints,
+    table: Ints,
+    rows: Ints,
+    ended: Bools,
+    steps: Steps,
+) -> None:
+    pair = stack_ints((2,))
+    for index in range(len(rows)):
+        if ended[index]:
+            steps.rewards[index] = steps.costs[index] = 0.0
+        else:
+            schedule = table[np.uint64(rows[index])]
+            if ports == 2:  # spelt out, so that the compiler knows that both outputs are 0 or 1
+                pair[0], pair[1] = schedule[0] & 1, 1 - (schedule[0] & 1)
+                schedule = pair
+            steps.rewards[index], steps.costs[index] = _step(traffic, bounded, ports, batch, scratch, index, schedule)
