@@ -14,7 +14,7 @@ from agents.networks import action_network, compile_ports
 from agents.storage import read_arrays, write_arrays
 from baselines.policy import Compiled, Policy, diverged, one_hot
 from baselines.rules import Guard
-from baselines.scoring import distant_guard
+from baselines.scoring import guard_threshold
 from switch_env.model import best_matchings, permutations
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import Floats, Ints, SwitchError, SwitchWarning
@@ -56,7 +56,7 @@ class Agent(Policy):
         if not self.origin.get("any_size") or scenario == self.scenario:
             return self
         network = _network(self._kind, scenario, self._hidden, None, self._network.state_dict())
-        above = distant_guard(scenario) if self.guard else None
+        above = guard_threshold(scenario) if self.guard else None
         return Agent(self.name, network, self._kind, self._hidden, scenario, self.origin, self._asked_actions, above)
 
     def unguarded(self) -> Policy:

@@ -8,7 +8,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 from agents.agent import Agent
 from agents.algorithms import actor_of, build_model, get_recipe
 from agents.training import fast_torch
-from baselines.scoring import distant_guard
+from baselines.scoring import guard_threshold
 from switch_env.catalog import get_scenario
 
 STEPS = 5_000_000  # over all its switches
@@ -34,4 +34,4 @@ def train_any_size(seed: int = 0, steps: int = STEPS, **settings: Any) -> Agent:
     arguments = ", ".join([f"{seed}, {steps}", *(f"{key}={value!r}" for key, value in settings.items())])
     origin = {"algorithm": "ppo", "seed": seed, "steps": sum(model.num_timesteps for model in models), "any_size": True}
     origin["command"] = f"{__name__}.train_any_size({arguments})"
-    return Agent("ppo", actors[-1], "edges", recipe.hidden, scenarios[-1], origin, above=distant_guard(scenarios[-1]))
+    return Agent("ppo", actors[-1], "edges", recipe.hidden, scenarios[-1], origin, above=guard_threshold(scenarios[-1]))

@@ -83,7 +83,7 @@ class OptimalityMonitor(BaseCallback):
         self._check_scenario()
         self.result = None
         self._policy, self._watch = self.watched_policy(), TrainingEvaluator(self.scenario, self.max_memory)
-        self._picture = self._watch.painter() if self._tensorboards() else None
+        self._picture = self._watch.decision_plotter() if self._tensorboards() else None
         if self._first == 0:
             self._log_hyperparameters()
             self._log_references()

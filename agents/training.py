@@ -31,7 +31,7 @@ from agents.storage import (
     save_checkpoint,
 )
 from baselines.policy import Policy
-from baselines.scoring import distant_guard
+from baselines.scoring import guard_threshold
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.storage import PARTIAL_FILES, write_json
 from switch_env.support import SOLVER_MEMORY, SwitchError, number_between
@@ -108,7 +108,7 @@ def fit(run: RunSettings) -> Agent:
 def _agent(run: RunSettings, model: Any) -> Agent:
     recipe = run.recipe
     origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
-    above = distant_guard(run.scenario) if recipe.guard else None
+    above = guard_threshold(run.scenario) if recipe.guard else None
     return Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin, above=above)
 
 

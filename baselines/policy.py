@@ -27,7 +27,7 @@ class Compiled(NamedTuple):
 class Policy:
     """A scheduling policy for an N×N switch. Rules, oracles and agents are all policies.
 
-    A subclass gives `action_chances`, or `schedules` where it cannot list the N! chances.
+    A subclass gives `action_chances`, or `schedules` where it cannot list the N! probabilities.
 
     Args:
         name: what results call it.
@@ -52,7 +52,7 @@ class Policy:
         return f"<{type(self).__name__} {self.name!r} for a {self.ports}×{self.ports} switch>"
 
     def action_chances(self, queues: Ints) -> Floats:
-        """The chance of each permutation, shape (B, N!), in valid states of shape (B, N²)."""
+        """The probability of each permutation, shape (B, N!), in valid states of shape (B, N²)."""
         if type(self).schedules is Policy.schedules:
             raise SwitchError(f"The policy {self.name!r} must define action_chances or schedules.")
         chosen = make_actions("permutation", self.ports).encode(self.schedules(queues, None))
@@ -60,11 +60,11 @@ class Policy:
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """Each input's output, shape (B, N), in valid states of shape (B, N²). With no generator, no randomness."""
-        chances = self.action_chances(queues)
+        probs = self.action_chances(queues)
         if generator is None:
-            chosen = chances.argmax(axis=1)
+            chosen = probs.argmax(axis=1)
         else:
-            chosen = (chances.cumsum(axis=1)[:, :-1] <= generator.random((len(queues), 1))).sum(axis=1)
+            chosen = (probs.cumsum(axis=1)[:, :-1] <= generator.random((len(queues), 1))).sum(axis=1)
         return permutations(self.ports)[chosen]
 
     def for_scenario(self, scenario: Scenario) -> "Policy":
@@ -99,12 +99,12 @@ class Policy:
         return lambda queues: self.schedules(queues, generator)
 
     def probabilities(self, observation: Any) -> Floats:
-        """The chance of each permutation action: shape (N!,) for one state, or (B, N!) for a batch."""
+        """The probability of each permutation action: shape (N!,) for one state, or (B, N!) for a batch."""
         if self.ports > MAX_PERMUTATION_PORTS:
             raise SwitchError(f"Probabilities are listed up to {MAX_PERMUTATION_PORTS} ports; use predict.")
         queues, single = as_states(observation, self.ports)
-        chances = self.action_chances(queues)
-        return chances[0] if single else chances
+        probs = self.action_chances(queues)
+        return probs[0] if single else probs
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
@@ -137,12 +137,12 @@ def diverged(name: str) -> SwitchError:
 
 
 def one_hot(chosen: Ints, count: int) -> Floats:
-    """Chances, shape (B, count), that put everything on the chosen actions."""
+    """Probabilities, shape (B, count), that put everything on the chosen actions."""
     return (chosen[:, None] == np.arange(count)).astype(np.float64)
 
 
 def split_ties(scores: Floats) -> Floats:
-    """Equal chances for the best actions, from scores of shape (B, actions)."""
+    """Equal probabilities for the best actions, from scores of shape (B, actions)."""
     best = scores.max(axis=1, keepdims=True)
     tied = scores >= best - TIE * np.abs(best)
     return tied / tied.sum(axis=1, keepdims=True)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.adapters.batches import across, take
-from baselines.adapters.views import Sight
+from baselines.adapters.batches import map_arrays, take
+from baselines.adapters.views import ObsBatch
 from baselines.policy import one_hot
 from switch_env.support import SwitchError, brief
 
@@ -45,26 +45,26 @@ class Actor:
     """Answers a batch of observations. The answer is the agent's own: actions, probabilities or scores."""
 
     masked = False  # whether it takes action masks
-    has_chances = False  # whether it is known to answer with a probability for each action
+    has_chances = False  # whether it is known to answer with a probability for each action. Pickles hold the name
     one_by_one = False  # whether each observation needs a call of its own
     remark = ""
 
     def __init__(self, name: str, agent: Any) -> None:
         self.name, self.agent = name, agent
 
-    def ask(self, sight: Sight, count: int, memory: Any = None) -> tuple[Any, Any]:
+    def ask(self, obs_batch: ObsBatch, count: int, memory: Any = None) -> tuple[Any, Any]:
         """The answers, with `count` rows, and what the agent remembers."""
         try:
             with evaluation_mode(self.agent, getattr(self.agent, "policy", None)):
                 if self.one_by_one and count > 1:
-                    alone = (take(sight, slice(row, row + 1)) for row in range(count))
+                    alone = (take(obs_batch, slice(row, row + 1)) for row in range(count))
                     answers = [self._call(observations, masks, None)[0] for observations, masks in alone]
                     answer = np.concatenate([np.atleast_1d(_as_array(each)) for each in answers])
                 else:
-                    answer, memory = self._call(*sight, memory)
+                    answer, memory = self._call(*obs_batch, memory)
                 output = _as_array(answer)
         except Exception as error:
-            given = across(np.shape, sight[0])
+            given = map_arrays(np.shape, obs_batch[0])
             raise SwitchError(
                 f"The policy {self.name!r} raised {type(error).__name__}: {error}. It was given a batch of "
                 f"observations of shape {given}, as NumPy arrays; if it needs other input than raw queue lengths, "
@@ -109,12 +109,12 @@ class ModuleActor(Actor):
     def _call(self, observations: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
         torch = sys.modules["torch"]
         like = next(self.agent.parameters(), torch.zeros(1, dtype=torch.float32))
-        answer = self.agent(across(lambda array: torch.as_tensor(array).to(like), observations))
+        answer = self.agent(map_arrays(lambda array: torch.as_tensor(array).to(like), observations))
         if not isinstance(answer, torch.Tensor):
             raise TypeError(f"its forward gives a {type(answer).__name__}; score a function that returns its actions")
         output = _as_array(answer)
         if self._gives_values is None:
-            self._gives_values = output.shape[1:] == (self._actions,) and not are_chances(output)
+            self._gives_values = output.shape[1:] == (self._actions,) and not are_probs(output)
             if self._gives_values and not self._deterministic:
                 raise TypeError("its outputs are no probabilities; score a function that returns their softmax")
             self.remark = "Assumed: the module's outputs value the actions, and it takes the best." * self._gives_values
@@ -149,6 +149,6 @@ class ModelActor(Actor):
         return self._network.get_distribution(tensors, **extra).distribution.probs, None
 
 
-def are_chances(output: Any) -> bool:
+def are_probs(output: Any) -> bool:
     """Whether each row is a probability distribution."""
     return bool((output >= 0).all() and abs(output.sum(axis=1) - 1).max() <= 1e-4)

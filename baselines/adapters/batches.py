@@ -6,40 +6,40 @@ from typing import Any
 import numpy as np
 
 
-def across(function: Callable[..., Any], *batches: Any) -> Any:
+def map_arrays(function: Callable[..., Any], *batches: Any) -> Any:
     """`function` of the matching arrays of batches that share a structure. None stays None."""
     first = batches[0]
     if isinstance(first, dict):
-        return {key: across(function, *(batch[key] for batch in batches)) for key in first}
+        return {key: map_arrays(function, *(batch[key] for batch in batches)) for key in first}
     if isinstance(first, tuple):
-        return tuple(across(function, *parts) for parts in zip(*batches, strict=True))
+        return tuple(map_arrays(function, *parts) for parts in zip(*batches, strict=True))
     return None if first is None else function(*batches)
 
 
 def take(batch: Any, rows: Any) -> Any:
     """A copy of some rows."""
-    return across(lambda array: np.array(array[rows]), batch)
+    return map_arrays(lambda array: np.array(array[rows]), batch)
 
 
 def stack(items: Sequence[Any]) -> Any:
     """One batch from single observations."""
-    return across(lambda *arrays: np.array(arrays), *items)
+    return map_arrays(lambda *arrays: np.array(arrays), *items)
 
 
 def join(batches: Sequence[Any]) -> Any:
     """One batch from several."""
-    return across(lambda *arrays: np.concatenate(arrays), *batches)
+    return map_arrays(lambda *arrays: np.concatenate(arrays), *batches)
 
 
 def flat(batch: Any) -> Any:
     """Every number of a batch, in one float32 array."""
     arrays: list[Any] = []
-    across(lambda array: arrays.append(np.ravel(array)), batch)
+    map_arrays(lambda array: arrays.append(np.ravel(array)), batch)
     return np.concatenate(arrays).astype(np.float32)
 
 
 def same(left: Any, right: Any) -> bool:
     """Whether two batches are equal throughout."""
-    verdicts: list[bool] = []
-    across(lambda one, two: verdicts.append(np.array_equal(one, two)), left, right)
-    return all(verdicts)
+    equal: list[bool] = []
+    map_arrays(lambda one, two: equal.append(np.array_equal(one, two)), left, right)
+    return all(equal)

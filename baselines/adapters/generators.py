@@ -15,7 +15,7 @@ import numpy as np
 _DEPTH, _MOST_MEMBERS = 4, 200
 
 
-class Generators:
+class RngSnapshot:
     """The global random generators, and those that some objects can reach."""
 
     def __init__(self, *roots: Any) -> None:
@@ -33,7 +33,7 @@ class Generators:
     def _states(self) -> bytes:
         return pickle.dumps([read() for read in self._readers])
 
-    def moved(self) -> bool:
+    def changed(self) -> bool:
         """Whether any has been drawn from since they were found."""
         return self._states() != self._before
 

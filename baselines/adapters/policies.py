@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from baselines.adapters.actors import Actor, SingleActor, are_chances
+from baselines.adapters.actors import Actor, SingleActor, are_probs
 from baselines.adapters.batches import same, take
-from baselines.adapters.generators import Generators
+from baselines.adapters.generators import RngSnapshot
 from baselines.adapters.stacks import layers
-from baselines.adapters.views import Copies, Sight, View, changed_dynamics
+from baselines.adapters.views import Copies, ObsBatch, View, changed_dynamics
 from baselines.policy import Policy
 from switch_env.kernels import new_streams
 from switch_env.model import best_matchings, make_actions
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, Streams, SwitchError
 
-_PLAYERS, _SLOTS = 16, 128  # of the check by play
+_ROLLOUT_ENVS, _ROLLOUT_SLOTS = 16, 128  # of the check by play
 _PROBES, _SINGLES = 4093, 64  # states asked about twice, and alone. The count is no switch's size
 _PLAYED_SLOTS = 200_000  # a simulation's default where every slot passes through Python
 
@@ -27,120 +27,120 @@ class AdaptedPolicy(Policy):
     """An actor that sees the switch through a view. It was made from `source`, with the keywords `given`."""
 
     given: dict[str, Any]
-    _gives_chances = True
+    _gives_chances = True  # whether it answers with probabilities. Pickles hold the name
 
     def __init__(self, actor: Actor, view: View, choices: int, remark: str, quick: bool = False) -> None:
         super().__init__(actor.name, view.scenario.ports)
         self.source, self._actor, self._view, self._choices = actor.agent, actor, view, choices
         self._remarks, self._played = [remark], False
-        self.exact_obstacle = self._examine(quick)
+        self.exact_obstacle = self._find_exact_obstacle(quick)
         if self.exact_obstacle and (self._played or self.runs_at_once):
             self.default_slots = _PLAYED_SLOTS
         one_by_one = self._actor.one_by_one or isinstance(self._actor, SingleActor)
         self.answers_in_bulk = view.is_plain and not one_by_one
         self.remark = " ".join(filter(None, dict.fromkeys([*self._remarks, self._actor.remark])))
 
-    def _examine(self, quick: bool) -> str | None:
+    def _find_exact_obstacle(self, quick: bool) -> str | None:
         """Why no table holds the agent's choices, or None where we find no reason."""
         count = min(_PROBES // (8 if quick or not self._view.is_plain else 1), 2**18 // self.ports**2) | 1
         states = _varied_states(count, self._view.scenario)
-        sight = self._view.look(states)
-        generators = Generators(self._actor.agent)
-        first, memory = self._first_answer(sight, count)
+        obs_batch = self._view.observe(states)
+        generators = RngSnapshot(self._actor.agent)
+        first, memory = self._first_answer(obs_batch, count)
         self._options(states, first)  # a bad answer is refused before any work
-        self._gives_chances = self._is_chances(first)
+        self._gives_chances = self._is_probs(first)
         if memory is not None:
             self._played = True
             return "it is recurrent"
-        if generators.moved():
+        if generators.changed():
             obstacle = "it draws random numbers of its own; return probabilities to be scored exactly"
-        elif not np.allclose(first, self._actor.ask(sight, count)[0], atol=1e-6):
+        elif not np.allclose(first, self._actor.ask(obs_batch, count)[0], atol=1e-6):
             self.runs_at_once = 1  # it may remember, so it meets one switch at a time
             obstacle = "it gave two answers for one state; to randomise, return probabilities"
         else:
             obstacle = None
-            if not self._answers_alone(sight, first, _SINGLES // (8 if quick else 1)):
+            if not self._answers_alone(obs_batch, first, _SINGLES // (8 if quick else 1)):
                 self._actor.one_by_one = True
                 self._remarks.append(
                     "Assumed: it is asked about one state at a time, as its answers depend on the batch."
                 )
-        difference = None if self._view.is_plain else self._difference_in_play(compare_actions=not obstacle)
+        difference = None if self._view.is_plain else self._mismatch_in_rollout(compare_actions=not obstacle)
         self._played = bool(difference) or (bool(obstacle) and not self._view.is_plain)
         return difference or obstacle
 
-    def _first_answer(self, sight: Sight, count: int) -> tuple[Any, Any]:
+    def _first_answer(self, obs_batch: ObsBatch, count: int) -> tuple[Any, Any]:
         try:
-            return self._actor.ask(sight, count)
+            return self._actor.ask(obs_batch, count)
         except SwitchError:
             if type(self._actor) is not Actor:
                 raise
             single = SingleActor(self.name, self._actor.agent)
             with suppress(SwitchError):
-                answer = single.ask(sight, count)
+                answer = single.ask(obs_batch, count)
                 if answer[0].ndim == 1 or not self._view.keeps_actions:
                     self._actor = single
                     return answer
             raise
 
-    def _answers_alone(self, sight: Sight, together: Any, count: int) -> bool:
+    def _answers_alone(self, obs_batch: ObsBatch, together: Any, count: int) -> bool:
         """Whether states get the same answers in other company, and in none."""
         if isinstance(self._actor, SingleActor):
             return True
         order = np.argsort(_varied_states(len(together), self._view.scenario).sum(axis=1))
         for rows in (order[: len(order) // 3], order[-len(order) // 3 :], *order[:: max(len(order) // count, 1), None]):
             with suppress(SwitchError):  # a function may squeeze a batch of one
-                if not np.allclose(together[rows], self._actor.ask(take(sight, rows), len(rows))[0], atol=1e-4):
+                if not np.allclose(together[rows], self._actor.ask(take(obs_batch, rows), len(rows))[0], atol=1e-4):
                     return False
         return True
 
-    def _difference_in_play(self, compare_actions: bool) -> str | None:
+    def _mismatch_in_rollout(self, compare_actions: bool) -> str | None:
         """Play the agent in its env, and compare each slot with what the table says of that state."""
-        copies, generator = Copies(self._view, _PLAYERS), np.random.default_rng(0)
+        copies, generator = Copies(self._view, _ROLLOUT_ENVS), np.random.default_rng(0)
         queues = _varied_states(copies.count, self._view.scenario)
-        sight = copies.reset(queues)
+        obs_batch = copies.reset(queues)
         copies.seed(new_streams(0, 0, copies.count))
-        generators = Generators(*(layer for env in copies.envs for layer in layers(env)))
-        for _ in range(max(_PLAYERS * _SLOTS // copies.count, 16)):
-            if not same(sight, self._view.look(queues)):
+        generators = RngSnapshot(*(layer for env in copies.envs for layer in layers(env)))
+        for _ in range(max(_ROLLOUT_ENVS * _ROLLOUT_SLOTS // copies.count, 16)):
+            if not same(obs_batch, self._view.observe(queues)):
                 return "what its env shows depends on more than the present queues"
-            actions = self._draw(self._actor.ask(sight, copies.count)[0], generator)
-            sight, served = copies.step(actions), copies.served()
+            actions = self._draw(self._actor.ask(obs_batch, copies.count)[0], generator)
+            obs_batch, served = copies.step(actions), copies.served()
             if not self._view.keeps_actions and not np.array_equal(served, self._view.schedules(queues, actions)):
                 return "what its env does with an action depends on more than the present queues"
             if not self._view.keeps_actions and self._skips_slots(copies, queues, served):
                 raise changed_dynamics()
             queues = copies.queues()
-        return "a wrapper of its env draws random numbers" if compare_actions and generators.moved() else None
+        return "a wrapper of its env draws random numbers" if compare_actions and generators.changed() else None
 
     def _skips_slots(self, copies: Copies, before: Ints, served: Ints) -> bool:
         left = np.maximum(before - np.eye(self.ports, dtype=np.int64)[served].reshape(before.shape), 0)
         return bool((copies.queues() < left).any())
 
-    def _is_chances(self, answer: Any) -> bool:
+    def _is_probs(self, answer: Any) -> bool:
         return bool(self._choices and answer.shape[1:] == (self._choices,))
 
     def _draw(self, answer: Any, generator: np.random.Generator | None) -> Any:
         """The agent's actions, as its env takes them."""
-        if not self._is_chances(answer):
+        if not self._is_probs(answer):
             return self._as_actions(answer)
-        chances = self._as_chances(answer)
+        probs = self._as_probs(answer)
         if generator is None:
-            return chances.argmax(axis=1)
-        return (chances.cumsum(axis=1)[:, :-1] <= generator.random((len(answer), 1))).sum(axis=1)
+            return probs.argmax(axis=1)
+        return (probs.cumsum(axis=1)[:, :-1] <= generator.random((len(answer), 1))).sum(axis=1)
 
-    def _as_chances(self, answer: Any) -> Floats:
-        if not are_chances(answer):
+    def _as_probs(self, answer: Any) -> Floats:
+        if not are_probs(answer):
             raise SwitchError(
                 f"The policy {self.name!r} returned {self._choices} numbers for each state that do not sum to 1. If "
                 "they are Q-values or logits, return their `argmax(axis=1)`, or their softmax to sample from them."
             )
         if answer.dtype.kind in "iu" and self.ports == self._choices == 2:
             self._remarks[1:] = [
-                "Assumed: its rows of two whole numbers are the chances of straight and cross. If they are the inputs' "
-                "outputs, return their first column."
+                "Assumed: its rows of two whole numbers are the probabilities of straight and cross. If they are the "
+                "inputs' outputs, return their first column."
             ]
-        chances: Floats = answer / answer.sum(axis=1, keepdims=True, dtype=np.float64)
-        return chances
+        probs: Floats = answer / answer.sum(axis=1, keepdims=True, dtype=np.float64)
+        return probs
 
     def _as_actions(self, answer: Any) -> Any:
         count, ports = len(answer), self.ports
@@ -161,24 +161,24 @@ class AdaptedPolicy(Policy):
         return self._view.actions.encode(best_matchings(answer.reshape(count, ports, ports)))
 
     def _options(self, queues: Ints, answer: Any) -> list[tuple[Any, Ints]]:
-        """Each schedule that the answer can lead to, shape (B, N), with its chance."""
-        if not self._is_chances(answer):
+        """Each schedule that the answer can lead to, shape (B, N), with its probability."""
+        if not self._is_probs(answer):
             return [(1.0, self._view.schedules(queues, self._as_actions(answer)))]
-        columns = enumerate(self._as_chances(answer).T)
-        return [(chance, self._view.schedules(queues, np.full(len(queues), action))) for action, chance in columns]
+        columns = enumerate(self._as_probs(answer).T)
+        return [(prob, self._view.schedules(queues, np.full(len(queues), action))) for action, prob in columns]
 
     def _answer(self, queues: Ints) -> Any:
-        return self._actor.ask(self._view.look(queues), len(queues))[0]
+        return self._actor.ask(self._view.observe(queues), len(queues))[0]
 
     def action_chances(self, queues: Ints) -> Floats:
-        """The agent's chances of each schedule, shape (B, N!)."""
+        """The agent's probabilities of each schedule, shape (B, N!)."""
         answer, coding = self._answer(queues), make_actions("permutation", self.ports)
-        if self._view.keeps_actions and self._is_chances(answer):
-            return self._as_chances(answer)
-        chances = np.zeros((len(queues), math.factorial(self.ports)))
-        for chance, schedules in self._options(queues, answer):
-            chances[np.arange(len(queues)), coding.encode(schedules)] += chance
-        return chances
+        if self._view.keeps_actions and self._is_probs(answer):
+            return self._as_probs(answer)
+        probs = np.zeros((len(queues), math.factorial(self.ports)))
+        for prob, schedules in self._options(queues, answer):
+            probs[np.arange(len(queues)), coding.encode(schedules)] += prob
+        return probs
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """The agent's schedules, shape (B, N)."""
@@ -197,18 +197,18 @@ class AdaptedPolicy(Policy):
         if not self._played:
             return super().player(streams, generator)
         copies, count = Copies(self._view, len(streams)), len(streams)
-        sight: Any = None
+        obs_batch: Any = None
         memory = None
 
         def play(queues: Ints) -> Ints:
-            nonlocal sight, memory
-            if sight is None:
-                sight = copies.reset(np.resize(queues, (copies.count, queues.shape[1])))
+            nonlocal obs_batch, memory
+            if obs_batch is None:
+                obs_batch = copies.reset(np.resize(queues, (copies.count, queues.shape[1])))
                 copies.seed(np.resize(streams, copies.count))
             if not np.array_equal(copies.queues()[:count], queues):
                 raise changed_dynamics()
-            answer, memory = self._actor.ask(sight, copies.count, memory)
-            sight = copies.step(self._draw(answer, generator))
+            answer, memory = self._actor.ask(obs_batch, copies.count, memory)
+            obs_batch = copies.step(self._draw(answer, generator))
             return copies.served()[:count]
 
         return play

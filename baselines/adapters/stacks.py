@@ -50,7 +50,7 @@ def _inherits(layer: Any, kind: Any) -> bool:
     return type(layer).step is kind.step and type(layer).reset is kind.reset
 
 
-def below(layer: Any) -> list[Any]:
+def inner_envs(layer: Any) -> list[Any]:
     """The envs directly inside a layer."""
     if isinstance(layer, Base):
         return []
@@ -62,7 +62,7 @@ def below(layer: Any) -> list[Any]:
 
 def layers(env: Any) -> list[Any]:
     """From the outermost layer down to the switch, along the first of several envs."""
-    inside = below(env)
+    inside = inner_envs(env)
     return [env, *(layers(inside[0]) if inside else ())]
 
 
@@ -81,12 +81,12 @@ def local(env: Any, worker: Callable[[], Any] | None = None) -> Any:
         return worker()
     if is_a(env, "SubprocVecEnv"):
         scenario, shown = (env.get_attr(name, 0)[0] for name in ("scenario", "observation_kind"))
-        return _from_words(env.env_method("__str__", indices=0)[0], scenario, shown, env.action_space)
+        return _from_description(env.env_method("__str__", indices=0)[0], scenario, shown, env.action_space)
     if is_a(env, "AsyncVectorEnv"):
         scenario, shown = (env.get_attr(name)[0] for name in ("scenario", "observation_kind"))
-        return _from_words(env.call("__str__")[0], scenario, shown, env.single_action_space)
-    inside = below(env)
-    if len(inside) > 1 and len({_shape(each) for each in inside}) > 1:
+        return _from_description(env.call("__str__")[0], scenario, shown, env.single_action_space)
+    inside = inner_envs(env)
+    if len(inside) > 1 and len({_wrapper_types(each) for each in inside}) > 1:
         raise SwitchError(f"The envs in {type(env).__name__} have different wrappers; give one of them as env.")
     if not inside or (inner := local(inside[0], worker)) is inside[0]:
         return env
@@ -94,14 +94,14 @@ def local(env: Any, worker: Callable[[], Any] | None = None) -> Any:
         return inner
     if is_a(env, "VecNormalize"):
         return normalised(inner, env)
-    raise _out_of_reach(type(env).__name__)
+    raise _wrapper_in_subprocess(type(env).__name__)
 
 
-def _shape(env: Any) -> tuple[type, ...]:
+def _wrapper_types(env: Any) -> tuple[type, ...]:
     return tuple(type(layer) for layer in layers(env) if not is_passive(layer))
 
 
-def _from_words(description: str, scenario: Scenario, observation: str, actions: gym.Space[Any]) -> Any:
+def _from_description(description: str, scenario: Scenario, observation: str, actions: gym.Space[Any]) -> Any:
     names = re.findall(r"<(\w+)(?=<)", description)
     return rebuilt(names, scenario, observation, "permutation" if hasattr(actions, "n") else "scores")
 
@@ -110,12 +110,12 @@ def rebuilt(names: list[str], scenario: Scenario, observation: str, actions: str
     """An env that shows what one in another process does, from the class names of its layers."""
     ours = {"Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv"}
     for name in set(names) - _PASSIVE - ours:
-        raise _out_of_reach(name)
+        raise _wrapper_in_subprocess(name)
     with_features = {"Features", "VectorFeatures"} & set(names)
     return SwitchEnv(scenario, actions, observation="features" if with_features else observation)
 
 
-def _out_of_reach(name: str) -> SwitchError:
+def _wrapper_in_subprocess(name: str) -> SwitchError:
     return SwitchError(
         f"The env runs in other processes, where its wrapper {name} cannot be looked at. Build one env with the same "
         "wrappers in this process, and give it as env=."
@@ -136,9 +136,9 @@ def normalised(env: Any, normaliser: Any) -> Any:
     return layer
 
 
-def copied(env: Any, scenario: Scenario, bases: list[Base], memo: dict[int, Any]) -> Any:
+def copy_env(env: Any, scenario: Scenario, bases: list[Base], memo: dict[int, Any]) -> Any:
     """A copy that plays `scenario` with no time limit and with frozen statistics. Its switches join `bases`."""
-    inside = [copied(each, scenario, bases, memo) for each in below(env)]
+    inside = [copy_env(each, scenario, bases, memo) for each in inner_envs(env)]
     if is_passive(env):
         memo[id(env)] = inside[0]
         return inside[0]

@@ -9,44 +9,46 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from baselines.adapters.batches import join, stack, take
-from baselines.adapters.stacks import Base, copied, is_a, is_passive, keeps_actions, layers, local, normalised
+from baselines.adapters.stacks import Base, copy_env, is_a, is_passive, keeps_actions, layers, local, normalised
 from switch_env.model import maximal_schedules
 from switch_env.scenario import Scenario
 from switch_env.stepping import features
 from switch_env.support import MAX_QUEUE, Ints, Streams, SwitchError
 
-Sight = tuple[Any, Any]  # a batch of observations, and its action masks or None
+ObsBatch = tuple[Any, Any]  # a batch of observations, and its action masks or None
 
 
 class View:
     """A user's env, on the scenario that is scored."""
 
     def __init__(self, env: Any, scenario: Scenario, masked: bool) -> None:
-        pile, self.scenario, self._masked = layers(local(env)), scenario, masked
-        self.base = pile[-1]
+        env_layers, self.scenario, self._masked = layers(local(env)), scenario, masked
+        self.base = env_layers[-1]
         if self.base.scenario.ports != scenario.ports:
             raise SwitchError(
                 f"The env has {self.base.scenario.ports} ports, and the scenario {scenario.ports}. Choose a scenario "
                 "of its size."
             )
         self.actions = self.base._switches.actions
-        self.keeps_actions = all(map(keeps_actions, pile))
+        self.keeps_actions = all(map(keeps_actions, env_layers))
         self._normalisers = []
-        while is_passive(pile[0]) or is_a(pile[0], "VecNormalize", "DummyVecEnv", "SyncVectorEnv", "SB3VecEnv"):
-            layer = pile.pop(0)  # these have no memory, so whole batches can pass through them at once
+        while is_passive(env_layers[0]) or is_a(
+            env_layers[0], "VecNormalize", "DummyVecEnv", "SyncVectorEnv", "SB3VecEnv"
+        ):
+            layer = env_layers.pop(0)  # these have no memory, so whole batches can pass through them at once
             if is_a(layer, "VecNormalize"):
                 self._normalisers.append(normalised(None, layer))
-        self._env = pile[0]
-        active = [layer for layer in pile if not is_passive(layer)]
+        self._env = env_layers[0]
+        active = [layer for layer in env_layers if not is_passive(layer)]
         self.is_plain = len(active) <= 2 and all(is_a(layer, *_PLAIN) for layer in active)
         self._with_features = len(active) == 2 or self.base.observation_kind == "features"
         self.table = Copies(self, 1)
 
     def new_copy(self, bases: list[Base]) -> Any:
         """One more copy of the env."""
-        return copied(self._env, self.scenario, bases, {})
+        return copy_env(self._env, self.scenario, bases, {})
 
-    def finish(self, observations: Any, envs: Sequence[Any]) -> Sight:
+    def finish(self, observations: Any, envs: Sequence[Any]) -> ObsBatch:
         """What the agent is given, where the copies `envs` have just shown `observations`."""
         return self.normalise(observations), join([_masks(env) for env in envs]) if self._masked else None
 
@@ -56,18 +58,18 @@ class View:
             observations = normaliser.normalize_obs(observations)
         return observations
 
-    def look(self, queues: Ints) -> Sight:
+    def observe(self, queues: Ints) -> ObsBatch:
         """What the agent is given in each of these states, shape (B, N²), at the start of an episode."""
         if self.is_plain:
             raw = np.minimum(queues, MAX_QUEUE).astype(np.float32)
             masks = maximal_schedules(queues, self.scenario.ports) if self._masked else None
             return self.normalise(features(raw) if self._with_features else raw), masks
         if isinstance(self._env, gym.Env):
-            return self._look_in_turn(queues)
-        sights = [self.table.reset(states) for states in self._pieces(queues)]
-        return take(join(sights), slice(len(queues)))
+            return self._observe_in_turn(queues)
+        obs_batches = [self.table.reset(states) for states in self._chunks(queues)]
+        return take(join(obs_batches), slice(len(queues)))
 
-    def _look_in_turn(self, queues: Ints) -> Sight:
+    def _observe_in_turn(self, queues: Ints) -> ObsBatch:
         (env,), (base,), observations, masks = self.table.envs, self.table.bases, [], []
         ask = env.get_wrapper_attr("action_masks") if self._masked else None
         for base._switches.pinned in queues:
@@ -81,13 +83,13 @@ class View:
             table, rows = self.actions.decode(actions, len(queues))
             return table[rows]
         served = []
-        for states, chosen in zip(self._pieces(queues), self._pieces(actions), strict=True):
+        for states, chosen in zip(self._chunks(queues), self._chunks(actions), strict=True):
             self.table.begin(states)
             self.table.advance(chosen)
             served.append(self.table.served())
         return np.concatenate(served)[: len(queues)]
 
-    def _pieces(self, rows: Any) -> Iterator[Any]:
+    def _chunks(self, rows: Any) -> Iterator[Any]:
         size = self.table.count
         for first in range(0, len(rows), size):
             piece = rows[first : first + size]
@@ -123,11 +125,11 @@ class Copies:
         shares = actions.reshape(len(self.envs), -1, *actions.shape[1:])
         return [_step(env, own) for env, own in zip(self.envs, shares, strict=True)]
 
-    def reset(self, states: Ints) -> Sight:
+    def reset(self, states: Ints) -> ObsBatch:
         """`begin`, as the agent sees it."""
         return self._view.finish(join(self.begin(states)), self.envs)
 
-    def step(self, actions: Any) -> Sight:
+    def step(self, actions: Any) -> ObsBatch:
         """`advance`, as the agent sees it."""
         return self._view.finish(join(self.advance(actions)), self.envs)
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.policy import TIE
-from baselines.rules.rule import Definition, Switch, find_requests, looking_at, new_switch
+from baselines.rules.rule import Definition, Switch, find_requests, new_switch, with_state
 from baselines.rules.sparse import NOISE, Graph, match_sparse, new_graph
 from switch_env.kernels import SCALE, call_at, draw, inline, kernel, pointer_to
 from switch_env.model import Workspace, match, new_workspace, permutations
 from switch_env.support import Floats, Ints, Streams
 
-_LISTED_PORTS = 4  # up to here it is faster to score all N! schedules, and ties are then exactly uniform
+_MAX_ENUMERATED_PORTS = 4  # up to here it is faster to score all N! schedules, and ties are then exactly uniform
 
 
 class Scheduler(NamedTuple):
@@ -22,7 +22,7 @@ class Scheduler(NamedTuple):
     by_age: bool
     switch: Switch
     square: Floats  # the switch's weights as (N, N)
-    listed: Ints  # every schedule, where there are few
+    all_schedules: Ints  # every schedule, where there are few
     scores: Floats
     work: Workspace
     graph: Graph
@@ -32,11 +32,11 @@ def new_scheduler(rule: Definition | None, parameter: float, costs: Floats) -> S
     """Scratch for one thread."""
     switch = new_switch(costs, parameter)
     ports = len(switch.schedule)
-    listed = permutations(ports) if ports <= _LISTED_PORTS else np.empty((0, ports), dtype=np.int64)
+    all_schedules = permutations(ports) if ports <= _MAX_ENUMERATED_PORTS else np.empty((0, ports), dtype=np.int64)
     scratch = (
         switch.weights.reshape(ports, ports),
-        listed,
-        np.zeros(len(listed)),
+        all_schedules,
+        np.zeros(len(all_schedules)),
         new_workspace(ports),
         new_graph(ports),
     )
@@ -58,8 +58,8 @@ def decide(scheduler: Scheduler, ports: int, view: Any, stream: np.uint64, sched
         stream = call_at(scheduler.address, view, stream)
     if not scheduler.by_weight:
         return stream
-    if ports <= _LISTED_PORTS:
-        return _best_listed(scheduler, ports, stream, schedule)
+    if ports <= _MAX_ENUMERATED_PORTS:
+        return _best_by_enumeration(scheduler, ports, stream, schedule)
     done, stream = match_sparse(scheduler.switch.weights, scheduler.graph, stream, schedule)
     if done:
         return stream
@@ -67,13 +67,17 @@ def decide(scheduler: Scheduler, ports: int, view: Any, stream: np.uint64, sched
 
 
 @inline
-def _best_listed(scheduler: Scheduler, ports: int, stream: np.uint64, schedule: Ints) -> np.uint64:
-    listed, scores, count = scheduler.listed, scheduler.scores, 2 if ports == 2 else len(scheduler.listed)
+def _best_by_enumeration(scheduler: Scheduler, ports: int, stream: np.uint64, schedule: Ints) -> np.uint64:
+    all_schedules, scores, count = (
+        scheduler.all_schedules,
+        scheduler.scores,
+        2 if ports == 2 else len(scheduler.all_schedules),
+    )
     best = -np.inf
     for row in range(count):
         score = 0.0
         for port in range(ports):
-            score += scheduler.switch.weights[np.uint64(port * ports + listed[row, port])]
+            score += scheduler.switch.weights[np.uint64(port * ports + all_schedules[row, port])]
         scores[row] = score
         best = max(best, score)
     best -= TIE * abs(best)
@@ -86,7 +90,7 @@ def _best_listed(scheduler: Scheduler, ports: int, stream: np.uint64, schedule: 
         rank -= scores[row] >= best
         chosen += rank >= 0
     for port in range(ports):
-        schedule[port] = listed[np.uint64(chosen), port]
+        schedule[port] = all_schedules[np.uint64(chosen), port]
     return stream
 
 
@@ -110,7 +114,7 @@ def _best_assignment(weights: Floats, square: Floats, work: Workspace, stream: n
 
 @kernel
 def decide_each(
-    scheduler: Scheduler, queues: Ints, pointers: Ints, ages: Ints, streams: Streams, schedules: Ints
+    scheduler: Scheduler, queues: Ints, memory: Ints, ages: Ints, streams: Streams, schedules: Ints
 ) -> None:
     """`decide` for a batch of switches, shape (B, N²). Only a rule `by_age` needs `ages`, of that shape too."""
     for index in range(len(queues)):
@@ -118,7 +122,7 @@ def decide_each(
             scheduler.switch.ages[queue] = ages[index, queue]
         if reads_requests(scheduler):
             find_requests(queues[index], scheduler.switch.sets)
-        view = pointer_to(looking_at(scheduler.switch, queues[index], pointers[index], schedules[index]))
+        view = pointer_to(with_state(scheduler.switch, queues[index], memory[index], schedules[index]))
         decide(scheduler, schedules.shape[1], view, streams[index], schedules[index])
 
 
@@ -127,7 +131,7 @@ def weigh_each(scheduler: Scheduler, queues: Ints, weights: Floats) -> None:
     """A weight rule's weights for a batch of switches, shape (B, N²)."""
     switch = scheduler.switch
     for index in range(len(queues)):
-        view = pointer_to(looking_at(switch, queues[index], switch.pointers, switch.schedule))
+        view = pointer_to(with_state(switch, queues[index], switch.memory, switch.schedule))
         call_at(scheduler.address, view, np.uint64(0))
         for queue in range(queues.shape[1]):
             weights[index, queue] = switch.weights[queue]

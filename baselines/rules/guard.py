@@ -35,14 +35,14 @@ class Guard:
         return self._merge(queues, lambda q: inner.schedules(q, generator), lambda q: self.rule.schedules(q, generator))
 
     def _merge(self, queues: Ints, own: Callable[[Ints], Any], guards: Callable[[Ints], Any]) -> Any:
-        far = self.decides(queues)
-        if not far.any():
+        over_threshold = self.decides(queues)
+        if not over_threshold.any():
             return own(queues)
-        taken = guards(queues[far])
+        taken = guards(queues[over_threshold])
         answers = np.empty((len(queues), *taken.shape[1:]), taken.dtype)
-        answers[far] = taken
-        if not far.all():
-            answers[~far] = own(queues[~far])
+        answers[over_threshold] = taken
+        if not over_threshold.all():
+            answers[~over_threshold] = own(queues[~over_threshold])
         return answers
 
 
@@ -70,7 +70,7 @@ class Guarded(Policy):
         return self._inner.follows_switches()
 
     def action_chances(self, queues: Ints) -> Floats:
-        """The chance of each permutation, shape (B, N!)."""
+        """The probability of each permutation, shape (B, N!)."""
         return self.guard.action_chances(self._inner, queues)
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:

@@ -38,7 +38,7 @@ class Rule(Policy):
         return new_scheduler(self._rule, self._parameter, self.costs)
 
     def new_memory(self, count: int) -> Ints:
-        """`Switch.pointers` in slot 0, for so many switches."""
+        """`Switch.memory` in slot 0, for so many switches."""
         return np.zeros((count, *self._rule.memory_shape(self.ports)), dtype=np.int64)
 
     def check(self, scheduler: Scheduler) -> None:
@@ -47,7 +47,7 @@ class Rule(Policy):
             raise SwitchError(f"The rule {self.name!r} gave a weight that is not finite; mind the empty queues.")
 
     def action_chances(self, queues: Ints) -> Floats:
-        """Equal chances for the schedules of the largest weight."""
+        """Equal probabilities for the schedules of the largest weight."""
         weights, scheduler = np.empty(queues.shape), self.scheduler()
         weigh_each(scheduler, np.ascontiguousarray(queues, np.int64), weights)
         self.check(scheduler)
@@ -58,25 +58,25 @@ class Rule(Policy):
         return self._decide(queues, generator, self.new_memory(len(queues)))
 
     def _decide(
-        self, queues: Ints, generator: np.random.Generator | None, pointers: Ints, ages: Ints | None = None
+        self, queues: Ints, generator: np.random.Generator | None, memory: Ints, ages: Ints | None = None
     ) -> Ints:
         count = len(queues)
         streams = generator.integers(2**64, size=count, dtype=np.uint64) if generator else np.zeros(count, np.uint64)
         schedules = np.empty((count, self.ports), dtype=np.int64)
         scheduler = self.scheduler()
         queues = np.ascontiguousarray(queues, np.int64)
-        decide_each(scheduler, queues, pointers, queues if ages is None else ages, streams, schedules)
+        decide_each(scheduler, queues, memory, queues if ages is None else ages, streams, schedules)
         self.check(scheduler)
         return schedules
 
 
 class GreedyRule(Rule):
-    """A maximal matching with no memory, whose definition lists its chances."""
+    """A maximal matching with no memory, whose definition lists its probabilities."""
 
     def action_chances(self, queues: Ints) -> Floats:
-        """The chance of each permutation, shape (B, N!)."""
-        assert self._rule.chances
-        return self._rule.chances(queues)
+        """The probability of each permutation, shape (B, N!)."""
+        assert self._rule.probs
+        return self._rule.probs(queues)
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """Its schedules, completed by empty queues."""
@@ -102,7 +102,7 @@ class IterativeRule(Rule):
         """
         queues, single = as_states(observation, self.ports)
         memory = self.new_memory(len(queues)) if state is None else np.array(state[0], dtype=np.int64)
-        if len(memory) != len(queues) or not self._could_remember(memory) or (memory < 0).any():
+        if len(memory) != len(queues) or not self._is_valid_memory(memory) or (memory < 0).any():
             raise SwitchError(
                 f"state is not what {self.name} returned for a batch of {len(queues)}; pass that or None."
             )
@@ -112,7 +112,7 @@ class IterativeRule(Rule):
         actions = self._actions.encode(schedules)
         return (actions[0, ...] if single else actions), (memory,)
 
-    def _could_remember(self, memory: Ints) -> bool:
+    def _is_valid_memory(self, memory: Ints) -> bool:
         return memory.shape[1:] == self._rule.memory_shape(self.ports) and bool((memory[:, :2] < self.ports).all())
 
     def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints) -> tuple[Ints, Ints]:
@@ -128,7 +128,7 @@ class AgeRule(IterativeRule):
         """Not defined for these rules."""
         raise SwitchError(f"{self.name} must see every slot: {self.exact_obstacle}. Use predict, with its state.")
 
-    def _could_remember(self, memory: Ints) -> bool:
+    def _is_valid_memory(self, memory: Ints) -> bool:
         return memory.ndim == 3 and (memory.shape[1] == self.ports**2 or not memory.any())
 
     def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints) -> tuple[Ints, Ints]:
@@ -159,7 +159,7 @@ def make_rule(name: str, scenario: Scenario, actions: str | None = None) -> Rule
     if ":" in spelling:
         what = f"The number of {family} iterations"
         parameter = _parameter_in(name) if rule.by_weight else number_in(name, what, 1, MAX_PORTS)
-    kind = AgeRule if rule.by_age else Rule if rule.by_weight else GreedyRule if rule.chances else IterativeRule
+    kind = AgeRule if rule.by_age else Rule if rule.by_weight else GreedyRule if rule.probs else IterativeRule
     return kind(name, scenario, spelling, parameter, actions)
 
 

@@ -21,7 +21,7 @@ class Switch(NamedTuple):
     queues: Ints  # (N²,)
     costs: Floats  # (N²,)
     parameter: float  # the number after the colon in the rule's name
-    pointers: Ints  # (2, N): the rule's own memory, 0 at first. (2 + N, N) for one that `keeps_queues`
+    memory: Ints  # (2, N): the rule's own memory, 0 at first. (2 + N, N) for one that `keeps_queues`
     schedule: Ints  # (N,): each input's output, or -1
     weights: Floats  # (N²,)
     backlogs: Ints  # (2, N), scratch
@@ -29,7 +29,7 @@ class Switch(NamedTuple):
     sets: Ints
     faults: Ints  # (1,): set where a weight was not finite
     ages: Ints  # (N²,): the slots that each queue's oldest packet has waited, or 0; only for a rule `by_age`
-    bids: Ints  # (N²,), scratch
+    queue_keys: Ints  # (N²,), scratch
 
 
 def new_switch(costs: Floats, parameter: float) -> Switch:
@@ -44,10 +44,10 @@ def new_switch(costs: Floats, parameter: float) -> Switch:
 
 
 @inline
-def looking_at(switch: Switch, queues: Ints, pointers: Ints, schedule: Ints) -> Switch:
+def with_state(switch: Switch, queues: Ints, memory: Ints, schedule: Ints) -> Switch:
     """The same rule's view of another switch's state."""
-    scratch = switch.weights, switch.backlogs, switch.sets, switch.faults, switch.ages, switch.bids
-    return Switch(queues, switch.costs, switch.parameter, pointers, schedule, *scratch)
+    scratch = switch.weights, switch.backlogs, switch.sets, switch.faults, switch.ages, switch.queue_keys
+    return Switch(queues, switch.costs, switch.parameter, memory, schedule, *scratch)
 
 
 @dataclass
@@ -61,11 +61,11 @@ class Definition:
     by_weight: bool  # whether it writes weights for the heaviest matching; otherwise it matches from `sets`
     by_age: bool = False  # whether it reads `ages`
     keeps_queues: bool = False  # whether its memory has room for the queue lengths
-    chances: Callable[[Ints], Floats] | None = None  # of each permutation, for a matching rule with no memory
+    probs: Callable[[Ints], Floats] | None = None  # of each permutation, for a matching rule with no memory
     weight: Callable[..., Any] | None = None  # as it was written; unlike compiled code, it survives a pickle
 
     def memory_shape(self, ports: int) -> tuple[int, int]:
-        """That of `Switch.pointers`."""
+        """That of `Switch.memory`."""
         return 2 + ports * self.keeps_queues, ports
 
     @functools.cached_property

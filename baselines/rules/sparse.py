@@ -52,7 +52,7 @@ def match_sparse(weights: Floats, graph: Graph, stream: np.uint64, schedule: Int
         schedule[port] = graph.owner[port] = -1
         graph.prices[port] = 0.0
     for port in range(ports):
-        _join(port, graph, schedule)
+        _augment(port, graph, schedule)
     return True, _pair_the_rest(graph, stream, schedule)
 
 
@@ -77,7 +77,7 @@ def _list_edges(weights: Floats, ports: int, graph: Graph) -> float:
 
 
 @inline
-def _join(root: int, graph: Graph, schedule: Ints) -> None:
+def _augment(root: int, graph: Graph, schedule: Ints) -> None:
     """Dijkstra's search for the cheapest way to make room: it ends at a free output, or by leaving an input idle."""
     prices, profits, distance, owner, order = graph.prices, graph.profits, graph.distance, graph.owner, graph.order
     port, offset, scanned, reached = np.uint64(root), 0.0, 0, 0

@@ -11,9 +11,9 @@ from baselines.rules.rule import Definition, Switch, register
 from switch_env.kernels import Function, inline, pick
 from switch_env.support import Ints, SwitchError, brief, unknown
 
-FACTS = ("length", "cost", "input_backlog", "output_backlog", "longest", "ports", "age", "parameter")
+ARGUMENTS = ("length", "cost", "input_backlog", "output_backlog", "longest", "ports", "age", "parameter")
 
-_HEAVIEST = 1e300
+_MAX_WEIGHT = 1e300
 
 
 def weight_rule(name: str, description: str | None = None) -> Callable[[Function], Function]:
@@ -34,30 +34,36 @@ def weight_rule(name: str, description: str | None = None) -> Callable[[Function
         )
 
     def add(weight: Function) -> Function:
-        said = description or (inspect.getdoc(weight) or "the largest total weight").partition("\n")[0]
-        places = _places(name, weight)
-        by_age = FACTS.index("age") in places
+        summary = description or (inspect.getdoc(weight) or "the largest total weight").partition("\n")[0]
+        indices = _argument_indices(name, weight)
+        by_age = ARGUMENTS.index("age") in indices
         plain = getattr(weight, "py_func", weight)
-        register(Definition(name, said, weight.__module__ or "", _weigher(plain, places), True, by_age, weight=plain))
+        register(
+            Definition(
+                name, summary, weight.__module__ or "", _compile_weights(plain, indices), True, by_age, weight=plain
+            )
+        )
         return weight
 
     return add
 
 
-def _places(name: str, weight: Callable[..., Any]) -> tuple[int, ...]:
-    """Where in `FACTS` each of the function's arguments is."""
+def _argument_indices(name: str, weight: Callable[..., Any]) -> tuple[int, ...]:
+    """Where in `ARGUMENTS` each of the function's arguments is."""
     asked = list(inspect.signature(weight).parameters)
     if not asked or not inspect.isfunction(inspect.unwrap(weight)):
         raise SwitchError(f"The rule {name!r} must be a plain function, as in `def weight(length, cost)`.")
-    places = tuple(FACTS.index(word) if word in FACTS else place for place, word in enumerate(asked))
-    for word, place in zip(asked, places, strict=True):
-        if word not in FACTS and (place > 1 or places.count(place) > 1):
-            raise unknown(f"argument of the rule {name!r}:", word, FACTS)
-    return places
+    indices = tuple(ARGUMENTS.index(word) if word in ARGUMENTS else place for place, word in enumerate(asked))
+    for word, place in zip(asked, indices, strict=True):
+        if word not in ARGUMENTS and (place > 1 or indices.count(place) > 1):
+            raise unknown(f"argument of the rule {name!r}:", word, ARGUMENTS)
+    return indices
 
 
-def _weigher(function: Callable[..., Any], places: tuple[int, ...]) -> Callable[[Switch, np.uint64], np.uint64]:
-    weight, asked = inline(function), {FACTS[place] for place in places}
+def _compile_weights(
+    function: Callable[..., Any], indices: tuple[int, ...]
+) -> Callable[[Switch, np.uint64], np.uint64]:
+    weight, asked = inline(function), {ARGUMENTS[place] for place in indices}
     needs_backlogs, needs_longest = bool(asked & {"input_backlog", "output_backlog"}), "longest" in asked
 
     @inline
@@ -74,10 +80,10 @@ def _weigher(function: Callable[..., Any], places: tuple[int, ...]) -> Callable[
                 queue = np.uint64(i * columns + j)
                 at_input, at_output = (backlogs[0, i], backlogs[1, j]) if needs_backlogs else (0, 0)
                 length, cost, age = queues[queue], switch.costs[queue], switch.ages[queue]
-                facts = length, cost, at_input, at_output, longest, ports, age, switch.parameter
-                value: Any = np.float64(weight(*pick(facts, places)))
+                arguments = length, cost, at_input, at_output, longest, ports, age, switch.parameter
+                value: Any = np.float64(weight(*pick(arguments, indices)))
                 switch.weights[queue] = value
-                finite &= abs(value) < _HEAVIEST
+                finite &= abs(value) < _MAX_WEIGHT
         if not finite:  # the matching would never end
             switch.faults[0] = 1
             for index in range(ports * ports):

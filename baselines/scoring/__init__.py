@@ -3,7 +3,7 @@
 from baselines.evaluation import Regret, StateRegret
 from baselines.scoring.catalog import is_baseline, make, standard_rules
 from baselines.scoring.comparison import compare
-from baselines.scoring.guards import distant_guard, guarded
+from baselines.scoring.guards import guard_threshold, guarded
 from baselines.scoring.load_points import delay_bound, measure_point
 from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
 from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
@@ -22,9 +22,9 @@ __all__ = [
     "compare",
     "compile_kernels",
     "delay_bound",
-    "distant_guard",
     "evaluate",
     "evaluate_task",
+    "guard_threshold",
     "guarded",
     "is_baseline",
     "make",

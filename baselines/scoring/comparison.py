@@ -25,9 +25,9 @@ def compare(
     """
     scenario = get_scenario(scenario)
     limits = {key: settings[key] for key in ("criterion", "max_memory") if key in settings}
-    seen_through = {key: settings.pop(key) for key in ("env", "deterministic") if key in settings}
-    resolved = [resolve(policy, scenario, **limits, **seen_through) for policy in policies]
-    no_oracle = make_request(scenario, **limits).obstacle
+    adapter_settings = {key: settings.pop(key) for key in ("env", "deterministic") if key in settings}
+    resolved = [resolve(policy, scenario, **limits, **adapter_settings) for policy in policies]
+    no_oracle = make_request(scenario, **limits).why_no_oracle
     if no_oracle and not settings.get("slots"):  # pairs need equal runs
         settings["slots"] = min(filter(None, (policy.default_slots for policy in resolved)), default=None)
 
@@ -39,9 +39,13 @@ def compare(
     results = [score(policy) for policy in resolved]
     if not no_oracle or not results:
         return results
-    rivals = [result for result, policy in zip(results, resolved, strict=True) if policy.is_baseline]
-    rivals = rivals or [score(make(name, scenario)) for name in standard_rules(scenario)]
-    best = min((rival for rival in rivals if rival.samples), key=lambda rival: rival.cost or 0.0, default=None)
+    references = [result for result, policy in zip(results, resolved, strict=True) if policy.is_baseline]
+    references = references or [score(make(name, scenario)) for name in standard_rules(scenario)]
+    best = min(
+        (reference for reference in references if reference.samples),
+        key=lambda reference: reference.cost or 0.0,
+        default=None,
+    )
     return [
         replace(result, comparison=paired(result, best)) if best and result.samples else result for result in results
     ]

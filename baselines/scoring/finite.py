@@ -14,7 +14,7 @@ from baselines.oracle import (
     worst_finite_start,
 )
 from baselines.policy import Policy
-from baselines.scoring.regret_split import split
+from baselines.scoring.regret_split import split_regret
 from baselines.scoring.request import MAX_WORK, Request
 
 _LEAST_SWEEPS = 1500  # whatever they cost; chains with short buffers settle in far fewer
@@ -22,40 +22,40 @@ _LEAST_SWEEPS = 1500  # whatever they cost; chains with short buffers settle in 
 
 def score_finite(policy: Policy, request: Request) -> Evaluation:
     """The cost, with the columns that were asked for. A long-run cost that does not close is left out."""
-    whole = _buffered(request, request.criterion, request.tolerance, MAX_WORK[request.method] / 3)
-    states = count_states(whole.box.caps)
-    table = whole.box.tabulate(policy, request.max_memory - (FINITE_BYTES_PER_STATE - 4) * states + 2**20)
-    result = _evaluation(policy, whole, table, request)
+    finite = _finite_mdp(request, request.criterion, request.tolerance, MAX_WORK[request.method] / 3)
+    states = count_states(finite.box.caps)
+    table = finite.box.tabulate(policy, request.max_memory - (FINITE_BYTES_PER_STATE - 4) * states + 2**20)
+    result = _evaluation(policy, finite, table, request)
     if request.regret and result.method == EXACT:
-        occupancy = Occupancy(result, whole.box, whole.occupancy(table), table)
-        result = replace(result, regret=split(occupancy, request.optimum()))
+        occupancy = Occupancy(result, finite.box, finite.occupancy(table), table)
+        result = replace(result, regret=split_regret(occupancy, request.optimum()))
     if request.long_run:
         plain = request._replace(any_start=None)
         long_run = _evaluation(
-            policy, _buffered(plain, AVERAGE, TOLERANCES[AVERAGE], MAX_WORK["auto"] / 30), table, plain
+            policy, _finite_mdp(plain, AVERAGE, TOLERANCES[AVERAGE], MAX_WORK["auto"] / 30), table, plain
         )
         result = replace(result, long_run=long_run if long_run.method == EXACT else None)
     return result
 
 
-def _buffered(request: Request, criterion: str, tolerance: float, work: float) -> FiniteMDP:
+def _finite_mdp(request: Request, criterion: str, tolerance: float, work: float) -> FiniteMDP:
     states = max(count_states(request.scenario.buffer or ()), 10**4)
     return FiniteMDP(request.scenario, criterion, tolerance, max(work / states, _LEAST_SWEEPS))
 
 
-def _evaluation(policy: Policy, whole: FiniteMDP, table: PolicyTable, request: Request) -> Evaluation:
-    problem, run = whole.solver, whole.value_iteration(table)
+def _evaluation(policy: Policy, finite: FiniteMDP, table: PolicyTable, request: Request) -> Evaluation:
+    problem, run = finite.solver, finite.value_iteration(table)
     low, high, closed = run.low, run.high, is_closed(run.low, run.high, problem.tolerance)
     worst = None if request.any_start is None else worst_finite_start(run, request.optimum(), request.any_start)
     del run
-    note = f"The policy's values over all {count_states(whole.box.caps):,} states; the interval is a proof."
+    note = f"The policy's values over all {count_states(finite.box.caps):,} states; the interval is a proof."
     cause = "its long-run cost may depend on the start" if problem.average else "a limit on work stopped it"
     remark = "" if closed else f"It is still wider than {problem.tolerance:g}: {cause}."
     return Evaluation(
         *(policy.name, problem.scenario, problem.criterion, (low + high) / 2, low, high),
         *(EXACT if closed else BRACKET, note),
         stable=True if problem.average else None,
-        guard_share=share_above(whole.occupancy(table), policy.guard.above) if policy.guard and closed else None,
+        guard_share=share_above(finite.occupancy(table), policy.guard.above) if policy.guard and closed else None,
         any_start=worst,
-        drop_rate=whole.drop_rate(table) if closed else None,
+        drop_rate=finite.drop_rate(table) if closed else None,
     ).with_remark("wide", remark)

@@ -23,7 +23,7 @@ def guarded(policy: Any, scenario: ScenarioLike, above: int = 200) -> Policy:
     return Guarded(resolve(policy, scenario), Guard(scenario, above))
 
 
-def distant_guard(scenario: Scenario) -> int | None:
+def guard_threshold(scenario: Scenario) -> int | None:
     """A backlog that a sound policy seldom reaches, from a simulation of MaxWeight. None where it would not help."""
     if scenario.overloaded or scenario.buffer:
         return None

@@ -15,7 +15,7 @@ from switch_env.scenario import Scenario, quietly
 
 LIMIT = 64  # times the first run's slots, by default
 _WARM_UP = 12_500  # slots; the least that a run has where several share a simulation
-_PLAINLY_LOSING = 0.99  # a throughput below which a growing backlog needs no second look
+_UNSTABLE_THROUGHPUT = 0.99  # a throughput below which a growing backlog needs no second look
 
 
 def measure_point(
@@ -39,8 +39,8 @@ def measure_point(
         result = simulate(policy, scenario, AVERAGE, used, seed, one_run=one_run)
         if not one_run and (precision or not slots) and _may_be_unsettled(result):
             one_run, used = True, min(4 * used, limit)
-        elif precision and _spread(result) > precision and used < limit:
-            used = min(math.ceil(used * min(1.4 * (_spread(result) / precision) ** 2, 16)), limit)
+        elif precision and _relative_half_width(result) > precision and used < limit:
+            used = min(math.ceil(used * min(1.4 * (_relative_half_width(result) / precision) ** 2, 16)), limit)
         else:
             break
     if scenario.overloaded:
@@ -50,10 +50,10 @@ def measure_point(
         result = result.with_remark("unstable", note)
     else:
         result = against_the_optimum(with_remarks(result, policy), make_request(scenario, AVERAGE, SIMULATED))
-    if precision and _spread(result) > precision:
+    if precision and _relative_half_width(result) > precision:
         missed = f"It is still wider than ±{100 * precision:g}% at the limit of {limit:,} slots; raise --max-slots."
         result = result.with_remark("wide", missed)
-    met = {"precision_met": _spread(result) <= precision} if precision and result.stable else {}
+    met = {"precision_met": _relative_half_width(result) <= precision} if precision and result.stable else {}
     return result.to_dict() | {"slots": used} | met
 
 
@@ -61,11 +61,11 @@ def _may_be_unsettled(result: Evaluation) -> bool:
     if result.scenario.overloaded or result.scenario.replay:
         return False
     if not result.stable:
-        return bool((result.throughput or 0) > _PLAINLY_LOSING)
+        return bool((result.throughput or 0) > _UNSTABLE_THROUGHPUT)
     return bool(5 * (result.mean_delay or 0) > _WARM_UP * max(1 - result.scenario.load, 0.01))
 
 
-def _spread(result: Evaluation) -> float:
+def _relative_half_width(result: Evaluation) -> float:
     """The larger relative half-width."""
     figures = (result.cost, result.low, result.high), (result.mean_delay, result.mean_delay_low, result.mean_delay_high)
     return max(((high - value) / value for value, _, high in figures if value and high), default=0.0)

@@ -17,7 +17,10 @@ from baselines.simulation import Simulator, evaluation_streams, mean_interval
 from switch_env.model import PermutationActions
 from switch_env.traffic import compile_traffic
 
-_EPISODES, _CUT = 96, 0.01  # an episode ends when the discount has fallen to this; its last slot stands for the rest
+_EPISODES, _FINAL_DISCOUNT = (
+    96,
+    0.01,
+)  # an episode ends when the discount has fallen to this; its last slot stands for the rest
 _MOST_SLOTS = 5000
 _MOST_OUTSIDE = 0.01  # of the discounted time
 
@@ -25,14 +28,14 @@ _MOST_OUTSIDE = 0.01  # of the discounted time
 def sample_cost(policy: Policy, solution: Solution) -> Evaluation:
     """The estimate, always on the same arrivals, with its regret by region where that was used."""
     scenario, beta = solution.scenario, solution.scenario.discount
-    slots = min(math.ceil(math.log(_CUT) / math.log(beta)) + 1, _MOST_SLOTS)
+    slots = min(math.ceil(math.log(_FINAL_DISCOUNT) / math.log(beta)) + 1, _MOST_SLOTS)
     streams = evaluation_streams(0, _EPISODES)
     simulator = Simulator(policy, scenario, compile_traffic(scenario), streams, beta, False, Event())
     states, schedules = (np.empty((slots, _EPISODES, scenario.ports**power), dtype=np.int64) for power in (2, 1))
     for slot in range(slots):
-        states[slot] = simulator.chains.queues
+        states[slot] = simulator.state.queues
         simulator.run(1)
-        schedules[slot] = simulator.chains.schedules
+        schedules[slot] = simulator.state.schedules
     weights = beta ** np.arange(slots)
     weights[-1] /= 1 - beta
 

@@ -29,23 +29,23 @@ def regret_of(occupancy: Occupancy, max_memory: float) -> Regret:
     scenario = occupancy.box.scenario
     caps = np.maximum(occupancy.box.caps, solve(scenario, max_memory=max_memory).caps).tolist()
     with quietly():  # the same start state in a larger box, whose bracket was reported just above
-        return split(occupancy, solve(scenario, caps, max_memory=max_memory))
+        return split_regret(occupancy, solve(scenario, caps, max_memory=max_memory))
 
 
-def split(occupancy: Occupancy, solution: Solution) -> Regret:
+def split_regret(occupancy: Occupancy, solution: Solution) -> Regret:
     """The regret under the advantages of this solution."""
     (names, regions_at), ports = regions_of(solution.scenario), solution.scenario.ports
     by_region, listed = np.zeros(len(names)), []
     for piece, states in occupancy.box.chunks():
-        chances, lost = occupancy.box.action_probs(occupancy.table, piece), advantages(solution, states)
-        parts = np.maximum(occupancy.mass.reshape(-1)[piece], 0) * np.einsum("ba,ba->b", chances, lost)
+        probs, lost = occupancy.box.action_probs(occupancy.table, piece), advantages(solution, states)
+        parts = np.maximum(occupancy.mass.reshape(-1)[piece], 0) * np.einsum("ba,ba->b", probs, lost)
         regions = regions_at(states)
         by_region += np.bincount(regions, parts, len(names))
         for index in np.argpartition(-parts, min(_LISTED, len(parts) - 1))[:_LISTED]:
-            action = int((chances[index] * lost[index]).argmax())
+            action = int((probs[index] * lost[index]).argmax())
             schedule, best = map(tuple, permutations(ports)[[action, lost[index].argmin()]].tolist())
             what = tuple(states[index].tolist()), names[regions[index]], action_name(ports, action)
-            listed.append(StateRegret(*what, float(chances[index, action]), float(parts[index]), 0.0, schedule, best))
+            listed.append(StateRegret(*what, float(probs[index, action]), float(parts[index]), 0.0, schedule, best))
     total, noise = float(by_region.sum()), max(1e-7 * solution.cost, 1e-300)
     worst = sorted(listed, key=lambda each: (each.regret, each.queues), reverse=True)[:_LISTED]
     shown = tuple(replace(each, share_percent=100 * each.regret / total) for each in worst if each.regret > noise)

@@ -16,7 +16,9 @@ from switch_env.support import SwitchError
 _KEYS = ("regret", "regret_error")
 
 
-class _Judge:
+class _StepRegret:
+    """Maps states (B, N²) and the actions taken in them to A*(q, a) and a bound on its error, each (B,)."""
+
     def __init__(self, env: Any, observations: gym.Space[Any], actions: gym.Space[Any]) -> None:
         scenario = env.unwrapped.scenario
         require_oracle(scenario, "Regret")
@@ -38,7 +40,15 @@ class _Judge:
         return {"regret": advantages(self._solution, queues)[taken], "regret_error": error}
 
 
-class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+_Judge = _StepRegret  # its name in the pickles of releases 0.1.0 and 0.2.0
+
+
+class _LoadsOldPickles:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_step_regret" if key == "_judge" else key: value for key, value in state.items()})
+
+
+class RegretInfo(_LoadsOldPickles, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Adds `info["regret"]`: what the step's action adds to the optimal cost. `E Σ βᵗ regret = J_π − J*`.
 
     `info["regret_error"]` bounds its error, which grows as queues near or pass the oracle's caps. It comes from the
@@ -48,7 +58,7 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._judge = _Judge(env, env.observation_space, env.action_space)
+        self._step_regret = _StepRegret(env, env.observation_space, env.action_space)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """The env's reset."""
@@ -59,19 +69,19 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """The env's step, with its regret."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        verdict = {key: float(values[0]) for key, values in self._judge(self._queues[None], [action]).items()}
+        regrets = {key: float(values[0]) for key, values in self._step_regret(self._queues[None], [action]).items()}
         self._queues = observation.copy()
-        return observation, reward, terminated, truncated, info | verdict
+        return observation, reward, terminated, truncated, info | regrets
 
 
-class VectorRegretInfo(VectorWrapper):
+class VectorRegretInfo(_LoadsOldPickles, VectorWrapper):
     """`RegretInfo` for the native vector env. A reset step has regret 0, and `info["_regret"]` is False for it."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
         if not hasattr(env.unwrapped, "scenario"):
             raise SwitchError("VectorRegretInfo wraps the native vector env; wrap each scalar env in RegretInfo.")
-        self._judge = _Judge(env, env.single_observation_space, env.single_action_space)
+        self._step_regret = _StepRegret(env, env.single_observation_space, env.single_action_space)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """The env's reset."""
@@ -85,7 +95,7 @@ class VectorRegretInfo(VectorWrapper):
         """The env's step, with its regret."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         stepped = info["_cost"] | info.get("_final_info", False)
-        for key, values in self._judge(self._queues, actions).items():
+        for key, values in self._step_regret(self._queues, actions).items():
             info[key], info[f"_{key}"] = values * stepped, stepped.copy()
         self._queues = observations.copy()
         return observations, rewards, terminated, truncated, info

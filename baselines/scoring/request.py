@@ -37,7 +37,7 @@ class Request(NamedTuple):
         return self.max_memory if self.method == EXACT else min(self.max_memory, AUTO_MEMORY)
 
     @property
-    def obstacle(self) -> str | None:
+    def why_no_oracle(self) -> str | None:
         """Why exact methods do not apply."""
         return why_no_oracle(self.scenario, self.max_memory)
 
@@ -55,7 +55,7 @@ class Request(NamedTuple):
         fitting = (
             self.criterion == AVERAGE or bool(self.scenario.buffer) or occupancy_fits(self.scenario, self.box_memory)
         )
-        return not (self.obstacle or policy.exact_obstacle) and self.solvable and fitting
+        return not (self.why_no_oracle or policy.exact_obstacle) and self.solvable and fitting
 
     def is_answered_by(self, known: Evaluation) -> bool:
         """Whether an earlier evaluation is of the same problem, and as narrow as is asked now."""

@@ -25,7 +25,7 @@ from baselines.simulation import simulate
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError
 
-_SHORT_RUNS, _RUNAWAY = (8_000, 80_000), 1000  # slots, and the packets that the backlog gains in them
+_SHORT_RUNS, _CLEAR_GROWTH = (8_000, 80_000), 1000  # slots, and the packets that the backlog gains in them
 
 
 def evaluate(
@@ -102,14 +102,18 @@ def _simulated(policy: Policy, request: Request) -> Evaluation:
     return simulate(policy, request.scenario, request.criterion, request.slots, request.seed)
 
 
-def _runaway(policy: Policy, request: Request) -> Evaluation | None:
+def _quick_instability(policy: Policy, request: Request) -> Evaluation | None:
     """A short run, if it plainly shows an agent unstable. Such an agent meets no state twice, so a long run is slow."""
     if request.slots or policy.is_baseline or policy.guard:
         return None
     for slots in _SHORT_RUNS:
         short = simulate(policy, request.scenario, AVERAGE, slots, request.seed, one_run=True)
         sent = short.packets.throughput if short.packets else None
-        if not short.stable and sent is not None and (1 - sent) * slots * np.sum(request.scenario.rates) > _RUNAWAY:
+        if (
+            not short.stable
+            and sent is not None
+            and (1 - sent) * slots * np.sum(request.scenario.rates) > _CLEAR_GROWTH
+        ):
             return short.with_remark("unstable", "So plain a growth ends the run early, unless you give `slots`.")
     return None
 
@@ -132,7 +136,7 @@ def _exactly(policy: Policy, request: Request) -> Evaluation:
         result = _occupy(policy, request, MAX_WORK["auto"] / 20).evaluation
         if result.method == EXACT:
             return result
-        estimate = _runaway(policy, request) or _simulated(policy, request)
+        estimate = _quick_instability(policy, request) or _simulated(policy, request)
         if not estimate.stable:
             return estimate
     # A stable policy's flat tail is an excursion, which ends; so the forecast from it is not heeded.
@@ -170,7 +174,7 @@ def against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
     """`result` with its gap, or with the reason why it has none."""
     if request.criterion == DISCOUNTED and (bracket := quick_bracket(request.scenario, request.max_memory)):
         return _against_a_bracket(result, bracket)
-    if reason := request.obstacle:
+    if reason := request.why_no_oracle:
         return result.with_remark("no_oracle", f"No oracle: {reason}.")
     if result.cost is None:
         return result

@@ -96,7 +96,7 @@ class TrainingEvaluator:
                 return with_gap(result, self.optimum)
         return self.estimate(policy)
 
-    def painter(self) -> Callable[[Policy], np.ndarray] | None:
+    def decision_plotter(self) -> Callable[[Policy], np.ndarray] | None:
         """What draws a policy's decisions beside the optimal switching curves, where there are any."""
         if not self._solution or self._scenario.buffer:
             return None

@@ -1,6 +1,5 @@
 """Costs and delays estimated by simulation, with their intervals."""
 
-from baselines.simulation.chains import Simulator
 from baselines.simulation.estimates import (
     evaluation_streams,
     horizon,
@@ -10,6 +9,7 @@ from baselines.simulation.estimates import (
     simulate,
     simulate_starts,
 )
+from baselines.simulation.simulator import Simulator
 
 __all__ = [
     "Simulator",

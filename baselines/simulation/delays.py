@@ -13,7 +13,7 @@ _HEAD, _TAIL = range(2)
 FREE_LIST, FREE_COUNT = range(2)
 
 
-class Ledger(NamedTuple):
+class PacketLog(NamedTuple):
     """A first-in first-out list of batches for each queue, linked through one pool."""
 
     pool: Ints  # (entries, 3); entry 0 stands for "none"
@@ -22,30 +22,30 @@ class Ledger(NamedTuple):
     histogram: Ints  # departures by delay; empty where delays are not kept
 
 
-def new_ledger(switches: int, queues: int, enabled: bool) -> Ledger:
-    """A ledger with no packets and no room."""
+def new_packet_log(switches: int, queues: int, enabled: bool) -> PacketLog:
+    """A packet log with no packets and no room."""
     ends = np.zeros((switches, queues * enabled, 2), dtype=np.int64)
     histogram = np.zeros((MAX_DELAY + 1) * enabled, dtype=np.int64)
-    return Ledger(np.zeros((1, 3), dtype=np.int64), ends, np.zeros(2, dtype=np.int64), histogram)
+    return PacketLog(np.zeros((1, 3), dtype=np.int64), ends, np.zeros(2, dtype=np.int64), histogram)
 
 
-def enlarged(ledger: Ledger) -> Ledger:
-    """The same ledger with its pool doubled, at least."""
-    old = len(ledger.pool)
-    pool = np.pad(ledger.pool, ((0, max(old, 2 * ledger.ends.shape[1], 1024)), (0, 0)))
+def enlarged(packet_log: PacketLog) -> PacketLog:
+    """The same packet log with its pool doubled, at least."""
+    old = len(packet_log.pool)
+    pool = np.pad(packet_log.pool, ((0, max(old, 2 * packet_log.ends.shape[1], 1024)), (0, 0)))
     pool[old:, _NEXT] = np.arange(old + 1, len(pool) + 1)
-    pool[-1, _NEXT] = ledger.counters[FREE_LIST]
-    ledger.counters[FREE_LIST] = old
-    ledger.counters[FREE_COUNT] += len(pool) - old
-    return ledger._replace(pool=pool)
+    pool[-1, _NEXT] = packet_log.counters[FREE_LIST]
+    packet_log.counters[FREE_LIST] = old
+    packet_log.counters[FREE_COUNT] += len(pool) - old
+    return packet_log._replace(pool=pool)
 
 
 @inline
-def admit(ledger: Ledger, switch: int, queue: int, slot: int, count: int) -> None:
+def log_arrivals(packet_log: PacketLog, switch: int, queue: int, slot: int, count: int) -> None:
     """Record `count` packets that arrived in `slot`."""
-    pool, ends, entry = ledger.pool, ledger.ends[switch, queue], ledger.counters[FREE_LIST]
-    ledger.counters[FREE_LIST] = pool[entry, _NEXT]
-    ledger.counters[FREE_COUNT] -= 1
+    pool, ends, entry = packet_log.pool, packet_log.ends[switch, queue], packet_log.counters[FREE_LIST]
+    packet_log.counters[FREE_LIST] = pool[entry, _NEXT]
+    packet_log.counters[FREE_COUNT] -= 1
     pool[entry, _SLOT], pool[entry, _COUNT], pool[entry, _NEXT] = slot, count, 0
     empty = ends[_HEAD] == 0
     pool[ends[_TAIL] * (not empty), _NEXT] = entry
@@ -54,23 +54,23 @@ def admit(ledger: Ledger, switch: int, queue: int, slot: int, count: int) -> Non
 
 
 @inline
-def release(ledger: Ledger, switch: int, queue: int, slot: int) -> int:
+def log_departure(packet_log: PacketLog, switch: int, queue: int, slot: int) -> int:
     """Record that a queue's oldest packet left in `slot`, and return its delay."""
-    pool, ends = ledger.pool, ledger.ends[switch, queue]
+    pool, ends = packet_log.pool, packet_log.ends[switch, queue]
     entry = ends[_HEAD]
     delay = slot - pool[entry, _SLOT]
-    ledger.histogram[min(delay, MAX_DELAY)] += 1
+    packet_log.histogram[min(delay, MAX_DELAY)] += 1
     pool[entry, _COUNT] -= 1
     if pool[entry, _COUNT] == 0:
-        ends[_HEAD], pool[entry, _NEXT] = pool[entry, _NEXT], ledger.counters[FREE_LIST]
-        ledger.counters[FREE_LIST] = entry
-        ledger.counters[FREE_COUNT] += 1
+        ends[_HEAD], pool[entry, _NEXT] = pool[entry, _NEXT], packet_log.counters[FREE_LIST]
+        packet_log.counters[FREE_LIST] = entry
+        packet_log.counters[FREE_COUNT] += 1
     return delay
 
 
 @inline
-def write_ages(ledger: Ledger, switch: int, slot: int, ages: Ints) -> None:
+def write_ages(packet_log: PacketLog, switch: int, slot: int, ages: Ints) -> None:
     """How long each queue's oldest packet will have waited if it leaves in `slot`, or 0 for an empty queue."""
     for queue in range(len(ages)):
-        entry = ledger.ends[switch, queue, _HEAD]
-        ages[queue] = (slot - ledger.pool[np.uint64(entry), _SLOT]) * (entry != 0)
+        entry = packet_log.ends[switch, queue, _HEAD]
+        ages[queue] = (slot - packet_log.pool[np.uint64(entry), _SLOT]) * (entry != 0)

@@ -12,10 +12,10 @@ import numpy as np
 from baselines.evaluation import AVERAGE, DISCOUNTED, SIMULATED, Evaluation, Packets
 from baselines.policy import Policy
 from baselines.rules import below_guard
-from baselines.simulation.chains import Simulator, as_rule
-from baselines.simulation.crews import Crew
+from baselines.simulation.batched_rollout import BatchedRollout
 from baselines.simulation.delays import MAX_DELAY
-from baselines.simulation.memo import MEMO_PORTS, Memo
+from baselines.simulation.policy_cache import MAX_CACHED_PORTS, PolicyCache
+from baselines.simulation.simulator import Simulator, as_rule
 from switch_env.kernels import new_streams
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_SLOTS, Floats, Ints, Streams, SwitchError, usable_cores
@@ -42,7 +42,7 @@ class Plan(NamedTuple):
         return None if self.starts is None else self.starts[chains % len(self.starts)]
 
 
-class _Record(NamedTuple):
+class Measurements(NamedTuple):
     """What a plan's measured windows showed."""
 
     costs: Floats  # (chains, windows)
@@ -82,8 +82,8 @@ def simulate(
     """
     slots = slots or policy.default_slots
 
-    def run(plan: Plan, discount: float = 1.0) -> _Record:
-        return _run_plan(policy, scenario, plan, seed, discount, delays)
+    def run(plan: Plan, discount: float = 1.0) -> Measurements:
+        return run_plan(policy, scenario, plan, seed, discount, delays)
 
     if criterion == DISCOUNTED:
         return _discounted(policy, scenario, slots or _default_slots(scenario), run)
@@ -93,8 +93,8 @@ def simulate(
 def simulate_starts(policy: Policy, scenario: Scenario, starts: Ints) -> Evaluation:
     """The mean discounted cost over these starts, shape (B, N²). Each begins the same number of episodes."""
 
-    def run(plan: Plan, discount: float) -> _Record:
-        return _run_plan(policy, scenario, plan._replace(starts=starts), 0, discount, delays=False)
+    def run(plan: Plan, discount: float) -> Measurements:
+        return run_plan(policy, scenario, plan._replace(starts=starts), 0, discount, delays=False)
 
     return _discounted(policy, scenario, math.ceil(4000 / len(starts)) * len(starts) * horizon(scenario.discount), run)
 
@@ -114,7 +114,7 @@ def horizon(discount: float) -> int:
     return math.ceil(math.log(1e-7) / math.log(discount))
 
 
-def _discounted(policy: Policy, scenario: Scenario, slots: int, run: Callable[..., _Record]) -> Evaluation:
+def _discounted(policy: Policy, scenario: Scenario, slots: int, run: Callable[..., Measurements]) -> Evaluation:
     beta = scenario.discount
     length = max(horizon(beta), _drained_by(scenario) if scenario.trace else 0)
     episodes = min(max(slots // length, 8), _MAX_EPISODES)
@@ -144,7 +144,7 @@ def _drained_by(scenario: Scenario) -> int:
     return max(min(one_by_one, int(length * (1 + 2 * scenario.load)) + sum(scenario.start)), length) + 1000
 
 
-def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., _Record]) -> Evaluation:
+def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., Measurements]) -> Evaluation:
     assert scenario.trace
     length = _drained_by(scenario)
     record = run(Plan(8, 0, 1, length))
@@ -158,7 +158,7 @@ def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., _Record]
     return _average(policy, scenario, record.costs[:, 0] / scenario.trace.slots, note, record)
 
 
-def _settling(scenario: Scenario) -> float:
+def _relaxation_time(scenario: Scenario) -> float:
     """A port forgets its past in a time of order 1 / (1 − load)², or of its buffers' size squared."""
     room = scenario.ports * max(scenario.buffer) if scenario.buffer else math.inf
     return 50 * min(1 / max(1 - scenario.load, 1e-9), room) ** 2
@@ -166,19 +166,21 @@ def _settling(scenario: Scenario) -> float:
 
 def long_run_slots(scenario: Scenario) -> int:
     """The slots that a long-run cost is measured over by default."""
-    return int(_default_slots(scenario) * (1 if scenario.replay else min(max(_settling(scenario) / 250_000, 1), 8)))
+    return int(
+        _default_slots(scenario) * (1 if scenario.replay else min(max(_relaxation_time(scenario) / 250_000, 1), 8))
+    )
 
 
 def _long_run(
-    policy: Policy, scenario: Scenario, slots: int | None, run: Callable[..., _Record], one_run: bool
+    policy: Policy, scenario: Scenario, slots: int | None, run: Callable[..., Measurements], one_run: bool
 ) -> Evaluation:
-    settling, slots = _settling(scenario), slots or long_run_slots(scenario)
+    relaxation, slots = _relaxation_time(scenario), slots or long_run_slots(scenario)
     if scenario.replay:  # windows are whole cycles, so that they are alike
         cycle = len(scenario.replay.matrices) * scenario.replay.slots
         plan = Plan(8, 1, 2, cycle * max(slots // (16 * cycle), 1))
         batches = plan.chains
     else:
-        chains = 1 if one_run else 2 ** int(math.log2(min(max(slots / max(settling, 50_000), 1), _BATCHES)))
+        chains = 1 if one_run else 2 ** int(math.log2(min(max(slots / max(relaxation, 50_000), 1), _BATCHES)))
         plan, batches = Plan(chains, _BATCHES // 4, _BATCHES, math.ceil(slots / (chains * _BATCHES))), _BATCHES
     record = run(plan)
     measured = plan.chains * plan.windows * plan.length
@@ -189,7 +191,7 @@ def _long_run(
             f"Unstable: the backlog still grew by {late.mean() / plan.length:.2g} packets a slot after "
             f"{(plan.warm_up + plan.windows) * plan.length:,} slots."
         )
-        if plan.windows * plan.length < settling / 2 and not scenario.replay:
+        if plan.windows * plan.length < relaxation / 2 and not scenario.replay:
             note += " At this load a stable policy can take longer to settle: simulate more slots to be sure."
         return _average(policy, scenario, None, "", record).with_remark("unstable", note)
     note = (
@@ -203,13 +205,13 @@ def _long_run(
     elif batches > plan.chains and means.std() > 0 and np.corrcoef(means[1:], means[:-1])[0, 1] > 0.5:
         remark = "The batches are correlated, so the interval is too narrow: simulate more slots."
     if record.packets and (delay := record.packets.mean_delay):
-        departures, waited = record.sent.reshape(2, batches, -1).sum(axis=2)
-        _, low, high = mean_interval(delay + (waited - delay * departures) / departures.mean())  # of a ratio
+        departures, total_delay = record.sent.reshape(2, batches, -1).sum(axis=2)
+        _, low, high = mean_interval(delay + (total_delay - delay * departures) / departures.mean())  # of a ratio
         record = record._replace(packets=replace(record.packets, mean_delay_low=max(low, 1.0), mean_delay_high=high))
     return _average(policy, scenario, means, note, record).with_remark("batches", remark)
 
 
-def _average(policy: Policy, scenario: Scenario, samples: Floats | None, note: str, record: _Record) -> Evaluation:
+def _average(policy: Policy, scenario: Scenario, samples: Floats | None, note: str, record: Measurements) -> Evaluation:
     if samples is None:  # delays grow with the run, so they are no property of the policy
         packets = record.packets and Packets(None, None, None, record.packets.throughput)
         return Evaluation(
@@ -232,16 +234,16 @@ def evaluation_streams(seed: int, chains: int) -> Streams:
     return new_streams(seed, _EVALUATION, 2 * chains).reshape(-1, 2).T
 
 
-def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount: float, delays: bool) -> _Record:
+def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount: float, delays: bool) -> Measurements:
     traffic, stop = compile_traffic(scenario), Event()
     streams = evaluation_streams(seed, plan.chains)
     inner, cores = below_guard(policy), min(usable_cores(), plan.chains)
-    compiled, memo = bool(as_rule(inner) or inner.compiled()), None
-    if not compiled and scenario.ports <= MEMO_PORTS and inner.is_memoisable():
+    compiled, cache = bool(as_rule(inner) or inner.compiled()), None
+    if not compiled and scenario.ports <= MAX_CACHED_PORTS and inner.is_memoisable():
         played = (plan.warm_up + plan.windows) * plan.length
-        memo = Memo(inner, plan.chains, played, policy.guard.above if policy.guard else None, scenario.buffer)
-    # Compiled policies run a block on each core. A memo's block is shared out, between the questions to its policy.
-    threads, shares = cores if compiled else 1, cores if memo and scenario.ports == 2 else 1
+        cache = PolicyCache(inner, plan.chains, played, policy.guard.above if policy.guard else None, scenario.buffer)
+    # Compiled policies run a block on each core. A cache's block is shared out, between the questions to its policy.
+    threads, shares = cores if compiled else 1, cores if cache and scenario.ports == 2 else 1
     size = policy.runs_at_once or max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(plan.chains / threads)), 1)
     costs, holding, guarded = np.empty((plan.chains, plan.windows)), np.empty(plan.chains), np.empty(plan.chains)
     backlogs, drops = np.empty((plan.chains, plan.windows + 1), dtype=np.int64), np.zeros((plan.chains, 3))
@@ -255,25 +257,25 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
             Simulator(policy, scenario, traffic, streams[:, part], discount, delays, stop, plan.starts_of(part))
             for part in parts
         ]
-        run = Crew(simulators, memo, pool).run if memo else simulators[0].run
+        run = BatchedRollout(simulators, cache, pool).run if cache else simulators[0].run
         run(plan.warm_up * plan.length)
         for part, each in zip(parts, simulators, strict=True):
             if plan.warm_up:
-                each.forget()
-            backlogs[part, 0] = each.chains.queues.sum(axis=1)
+                each.reset_statistics()
+            backlogs[part, 0] = each.state.queues.sum(axis=1)
         for window in range(plan.windows):
             run(plan.length)
             for part, each in zip(parts, simulators, strict=True):
-                costs[part, window], backlogs[part, window + 1] = each.chains.cost, each.chains.queues.sum(axis=1)
-                sent[:, part, window] = each.chains.departures, each.chains.waited
-                each.chains.cost[:] = each.chains.departures[:] = each.chains.waited[:] = 0
-        holding[block] = np.concatenate([each.chains.queues for each in simulators]) @ np.ravel(scenario.costs)
+                costs[part, window], backlogs[part, window + 1] = each.state.cost, each.state.queues.sum(axis=1)
+                sent[:, part, window] = each.state.departures, each.state.total_delay
+                each.state.cost[:] = each.state.departures[:] = each.state.total_delay[:] = 0
+        holding[block] = np.concatenate([each.state.queues for each in simulators]) @ np.ravel(scenario.costs)
         guarded[block] = np.concatenate([each.guarded for each in simulators])
         for part, each in zip(parts, simulators, strict=True):
             if each.drops:
                 drops[part] = np.column_stack([each.drops.packets, each.drops.shares])
-                holding[part] += (1 - discount) * each.drops.owed
-        return [each.ledger.histogram for each in simulators]
+                holding[part] += (1 - discount) * each.drops.pending_charge
+        return [each.packet_log.histogram for each in simulators]
 
     histogram = np.zeros((MAX_DELAY + 1) * delays, dtype=np.int64)
     with ThreadPoolExecutor(cores) as pool:
@@ -294,7 +296,7 @@ def _run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discoun
     else:  # a trace is played on long after its end, so its share is of its own length, as its cost is
         measured = scenario.trace.slots if scenario.trace else slots
     guard_share = min(float(guarded.mean()) / measured, 1.0) if policy.guard else None
-    return _Record(costs, backlogs, holding, sent, packets, guard_share, lost / offered if offered else None)
+    return Measurements(costs, backlogs, holding, sent, packets, guard_share, lost / offered if offered else None)
 
 
 def _packets(histogram: Ints, total_delay: int, departures: int, arrivals: int) -> Packets:

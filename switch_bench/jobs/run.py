@@ -68,7 +68,7 @@ def run(
     folder = choose_folder(None, scenario.name) if out is None else Path(out)
     check_plan(folder, plan)
     with progress_bars() as bars:
-        if not request.obstacle:
+        if not request.why_no_oracle:
             tell("Solving for the optimum (the first run on a machine also compiles the kernels)")
         with compiling_ahead(list(runs.values())), oracle_bar(bars):
             solve_ahead(scenario, criterion, max_memory)  # first, so that a refusal costs nothing
@@ -79,7 +79,7 @@ def run(
             with closing(_train(runs, folder, max_memory, bars)) as outcomes:
                 for path, error in outcomes:
                     failures |= {path.name: error} if error else {}
-                    if not (rules or request.obstacle):  # on the core that has just come free
+                    if not (rules or request.why_no_oracle):  # on the core that has just come free
                         rules = score_rules(scenario, scoring, bars)
             trained = {name: folder / name for name in runs if name not in failures}
             rules, learnt = score_runs(trained, scenario, scoring, bars, rules)

@@ -83,7 +83,7 @@ def pim(switch: Switch, stream: np.uint64) -> np.uint64:
 
 @inline
 def _iterate(at_random: bool, wide: bool, switch: Switch, iterations: int, begun: bool, stream: np.uint64) -> np.uint64:
-    sets, pointers, schedule, ports = switch.sets, switch.pointers, switch.schedule, len(switch.schedule)
+    sets, pointers, schedule, ports = switch.sets, switch.memory, switch.schedule, len(switch.schedule)
     inputs_low = -1 if ports >= 64 else (1 << ports) - 1
     inputs_high = 0 if ports <= 64 or not wide else -1 if ports == 128 else (1 << (ports - 64)) - 1
     outputs_low, outputs_high = inputs_low, inputs_high

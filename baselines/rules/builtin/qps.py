@@ -6,7 +6,7 @@ output accepts the longest queue that is proposed to it.
 
 import numpy as np
 
-from baselines.rules.bids import accept_best, bid, fill
+from baselines.rules.queue_keys import accept_best, fill, queue_key
 from baselines.rules.rule import Switch, matching_rule
 from switch_env.kernels import SCALE, draw, inline
 
@@ -30,8 +30,8 @@ def sample_matching(switch: Switch, rounds: int, stream: np.uint64) -> np.uint64
             for output in range(ports):  # count the queues before that packet's
                 packet -= lengths[output]
                 chosen += packet >= 0
-            offer = bid(lengths[chosen], noise, port, chosen) * ((total > 0) & (taken[chosen] == 0))
-            best[chosen] = max(best[chosen], offer)
+            key = queue_key(lengths[chosen], noise, port, chosen) * ((total > 0) & (taken[chosen] == 0))
+            best[chosen] = max(best[chosen], key)
         accept_best(best, schedule)
         for output in range(ports):
             taken[output] |= best[output]

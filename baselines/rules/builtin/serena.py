@@ -7,7 +7,7 @@ merge goes to the new matching, as in Gong's simulator; that adds about 6% to th
 
 import numpy as np
 
-from baselines.rules.bids import accept_best, bid, fill, output_of
+from baselines.rules.queue_keys import accept_best, fill, output_of, queue_key
 from baselines.rules.rule import Switch, matching_rule
 from switch_env.kernels import draw, inline
 from switch_env.support import Ints
@@ -35,8 +35,8 @@ def _complete(schedule: Ints, taken: Ints) -> None:
 @inline
 def merge_with_last(switch: Switch) -> None:
     """Complete `switch.schedule`, and on each cycle that it forms with the last one, keep the heavier half."""
-    queues, schedule, last, ports = switch.queues, switch.schedule, switch.pointers[_LAST], len(switch.schedule)
-    owner, cycle, gains = switch.backlogs[0], switch.backlogs[1], switch.bids
+    queues, schedule, last, ports = switch.queues, switch.schedule, switch.memory[_LAST], len(switch.schedule)
+    owner, cycle, gains = switch.backlogs[0], switch.backlogs[1], switch.queue_keys
     _complete(schedule, owner)
     for port in range(ports):
         last[port] += port - ports * (last[port] + port >= ports)
@@ -58,19 +58,20 @@ def serena(switch: Switch, stream: np.uint64) -> np.uint64:
     schedule, best, ports = switch.schedule, switch.backlogs[0], len(switch.schedule)
     fill(best, 0)
     for port in range(ports):
-        lengths, left, offer = switch.queues[port * ports : (port + 1) * ports], switch.pointers[_LEFT + port], 0
+        lengths, left, key = switch.queues[port * ports : (port + 1) * ports], switch.memory[_LEFT + port], 0
         stream, noise = draw(stream)
         for output in range(ports):  # each output's noise is a different multiple of one draw
-            offer = max(
-                offer,
-                bid(lengths[output], noise * (2 * output + 1) >> 16, port, output) * (lengths[output] > left[output]),
+            key = max(
+                key,
+                queue_key(lengths[output], noise * (2 * output + 1) >> 16, port, output)
+                * (lengths[output] > left[output]),
             )
             left[output] = lengths[output]
-        best[output_of(offer)] = max(best[output_of(offer)], offer)
+        best[output_of(key)] = max(best[output_of(key)], key)
     fill(schedule, -1)
     accept_best(best, schedule)
     merge_with_last(switch)
     for port in range(ports):
-        row, served = switch.pointers[_LEFT + port], np.uint64(schedule[port])
+        row, served = switch.memory[_LEFT + port], np.uint64(schedule[port])
         row[served] = max(row[served] - 1, 0)
     return stream

@@ -32,10 +32,10 @@ def assert_chooses_as_torch(agent, network):
     states = generator.integers(generator.choice([2, 3, 8, 40], (2000, 1)), size=(2000, agent.ports**2))
     states *= generator.random(states.shape) < generator.random((2000, 1)) + 0.2
     simulator = Simulator(agent, scenario, compile_traffic(scenario), evaluation_streams(0, 2000), 1.0, False, Event())
-    simulator.chains.queues[:] = states
+    simulator.state.queues[:] = states
     simulator.run(1)
     scores = network(torch.from_numpy(states.astype(np.float32))).detach().numpy()
-    chosen = PermutationActions(agent.ports).encode(simulator.chains.schedules)
+    chosen = PermutationActions(agent.ports).encode(simulator.state.schedules)
     assert agent.compiled() and (chosen == scores.argmax(axis=1)).mean() > 0.97
     np.testing.assert_allclose(scores[np.arange(2000), chosen], scores.max(axis=1), rtol=1e-5, atol=1e-5)
 

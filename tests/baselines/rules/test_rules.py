@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
 import baselines
-from baselines.simulation.chains import Simulator
+from baselines.simulation.simulator import Simulator
 from switch_env import Scenario, SwitchError, get_scenario
 from switch_env.kernels.streams import new_streams
 from switch_env.scenario import quietly
@@ -77,9 +77,9 @@ def test_saturated_throughput_of_one_iteration(ports):
             policy, scenario, compile_traffic(scenario), new_streams(0, 0, 2).reshape(2, 1), 1.0, False, Event()
         )
         simulator.run(300)
-        before = simulator.chains.departures[0]
+        before = simulator.state.departures[0]
         simulator.run(1500)
-        return (simulator.chains.departures[0] - before) / (1500 * ports)
+        return (simulator.state.departures[0] - before) / (1500 * ports)
 
     assert sent_per_port("pim:1") == pytest.approx(1 - (1 - 1 / ports) ** ports, abs=0.012)
     assert sent_per_port("islip:1") == 1

@@ -1,6 +1,6 @@
-"""A queue's bid is one word: its length, a random number and its two ports.
+"""A queue's key is one word: its length, a random number and its two ports.
 
-So the largest of some bids is that of the longest queue, with ties split at random, and it says which queue that is.
+So the largest of some keys is that of the longest queue, with ties split at random, and it says which queue that is.
 """
 
 from typing import Any
@@ -15,32 +15,32 @@ _NOISE = (1 << 18) - 1 << 14
 
 
 @inline
-def bid(length: int, noise: Any, port: int, output: int) -> int:
+def queue_key(length: int, noise: Any, port: int, output: int) -> int:
     """Positive for a non-empty queue. Lengths tie from 2³¹ on."""
     return min(length, 2**31 - 1) << 32 | noise & _NOISE | port << 7 | output
 
 
 @inline
-def redrawn(offer: int, noise: Any) -> int:
-    """The same queue's bid with another random number."""
-    return offer & ~_NOISE | noise & _NOISE
+def with_new_noise(key: int, noise: Any) -> int:
+    """The same queue's key with another random number."""
+    return key & ~_NOISE | noise & _NOISE
 
 
 @inline
-def input_of(offer: int) -> np.uint64:
-    """The bid's input."""
-    return np.uint64(offer >> 7 & 127)
+def input_of(key: int) -> np.uint64:
+    """The key's input."""
+    return np.uint64(key >> 7 & 127)
 
 
 @inline
-def output_of(offer: int) -> np.uint64:
-    """The bid's output."""
-    return np.uint64(offer & 127)
+def output_of(key: int) -> np.uint64:
+    """The key's output."""
+    return np.uint64(key & 127)
 
 
 @inline
-def list_bids(switch: Switch, stream: np.uint64) -> tuple[int, np.uint64]:
-    """Put the bid of every non-empty queue in `switch.bids`, and return their number."""
+def list_keys(switch: Switch, stream: np.uint64) -> tuple[int, np.uint64]:
+    """Put the key of every non-empty queue in `switch.queue_keys`, and return their number."""
     ports, count = len(switch.schedule), 0
     for output in range(ports):
         for word in range((ports + 63) >> 6):
@@ -48,7 +48,7 @@ def list_bids(switch: Switch, stream: np.uint64) -> tuple[int, np.uint64]:
             while asking:
                 port, asking = 64 * word + trailing_zeros(asking), asking & (asking - 1)
                 stream, noise = draw(stream)
-                switch.bids[np.uint64(count)] = bid(
+                switch.queue_keys[np.uint64(count)] = queue_key(
                     switch.queues[np.uint64(port * ports + output)], noise, port, output
                 )
                 count += 1
@@ -64,7 +64,7 @@ def fill(row: Ints, value: int) -> None:
 
 @inline
 def accept_best(best: Ints, schedule: Ints) -> None:
-    """Match each output to the input of its `best` bid, where it has one. No input may have two."""
+    """Match each output to the input of its `best` key, where it has one. No input may have two."""
     for output in range(len(best)):
         port = input_of(best[output])
         schedule[port] += (output - schedule[port]) * (best[output] > 0)

@@ -5,32 +5,32 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.policy import Compiled
-from baselines.rules import Scheduler, decide, find_requests, looking_at, reads_requests, set_request
-from baselines.simulation.delays import FREE_COUNT, Ledger, admit, release, write_ages
-from baselines.simulation.tiles import UNKNOWN, Recall, follow, look_up
+from baselines.rules import Scheduler, decide, find_requests, reads_requests, set_request, with_state
+from baselines.simulation.cache_table import UNKNOWN, CacheLookup, look_up, sample_schedule
+from baselines.simulation.delays import FREE_COUNT, PacketLog, log_arrivals, log_departure, write_ages
 from switch_env.kernels import call_at, inline, kernel, pointer_to, stack_ints, trailing_zeros
 from switch_env.model import Buffers, drop_excess, holding_cost, run_slot
 from switch_env.support import Floats, Ints, Streams
 from switch_env.traffic import Traffic, as_small, is_small
 
 
-class Chains(NamedTuple):
+class SimState(NamedTuple):
     """The state of B switches."""
 
     queues: Ints  # (B, N²)
     arrival_streams: Streams
     tie_streams: Streams
-    memory: Ints
-    pointers: Ints  # (B, …): each one's `Switch.pointers`
+    traffic_memory: Ints  # the state of each arrival process
+    rule_memory: Ints  # (B, …): each one's `Switch.memory`
     schedules: Ints  # (B, N)
     clocks: Ints
     cost: Floats  # Σ βᵗ c·q(t) so far
     departures: Ints
-    waited: Ints  # the delays of those, summed
+    total_delay: Ints  # the delays of those, summed
     scratch: Ints
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """How switches are run, and up to which slot."""
 
     scheduler: Scheduler
@@ -44,12 +44,12 @@ class Drops(NamedTuple):
 
     buffers: Buffers
     last: Ints  # (N²,): scratch
-    owed: Floats  # (B,): the charge that falls in the next slot
+    pending_charge: Floats  # (B,): the charge that falls in the next slot
     packets: Ints  # (B,): how many were dropped
     shares: Floats  # (B, 2): Σ βᵗ over the packets that were dropped, and over all that arrived
 
 
-class Handover(NamedTuple):
+class CompiledGuard(NamedTuple):
     """A guard, as compiled code sees it."""
 
     scheduler: Scheduler
@@ -58,24 +58,24 @@ class Handover(NamedTuple):
 
 
 @kernel
-def run_stretch(
+def run_segment(
     traffic: Traffic,
-    stretch: Stretch,
-    chains: Chains,
-    ledger: Ledger,
-    guard: Handover | None,
-    recall: Recall | None,
+    segment: Segment,
+    state: SimState,
+    packet_log: PacketLog,
+    guard: CompiledGuard | None,
+    lookup: CacheLookup | None,
     code: Compiled | None,
     drops: Drops | None,
 ) -> bool:
-    """Run each chain to the stretch's end, or to a state that it cannot recall. False where the ledger must grow first.
+    """Run each switch to the segment's end, or to a cache miss. False where the packet log must grow first.
 
     What is None is compiled away, so a plain rule pays for none of it.
     """
     if code is None and drops is None and is_small(traffic):
-        return _run_sized(as_small(traffic), 2, stack_ints((6,)), stretch, chains, ledger, guard, recall, None, None)
-    ports = chains.schedules.shape[1]
-    return _run_sized(traffic, ports, chains.scratch, stretch, chains, ledger, guard, recall, code, drops)
+        return _run_sized(as_small(traffic), 2, stack_ints((6,)), segment, state, packet_log, guard, lookup, None, None)
+    ports = state.schedules.shape[1]
+    return _run_sized(traffic, ports, state.scratch, segment, state, packet_log, guard, lookup, code, drops)
 
 
 @inline
@@ -89,7 +89,7 @@ def _backlog(ports: int, queues: Ints) -> int:
 @inline
 def _count_drops(drops: Drops, ports: int, switch: int, weight: float, admitted: Ints) -> None:
     dropped = _backlog(ports, drops.last)
-    drops.owed[switch] = holding_cost(ports, drops.last, drops.buffers.charges)
+    drops.pending_charge[switch] = holding_cost(ports, drops.last, drops.buffers.charges)
     drops.packets[switch] += dropped
     drops.shares[switch, 0] += weight * dropped
     drops.shares[switch, 1] += weight * (dropped + _backlog(ports, admitted))
@@ -100,56 +100,56 @@ def _run_sized(
     traffic: Traffic,
     ports: int,
     scratch: Ints,
-    stretch: Stretch,
-    chains: Chains,
-    ledger: Ledger,
-    guard: Handover | None,
-    recall: Recall | None,
+    segment: Segment,
+    state: SimState,
+    packet_log: PacketLog,
+    guard: CompiledGuard | None,
+    lookup: CacheLookup | None,
     code: Compiled | None,
     drops: Drops | None,
 ) -> bool:
-    scheduler, costs, discount, until = stretch.scheduler, stretch.costs, stretch.discount, stretch.until
+    scheduler, costs, discount, until = segment.scheduler, segment.costs, segment.discount, segment.until
     size = ports * ports
     served, arrivals = scratch[:ports], scratch[ports:]
-    delays, requests = len(ledger.histogram) > 0, reads_requests(scheduler)
-    for switch in range(len(chains.queues)):
-        queues, schedule, slot = chains.queues[switch], chains.schedules[switch], chains.clocks[switch]
-        arrival_stream, tie_stream = chains.arrival_streams[switch], chains.tie_streams[switch]
-        memory = chains.memory[switch]
-        view = pointer_to(looking_at(scheduler.switch, queues, chains.pointers[switch], schedule))
+    delays, requests = len(packet_log.histogram) > 0, reads_requests(scheduler)
+    for switch in range(len(state.queues)):
+        queues, schedule, slot = state.queues[switch], state.schedules[switch], state.clocks[switch]
+        arrival_stream, tie_stream = state.arrival_streams[switch], state.tie_streams[switch]
+        memory = state.traffic_memory[switch]
+        view = pointer_to(with_state(scheduler.switch, queues, state.rule_memory[switch], schedule))
         # c·q follows the packets in and out. Each call starts it afresh, so rounding cannot build up.
         holding, weight, cost, departures = holding_cost(ports, queues, costs), discount ** float(slot), 0.0, 0
         if requests:
             find_requests(queues, scheduler.switch.sets)
         if guard is not None:
-            guards_view = pointer_to(looking_at(guard.scheduler.switch, queues, chains.pointers[switch], schedule))
-        guarded, missed, waited = 0.0, False, 0
-        while slot < until and not (delays and ledger.counters[FREE_COUNT] < size):
+            guards_view = pointer_to(with_state(guard.scheduler.switch, queues, state.rule_memory[switch], schedule))
+        guarded, missed, total_delay = 0.0, False, 0
+        while slot < until and not (delays and packet_log.counters[FREE_COUNT] < size):
             if guard is not None and _backlog(ports, queues) > guard.above:
                 tie_stream = decide(guard.scheduler, ports, guards_view, tie_stream, schedule)
                 guarded += weight
-            elif recall is not None:
-                entry = look_up(recall.tiles, ports, queues)
+            elif lookup is not None:
+                entry = look_up(lookup.table, ports, queues)
                 if entry == UNKNOWN:
-                    missed = recall.asked_at[switch] != slot
+                    missed = lookup.asked_at[switch] != slot
                     if missed:
                         break
-                    entry = recall.answers[switch]
-                tie_stream = follow(entry, ports, recall.listed, tie_stream, schedule)
+                    entry = lookup.answers[switch]
+                tie_stream = sample_schedule(entry, ports, lookup.all_schedules, tie_stream, schedule)
             elif code is not None:
                 row = call_at(code.address, pointer_to((code.data, queues)), np.uint64(0))
                 for port in range(ports):
                     schedule[port] = code.listed[row, port]
             else:
                 if scheduler.by_age:
-                    write_ages(ledger, switch, slot, scheduler.switch.ages)
+                    write_ages(packet_log, switch, slot, scheduler.switch.ages)
                 tie_stream = decide(scheduler, ports, view, tie_stream, schedule)
             cost += weight * holding
             reward, arrival_stream = run_slot(
                 traffic, ports, costs, queues, schedule, arrival_stream, memory, served, arrivals
             )
             if drops is not None:
-                cost += weight * drops.owed[switch]
+                cost += weight * drops.pending_charge[switch]
                 drop_excess(drops.buffers, queues, arrivals, drops.last)
                 _count_drops(drops, ports, switch, weight, arrivals)
             weight *= discount
@@ -169,7 +169,7 @@ def _run_sized(
                 output = schedule[np.uint64(port)]
                 queue = port * ports + output
                 if delays:
-                    waited += release(ledger, switch, queue, slot)
+                    total_delay += log_departure(packet_log, switch, queue, slot)
                 if requests:
                     set_request(scheduler.switch.sets, port, output, queues[np.uint64(queue)] > 0)
             for first in range(0, size, 64):  # few queues get packets, so find those by the bits of a word
@@ -180,16 +180,16 @@ def _run_sized(
                     queue, reached = first + trailing_zeros(reached), reached & (reached - 1)
                     holding += costs[queue] * arrivals[queue]
                     if delays:
-                        admit(ledger, switch, queue, slot, arrivals[queue])
+                        log_arrivals(packet_log, switch, queue, slot, arrivals[queue])
                     if requests:
                         row = int(np.int64(np.uint32(queue) // np.uint32(ports)))
                         set_request(scheduler.switch.sets, row, queue - row * ports, True)
             slot += 1
-        chains.arrival_streams[switch], chains.tie_streams[switch] = arrival_stream, tie_stream
-        chains.clocks[switch] = slot
-        chains.cost[switch] += cost
-        chains.departures[switch] += departures
-        chains.waited[switch] += waited
+        state.arrival_streams[switch], state.tie_streams[switch] = arrival_stream, tie_stream
+        state.clocks[switch] = slot
+        state.cost[switch] += cost
+        state.departures[switch] += departures
+        state.total_delay[switch] += total_delay
         if guard is not None:
             guard.slots[switch] += guarded
         if slot < until and not missed:

@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.policy import Policy, diverged
 from baselines.rules import Rule, below_guard, new_scheduler
-from baselines.simulation.delays import FREE_COUNT, Ledger, admit, enlarged, new_ledger
-from baselines.simulation.stretches import Chains, Drops, Handover, Stretch, run_stretch
-from baselines.simulation.tiles import Recall
+from baselines.simulation.cache_table import CacheLookup
+from baselines.simulation.delays import FREE_COUNT, PacketLog, enlarged, log_arrivals, new_packet_log
+from baselines.simulation.segment import CompiledGuard, Drops, Segment, SimState, run_segment
 from switch_env.kernels import kernel
 from switch_env.model import compile_buffers
 from switch_env.scenario import Scenario
@@ -62,36 +62,36 @@ class Simulator:
         self._player = inner.player(streams[0], np.random.default_rng(streams[1]))
         self.guarded = np.zeros(count)  # Σ βᵗ over the slots that the guard decided
         self._guard = guard = policy.guard
-        self._handover = Handover(guard.rule.scheduler(), guard.above, self.guarded) if guard else None
+        self._compiled_guard = CompiledGuard(guard.rule.scheduler(), guard.above, self.guarded) if guard else None
         self.slot, self._stop = 0, stop
         delays |= self._scheduler.by_age
-        self.ledger = new_ledger(count, ports**2, delays)
-        self.chains = Chains(
+        self.packet_log = new_packet_log(count, ports**2, delays)
+        self.state = SimState(
             queues=np.tile(np.array(scenario.start, dtype=np.int64), (count, 1)) if starts is None else starts.copy(),
             arrival_streams=streams[0].copy(),
             tie_streams=streams[1].copy(),
-            memory=new_memory(count, ports),
-            pointers=self._rule.new_memory(count) if self._rule else np.zeros((count, 2, ports), dtype=np.int64),
+            traffic_memory=new_memory(count, ports),
+            rule_memory=self._rule.new_memory(count) if self._rule else np.zeros((count, 2, ports), dtype=np.int64),
             schedules=np.zeros((count, ports), dtype=np.int64),
             clocks=np.zeros(count, dtype=np.int64),
             cost=np.zeros(count),
             departures=np.zeros(count, dtype=np.int64),
-            waited=np.zeros(count, dtype=np.int64),
+            total_delay=np.zeros(count, dtype=np.int64),
             scratch=np.zeros(ports + ports**2, dtype=np.int64),
         )
         self.drops = None
         if scenario.buffer:
             tallies = np.zeros(count), np.zeros(count, dtype=np.int64), np.zeros((count, 2))
             self.drops = Drops(compile_buffers(scenario), np.zeros(ports**2, dtype=np.int64), *tallies)
-        if delays and self.chains.queues.any():
-            while self.ledger.counters[FREE_COUNT] < self.chains.queues.size:
-                self.ledger = enlarged(self.ledger)
-            _admit_start(self.ledger, self.chains.queues)
+        if delays and self.state.queues.any():
+            while self.packet_log.counters[FREE_COUNT] < self.state.queues.size:
+                self.packet_log = enlarged(self.packet_log)
+            _log_start(self.packet_log, self.state.queues)
 
     def run(self, slots: int) -> None:
         """Advance every switch by `slots`."""
         end, asked = self.slot + slots, not (self._rule or self._code)
-        step = 1 if asked else self.longest_stretch
+        step = 1 if asked else self.longest_segment
         while self.slot < end and not self._stop.is_set():
             if asked:
                 self._ask_policy()
@@ -101,35 +101,35 @@ class Simulator:
         if self._code and self._code.faults[0]:
             raise diverged(self._policy.name)
 
-    def forget(self) -> None:
+    def reset_statistics(self) -> None:
         """Clear every tally, at the end of a warm-up."""
-        self.ledger.histogram[: self.slot + 2] = self.chains.waited[:] = 0
-        self.chains.departures[:] = self.guarded[:] = self.chains.cost[:] = 0
+        self.packet_log.histogram[: self.slot + 2] = self.state.total_delay[:] = 0
+        self.state.departures[:] = self.guarded[:] = self.state.cost[:] = 0
         if self.drops:
             self.drops.packets[:] = self.drops.shares[:] = 0
 
     @property
-    def longest_stretch(self) -> int:
+    def longest_segment(self) -> int:
         """The slots that one call of `advance` should cover at most."""
-        return 1 + _QUEUE_SLOTS_PER_CALL // (self.chains.queues.size * (_NETWORK_SLOWNESS if self._code else 1))
+        return 1 + _QUEUE_SLOTS_PER_CALL // (self.state.queues.size * (_NETWORK_SLOWNESS if self._code else 1))
 
-    def advance(self, until: int, recall: Recall | None = None) -> None:
-        """Run in compiled code up to a slot. With `recall`, a switch stops early at a state that it does not hold."""
-        self.slot, stretch = until, Stretch(self._scheduler, self._costs, self._discount, until)
-        extras = self._handover, recall, self._code, self.drops
-        while not run_stretch(self._traffic, stretch, self.chains, self.ledger, *extras):
-            self.ledger = enlarged(self.ledger)
+    def advance(self, until: int, lookup: CacheLookup | None = None) -> None:
+        """Run in compiled code up to a slot. With `lookup`, a switch stops early at a state that it does not hold."""
+        self.slot, segment = until, Segment(self._scheduler, self._costs, self._discount, until)
+        extras = self._compiled_guard, lookup, self._code, self.drops
+        while not run_segment(self._traffic, segment, self.state, self.packet_log, *extras):
+            self.packet_log = enlarged(self.packet_log)
 
     def _ask_policy(self) -> None:
-        rows = ~self._guard.decides(self.chains.queues) if self._guard else slice(None)
-        queues = self.chains.queues[rows].copy()
+        rows = ~self._guard.decides(self.state.queues) if self._guard else slice(None)
+        queues = self.state.queues[rows].copy()
         if len(queues):
-            self.chains.schedules[rows] = checked_schedules(self._policy, self._player(queues), len(queues))
+            self.state.schedules[rows] = checked_schedules(self._policy, self._player(queues), len(queues))
 
 
 @kernel
-def _admit_start(ledger: Ledger, queues: Ints) -> None:
+def _log_start(packet_log: PacketLog, queues: Ints) -> None:
     for switch in range(len(queues)):
         for queue in range(queues.shape[1]):
             if queues[switch, queue]:
-                admit(ledger, switch, queue, -1, queues[switch, queue])
+                log_arrivals(packet_log, switch, queue, -1, queues[switch, queue])

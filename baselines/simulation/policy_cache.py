@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from baselines.policy import Policy
-from baselines.simulation.chains import checked_schedules
-from baselines.simulation.tiles import SIDE_BITS, Entries, clear, new_tiles, store
+from baselines.simulation.cache_table import SIDE_BITS, Entries, clear, new_table, store
+from baselines.simulation.simulator import checked_schedules
 from switch_env.model import PermutationActions
 from switch_env.support import Ints, SwitchError
 
-MEMO_PORTS = 4  # beyond this, states hardly ever recur
+MAX_CACHED_PORTS = 4  # beyond this, states hardly ever recur
 _TILE = np.indices((2**SIDE_BITS,) * 4).reshape(4, -1).T  # a tile's states, from its corner
 _MOST_TILES, _MOST_STATES = 2**16, 2**18  # 66 MiB at 2×2, and 9 MiB beyond
 _FIRST_ROOM = 2**10
@@ -18,7 +18,7 @@ _TILES_AT_ONCE = 2**6
 _CALL = 2**8  # what a call costs besides its states, in states, where they are answered in bulk
 
 
-class Memo:
+class PolicyCache:
     """A policy's answers during one simulation, of `chains` switches for `slots` each.
 
     Args:
@@ -31,46 +31,46 @@ class Memo:
     ) -> None:
         self._buffer = buffer
         self._policy, self._above, self._coding = policy, above, PermutationActions(policy.ports)
-        self.tiles, self.ports = (
-            new_tiles(policy.ports, _MOST_TILES if policy.ports == 2 else _MOST_STATES),
+        self.table, self.ports = (
+            new_table(policy.ports, _MOST_TILES if policy.ports == 2 else _MOST_STATES),
             policy.ports,
         )
-        # Without a memo it would be called once a slot. Whole tiles may take up to half of that work.
+        # Without a cache it would be called once a slot. Whole tiles may take up to half of that work.
         work = slots * (chains + _CALL * policy.answers_in_bulk)
         self._spare_tiles = work // (2 * len(_TILE)) if policy.ports == 2 else 0
-        self._room, self._backlogs, self._learnt = _FIRST_ROOM, 0, 0
+        self._room, self._backlogs, self._queried = _FIRST_ROOM, 0, 0
 
-    def learn(self, states: Ints) -> Entries:
+    def query(self, states: Ints) -> Entries:
         """Ask about states that the table lacks, and keep the answers. Returns their entries, shape (B,)."""
-        self._backlogs, self._learnt = self._backlogs + int(states.sum()), self._learnt + len(states)
+        self._backlogs, self._queried = self._backlogs + int(states.sum()), self._queried + len(states)
         if self._spare_tiles > 0:
             corners = states >> SIDE_BITS << SIDE_BITS
             distinct: dict[tuple[int, ...], int] = {}
             rows = [distinct.setdefault(corner, len(distinct)) for corner in map(tuple, corners.tolist())]
             if len(distinct) <= min(self._spare_tiles, _TILES_AT_ONCE):
                 cells = np.ravel_multi_index(tuple((states - corners).T), (2**SIDE_BITS,) * 4)
-                return self._learn_tiles(np.array(list(distinct)))[rows, cells]
+                return self._query_tiles(np.array(list(distinct)))[rows, cells]
         entries = self._ask(states.copy())
-        store(self.tiles, self.ports, states, entries[:, None])
+        store(self.table, self.ports, states, entries[:, None])
         return entries
 
     def is_full(self) -> bool:
         """Whether `make_room` is due."""
-        return bool(self.tiles.used[0] + 1 >= self._room)
+        return bool(self.table.used[0] + 1 >= self._room)
 
     def make_room(self, present: Ints) -> None:
         """Grow; or start afresh, at the limit or where the switches, now in these states, have left the table behind.
 
         So an unstable policy, which never comes back, keeps a small table.
         """
-        left_behind = present.sum(axis=1).min() * self._learnt > self._backlogs
-        if left_behind or self._room == len(self.tiles.entries):
-            clear(self.tiles)
-            self._backlogs = self._learnt = 0
+        left_behind = present.sum(axis=1).min() * self._queried > self._backlogs
+        if left_behind or self._room == len(self.table.entries):
+            clear(self.table)
+            self._backlogs = self._queried = 0
         else:
             self._room *= 2
 
-    def _learn_tiles(self, corners: Ints) -> Entries:
+    def _query_tiles(self, corners: Ints) -> Entries:
         self._spare_tiles -= len(corners)
         states = (corners[:, None] + _TILE).reshape(-1, 4)
         entries = np.zeros(len(states), dtype=np.float32)
@@ -80,7 +80,7 @@ class Memo:
         elif self._above is not None and corners.sum(axis=1).max() + _TILE[-1].sum() > self._above:
             wanted = states.sum(axis=1) <= self._above
         entries[wanted] = self._ask(states[wanted])
-        store(self.tiles, 2, corners, entries.reshape(len(corners), -1))
+        store(self.table, 2, corners, entries.reshape(len(corners), -1))
         return entries.reshape(len(corners), -1)
 
     def _ask(self, states: Ints) -> Entries:
@@ -88,10 +88,10 @@ class Memo:
         if self.ports > 2:
             schedules = checked_schedules(policy, policy.schedules(states, None), len(states))
             return (1 + self._coding.encode(schedules)).astype(np.float32)
-        chances = np.asarray(policy.action_chances(states))
-        if chances.shape != (len(states), 2) or not chances.min() >= -1e-6:
+        probs = np.asarray(policy.action_chances(states))
+        if probs.shape != (len(states), 2) or not probs.min() >= -1e-6:
             raise SwitchError(
-                f"The policy {policy.name!r} must return the chances of straight and cross for each state, shape "
-                f"{(len(states), 2)}; it returned something else, of shape {chances.shape}."
+                f"The policy {policy.name!r} must return the probabilities of straight and cross for each state, shape "
+                f"{(len(states), 2)}; it returned something else, of shape {probs.shape}."
             )
-        return (1 + chances[:, 1]).astype(np.float32)
+        return (1 + probs[:, 1]).astype(np.float32)

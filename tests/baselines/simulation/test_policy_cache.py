@@ -1,4 +1,4 @@
-"""Memoised policies, against the same policies asked in every slot."""
+"""Cached policies, against the same policies asked in every slot."""
 
 import threading
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.simulation import crews, estimates, memo, simulate
+from baselines.simulation import batched_rollout, estimates, policy_cache, simulate
 from switch_env import SwitchError, get_scenario
 from switch_env.model.actions import service_masks
 
@@ -38,7 +38,7 @@ def assert_the_same(scenario, criterion, slots):
 
 @pytest.mark.parametrize("criterion", ["discounted", "average"])
 @pytest.mark.parametrize("design", [{"ports": 2}, {"ports": 2, "arrivals": "poisson"}, {"ports": 3}, {"ports": 4}])
-def test_a_memo_changes_nothing(design, criterion):
+def test_a_cache_changes_nothing(design, criterion):
     remembered, asked = assert_the_same(get_scenario(**design, load=0.7, discount=0.9), criterion, 3000)
     assert remembered.calls <= asked.calls / (5 if design["ports"] == 2 else 1)
 
@@ -52,21 +52,23 @@ def test_queues_too_long_for_a_key(ports, length):
 @pytest.mark.parametrize("ports", [2, 3])
 def test_a_table_that_keeps_filling_up(ports, monkeypatch):
     for name in ("_MOST_TILES", "_MOST_STATES", "_FIRST_ROOM"):
-        monkeypatch.setattr(memo, name, 4)
+        monkeypatch.setattr(policy_cache, name, 4)
     assert_the_same(get_scenario(ports=ports, load=0.9, discount=0.9), "discounted", 5000)
 
 
 def test_the_policy_stays_on_the_caller_s_thread(monkeypatch):
-    monkeypatch.setattr(crews, "_WORTH_A_THREAD", -1)
+    monkeypatch.setattr(batched_rollout, "_MIN_THREAD_SLOTS", -1)
     monkeypatch.setattr(estimates, "usable_cores", lambda: 3)
     remembered, _ = assert_the_same(get_scenario(ports=2, load=0.9, discount=0.9), "discounted", 5000)
     assert remembered.threads == {threading.get_ident()}
 
 
 def test_an_unstable_policy_keeps_a_small_table(monkeypatch):
-    memos = []
-    monkeypatch.setattr(estimates, "Memo", lambda *given: memos.append(memo.Memo(*given)) or memos[-1])
-    monkeypatch.setattr(memo, "_FIRST_ROOM", 16)
+    caches = []
+    monkeypatch.setattr(
+        estimates, "PolicyCache", lambda *given: caches.append(policy_cache.PolicyCache(*given)) or caches[-1]
+    )
+    monkeypatch.setattr(policy_cache, "_FIRST_ROOM", 16)
     result = baselines.evaluate(
         lambda queues: np.zeros(len(queues), dtype=int),
         "uniform-80",
@@ -74,10 +76,10 @@ def test_an_unstable_policy_keeps_a_small_table(monkeypatch):
         method="simulate",
         slots=5000,
     )
-    assert not result.stable and memos[0].tiles.used[0] <= 16
+    assert not result.stable and caches[0].table.used[0] <= 16
 
 
-def test_chances_are_drawn_afresh_in_each_slot():
+def test_probabilities_are_drawn_afresh_in_each_slot():
     def mostly_right(queues):
         cross = np.where(queues[:, 1] + queues[:, 2] > queues[:, 0] + queues[:, 3], 0.8, 0.1)
         return np.stack([1 - cross, cross], axis=1)
@@ -99,8 +101,8 @@ def test_a_subclass_with_a_memory_is_asked_in_every_slot():
     assert simulate(policy, get_scenario(ports=2, load=0.5), "average", 3200, 0).stable and policy.calls == 4000
 
 
-def test_chances_that_are_no_numbers_are_refused():
+def test_probabilities_that_are_no_numbers_are_refused():
     policy = Heaviest(2, True)
     policy.action_chances = lambda queues: np.full((len(queues), 2), np.nan)
-    with pytest.raises(SwitchError, match="chances of straight and cross"):
+    with pytest.raises(SwitchError, match="probabilities of straight and cross"):
         simulate(policy, get_scenario("uniform-80"), "average", 1000, 0)

@@ -11,7 +11,7 @@ from gymnasium.vector import VectorEnv
 from baselines.adapters.actors import Actor, ModelActor, ModuleActor
 from baselines.adapters.batches import flat, same
 from baselines.adapters.policies import AdaptedPolicy
-from baselines.adapters.stacks import below, is_a, layers, local, normalised, plain_env, scenario_of
+from baselines.adapters.stacks import inner_envs, is_a, layers, local, normalised, plain_env, scenario_of
 from baselines.adapters.views import View
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
@@ -57,25 +57,27 @@ def as_policy(
     if not (env is None or hasattr(env, "step")):
         raise SwitchError(f"env is {brief(env)}; give a Gymnasium env or a Stable-Baselines3 VecEnv.")
 
-    pile = _own_env(agent) if env is None and model else env
+    agent_env = _own_env(agent) if env is None and model else env
     remark = ""
-    if pile is None:
-        pile, remark = _assumed_env(model, scenario, normaliser) if model else (plain_env(scenario, None, False), "")
-    elif (trained_on := scenario_of(pile)) != scenario:
+    if agent_env is None:
+        agent_env, remark = (
+            _assumed_env(model, scenario, normaliser) if model else (plain_env(scenario, None, False), "")
+        )
+    elif (trained_on := scenario_of(agent_env)) != scenario:
         remark = (
             f"Assumed: it is meant to be scored on {scenario.name}, though its env plays another, {trained_on.name}."
         )
-    pile = local(pile)
+    agent_env = local(agent_env)
     if normaliser is not None:
-        if any(is_a(layer, "VecNormalize") for layer in layers(pile)):
+        if any(is_a(layer, "VecNormalize") for layer in layers(agent_env)):
             raise SwitchError("The env has a VecNormalize already; give either that or the saved statistics.")
-        pile = normalised(pile, normaliser)
-    view = View(pile, scenario, bool(model and model.masked))
+        agent_env = normalised(agent_env, normaliser)
+    view = View(agent_env, scenario, bool(model and model.masked))
     if model:
-        _check_fit(model, pile)
-    if model and not any(is_a(layer, "VecNormalize") or "obs_rms" in vars(layer) for layer in layers(pile)):
+        _check_fit(model, agent_env)
+    if model and not any(is_a(layer, "VecNormalize") or "obs_rms" in vars(layer) for layer in layers(agent_env)):
         remark = " ".join(filter(None, (remark, _check_normalised(model, view, env is not None))))
-    choices = int(getattr(_spaces(pile)[1], "n", 0))  # its discrete actions
+    choices = int(getattr(_spaces(agent_env)[1], "n", 0))  # its discrete actions
     torch = sys.modules.get("torch")
     is_module = torch and isinstance(agent, torch.nn.Module)
     actor = model or (ModuleActor(name, agent, choices, deterministic) if is_module else Actor(name, agent))
@@ -98,12 +100,12 @@ def _owns(model: Any, network: Any) -> bool:
     return policy is not None and any(part is network for part in policy.modules())
 
 
-def _spaces(pile: Any) -> tuple[Any, Any]:
+def _spaces(env: Any) -> tuple[Any, Any]:
     """One env's observation and action spaces."""
-    while is_a(pile, "VecNormalize"):
-        (pile,) = below(pile)
-    prefix = "single_" * isinstance(pile, VectorEnv)
-    return getattr(pile, f"{prefix}observation_space"), getattr(pile, f"{prefix}action_space")
+    while is_a(env, "VecNormalize"):
+        (env,) = inner_envs(env)
+    prefix = "single_" * isinstance(env, VectorEnv)
+    return getattr(env, f"{prefix}observation_space"), getattr(env, f"{prefix}action_space")
 
 
 def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tuple[Any, str]:
@@ -121,7 +123,7 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
     with_features = space == feature_space(raw)
     last, original = _last_seen(model)
     seen = last if normaliser is None else original
-    if not (space == raw or with_features) or not (seen is None or _could_be(seen, ports, with_features)):
+    if not (space == raw or with_features) or not (seen is None or _could_be_observation(seen, ports, with_features)):
         hint = f" Did it train under VecNormalize? {_GIVE_STATISTICS}." * (normaliser is None and original is not None)
         raise SwitchError(
             f"The model {model.name!r} did not learn from a {ports}×{ports} switch's raw queue lengths, or from the "
@@ -134,10 +136,10 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
     return plain_env(scenario, actions, with_features), remark
 
 
-def _could_be(seen: Any, ports: int, with_features: bool) -> bool:
+def _could_be_observation(seen: Any, ports: int, with_features: bool) -> bool:
     queues = np.round(seen[..., 3 * ports**2 :] * 20) if with_features else seen
-    whole = ((queues % 1 == 0) & (queues >= 0)).all()
-    return bool(whole and (not with_features or np.allclose(seen, features(queues), atol=1e-4)))
+    integral = ((queues % 1 == 0) & (queues >= 0)).all()
+    return bool(integral and (not with_features or np.allclose(seen, features(queues), atol=1e-4)))
 
 
 def _last_seen(model: ModelActor) -> tuple[Any, Any]:
@@ -156,8 +158,8 @@ def _check_normalised(model: ModelActor, view: View, env_given: bool) -> str:
     # The two also differ where only rewards were normalised, and for any off-policy model, whose `original` is the
     # observation before. What tells is that `last` holds numbers that the env never shows.
     scenario = view.scenario
-    ladder = np.minimum(np.arange(200)[:, None], scenario.buffer or np.full(scenario.ports**2, 200))
-    shown = flat(view.look(ladder)[0])
+    states = np.minimum(np.arange(200)[:, None], scenario.buffer or np.full(scenario.ports**2, 200))
+    shown = flat(view.observe(states)[0])
     known_last, known_original = (np.isin(flat(each), shown).mean() for each in (last, original))
     if known_last < 1 and (known_original - known_last >= 0.5 or not off_policy):
         raise SwitchError(
@@ -167,9 +169,9 @@ def _check_normalised(model: ModelActor, view: View, env_given: bool) -> str:
     return ""
 
 
-def _check_fit(model: ModelActor, pile: Any) -> None:
+def _check_fit(model: ModelActor, env: Any) -> None:
     """Refuse an env that cannot be the one that a model trained in."""
-    for what, theirs in zip(("observation", "action"), _spaces(pile), strict=True):
+    for what, theirs in zip(("observation", "action"), _spaces(env), strict=True):
         own = getattr(model.agent, f"{what}_space", theirs)
         if own != theirs:
             raise SwitchError(f"The {what} space of {model.name!r} is {own}, but the env's is {theirs}. {_GIVE_ENV}")
