@@ -35,7 +35,7 @@ class Policy:
         actions: what `predict` returns, "permutation" or "scores", as the env's argument of that name.
     """
 
-    exact_obstacle: str | None = None  # set where the schedule is not a function of the queues alone
+    exact_obstacle: str | None = None  # why it has no exact score: its schedule depends on more than the queues
     is_baseline = False
     guard: Any = None  # the Guard that decides where the backlog is large
     remark = ""  # what was assumed about it, for the notes of its results
@@ -76,7 +76,7 @@ class Policy:
         return self
 
     def is_memoisable(self) -> bool:
-        """Whether a simulation may remember its answers by state, and ask about states that never occur.
+        """Whether a simulation may cache its answers by state, and ask about states that never occur.
 
         At 2×2 its `action_chances` must then be a function of the queues alone, and beyond that its `schedules`. A
         subclass of yours may draw numbers or have a memory, so it is asked in every slot unless it overrides this.
@@ -87,15 +87,15 @@ class Policy:
         return type(self) is not Policy and type(self).__module__.partition(".")[0] in ("baselines", "agents")
 
     def compiled(self) -> Compiled | None:
-        """Its present choices as machine code, where that is quicker than remembering them."""
+        """Its present choices as machine code, where that is quicker than caching them."""
         return None
 
     def follows_switches(self) -> bool:
-        """Whether its `player` keeps track of each switch, and so must decide every slot of every one."""
+        """Whether its `player` keeps state for each switch, and so must decide every slot of every one."""
         return type(self).player is not Policy.player
 
     def player(self, streams: Streams, generator: np.random.Generator) -> Callable[[Ints], Ints]:
-        """What a simulation asks for the schedules of its switches in each slot. They have these arrival streams."""
+        """The function, queues (B, N²) → schedules (B, N), that a simulation on these arrivals calls in each slot."""
         return lambda queues: self.schedules(queues, generator)
 
     def probabilities(self, observation: Any) -> Floats:

@@ -1,4 +1,4 @@
-"""Which kind of agent a user has given, and the env to see it through. What is assumed goes into the result's note."""
+"""Converts a user's agent to a Policy, with the env that preprocesses for it. Assumptions go into the result's note."""
 
 import gc
 import math

@@ -16,7 +16,7 @@ _DEPTH, _MOST_MEMBERS = 4, 200
 
 
 class RngSnapshot:
-    """The global random generators, and those that some objects can reach."""
+    """The states of the global random generators, and of those reachable from `roots`."""
 
     def __init__(self, *roots: Any) -> None:
         self._readers: list[Callable[[], Any]] = [random.getstate, np.random.get_state]

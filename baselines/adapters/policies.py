@@ -1,4 +1,4 @@
-"""A user's agent in its env as a Policy: a table of its choices, where playing it shows that one holds."""
+"""A user's agent in its env as a Policy. It is scored exactly if probes and a rollout show it to be stationary."""
 
 import math
 from collections.abc import Callable
@@ -18,13 +18,13 @@ from switch_env.model import best_matchings, make_actions
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, Streams, SwitchError
 
-_ROLLOUT_ENVS, _ROLLOUT_SLOTS = 16, 128  # of the check by play
+_ROLLOUT_ENVS, _ROLLOUT_SLOTS = 16, 128  # of the rollout that checks for memory in the env
 _PROBES, _SINGLES = 4093, 64  # states asked about twice, and alone. The count is no switch's size
 _PLAYED_SLOTS = 200_000  # a simulation's default where every slot passes through Python
 
 
 class AdaptedPolicy(Policy):
-    """An actor that sees the switch through a view. It was made from `source`, with the keywords `given`."""
+    """A user's agent (`Actor`) behind its env's wrappers (`View`), made from `source`, with the keywords `given`."""
 
     given: dict[str, Any]
     _gives_chances = True  # whether it answers with probabilities. Pickles hold the name
@@ -41,7 +41,7 @@ class AdaptedPolicy(Policy):
         self.remark = " ".join(filter(None, dict.fromkeys([*self._remarks, self._actor.remark])))
 
     def _find_exact_obstacle(self, quick: bool) -> str | None:
-        """Why no table holds the agent's choices, or None where we find no reason."""
+        """Why the agent's action is no function of the queues alone, or None where we find no reason."""
         count = min(_PROBES // (8 if quick or not self._view.is_plain else 1), 2**18 // self.ports**2) | 1
         states = _varied_states(count, self._view.scenario)
         obs_batch = self._view.observe(states)
@@ -83,7 +83,7 @@ class AdaptedPolicy(Policy):
             raise
 
     def _answers_alone(self, obs_batch: ObsBatch, together: Any, count: int) -> bool:
-        """Whether states get the same answers in other company, and in none."""
+        """Whether states get the same answers in other batches, and alone."""
         if isinstance(self._actor, SingleActor):
             return True
         order = np.argsort(_varied_states(len(together), self._view.scenario).sum(axis=1))
@@ -94,7 +94,7 @@ class AdaptedPolicy(Policy):
         return True
 
     def _mismatch_in_rollout(self, compare_actions: bool) -> str | None:
-        """Play the agent in its env, and compare each slot with what the table says of that state."""
+        """Roll the agent out in its env, and say how a slot differs from a fresh reset to its state, if one does."""
         copies, generator = Copies(self._view, _ROLLOUT_ENVS), np.random.default_rng(0)
         queues = _varied_states(copies.count, self._view.scenario)
         obs_batch = copies.reset(queues)
@@ -185,7 +185,7 @@ class AdaptedPolicy(Policy):
         return self._view.schedules(queues, self._draw(self._answer(queues), generator))
 
     def is_memoisable(self) -> bool:
-        """Where a table holds; beyond 2×2, only a table of actions."""
+        """Where it is a function of the queues; beyond 2×2, only a deterministic one."""
         return super().is_memoisable() and (self.ports == 2 or not self._gives_chances)
 
     def follows_switches(self) -> bool:
@@ -193,7 +193,7 @@ class AdaptedPolicy(Policy):
         return self._played
 
     def player(self, streams: Streams, generator: np.random.Generator) -> Callable[[Ints], Ints]:
-        """Where no table holds, copies of the env run beside the simulator, on its arrivals."""
+        """For an agent or env with memory or noise, copies of the env run beside the simulator, on its arrivals."""
         if not self._played:
             return super().player(streams, generator)
         copies, count = Copies(self._view, len(streams)), len(streams)

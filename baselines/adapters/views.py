@@ -19,7 +19,7 @@ ObsBatch = tuple[Any, Any]  # a batch of observations, and its action masks or N
 
 
 class View:
-    """A user's env, on the scenario that is scored."""
+    """A user's env as two maps on the scored scenario: state → observation, and (state, action) → schedule."""
 
     def __init__(self, env: Any, scenario: Scenario, masked: bool) -> None:
         env_layers, self.scenario, self._masked = layers(local(env)), scenario, masked

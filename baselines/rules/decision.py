@@ -18,18 +18,18 @@ class Scheduler(NamedTuple):
     """A rule and the scratch that it works in."""
 
     address: int  # 0 where the caller writes the schedules
-    by_weight: bool
+    by_weight: bool  # as in its `Definition`
     by_age: bool
     switch: Switch
     square: Floats  # the switch's weights as (N, N)
     all_schedules: Ints  # every schedule, where there are few
-    scores: Floats
-    work: Workspace
-    graph: Graph
+    scores: Floats  # the weight of each of those
+    work: Workspace  # for the dense assignment search
+    graph: Graph  # for the sparse one
 
 
 def new_scheduler(rule: Definition | None, parameter: float, costs: Floats) -> Scheduler:
-    """Scratch for one thread."""
+    """A rule's scheduler, for one thread."""
     switch = new_switch(costs, parameter)
     ports = len(switch.schedule)
     all_schedules = permutations(ports) if ports <= _MAX_ENUMERATED_PORTS else np.empty((0, ports), dtype=np.int64)

@@ -79,7 +79,7 @@ class Guarded(Policy):
 
 
 def below_guard(policy: Policy) -> Policy:
-    """What decides the slots that a policy's guard leaves, without any guards of its own that those never reach."""
+    """The policy that acts below the guard's threshold, less any inner guard whose threshold is no lower."""
     inner = policy.unguarded()
     if inner is not policy and policy.guard and inner.guard and inner.guard.above >= policy.guard.above:
         return below_guard(inner)

@@ -1,6 +1,6 @@
-"""A queue's key is one word: its length, a random number and its two ports.
+"""A queue's sort key is one 64-bit integer: from the top, its length, a random number, its input and its output.
 
-So the largest of some keys is that of the longest queue, with ties split at random, and it says which queue that is.
+So the largest key is that of the longest queue, with ties split at random, and it says which queue that is.
 """
 
 from typing import Any

@@ -1,4 +1,4 @@
-"""What a rule is: a compiled function that looks at a switch, and writes its weights or its schedule."""
+"""What a rule is: a compiled function that reads a switch's state, and writes its weights or its schedule."""
 
 import functools
 import math
@@ -24,7 +24,7 @@ class Switch(NamedTuple):
     memory: Ints  # (2, N): the rule's own memory, 0 at first. (2 + N, N) for one that `keeps_queues`
     schedule: Ints  # (N,): each input's output, or -1
     weights: Floats  # (N²,)
-    backlogs: Ints  # (2, N), scratch
+    backlogs: Ints  # (2, N): scratch for each input and each output, such as their backlogs
     # (2, N, 2), sets of ports as two words: for each output the inputs that request it, and each input's grants
     sets: Ints
     faults: Ints  # (1,): set where a weight was not finite
@@ -45,7 +45,7 @@ def new_switch(costs: Floats, parameter: float) -> Switch:
 
 @inline
 def with_state(switch: Switch, queues: Ints, memory: Ints, schedule: Ints) -> Switch:
-    """The same rule's view of another switch's state."""
+    """`switch` with another state, and the same costs, parameter and scratch."""
     scratch = switch.weights, switch.backlogs, switch.sets, switch.faults, switch.ages, switch.queue_keys
     return Switch(queues, switch.costs, switch.parameter, memory, schedule, *scratch)
 

@@ -57,7 +57,7 @@ def make(
 
 
 def standard_rules(scenario: Scenario) -> list[str]:
-    """The rules that a benchmark of this scenario shows, without those that its equal costs make twins of others."""
+    """The rules that a benchmark of this scenario shows, less those that equal costs make identical to others."""
     weighted = len(np.unique(scenario.costs)) > 1
     if scenario.ports == 2:
         return ["c-mu", "algorithm-1", "max-weight", *["c-max-weight", "max-size"] * weighted]

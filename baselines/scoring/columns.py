@@ -1,4 +1,4 @@
-"""What a discounted cost from one start leaves out: other starts, and the long run."""
+"""The optional columns of a discounted evaluation: the worst gap from any start, and the long-run cost."""
 
 import math
 from dataclasses import replace

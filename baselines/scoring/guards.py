@@ -11,7 +11,7 @@ from baselines.simulation import simulate
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.scenario import Scenario, quietly
 
-_MARGIN, _MEANS = 50, 6  # a distant guard: this many packets, and this many of c-max-weight's mean backlogs
+_MARGIN, _MEANS = 50, 6  # the default threshold: this many packets, and this many of c-max-weight's mean backlogs
 
 
 def guarded(policy: Any, scenario: ScenarioLike, above: int = 200) -> Policy:
@@ -24,7 +24,7 @@ def guarded(policy: Any, scenario: ScenarioLike, above: int = 200) -> Policy:
 
 
 def guard_threshold(scenario: Scenario) -> int | None:
-    """A backlog that a sound policy seldom reaches, from a simulation of MaxWeight. None where it would not help."""
+    """A guard's `above`: a backlog that a good policy seldom reaches, from MaxWeight's. None where no guard helps."""
     if scenario.overloaded or scenario.buffer:
         return None
     with quietly():

@@ -15,7 +15,7 @@ from switch_env.scenario import Scenario, quietly
 
 LIMIT = 64  # times the first run's slots, by default
 _WARM_UP = 12_500  # slots; the least that a run has where several share a simulation
-_UNSTABLE_THROUGHPUT = 0.99  # a throughput below which a growing backlog needs no second look
+_UNSTABLE_THROUGHPUT = 0.99  # a throughput below which a growing backlog needs no longer run
 
 
 def measure_point(
@@ -66,7 +66,7 @@ def _may_be_unsettled(result: Evaluation) -> bool:
 
 
 def _relative_half_width(result: Evaluation) -> float:
-    """The larger relative half-width."""
+    """Of the cost's interval or the mean delay's, whichever is wider."""
     figures = (result.cost, result.low, result.high), (result.mean_delay, result.mean_delay_low, result.mean_delay_high)
     return max(((high - value) / value for value, _, high in figures if value and high), default=0.0)
 

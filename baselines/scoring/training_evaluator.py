@@ -97,7 +97,7 @@ class TrainingEvaluator:
         return self.estimate(policy)
 
     def decision_plotter(self) -> Callable[[Policy], np.ndarray] | None:
-        """What draws a policy's decisions beside the optimal switching curves, where there are any."""
+        """A function from a policy to an image of its decisions beside the optimal switching curves, if any."""
         if not self._solution or self._scenario.buffer:
             return None
         size = min(max(min(self._solution.caps) - 2, 4), 12)  # clear of the box's edge, which bends the curves

@@ -1,7 +1,6 @@
 """Costs and delays estimated by simulation, with their intervals."""
 
 from baselines.simulation.estimates import (
-    evaluation_streams,
     horizon,
     long_run_slots,
     mean_interval,
@@ -9,6 +8,7 @@ from baselines.simulation.estimates import (
     simulate,
     simulate_starts,
 )
+from baselines.simulation.runs import evaluation_streams
 from baselines.simulation.simulator import Simulator
 
 __all__ = [

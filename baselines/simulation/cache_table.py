@@ -1,7 +1,7 @@
 """A hash table of a policy's answers, for compiled code.
 
-It holds tiles of neighbouring states: 4⁴ of them at 2×2, and one on a larger switch. A state's entry is 1 plus its
-probability of cross at 2×2, and otherwise 1 plus the number of its schedule.
+A row holds a tile, a cube of neighbouring states: 4⁴ of them at 2×2, and one on a larger switch. A state's entry is
+1 plus its probability of cross at 2×2, and otherwise 1 plus the index of its schedule. 0 marks a miss.
 """
 
 from typing import NamedTuple
@@ -22,16 +22,16 @@ _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
 class CacheTable(NamedTuple):
     """The table. Row 0 of its entries stays unknown, and stands for every tile that is not held."""
 
-    buckets: Ints  # (places, 2): a tile's key and its row, by linear probing. Under half of the places are taken
+    buckets: Ints  # (2 · rows, 2): a tile's key and its row in `entries`, by linear probing
     entries: Entries  # (rows, states in a tile)
     used: Ints  # (1,): the rows in use, besides row 0
 
 
 class CacheLookup(NamedTuple):
-    """What B switches decide from. Each one's last answer is kept apart, since the table may not take it."""
+    """The cache as B switches read it. Each one's last answer is kept apart, since the table may not take it."""
 
     table: CacheTable
-    all_schedules: Ints  # every schedule
+    all_schedules: Ints  # (N!, N)
     answers: Entries  # (B,)
     asked_at: Ints  # (B,): the slot that each answer is for
 
@@ -50,7 +50,7 @@ def clear(table: CacheTable) -> None:
 
 @inline
 def _locate(table: CacheTable, ports: int, queues: Ints) -> tuple[bool, int, np.uint64, np.uint64]:
-    """Whether a state's queues are short enough for a key; that key; its place; and its cell in the tile."""
+    """Whether a state's queues are short enough for a key; that key; its bucket; and its cell in the tile."""
     side_bits, key_bits = SIDE_BITS * (ports == 2), 64 // (ports * ports)
     key = cell = longest = 0
     for queue in range(ports * ports):

@@ -14,11 +14,11 @@ FREE_LIST, FREE_COUNT = range(2)
 
 
 class PacketLog(NamedTuple):
-    """A first-in first-out list of batches for each queue, linked through one pool."""
+    """For each queue, a first-in first-out linked list of (arrival slot, packets), with its nodes in one pool."""
 
     pool: Ints  # (entries, 3); entry 0 stands for "none"
-    ends: Ints  # (switches, N², 2)
-    counters: Ints
+    ends: Ints  # (switches, N², 2): each list's head and tail
+    counters: Ints  # (2,): the head of the list of free entries, and their number
     histogram: Ints  # departures by delay; empty where delays are not kept
 
 

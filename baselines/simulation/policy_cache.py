@@ -1,4 +1,4 @@
-"""What a simulation asks a policy that is a function of the queues, and for how long it remembers the answers."""
+"""A cache of a stationary policy's actions by state: what to ask the policy at a miss, and when to evict."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ _CALL = 2**8  # what a call costs besides its states, in states, where they are 
 
 
 class PolicyCache:
-    """A policy's answers during one simulation, of `chains` switches for `slots` each.
+    """A policy's answers during one simulation, of `replications` switches for `slots` each.
 
     Args:
         above: the backlog beyond which a guard decides, so that the policy is not asked.
@@ -27,16 +27,14 @@ class PolicyCache:
     """
 
     def __init__(
-        self, policy: Policy, chains: int, slots: int, above: int | None, buffer: tuple[int, ...] | None = None
+        self, policy: Policy, replications: int, slots: int, above: int | None, buffer: tuple[int, ...] | None = None
     ) -> None:
         self._buffer = buffer
         self._policy, self._above, self._coding = policy, above, PermutationActions(policy.ports)
-        self.table, self.ports = (
-            new_table(policy.ports, _MOST_TILES if policy.ports == 2 else _MOST_STATES),
-            policy.ports,
-        )
+        self.ports = policy.ports
+        self.table = new_table(self.ports, _MOST_TILES if self.ports == 2 else _MOST_STATES)
         # Without a cache it would be called once a slot. Whole tiles may take up to half of that work.
-        work = slots * (chains + _CALL * policy.answers_in_bulk)
+        work = slots * (replications + _CALL * policy.answers_in_bulk)
         self._spare_tiles = work // (2 * len(_TILE)) if policy.ports == 2 else 0
         self._room, self._backlogs, self._queried = _FIRST_ROOM, 0, 0
 
@@ -59,9 +57,9 @@ class PolicyCache:
         return bool(self.table.used[0] + 1 >= self._room)
 
     def make_room(self, present: Ints) -> None:
-        """Grow; or start afresh, at the limit or where the switches, now in these states, have left the table behind.
+        """Grow the table; or clear it, at its limit or once every `present` backlog is above the cached states' mean.
 
-        So an unstable policy, which never comes back, keeps a small table.
+        So an unstable policy, which never revisits a state, keeps a small table.
         """
         left_behind = present.sum(axis=1).min() * self._queried > self._backlogs
         if left_behind or self._room == len(self.table.entries):

@@ -23,15 +23,15 @@ class SimState(NamedTuple):
     traffic_memory: Ints  # the state of each arrival process
     rule_memory: Ints  # (B, …): each one's `Switch.memory`
     schedules: Ints  # (B, N)
-    clocks: Ints
+    clocks: Ints  # (B,): the slot that each has reached
     cost: Floats  # Σ βᵗ c·q(t) so far
     departures: Ints
-    total_delay: Ints  # the delays of those, summed
+    total_delay: Ints  # of those departures
     scratch: Ints
 
 
 class Segment(NamedTuple):
-    """How switches are run, and up to which slot."""
+    """One call of the compiled loop: its rule, costs and discount, and the slot at which it ends."""
 
     scheduler: Scheduler
     costs: Floats

@@ -36,7 +36,11 @@ def checked_schedules(policy: Policy, answer: Ints, count: int) -> Ints:
 
 
 class Simulator:
-    """One switch for each pair of streams, from `starts` or the scenario's. Another thread may set `stop`."""
+    """B switches under one policy.
+
+    streams: (2, B), the random streams of arrivals and of tie-breaking. starts: (B, N²), by default the scenario's.
+    delays: whether to time packets. stop: another thread sets it to end `run` early.
+    """
 
     def __init__(
         self,
@@ -81,8 +85,8 @@ class Simulator:
         )
         self.drops = None
         if scenario.buffer:
-            tallies = np.zeros(count), np.zeros(count, dtype=np.int64), np.zeros((count, 2))
-            self.drops = Drops(compile_buffers(scenario), np.zeros(ports**2, dtype=np.int64), *tallies)
+            totals = np.zeros(count), np.zeros(count, dtype=np.int64), np.zeros((count, 2))
+            self.drops = Drops(compile_buffers(scenario), np.zeros(ports**2, dtype=np.int64), *totals)
         if delays and self.state.queues.any():
             while self.packet_log.counters[FREE_COUNT] < self.state.queues.size:
                 self.packet_log = enlarged(self.packet_log)
@@ -102,7 +106,7 @@ class Simulator:
             raise diverged(self._policy.name)
 
     def reset_statistics(self) -> None:
-        """Clear every tally, at the end of a warm-up."""
+        """Zero the costs and counts, at the end of a warm-up."""
         self.packet_log.histogram[: self.slot + 2] = self.state.total_delay[:] = 0
         self.state.departures[:] = self.guarded[:] = self.state.cost[:] = 0
         if self.drops:
@@ -114,7 +118,7 @@ class Simulator:
         return 1 + _QUEUE_SLOTS_PER_CALL // (self.state.queues.size * (_NETWORK_SLOWNESS if self._code else 1))
 
     def advance(self, until: int, lookup: CacheLookup | None = None) -> None:
-        """Run in compiled code up to a slot. With `lookup`, a switch stops early at a state that it does not hold."""
+        """Run in compiled code up to a slot. With `lookup`, a switch stops early at a cache miss."""
         self.slot, segment = until, Segment(self._scheduler, self._costs, self._discount, until)
         extras = self._compiled_guard, lookup, self._code, self.drops
         while not run_segment(self._traffic, segment, self.state, self.packet_log, *extras):

@@ -35,7 +35,8 @@ def _count_members(typing_context: Any, word: Any) -> Any:
 
 
 @inline
-def _only(port: int, wide: bool) -> tuple[int, int]:
+def _singleton(port: int, wide: bool) -> tuple[int, int]:
+    """The set that holds this port alone."""
     bit, upper = 1 << (port & 63), wide & (port >= 64)
     return bit * (not upper), bit * upper
 
@@ -91,7 +92,7 @@ def _iterate(at_random: bool, wide: bool, switch: Switch, iterations: int, begun
         if not begun:
             schedule[port] = -1
         elif schedule[port] >= 0:
-            (bit_low, bit_high), (other_low, other_high) = _only(port, wide), _only(schedule[port], wide)
+            (bit_low, bit_high), (other_low, other_high) = _singleton(port, wide), _singleton(schedule[port], wide)
             inputs_low, inputs_high = inputs_low & ~bit_low, inputs_high & ~bit_high
             outputs_low, outputs_high = outputs_low & ~other_low, outputs_high & ~other_high
     for iteration in range(iterations):
@@ -104,7 +105,7 @@ def _iterate(at_random: bool, wide: bool, switch: Switch, iterations: int, begun
                 port, stream = _pick(asking_low, asking_high, pointers[0, output], at_random, wide, stream)
                 port &= -asked
                 sets[GRANTS, np.uint64(port), output >> 6] |= asked << (output & 63)
-                bit_low, bit_high = _only(port, wide)
+                bit_low, bit_high = _singleton(port, wide)
                 granted_low, granted_high = granted_low | bit_low & -asked, granted_high | bit_high
         if not granted_low | granted_high:
             break
@@ -116,7 +117,7 @@ def _iterate(at_random: bool, wide: bool, switch: Switch, iterations: int, begun
             )
             sets[GRANTS, port, 0] = sets[GRANTS, port, 1] = 0
             schedule[port] = output
-            bit_low, bit_high = _only(output, wide)
+            bit_low, bit_high = _singleton(output, wide)
             outputs_low, outputs_high = outputs_low & ~bit_low, outputs_high & ~bit_high
             if iteration == 0:
                 pointers[0, output] = (port + 1) * (port + 1 < ports)

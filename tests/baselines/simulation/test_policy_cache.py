@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.simulation import batched_rollout, estimates, policy_cache, simulate
+from baselines.simulation import batched_rollout, policy_cache, runs, simulate
 from switch_env import SwitchError, get_scenario
 from switch_env.model.actions import service_masks
 
@@ -58,7 +58,7 @@ def test_a_table_that_keeps_filling_up(ports, monkeypatch):
 
 def test_the_policy_stays_on_the_caller_s_thread(monkeypatch):
     monkeypatch.setattr(batched_rollout, "_MIN_THREAD_SLOTS", -1)
-    monkeypatch.setattr(estimates, "usable_cores", lambda: 3)
+    monkeypatch.setattr(runs, "usable_cores", lambda: 3)
     remembered, _ = assert_the_same(get_scenario(ports=2, load=0.9, discount=0.9), "discounted", 5000)
     assert remembered.threads == {threading.get_ident()}
 
@@ -66,7 +66,7 @@ def test_the_policy_stays_on_the_caller_s_thread(monkeypatch):
 def test_an_unstable_policy_keeps_a_small_table(monkeypatch):
     caches = []
     monkeypatch.setattr(
-        estimates, "PolicyCache", lambda *given: caches.append(policy_cache.PolicyCache(*given)) or caches[-1]
+        runs, "PolicyCache", lambda *given: caches.append(policy_cache.PolicyCache(*given)) or caches[-1]
     )
     monkeypatch.setattr(policy_cache, "_FIRST_ROOM", 16)
     result = baselines.evaluate(
