@@ -8,15 +8,8 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from switch_bench.commands import COMMANDS
-from switch_bench.display import (
-    ONE_THREAD,
-    ORIGIN,
-    command_line,
-    complain,
-    prefer_our_packages,
-    show_warnings_briefly,
-    tolerate_any_encoding,
-)
+from switch_bench.display import print_problem, show_warnings_briefly, tolerate_any_encoding
+from switch_bench.startup import COMMAND, ONE_THREAD, command_line, prefer_our_packages
 
 app = Typer(
     help="Train agents on an input-queued switch, and score them against the optimum.",
@@ -49,7 +42,7 @@ for _name, _command in COMMANDS.items():
 
 
 def _run_command() -> None:
-    ORIGIN.set(command_line())
+    COMMAND.set(command_line())
     app(prog_name="switch-bench")
 
 
@@ -66,5 +59,7 @@ def main() -> None:
 
         if isinstance(error, ValueError) and not isinstance(error, SwitchError):
             raise
-        complain("Error", "Out of memory; lower --max-memory or the size." if isinstance(error, MemoryError) else error)
+        print_problem(
+            "Error", "Out of memory; lower --max-memory or the size." if isinstance(error, MemoryError) else error
+        )
         sys.exit(2)

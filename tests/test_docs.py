@@ -10,7 +10,8 @@ import pytest
 from typer.main import get_command
 
 from switch_bench.cli import app
-from switch_bench.results import gap_text, reference_entries
+from switch_bench.display import gap_text
+from switch_bench.results import reference_entries
 from switch_env import get_scenario
 
 ROOT = Path(__file__).parents[1]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from switch_bench.commands import evaluate, loads, names, report, reproduce, run, solve, suite, sweep, train
+from switch_bench.commands import evaluate, list_names, loads, report, reproduce, run, solve, suite, sweep, train
 
 __all__ = ["COMMANDS"]
 
@@ -16,5 +16,5 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "loads": loads.loads,
     "reproduce": reproduce.reproduce,
     "report": report.report,
-    "list": names.list_names,
+    "list": list_names.list_names,
 }

@@ -38,7 +38,8 @@ def evaluate(
     as_json: f.Json = False,
 ) -> None:
     """Score policies against the optimum, or against the best baseline where there is no oracle."""
-    from switch_bench.results import print_regret, print_results
+    from switch_bench.display import print_regret
+    from switch_bench.results import print_results
 
     scoring = {"criterion": criterion, "method": method, "slots": slots, "seed": seed, "regret": regret}
     scoring |= {"any_start": any_start, "long_run": long_run}

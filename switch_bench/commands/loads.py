@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 import switch_bench
 from switch_bench.commands import flags as f
 from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
-from switch_bench.display import print_json, say_lines
+from switch_bench.display import print_with_report
 
 
 @with_scenario_flags
@@ -52,9 +52,6 @@ def loads(
         workers=workers,
         ray_address=ray_address,
     )
-    if as_json:
-        print_json(results.to_dict())
-    else:
-        say_lines(f"{results!r}\nReport: {results.report}")
+    print_with_report(results, as_json)
     if results.failed:
         raise Exit(1)

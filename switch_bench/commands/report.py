@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import switch_bench
 from switch_bench.commands import flags as f
-from switch_bench.display import print_json, say
+from switch_bench.display import print_json, print_line
 
 
 def report(
@@ -22,4 +22,4 @@ def report(
     if as_json:
         print_json({"report": str(page)})
     else:
-        say(f"Report: {page}")
+        print_line(f"Report: {page}")

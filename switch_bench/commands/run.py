@@ -8,7 +8,7 @@ from typer import Option
 import switch_bench
 from switch_bench.commands import flags as f
 from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
-from switch_bench.display import say, tell
+from switch_bench.display import print_line, print_status
 
 
 @with_scenario_flags
@@ -30,7 +30,8 @@ def run(
     as_json: f.Json = False,
 ) -> None:
     """Solve, train DQN and PPO side by side, benchmark them, and write a report."""
-    from switch_bench.results import print_results, tensorboard_command
+    from switch_bench.folders import tensorboard_command
+    from switch_bench.results import print_results
 
     results = switch_bench.run(
         f.scenario_from(flags),
@@ -44,4 +45,4 @@ def run(
     )
     print_results(results, as_json)
     for line in (f"Report: {results.report}", f"Curves: {tensorboard_command(results.path or Path())}"):
-        (tell if as_json else say)(line)
+        (print_status if as_json else print_line)(line)

@@ -26,9 +26,9 @@ def solve(
     as_json: f.Json = False,
 ) -> None:
     """Compute the optimal cost of a 2×2 switch or of one with buffers, with a bracket around it."""
-    from switch_bench.jobs.solve import show_solution
+    from switch_bench.jobs import solve as job
 
     settings = {"criterion": criterion, "tolerance": tolerance, "max_memory": f.memory_size(max_memory), "cache": cache}
     settings["caps"] = None if caps is None else f.numbers("caps", caps)  # type: ignore[assignment]
     queues = None if state is None else f.numbers("state", state)
-    show_solution(f.scenario_from(flags), settings, curves, figure, queues, epsilon, as_json)
+    job.solve(f.scenario_from(flags), settings, curves, figure, queues, epsilon, as_json)

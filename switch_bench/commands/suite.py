@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 import switch_bench
 from switch_bench.commands import flags as f
-from switch_bench.display import print_json, say_lines
+from switch_bench.display import print_with_report
 
 
 def suite(
@@ -27,9 +27,6 @@ def suite(
     results = switch_bench.suite(
         entrant, seeds=seeds, tasks=tasks, steps=steps, name=name, out=out, workers=workers, ray_address=ray_address
     )
-    if as_json:
-        print_json(results.to_dict())
-    else:
-        say_lines(f"{results!r}\nReport: {results.report}")
+    print_with_report(results, as_json)
     if any(row["mark"] == "failed" for row in results.results):
         raise Exit(1)

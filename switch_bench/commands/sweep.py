@@ -8,7 +8,7 @@ from typer import Exit, Option
 import switch_bench
 from switch_bench.commands import flags as f
 from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
-from switch_bench.display import print_json, say_lines
+from switch_bench.display import print_with_report
 
 
 @with_scenario_flags
@@ -50,9 +50,6 @@ def sweep(
         ray_address=ray_address,
         settings=f.recipe_overrides(config, overrides, steps=steps, reward=reward),
     )
-    if as_json:
-        print_json(results.to_dict())
-    else:
-        say_lines(f"{results!r}\nReport: {results.report}")
+    print_with_report(results, as_json)
     if results.failed:
         raise Exit(1)

@@ -26,7 +26,7 @@ def train(
     as_json: f.Json = False,
 ) -> None:
     """Train one agent into a run folder, or resume one."""
-    from switch_bench.jobs.train import resume_run, start_run
+    from switch_bench.jobs import train as job
     from switch_env import SwitchError
 
     if resume and (
@@ -34,9 +34,9 @@ def train(
     ):
         raise SwitchError("--resume goes on with the settings in the run folder; give it alone.")
     if resume:
-        resume_run(resume, as_json)
+        job.resume(resume, as_json)
     elif algorithm is None:
         raise SwitchError("Name what to train, dqn or ppo, or give --resume DIR.")
     else:
         settings = f.recipe_overrides(config, overrides, steps=steps, criterion=criterion, reward=reward)
-        start_run(algorithm, f.scenario_from(flags), seed or 0, settings, out, as_json)
+        job.train(algorithm, f.scenario_from(flags), seed or 0, settings, out, as_json)

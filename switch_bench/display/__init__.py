@@ -1,33 +1,72 @@
-"""The terminal's tables and progress."""
+"""The terminal's tables and progress. Importing it loads nothing heavy, so that --help answers at once."""
 
+from switch_bench.display.descriptions import describe_problem, describe_scenario, describe_switch
+from switch_bench.display.exports import as_csv, as_latex, as_markdown
+from switch_bench.display.leaderboard import by_cost, cost_text, interval_text, leaderboard, print_regret, regret_table
+from switch_bench.display.load_table import loads_table
+from switch_bench.display.progress import oracle_bar, progress_bars
+from switch_bench.display.suite_tables import (
+    CEILING,
+    Entry,
+    by_task,
+    gap_text,
+    mean_gap,
+    ranked,
+    suite_leaderboard,
+    task_table,
+)
+from switch_bench.display.sweep_table import summary_table
+from switch_bench.display.table import NONE, Row, Table, print_table, table_of, table_text
 from switch_bench.display.terminal import (
-    ONE_THREAD,
-    ORIGIN,
-    command_line,
-    complain,
-    prefer_our_packages,
     print_json,
+    print_line,
+    print_lines,
+    print_problem,
+    print_status,
+    print_with_report,
     printable,
-    progress_bars,
-    say,
-    say_lines,
     show_warnings_briefly,
-    tell,
     tolerate_any_encoding,
 )
 
 __all__ = [
-    "ONE_THREAD",
-    "ORIGIN",
-    "command_line",
-    "complain",
-    "prefer_our_packages",
+    "CEILING",
+    "NONE",
+    "Entry",
+    "Row",
+    "Table",
+    "as_csv",
+    "as_latex",
+    "as_markdown",
+    "by_cost",
+    "by_task",
+    "cost_text",
+    "describe_problem",
+    "describe_scenario",
+    "describe_switch",
+    "gap_text",
+    "interval_text",
+    "leaderboard",
+    "loads_table",
+    "mean_gap",
+    "oracle_bar",
     "print_json",
+    "print_line",
+    "print_lines",
+    "print_problem",
+    "print_regret",
+    "print_status",
+    "print_table",
+    "print_with_report",
     "printable",
     "progress_bars",
-    "say",
-    "say_lines",
+    "ranked",
+    "regret_table",
     "show_warnings_briefly",
-    "tell",
+    "suite_leaderboard",
+    "summary_table",
+    "table_of",
+    "table_text",
+    "task_table",
     "tolerate_any_encoding",
 ]

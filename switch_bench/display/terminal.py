@@ -3,50 +3,30 @@
 import codecs
 import io
 import json
-import shlex
 import sys
 import unicodedata
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
-from contextvars import ContextVar
-from importlib.util import find_spec
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
-
-# Our matrices are small: a pool of BLAS threads costs start-up time and fights the other trials.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-ORIGIN = ContextVar("origin", default="")  # the command or call that is running
 _HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
-_PLAINLY = "switch-bench-plainly"
-_PLAIN = {"×": "x", "…": "...", "−": "-", "–": "-", "—": "-", "’": "'", "≈": "~", "±": "+-"}
+_TO_ASCII = "switch-bench-ascii"
+_ASCII = {"×": "x", "…": "...", "−": "-", "–": "-", "—": "-", "’": "'", "≈": "~", "±": "+-"}
 
 
-def _spell_plainly(error: UnicodeError) -> tuple[str, int]:
+def _as_ascii(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
-    return "".join(_PLAIN.get(char, "?") for char in error.object[error.start : error.end]), error.end
+    return "".join(_ASCII.get(char, "?") for char in error.object[error.start : error.end]), error.end
 
 
-codecs.register_error(_PLAINLY, _spell_plainly)
+codecs.register_error(_TO_ASCII, _as_ascii)
 
 
 def tolerate_any_encoding() -> None:
     """Have all output, the help's too, use plain characters for those that the terminal lacks."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and not codecs.lookup(stream.encoding).name.startswith("utf"):
-            stream.reconfigure(errors=_PLAINLY)
-
-
-def prefer_our_packages() -> None:
-    """Keep a user's own `agents` or `baselines` from hiding ours: `python -m` and Ray put the user's folder first."""
-    home = Path(__file__).parents[2]
-    for name in ("agents", "baselines"):
-        found = find_spec(name)
-        if not found or found.origin != str(home / name / "__init__.py"):
-            sys.path.insert(0, str(home))
+            stream.reconfigure(errors=_TO_ASCII)
 
 
 def printable(text: object) -> str:
@@ -56,28 +36,28 @@ def printable(text: object) -> str:
 
 def _write(stream: Any, text: str) -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    print(text.encode(encoding, _PLAINLY).decode(encoding), file=stream, flush=True)
+    print(text.encode(encoding, _TO_ASCII).decode(encoding), file=stream, flush=True)
 
 
-def say(text: object = "") -> None:
-    """One line of results."""
+def print_line(text: object = "") -> None:
+    """One line of results, on stdout."""
     _write(sys.stdout, printable(text))
 
 
-def say_lines(text: str) -> None:
+def print_lines(text: str) -> None:
     """Several lines of results."""
     for line in text.split("\n"):
-        say(line)
+        print_line(line)
 
 
-def tell(text: object) -> None:
-    """One line about the work."""
+def print_status(text: object) -> None:
+    """One line about the work, on stderr."""
     _write(sys.stderr, printable(text))
 
 
-def complain(kind: str, problem: object) -> None:
-    """An error or a warning."""
-    tell(f"{kind}: {problem}")
+def print_problem(kind: str, problem: object) -> None:
+    """An error or a warning, on stderr."""
+    print_status(f"{kind}: {problem}")
 
 
 def show_warnings_briefly() -> None:
@@ -87,7 +67,7 @@ def show_warnings_briefly() -> None:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            complain("Warning", " ".join(str(message).split()))
+            print_problem("Warning", " ".join(str(message).split()))
 
     warnings.showwarning = show
 
@@ -97,19 +77,9 @@ def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps(document, indent=1, allow_nan=False))
 
 
-@contextmanager
-def progress_bars() -> Iterator["Progress"]:
-    """Bars on stderr, for the time that work goes on. Whatever users' code prints meanwhile goes there too."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    bars = Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
-    with bars, redirect_stdout(sys.stderr):
-        yield bars
-
-
-def command_line(words: Sequence[str] | None = None) -> str:
-    """The command that is running, or another, as a user would type it."""
-    return shlex.join(["switch-bench", *(sys.argv[1:] if words is None else words)])
+def print_with_report(results: Any, as_json: bool) -> None:
+    """What `sweep`, `loads` or `suite` returned: as JSON, or as its tables and the report's path."""
+    if as_json:
+        print_json(results.to_dict())
+    else:
+        print_lines(f"{results!r}\nReport: {results.report}")

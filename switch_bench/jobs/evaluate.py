@@ -10,13 +10,14 @@ import baselines
 from baselines.adapters import scenario_of
 from baselines.scoring import make_request
 from switch_bench.display import progress_bars
-from switch_bench.results import Results, find_env, find_policy, recorded, score, write_results
+from switch_bench.results import Results, records_its_call, write_results
+from switch_bench.scoring import find_env, find_policy, score
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.storage import check_unused, new_folder
 from switch_env.support import SwitchError
 
 
-@recorded
+@records_its_call
 def evaluate(
     policies: Any,
     scenario: ScenarioLike | None = None,

@@ -13,26 +13,15 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from agents.storage import RESULT, locked
+from agents.storage import RESULT
 from baselines.evaluation import AVERAGE
 from baselines.scoring import MIN_SLOTS, delay_bound, make, measure_point
-from switch_bench.display import complain, progress_bars, tell
+from switch_bench.display import as_csv, describe_switch, print_problem, print_status, progress_bars
+from switch_bench.folders import ResumableFolder, choose_folder, slug
 from switch_bench.reports import write_load_curves
-from switch_bench.results import (
-    LOADS,
-    PLAN,
-    LoadResults,
-    as_csv,
-    check_plan,
-    choose_folder,
-    describe,
-    find_policy,
-    provenance,
-    recorded,
-    slug,
-    write_plan,
-)
-from switch_bench.sweeps import POINTS, Place, parcel_of, write_trial
+from switch_bench.results import LOADS, LoadResults, provenance, records_its_call
+from switch_bench.scoring import find_policy
+from switch_bench.sweeps import LOADS_TRIAL, Executor, pack_policy, write_trial
 from switch_env import Scenario, SwitchError, SwitchWarning
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.storage import read_json, write_file, write_json
@@ -59,7 +48,7 @@ def usual_schedulers(ports: int) -> list[str]:
     ]
 
 
-@recorded
+@records_its_call
 def loads(
     policies: Any = None,
     scenarios: ScenarioLike | Sequence[ScenarioLike] = DEFAULT,
@@ -94,30 +83,31 @@ def loads(
         for load in levels
     }
     settings = _settings(slots, seed, precision, max_slots)
-    parcels, place = {name: parcel_of(policy) for name, policy in named.items()}, Place.checked(workers, ray_address)
+    packed, executor = (
+        {name: pack_policy(policy) for name, policy in named.items()},
+        Executor.checked(workers, ray_address),
+    )
     points = list(product(titles, named, levels))
-    count = len(points) if ray_address else min(len(points), _TRIALS_EACH * place.workers + 1)
+    count = len(points) if ray_address else min(len(points), _TRIALS_EACH * executor.workers + 1)
     folder = Path(out) if out else choose_folder(None, "loads")
     trials = {folder / "points" / str(index): points[index::count] for index in range(count)}
-    digests = {name: hashlib.sha256(content or b"").hexdigest() for name, (_, content) in parcels.items()}
+    digests = {name: hashlib.sha256(content or b"").hexdigest() for name, (_, content) in packed.items()}
     plan: dict[str, Any] = {
         "policies": digests,
         "scenarios": [base.to_dict(whole=False) for base in bases],
         "loads": levels,
     }
     plan |= settings | {"workers": count}
-    check_plan(folder, plan)
-    folder.mkdir(parents=True, exist_ok=True)
+    resumable = ResumableFolder.for_plan(folder, plan)
 
-    with locked(folder), progress_bars() as bars:
-        write_plan(folder, plan)
+    with resumable.open(bool(out)), progress_bars() as bars:
         pending = [path for path in trials if not (path / RESULT).exists()]
-        tell(f"Simulating {len(points)} points in {folder}: {len(pending)} of {count} trials to run")
+        print_status(f"Simulating {len(points)} points in {folder}: {len(pending)} of {count} trials to run")
         for path in pending:
-            write_trial(path, [(parcels[name], scaled[title, load]) for title, name, load in trials[path]], settings)
+            write_trial(path, [(packed[name], scaled[title, load]) for title, name, load in trials[path]], settings)
         if not ray_address:  # once here, and not in every worker at once
             measure_point("max-size", get_scenario(ports=5, load=0.1), MIN_SLOTS)
-        crashes = place.run(POINTS, pending, folder, bars)
+        crashes = executor.run(LOADS_TRIAL, pending, folder, bars)
         found: dict[tuple[str, str, float], dict[str, Any]] = {}
         for path, own in trials.items():
             rows = (
@@ -148,11 +138,11 @@ def loads(
         report = write_load_curves(folder, folder)
         if not crashes:  # otherwise the same call runs those trials again
             shutil.rmtree(folder / "points")
-            (folder / PLAN).unlink()
+            resumable.finish()
 
     results = LoadResults(document, folder, report)
     for row in results.failed:
-        complain("Failed", f"{row['policy']} on {row['scenario']} at load {row['load']:g}: {row['error']}")
+        print_problem("Failed", f"{row['policy']} on {row['scenario']} at load {row['load']:g}: {row['error']}")
     return results
 
 
@@ -189,10 +179,9 @@ def _settings(slots: int | None, seed: int, precision: float | None, max_slots: 
 
 def _traffic(title: str, base: Scenario, scaled: Sequence[Scenario], folder: Path) -> dict[str, Any]:
     stored = base.store(folder)
-    description = describe(stored, AVERAGE).removeprefix(f"{base.name}: ").partition(", load ")[0]
     return {
         "name": title,
-        "description": description,
+        "description": describe_switch(stored),
         "delay_bounds": list(map(delay_bound, scaled)),
         "scenario": stored,
     }

@@ -1,41 +1,28 @@
-"""`run`: the main job."""
+"""`run`: solve, train the agents side by side, score them, and write the report."""
 
-import shlex
-from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agents.storage import RESULT, SETTINGS, RunSettings, locked
+from agents.storage import RESULT, SETTINGS, RunSettings
 from baselines.evaluation import DISCOUNTED
 from baselines.scoring import make_request
-from switch_bench.display import ORIGIN, progress_bars, tell
+from switch_bench.display import by_cost, oracle_bar, print_status, progress_bars
+from switch_bench.folders import ResumableFolder, choose_folder, tensorboard_command
 from switch_bench.jobs.sweep import chosen_algorithms
 from switch_bench.reports import write_report
-from switch_bench.results import (
-    PLAN,
-    Results,
-    by_cost,
-    check_plan,
-    choose_folder,
-    oracle_bar,
-    recorded,
-    score_rules,
-    score_runs,
-    tensorboard_command,
-    write_plan,
-    write_results,
-)
-from switch_bench.sweeps import Outcome, compiling_ahead, run_locally, solve_ahead
+from switch_bench.results import Results, records_its_call, write_results
+from switch_bench.scoring import score_rules, score_runs
+from switch_bench.sweeps import Outcome, compile_ahead, run_locally, solve_ahead
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
-from switch_env.storage import new_folder
 from switch_env.support import SOLVER_MEMORY, SwitchError, usable_cores
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 
-@recorded
+@records_its_call
 def run(
     scenario: ScenarioLike = DEFAULT,
     *,
@@ -66,13 +53,15 @@ def run(
         "slots": request.slots,
     } | recipes
     folder = choose_folder(None, scenario.name) if out is None else Path(out)
-    check_plan(folder, plan)
+    resumable = ResumableFolder.for_plan(folder, plan)
+    resumable.check()
     with progress_bars() as bars:
         if not request.why_no_oracle:
-            tell("Solving for the optimum (the first run on a machine also compiles the kernels)")
-        with compiling_ahead(list(runs.values())), oracle_bar(bars):
+            print_status("Solving for the optimum (the first run on a machine also compiles the kernels)")
+        with oracle_bar(bars):
             solve_ahead(scenario, criterion, max_memory)  # first, so that a refusal costs nothing
-        with _working_in(folder, plan, named=out is not None):
+        compile_ahead(runs.values())
+        with resumable.open(out is not None):
             scenario.store(folder)
             failures: dict[str, str] = {}
             rules: list[dict[str, Any]] = []
@@ -91,29 +80,9 @@ def run(
                     f"Training {name} failed: {error} The other results are in {folder}; the same command with that "
                     "--out tries again."
                 )
+            resumable.finish()
     rows = [{**row, "path": str(folder / row["path"])} if "path" in row else row for row in rows]
     return Results(scenario, criterion, rows, folder, page)
-
-
-@contextmanager
-def _working_in(folder: Path, plan: Mapping[str, Any], named: bool) -> Iterator[None]:
-    """Hold the folder, which counts as unfinished until the work in it ends well."""
-    if not (folder / PLAN).exists():
-        new_folder(folder)
-    with locked(folder):
-        if check_plan(folder, plan):  # again, since another process may have used it meanwhile
-            tell(f"Finishing the run in {folder}")
-        else:
-            write_plan(folder, plan)
-        try:
-            yield
-        except KeyboardInterrupt:
-            again = ORIGIN.get() + ("" if named else f" --out {shlex.quote(str(folder))}")
-            if not again.startswith("switch-bench "):
-                again = f"the same call, with out={str(folder)!r}"
-            tell(f"Stopped. Go on with: {again}")
-            raise
-        (folder / PLAN).unlink()
 
 
 def _train(
@@ -128,7 +97,7 @@ def _train(
     tasks = {folder / name: bars.add_task(name, total=1) for name in runs if not (folder / name / RESULT).exists()}
     if tasks:
         names = " and ".join(path.name for path in tasks)
-        tell(f"Training {names} in {folder}. Watch with: {tensorboard_command(folder)}")
+        print_status(f"Training {names} in {folder}. Watch with: {tensorboard_command(folder)}")
     return run_locally(
         list(tasks), usable_cores(), lambda path, done: bars.update(tasks[path], completed=done), max_memory
     )

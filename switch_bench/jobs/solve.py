@@ -1,4 +1,4 @@
-"""The optimum as `switch-bench solve` shows it. Only its figure needs more than the oracle."""
+"""`solve`: the optimum and its structure. It loads no torch."""
 
 from pathlib import Path
 from typing import Any
@@ -6,13 +6,23 @@ from typing import Any
 import baselines
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import ACTION_NAMES, action_name, has_structure, require_structure
-from switch_bench.display import print_json, progress_bars, say
-from switch_bench.results import NONE, Table, cost_text, describe, interval_text, oracle_bar, print_table
+from switch_bench.display import (
+    NONE,
+    Table,
+    cost_text,
+    describe_scenario,
+    interval_text,
+    oracle_bar,
+    print_json,
+    print_line,
+    print_table,
+    progress_bars,
+)
 from switch_env import Scenario, SwitchError
 from switch_env.support import as_state
 
 
-def show_solution(
+def solve(
     scenario: Scenario,
     settings: dict[str, Any],
     curves: bool,
@@ -49,30 +59,36 @@ def show_solution(
         document["curves"] = [curve.to_dict() for curve in found]
     if figure:
         from baselines.oracle import decision_figure
-        from switch_bench.results import save_figure
+        from switch_bench.figures import save_figure
 
         save_figure(decision_figure(found, {"optimal": None}), figure)
     (print_json if as_json else _print)(document)
 
 
 def _print(document: Any) -> None:
-    say(describe(document["scenario"], document["criterion"]))
+    print_line(describe_scenario(document["scenario"], document["criterion"]))
     if document["converged"]:
-        say(f"Optimal cost {cost_text(document)} (exact: {interval_text(document)})")
+        print_line(f"Optimal cost {cost_text(document)} (exact: {interval_text(document)})")
     else:
-        say(f"Optimal cost only bracketed: {interval_text(document)}")
-    say(document["note"])
+        print_line(f"Optimal cost only bracketed: {interval_text(document)}")
+    print_line(document["note"])
     if document.get("drop_rate") is not None:
-        say(f"The optimal policy drops {100 * document['drop_rate']:.3g}% of the packets.")
+        print_line(f"The optimal policy drops {100 * document['drop_rate']:.3g}% of the packets.")
     if (state := document.get("state")) and not state["region"]:
-        say(f"In state {tuple(state['queues'])}, serve {action_name(document['scenario']['ports'], state['action'])}.")
-        say(f"V* = {state['value']:.7g}; Q* = {', '.join(f'{value:.7g}' for value in state['q_values'])}, as rewards.")
+        print_line(
+            f"In state {tuple(state['queues'])}, serve {action_name(document['scenario']['ports'], state['action'])}."
+        )
+        print_line(
+            f"V* = {state['value']:.7g}; Q* = {', '.join(f'{value:.7g}' for value in state['q_values'])}, as rewards."
+        )
     elif state:
         straight, cross = state["q_values"]
-        say(f"State {tuple(state['queues'])} is {state['region']}; serve {ACTION_NAMES[state['action']]}.")
-        say(f"V* = {state['value']:.7g}; Q* = {straight:.7g} for straight and {cross:.7g} for cross, as rewards.")
+        print_line(f"State {tuple(state['queues'])} is {state['region']}; serve {ACTION_NAMES[state['action']]}.")
+        print_line(
+            f"V* = {state['value']:.7g}; Q* = {straight:.7g} for straight and {cross:.7g} for cross, as rewards."
+        )
     if rule := document.get("look_ahead"):
-        say(f"Theorem 3.15 puts look-ahead:{rule['depth']} within {rule['epsilon']:g} of the optimum.")
+        print_line(f"Theorem 3.15 puts look-ahead:{rule['depth']} within {rule['epsilon']:g} of the optimum.")
     if curves := document.get("curves"):
         lengths = [f"x={length + 1}" for length in range(len(curves[0]["thresholds"]))]
         rows = [

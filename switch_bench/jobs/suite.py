@@ -8,29 +8,22 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from agents.storage import RESULT, locked
+from agents.storage import RESULT
 from baselines.scoring import compile_kernels, task_optimum
-from switch_bench.display import complain, progress_bars, tell
+from switch_bench.display import as_csv, oracle_bar, print_problem, print_status, progress_bars
+from switch_bench.folders import ResumableFolder, slug
 from switch_bench.reports import write_comparison
-from switch_bench.results import (
-    SUITE_FILE,
-    SuiteResults,
-    as_csv,
-    oracle_bar,
-    provenance,
-    recorded,
-    slug,
-)
+from switch_bench.results import SUITE_FILE, SuiteResults, provenance, records_its_call
 from switch_bench.suites import BASELINE, LOG, SUITE_TRIAL, TRIAL, Entrant, find_entrant, summary, trial_row
-from switch_bench.sweeps import Place, parse_seeds
-from switch_env.storage import new_folder, read_json, write_file, write_json
+from switch_bench.sweeps import Executor, parse_seeds
+from switch_env.storage import read_json, write_file, write_json
 from switch_env.support import MAX_STEPS, SwitchError, unknown, whole_number
 from switch_env.tasks import BUDGET, SUITE, TASKS
 
 _ENTRY = "entry.json"  # what all trials in a folder share
 
 
-@recorded
+@records_its_call
 def suite(
     entrant: Any,
     *,
@@ -59,33 +52,31 @@ def suite(
     digest = hashlib.sha256(json.dumps([entry, chosen, seeds]).encode()).hexdigest()[:8]
     folder = Path(out) if out else Path("runs") / f"suite-{slug(found.name)}-{digest}"
     # A baseline learns nothing and is scored exactly, so one trial serves every seed.
-    trials = {
-        (task, seed): folder / task / f"seed-{seed * (found.kind != BASELINE)}" for task in chosen for seed in seeds
-    }
-    place = Place.checked(workers, ray_address)
-    _open(folder, entry, set(trials.values()))
+    trial_seeds = {seed: 0 if found.kind == BASELINE else seed for seed in seeds}
+    paths = {(task, seed): folder / task / f"seed-{trial_seeds[seed]}" for task in chosen for seed in seeds}
+    trials = {path: (task, trial_seeds[seed]) for (task, seed), path in paths.items()}
+    executor = Executor.checked(workers, ray_address)
+    resumable = ResumableFolder(folder, _ENTRY, "trial", entry, trials=trials, trial_files=f"*/seed-*/{TRIAL}")
 
-    with locked(folder), progress_bars() as bars:
-        pending = [path for path in dict.fromkeys(trials.values()) if "error" in _result(path)]
-        tell(f"Suite {SUITE} in {folder}: {len(pending)} of {len(set(trials.values()))} trials to run")
+    with resumable.open(bool(out)), progress_bars() as bars:
+        pending = [path for path in trials if "error" in _result(path)]
+        print_status(f"Suite {SUITE} in {folder}: {len(pending)} of {len(trials)} trials to run")
         for path in pending:
-            _prepare(path, found, entry)
+            _prepare(path, *trials[path], found, entry)
         if pending and not ray_address:
             compile_kernels()
             with oracle_bar(bars):
-                for task in dict.fromkeys(path.parent.name for path in pending):
+                for task in dict.fromkeys(trials[path][0] for path in pending):
                     task_optimum(TASKS[task])
-        crashes = place.run(SUITE_TRIAL, pending, folder, bars, lambda path: _result(path).get("error"))
-        rows = [
-            trial_row(task, seed, budget, _result(path, crashes.get(path))) for (task, seed), path in trials.items()
-        ]
+        crashes = executor.run(SUITE_TRIAL, pending, folder, bars, lambda path: _result(path).get("error"))
+        rows = [trial_row(task, seed, budget, _result(path, crashes.get(path))) for (task, seed), path in paths.items()]
         document = entry | {"name": name or found.name} | summary(rows, budget) | {"results": rows} | provenance()
         write_json(folder / SUITE_FILE, "suite", document)
         write_file(folder / "results.csv", as_csv(rows))
         report = write_comparison([folder], folder)
 
     for path, error in crashes.items():
-        complain("Failed", f"{path}: {error}" + f" (see {LOG} there)" * (path / LOG).exists())
+        print_problem("Failed", f"{path}: {error}" + f" (see {LOG} there)" * (path / LOG).exists())
     return SuiteResults(document, folder, report)
 
 
@@ -99,27 +90,11 @@ def _chosen_tasks(given: str | Sequence[str] | None) -> list[str]:
     return [name for name in TASKS if name in names]
 
 
-def _open(folder: Path, entry: Mapping[str, Any], trials: set[Path]) -> None:
-    """Start the folder, or check that it holds this entrant's trials and that none of them is left out."""
-    if not (folder / _ENTRY).exists():
-        write_json(new_folder(folder) / _ENTRY, "trial", entry)
-    stored = read_json(folder / _ENTRY, "trial")
-    words = {"suite": "another suite", "entrant": "another entrant", "code": "other code", "steps": "another budget"}
-    for key, value in entry.items():
-        if stored.get(key) != value:
-            raise SwitchError(f"{folder} holds trials of {words[key]}; use another --out.")
-    for path in sorted({file.parent for file in folder.glob(f"*/seed-*/{TRIAL}")} - trials):
-        raise SwitchError(
-            f"{folder} also holds the trial {path.relative_to(folder)}; include it, or use another --out."
-        )
-
-
-def _prepare(path: Path, entrant: Entrant, entry: Mapping[str, Any]) -> None:
+def _prepare(path: Path, task: str, seed: int, entrant: Entrant, entry: Mapping[str, Any]) -> None:
     path.mkdir(parents=True, exist_ok=True)
     (path / RESULT).unlink(missing_ok=True)  # of a failure, whose traceback stays in the log
     entrant.store(path)
-    own = {"task": path.parent.name, "seed": int(path.name.removeprefix("seed-"))}
-    write_json(path / TRIAL, "trial", {**entry, "kind": entrant.kind, "home": entrant.home, **own})
+    write_json(path / TRIAL, "trial", {**entry, "kind": entrant.kind, "home": entrant.home, "task": task, "seed": seed})
 
 
 def _result(path: Path, crash: str | None = None) -> dict[str, Any]:

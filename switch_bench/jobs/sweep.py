@@ -9,31 +9,27 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import agents
 from agents.algorithms import RECIPES
-from agents.storage import RESULT, SETTINGS, RunSettings, locked
+from agents.storage import RESULT, SETTINGS, RunSettings
 from baselines.evaluation import DISCOUNTED
 from baselines.scoring import make_request
-from switch_bench.display import complain, progress_bars, tell
-from switch_bench.reports import write_report
-from switch_bench.results import (
-    SWEEP,
+from switch_bench.display import (
     Row,
-    Scoring,
     as_csv,
     oracle_bar,
-    provenance,
-    read_results,
-    read_sweep,
-    recorded,
-    score_runs,
-    scores,
-    slug,
+    print_problem,
+    print_status,
+    progress_bars,
     summary_table,
     table_text,
 )
-from switch_bench.sweeps import TRAINING, Place, compile_ahead, parse_seeds, solve_ahead, summarise
+from switch_bench.folders import ResumableFolder, slug
+from switch_bench.reports import write_report
+from switch_bench.results import SWEEP, provenance, read_results, records_its_call, scores
+from switch_bench.scoring import Scoring, score_runs
+from switch_bench.sweeps import TRAINING_TRIAL, Executor, compile_ahead, parse_seeds, solve_ahead, summarise
 from switch_env import Scenario, SwitchError
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
-from switch_env.storage import new_folder, read_json, stamp, write_file, write_json
+from switch_env.storage import read_json, stamp, write_file, write_json
 from switch_env.support import MAX_PERMUTATION_PORTS, SOLVER_MEMORY
 
 if TYPE_CHECKING:
@@ -47,7 +43,7 @@ def chosen_algorithms(given: str | Sequence[str] | None, scenario: Scenario) -> 
     if given is not None:
         return list(dict.fromkeys(name.strip() for name in (given.split(",") if isinstance(given, str) else given)))
     if scenario.ports > MAX_PERMUTATION_PORTS:
-        tell(f"DQN chooses among N! schedules, up to {MAX_PERMUTATION_PORTS} ports: training PPO alone.")
+        print_status(f"DQN chooses among N! schedules, up to {MAX_PERMUTATION_PORTS} ports: training PPO alone.")
         return ["ppo"]
     return list(RECIPES)
 
@@ -99,7 +95,7 @@ class Grid(NamedTuple):
         }
 
 
-@recorded
+@records_its_call
 def sweep(
     scenarios: ScenarioLike | Sequence[ScenarioLike] = DEFAULT,
     *,
@@ -130,20 +126,24 @@ def sweep(
     planned = grid.trials()
     folder = Path(out) if out else _default_folder(planned)
     trials = {folder / path: run for path, run in planned.items()}
-    place = Place.checked(workers, ray_address, max_memory)
-    _open(folder, trials, settings)
+    executor = Executor.checked(workers, ray_address, max_memory)
+    no_results = provenance() | {"scenarios": [], "summary": [], "failed": []}
+    resumable = ResumableFolder(
+        folder, SWEEP, "sweep", other_keys=no_results, trials=trials, trial_files=f"*/*/seed-*/{SETTINGS}"
+    )
 
-    with locked(folder), progress_bars() as bars:
+    with resumable.open(bool(out)), progress_bars() as bars:
+        _check_settings(trials, settings)
         for scenario in grid.scenarios:
             scenario.store(folder)
             with oracle_bar(bars):
                 solve_ahead(scenario, criterion, limit)
         failures = _prepare(trials, folder)
         pending = [path for path in trials if path not in failures and not (path / RESULT).exists()]
-        tell(f"Sweeping in {folder}: {len(pending)} of {len(trials)} trials to train")
+        print_status(f"Sweeping in {folder}: {len(pending)} of {len(trials)} trials to train")
         if pending and not ray_address:
             compile_ahead(trials[path] for path in pending)
-        failures |= place.run(TRAINING, pending, folder, bars)
+        failures |= executor.run(TRAINING_TRIAL, pending, folder, bars)
         scored = [_scores(scenario, trials, failures, folder, scoring, bars) for scenario in grid.scenarios]
         failed = [{"path": path.relative_to(folder).as_posix(), "error": error} for path, error in failures.items()]
         document = provenance() | {"scenarios": scored, "summary": summarise(scored), "failed": failed}
@@ -153,7 +153,7 @@ def sweep(
         report = write_report(folder, folder, bars)
 
     for path, error in failures.items():
-        complain("Failed", f"{path}: {error}")
+        print_problem("Failed", f"{path}: {error}")
     return SweepResults(document["summary"], rows, failed, folder, report, document)
 
 
@@ -163,24 +163,15 @@ def _default_folder(trials: Trials) -> Path:
     return Path("runs") / f"sweep-{hashlib.sha256(json.dumps(content).encode()).hexdigest()[:8]}"
 
 
-def _open(folder: Path, trials: dict[Path, RunSettings], settings: Mapping[str, Any]) -> None:
-    """Start a sweep's folder, or check that an earlier sweep's trials are the ones asked for now."""
-    if not (folder / SWEEP).exists():
-        write_json(new_folder(folder) / SWEEP, "sweep", provenance() | {"scenarios": [], "summary": [], "failed": []})
-        return
-    read_sweep(folder / SWEEP)
-    for file in sorted(folder.glob(f"*/*/seed-*/{SETTINGS}")):
-        path = file.parent
-        if path not in trials:  # its summary would hide runs that were made
-            raise SwitchError(
-                f"{folder} also holds the trial {path.relative_to(folder)}; include it, or use another --out."
-            )
+def _check_settings(trials: dict[Path, RunSettings], settings: Mapping[str, Any]) -> None:
+    """Refuse a stored trial that has other settings than those asked for now."""
+    for path in trials:
         try:
             stored = RunSettings.read(path)
         except SwitchError:
-            continue  # it fails alone, later
-        if read_json(file, "run")["version"] == 1 and _same_request(stored, trials[path], settings):
-            tell(f"{path} keeps the recipe of the release that began it.")
+            continue  # it is new, or else damaged and fails alone later
+        if read_json(path / SETTINGS, "run")["version"] == 1 and _same_request(stored, trials[path], settings):
+            print_status(f"{path} keeps the recipe of the release that began it.")
             trials[path] = replace(trials[path], recipe=stored.recipe)
         elif stored != trials[path]:
             raise SwitchError(f"{path} was trained with other settings; repeat those, or use another --out.")

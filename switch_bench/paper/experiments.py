@@ -9,20 +9,22 @@ import baselines
 from baselines.evaluation import AVERAGE, DISCOUNTED
 from baselines.scoring import MIN_SLOTS
 from baselines.simulation import horizon, simulate
-from switch_bench.display import print_json, progress_bars, say
-from switch_bench.paper.plots import HEAVY_TRAFFIC_RULES, look_ahead_figure, queue_figure
-from switch_bench.results import (
+from switch_bench.display import (
     Row,
     Table,
     as_csv,
     as_latex,
     as_markdown,
-    choose_folder,
+    print_json,
+    print_line,
     print_table,
-    provenance,
-    save_figure,
+    progress_bars,
     table_of,
 )
+from switch_bench.figures import save_figure
+from switch_bench.folders import choose_folder
+from switch_bench.paper.plots import HEAVY_TRAFFIC_RULES, look_ahead_figure, queue_figure
+from switch_bench.results import provenance
 from switch_env import get_scenario
 from switch_env.storage import new_folder, stamp, write_file, write_json
 from switch_env.support import MAX_SEED, MAX_SLOTS, whole_number
@@ -60,12 +62,12 @@ def reproduce_paper(out: Path | None, slots: int, seed: int, as_json: bool) -> N
     if as_json:
         print_json(stamp("paper") | document | {"path": str(folder)})
         return
-    say(f"Figure 1(b) at load {LOADS[-1]}: (1 − load) × the mean total queue after service")
+    print_line(f"Figure 1(b) at load {LOADS[-1]}: (1 − load) × the mean total queue after service")
     print_table(_limit_table(queues))
-    say()
-    say("Figure 2(b): the gain of look-ahead over C-MWS, in percent")
+    print_line()
+    print_line("Figure 2(b): the gain of look-ahead over C-MWS, in percent")
     print_table(table)
-    say(f"Figures and data: {folder}")
+    print_line(f"Figures and data: {folder}")
 
 
 def _figure_1(slots: int, seed: int, bars: "Progress") -> list[dict[str, Any]]:
@@ -103,13 +105,13 @@ def _figure_2(seed: int, bars: "Progress") -> list[dict[str, Any]]:
 
 def _gains(costs: Sequence[Row]) -> list[dict[str, Any]]:
     """The paper's "relative optimality gap", as we read it: `(J_C-MWS − J_L) / J_L`, with step size L + 1."""
-    rival = next(row for row in costs if row["policy"] == "c-max-weight")
+    best_baseline = next(row for row in costs if row["policy"] == "c-max-weight")
     return [
         {
             "step_size": row["step_size"],
             "paper": _PAPER_TABLE[row["step_size"]],
-            "exact": 100 * (rival["cost"] / row["cost"] - 1),
-            "sampled": 100 * (rival["sampled"] / row["sampled"] - 1),
+            "exact": 100 * (best_baseline["cost"] / row["cost"] - 1),
+            "sampled": 100 * (best_baseline["sampled"] / row["sampled"] - 1),
             "gap_percent": row["gap_percent"],
         }
         for row in costs

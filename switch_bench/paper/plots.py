@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from switch_bench.results import BLUE, GREEN, ORANGE, RED, Row, new_axes
+from switch_bench.display import Row
+from switch_bench.figures import BLUE, GREEN, ORANGE, RED, new_axes
 
 HEAVY_TRAFFIC_RULES = {
     "max-weight": ("MaxWeight", BLUE, "o-"),

@@ -6,7 +6,8 @@ from itertools import cycle
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from switch_bench.results import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Row, label, new_axes
+from switch_bench.display import Row
+from switch_bench.figures import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, new_axes
 
 _AGENT_COLOURS = {"dqn": BLUE, "ppo": RED}
 _REGION_STYLES = ((SKY, ""), (GREEN, "//"), (PINK, ".."), (ORANGE, ""))

@@ -9,33 +9,23 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from switch_bench.display import command_line
-from switch_bench.reports.layout import Block, Page
-from switch_bench.results import (
-    BLUE,
+from switch_bench.display import (
     CEILING,
-    GREEN,
-    GREY,
     NONE,
-    ORANGE,
-    PINK,
-    RED,
-    SKY,
-    SUITE_FILE,
     Entry,
     by_task,
     gap_text,
-    label,
     mean_gap,
-    new_axes,
     ranked,
-    read_entry,
-    reference_entries,
-    slug,
     suite_leaderboard,
     table_of,
     task_table,
 )
+from switch_bench.figures import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, new_axes
+from switch_bench.folders import slug
+from switch_bench.reports.layout import Block, Page
+from switch_bench.results import SUITE_FILE, read_entry, reference_entries
+from switch_bench.startup import command_line
 from switch_env.storage import package_versions
 from switch_env.support import SwitchError
 from switch_env.tasks import SUITE, TASKS

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from switch_bench.display import printable
-from switch_bench.results import Row, Table, as_csv, as_latex, as_markdown, render
+from switch_bench.display import Row, Table, as_csv, as_latex, as_markdown, printable
+from switch_bench.figures import render
 from switch_env.storage import write_file
 
 REPORT = "report.html"

@@ -11,23 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from switch_bench.display import Row, loads_table
+from switch_bench.figures import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label
+from switch_bench.folders import slug
 from switch_bench.reports.layout import Block, Page
-from switch_bench.results import (
-    BLUE,
-    GREEN,
-    GREY,
-    LOADS,
-    ORANGE,
-    PINK,
-    RED,
-    SKY,
-    Row,
-    label,
-    loads_table,
-    points_of,
-    read_loads,
-    slug,
-)
+from switch_bench.results import LOADS, points_of, read_loads
 
 _FIGURES = {
     "mean_delay": ("Mean delay", "mean delay (slots)"),

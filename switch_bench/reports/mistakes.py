@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Rectangle
 
-from switch_bench.results import GREEN, RED, SKY, Row, label
+from switch_bench.display import Row
+from switch_bench.figures import GREEN, RED, SKY, label
 
 _SHOWN = 5
 

@@ -5,25 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agents.storage import RESULT, SETTINGS, RunSettings
-from switch_bench.display import progress_bars
+from switch_bench.display import describe_problem, progress_bars, summary_table
+from switch_bench.folders import choose_folder, slug
 from switch_bench.reports.entrants import write_comparison
 from switch_bench.reports.layout import Block, Page
 from switch_bench.reports.load_curves import write_load_curves
 from switch_bench.reports.sections import scenario_blocks
-from switch_bench.results import (
-    LOADS,
-    RESULTS,
-    SUITE_FILE,
-    SWEEP,
-    choose_folder,
-    describe,
-    read_results,
-    read_sweep,
-    score_runs,
-    scores,
-    slug,
-    summary_table,
-)
+from switch_bench.results import LOADS, RESULTS, SUITE_FILE, SWEEP, read_results, read_sweep, scores
+from switch_bench.scoring import score_runs
 from switch_env import Scenario, SwitchError
 from switch_env.scenario import quietly
 from switch_env.storage import check_unused, read_json
@@ -62,7 +51,7 @@ def write_report(folder: Path, out: Path, bars: "Progress") -> Path:
             with quietly():
                 scenario = Scenario.from_dict(part["scenario"], folder)
             prefix = f"{slug(scenario.name)}-" if len(document["scenarios"]) > 1 else ""
-            subtitle = describe(part["scenario"], part["criterion"]).removeprefix(f"{scenario.name}: ")
+            subtitle = describe_problem(part["scenario"], part["criterion"])
             page.add(scenario.name, subtitle, scenario_blocks(part, scenario, folder), prefix)
         made_by = document["command"], dict(document["versions"])
     except (KeyError, TypeError) as error:

@@ -10,20 +10,13 @@ from agents.storage import RESULT, RunSettings
 from baselines.evaluation import DISCOUNTED, EXACT, StateRegret
 from baselines.oracle import decision_figure, has_structure, why_no_oracle
 from baselines.simulation import quick_cost
+from switch_bench.display import NONE, Row, by_cost, leaderboard, regret_table, table_of
+from switch_bench.figures import label
+from switch_bench.folders import path_within
 from switch_bench.reports import charts
 from switch_bench.reports.layout import Block
 from switch_bench.reports.mistakes import mistakes_figure
-from switch_bench.results import (
-    NONE,
-    Row,
-    by_cost,
-    inside,
-    label,
-    leaderboard,
-    read_results,
-    regret_table,
-    table_of,
-)
+from switch_bench.results import read_results
 from switch_env import Scenario, SwitchError
 
 _REGRET_MEMORY = 2**29  # bytes; a policy that needs more is too far from the optimum for its split to matter
@@ -37,7 +30,7 @@ def scenario_blocks(scores: Mapping[str, Any], scenario: Scenario, folder: Path)
     chart = charts.gap_chart(stable) if stable else None
     yield Block("leaderboard", "Leaderboard", table=table, rows=rows, figure=chart)
 
-    trained = [(row, inside(folder, row["path"])) for row in scores["results"] if row.get("path")]
+    trained = [(row, path_within(folder, row["path"])) for row in scores["results"] if row.get("path")]
     discounted = scores["criterion"] == DISCOUNTED
     if trained:
         yield _learning_curves(trained, [row for row in stable if not row.get("path")], scenario, discounted)

@@ -1,121 +1,36 @@
-"""Rows of results: how they are made, stored and shown as tables."""
+"""What jobs return and store: the documents, their readers and their migrations."""
 
-from switch_bench.results.contestants import find_env, find_policy
 from switch_bench.results.documents import (
     RESULTS,
     SWEEP,
     Results,
     print_results,
-    provenance,
     read_results,
     read_sweep,
-    recorded,
     scores,
     write_results,
 )
-from switch_bench.results.drawing import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, new_axes, render, save_figure
-from switch_bench.results.exports import as_csv, as_latex, as_markdown
-from switch_bench.results.folders import choose_folder, inside, slug, tensorboard_command
-from switch_bench.results.leaderboard import (
-    by_cost,
-    cost_text,
-    describe,
-    interval_text,
-    leaderboard,
-    print_regret,
-    regret_table,
-)
-from switch_bench.results.load_results import LOADS, LoadResults, loads_table, points_of, read_loads
-from switch_bench.results.names import show_names
-from switch_bench.results.plans import PLAN, check_plan, write_plan
-from switch_bench.results.rows import Scoring, score, score_rules, score_runs
-from switch_bench.results.solving import oracle_bar
-from switch_bench.results.suite_results import (
-    CEILING,
-    SUITE_FILE,
-    Entry,
-    SuiteResults,
-    by_task,
-    gap_text,
-    mean_gap,
-    ranked,
-    read_entry,
-    reference_entries,
-    suite_leaderboard,
-    task_table,
-)
-from switch_bench.results.summary import summary_table
-from switch_bench.results.table import NONE, Row, Table, print_table, table_of, table_text
+from switch_bench.results.load_results import LOADS, LoadResults, points_of, read_loads
+from switch_bench.results.origin import provenance, records_its_call
+from switch_bench.results.suite_results import SUITE_FILE, SuiteResults, read_entry, reference_entries
 
 __all__ = [
-    "BLUE",
-    "CEILING",
-    "GREEN",
-    "GREY",
     "LOADS",
-    "NONE",
-    "ORANGE",
-    "PINK",
-    "PLAN",
-    "RED",
     "RESULTS",
-    "SKY",
     "SUITE_FILE",
     "SWEEP",
-    "Entry",
     "LoadResults",
     "Results",
-    "Row",
-    "Scoring",
     "SuiteResults",
-    "Table",
-    "as_csv",
-    "as_latex",
-    "as_markdown",
-    "by_cost",
-    "by_task",
-    "check_plan",
-    "choose_folder",
-    "cost_text",
-    "describe",
-    "find_env",
-    "find_policy",
-    "gap_text",
-    "inside",
-    "interval_text",
-    "label",
-    "leaderboard",
-    "loads_table",
-    "mean_gap",
-    "new_axes",
-    "oracle_bar",
     "points_of",
-    "print_regret",
     "print_results",
-    "print_table",
     "provenance",
-    "ranked",
     "read_entry",
     "read_loads",
     "read_results",
     "read_sweep",
-    "recorded",
+    "records_its_call",
     "reference_entries",
-    "regret_table",
-    "render",
-    "save_figure",
-    "score",
-    "score_rules",
-    "score_runs",
     "scores",
-    "show_names",
-    "slug",
-    "suite_leaderboard",
-    "summary_table",
-    "table_of",
-    "table_text",
-    "task_table",
-    "tensorboard_command",
-    "write_plan",
     "write_results",
 ]

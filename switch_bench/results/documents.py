@@ -1,23 +1,28 @@
 """results.json and sweep.json: what the commands store, and what the report reads."""
 
-import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from baselines import port_load_bound
 from baselines.evaluation import AVERAGE
-from switch_bench.display import ORIGIN, print_json, printable, say_lines
-from switch_bench.results.exports import as_csv
-from switch_bench.results.leaderboard import describe, leaderboard
-from switch_bench.results.table import Row, table_text
+from switch_bench.display import (
+    Row,
+    as_csv,
+    describe_scenario,
+    leaderboard,
+    print_json,
+    print_lines,
+    printable,
+    table_text,
+)
+from switch_bench.results.migrations import migrate
+from switch_bench.results.origin import provenance
 from switch_env import Scenario, SwitchError
-from switch_env.kernels import Function
-from switch_env.storage import package_versions, read_json, stamp, write_file, write_json
-from switch_env.support import brief
+from switch_env.storage import read_json, stamp, write_file, write_json
 
 RESULTS, SWEEP = "results.json", "sweep.json"
 
@@ -26,26 +31,6 @@ def scores(scenario: Scenario, criterion: str, rows: Sequence[Row]) -> dict[str,
     """One scenario's results. A recording of traffic is named by its hash; `Scenario.store` keeps it."""
     bound = {"lower_bound": port_load_bound(scenario)} if criterion == AVERAGE else {}
     return {"scenario": scenario.to_dict(whole=False), "criterion": criterion, **bound, "results": list(rows)}
-
-
-def provenance() -> dict[str, Any]:
-    """How the results at hand came about."""
-    return {"command": ORIGIN.get(), "versions": package_versions()}
-
-
-def recorded(job: Function) -> Function:
-    """Have results name the Python call that made them, unless a command did."""
-
-    @functools.wraps(job)
-    def wrapper(*arguments: Any, **keywords: Any) -> Any:
-        words = [*(brief(value, 400) for value in arguments), *(f"{k}={brief(v, 400)}" for k, v in keywords.items())]
-        token = ORIGIN.set(ORIGIN.get() or f"switch_bench.{job.__name__}({', '.join(words)})")
-        try:
-            return job(*arguments, **keywords)
-        finally:
-            ORIGIN.reset(token)
-
-    return cast(Function, wrapper)
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,7 +57,7 @@ class Results:
     def __repr__(self) -> str:
         document = self.to_dict()
         table = leaderboard(self.rows, document.get("lower_bound"))
-        return f"{printable(describe(document['scenario'], self.criterion))}\n{table_text(table)}"
+        return f"{printable(describe_scenario(document['scenario'], self.criterion))}\n{table_text(table)}"
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json."""
@@ -92,13 +77,20 @@ def print_results(results: Results, as_json: bool, **more: Any) -> None:
     if as_json:
         print_json(results.to_dict() | more)
     else:
-        say_lines(repr(results))
+        print_lines(repr(results))
 
 
 class Stored(BaseModel):
     """What a reader needs of a stored document."""
 
     model_config = ConfigDict(extra="allow", allow_inf_nan=False, strict=True)
+
+
+class StoredRemark(Stored):
+    """A `baselines.evaluation.Remark`."""
+
+    kind: str
+    text: str
 
 
 class _Regret(Stored):
@@ -114,6 +106,7 @@ class _Row(Stored):
     method: str
     gap_percent: float | None
     note: str
+    remarks: list[StoredRemark] = Field(default_factory=list)
     path: str | None = None
     regret: _Regret | None = None
 
@@ -130,8 +123,8 @@ class _Sweep(Stored):
     failed: list[dict[str, Any]]
 
 
-def checked(path: Path, kind: str, model: type[Stored]) -> dict[str, Any]:
-    """A stored document that has all that `model` asks for."""
+def read_document(path: Path, kind: str, model: type[Stored]) -> dict[str, Any]:
+    """A stored document that has all that `model` asks for, migrated to today's format."""
     document = read_json(path, kind)
     try:
         model.model_validate(document)
@@ -139,14 +132,14 @@ def checked(path: Path, kind: str, model: type[Stored]) -> dict[str, Any]:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"]))
         raise SwitchError(f"{path} is damaged at {place}: {problem['msg']}. Restore it from a copy.") from None
-    return document
+    return migrate(document, kind)
 
 
 def read_results(path: Path) -> Mapping[str, Any]:
     """A results.json, or a run folder's result.json."""
-    return checked(path, "results", _Scores)
+    return read_document(path, "results", _Scores)
 
 
 def read_sweep(path: Path) -> Mapping[str, Any]:
     """A sweep.json."""
-    return checked(path, "sweep", _Sweep)
+    return read_document(path, "sweep", _Sweep)

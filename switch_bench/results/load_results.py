@@ -1,4 +1,4 @@
-"""loads.json: policies against load, and its tables."""
+"""loads.json: policies against load."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,9 +7,8 @@ from typing import Any
 
 from pydantic import Field
 
-from switch_bench.display import printable
-from switch_bench.results.documents import Stored, checked
-from switch_bench.results.table import NONE, Row, Table, number, table_of, table_text
+from switch_bench.display import Row, loads_table, printable, table_text
+from switch_bench.results.documents import Stored, StoredRemark, read_document
 from switch_env.storage import stamp
 
 LOADS = "loads.json"
@@ -26,6 +25,7 @@ class _Point(Stored):
     delay_p99: int | None
     throughput: float | None
     note: str
+    remarks: list[StoredRemark] = Field(default_factory=list)
 
 
 class _Traffic(Stored):
@@ -46,38 +46,12 @@ class _Loads(Stored):
 
 def read_loads(path: Path) -> Mapping[str, Any]:
     """A loads.json."""
-    return checked(path, "loads", _Loads)
+    return read_document(path, "loads", _Loads)
 
 
 def points_of(document: Mapping[str, Any], scenario: str, policy: str) -> list[Row]:
     """One line's rows, by rising load."""
     return [row for row in document["results"] if (row["scenario"], row["policy"]) == (scenario, policy)]
-
-
-def delay_text(row: Row) -> str:
-    """A mean delay with its interval."""
-    if not row["stable"] or row["mean_delay_high"] is None:
-        return NONE if row["stable"] else "unstable"
-    decimals = 2 if row["mean_delay"] < 100 else 0
-    text = f"{row['mean_delay']:.{decimals}f} ± {row['mean_delay_high'] - row['mean_delay']:.{decimals}f}"
-    return text + "*" * (row.get("precision_met") is False or "The batches are" in row["note"])
-
-
-def loads_table(document: Mapping[str, Any], traffic: Row, key: str = "mean_delay") -> Table:
-    """One figure of one scenario: a row for each policy, and a column for each load."""
-    specs = {"delay_p99": ",d", "throughput": ".4f", "drop_rate": ".3g"}
-    rows = {(row["policy"], row["load"]): row for row in document["results"] if row["scenario"] == traffic["name"]}
-    bounded = key == "mean_delay" and any(traffic["delay_bounds"])
-
-    def cell(row: Row | None) -> str:
-        return "failed" if row is None else number(row.get(key), specs[key]) if key in specs else delay_text(row)
-
-    columns = [("policy", False, [*document["policies"], *["lower bound"] * bounded])]
-    for load, bound in zip(document["loads"], traffic["delay_bounds"], strict=True):
-        cells = [cell(rows.get((policy, load))) for policy in document["policies"]]
-        columns.append((f"{load:g}", True, cells + [number(bound, ".2f")] * bounded))
-    rough = any(text.endswith("*") for _, _, cells in columns[1:] for text in cells)
-    return table_of(columns, ["*: wider than asked, or its batches are correlated; simulate more slots."] * rough)
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,4 +1,4 @@
-"""Who enters: a baseline, one of our recipes, or a user's function with its code."""
+"""An entrant to a suite: a baseline, one of our recipes, or a user's function with its code."""
 
 import hashlib
 import pickle
@@ -18,6 +18,7 @@ from agents.storage import POLICY, RunSettings
 from agents.training import fit
 from baselines.rules import make_rule
 from baselines.scoring import is_baseline
+from switch_bench.scoring import import_object, import_users_object
 from switch_bench.suites.sources import home_of, sources
 from switch_bench.suites.task_handle import TaskHandle
 from switch_env import SwitchError, get_scenario
@@ -42,7 +43,7 @@ class Entrant(NamedTuple):
     code: dict[str, bytes] = {}  # noqa: RUF012
 
     def fingerprint(self) -> str | None:
-        """Of the code."""
+        """A hash of the code, or None where there is none."""
         digests = [(name, hashlib.sha256(content).hexdigest()) for name, content in sorted(self.code.items())]
         return hashlib.sha256(repr(digests).encode()).hexdigest()[:16] if digests else None
 
@@ -74,28 +75,12 @@ def find_entrant(given: Any) -> Entrant:
 
 
 def _imported(name: str, folder: Path) -> Entrant:
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))  # as `python -m` does
-    try:
-        function = _resolved(name)
-    except (Exception, SystemExit) as error:  # a user's module can raise anything
-        raise SwitchError(
-            f"Cannot import {name}: {type(error).__name__}: {error}. The module must be in this folder or on "
-            "PYTHONPATH, and define that function."
-        ) from error
+    function = import_users_object(name, folder)
     if not callable(function):
         raise SwitchError(f"{name} is {brief(function)}; give a function that takes a task and returns a policy.")
     top = name.partition(":")[0].partition(".")[0]
     home = home_of(top)
     return Entrant(name, FUNCTION, str(home or ""), sources([top], home) if home else {})
-
-
-def _resolved(name: str) -> Any:
-    module, _, path = name.partition(":")
-    found = __import__(module, fromlist=["_"])
-    for attribute in path.split("."):
-        found = getattr(found, attribute)
-    return found
 
 
 def _of_function(function: Any) -> Entrant:
@@ -123,7 +108,7 @@ def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[
     unchanged = all(path.is_file() and path.read_bytes() == own.read_bytes() for own, path in kept.items())
     sys.path.insert(0, home if unchanged else str(copy))
     function: Callable[[TaskHandle], Any] = (
-        pickle.loads((copy / _PICKLED).read_bytes()) if kind == PICKLE else _resolved(name)
+        pickle.loads((copy / _PICKLED).read_bytes()) if kind == PICKLE else import_object(name)
     )
     return function
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from switch_bench.results import CEILING, Row
+from switch_bench.display import CEILING, Row
 from switch_bench.sweeps import interquartile_mean
 from switch_env.tasks import BUDGET, TASKS
 

@@ -1,4 +1,4 @@
-"""What an entrant is given."""
+"""The task handle: what an entrant's training function is given."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -43,7 +43,7 @@ class TaskHandle:
 
     @property
     def steps_taken(self) -> int:
-        """So far."""
+        """The env steps so far, in all of the trial's processes."""
         return steps_counted(self._meter)
 
     @property

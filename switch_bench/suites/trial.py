@@ -21,13 +21,13 @@ from baselines.scoring import compile_kernels, evaluate_task, task_optimum
 from switch_bench.suites.entrants import training_function
 from switch_bench.suites.task_handle import TaskHandle, knows_dynamics
 from switch_bench.suites.trained_env import trained_env
-from switch_bench.sweeps import Job, explain
+from switch_bench.sweeps import TrialKind, error_text
 from switch_env import TASKS, SwitchError
 from switch_env.stepping import METER
 from switch_env.storage import read_json, write_json
 
 TRIAL, LOG = "trial.json", "output.log"
-SUITE_TRIAL = Job(f"{__name__}:take_part", f"{__name__}:warm_up")
+SUITE_TRIAL = TrialKind(f"{__name__}:run_trial", f"{__name__}:warm_up")
 
 
 def warm_up(folder: Path, max_memory: float) -> None:
@@ -36,7 +36,7 @@ def warm_up(folder: Path, max_memory: float) -> None:
     task_optimum(TASKS[read_json(folder / TRIAL, "trial")["task"]])
 
 
-def take_part(folder: Path, on_progress: Callable[[int, int], None], max_memory: float) -> None:
+def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory: float) -> None:
     """Write the trial's result, which has an `error` if the entrant failed. What it prints goes to the log."""
     folder = folder.resolve()  # the entrant may change the current folder
     asked = read_json(folder / TRIAL, "trial")
@@ -54,7 +54,7 @@ def take_part(folder: Path, on_progress: Callable[[int, int], None], max_memory:
             result |= _scored(answer, task, Path(meter))
         except (Exception, SystemExit) as error:  # a user's code can raise anything
             traceback.print_exc()
-            result["error"] = explain(error)
+            result["error"] = error_text(error)
         sys.stdout.flush()
         result |= {"steps": task.steps_taken, "known_dynamics": knows_dynamics(Path(meter))}
         write_json(folder / RESULT, "trial", asked | {"result": result})

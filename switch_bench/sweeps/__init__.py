@@ -1,22 +1,21 @@
 """Many trials: in local processes or on Ray, with statistics over seeds."""
 
-from switch_bench.sweeps.load_trial import POINTS, parcel_of, write_trial
-from switch_bench.sweeps.processes import TRAINING, Job, Outcome, explain, run_locally
+from switch_bench.sweeps.executor import Executor, parse_seeds
+from switch_bench.sweeps.load_trial import LOADS_TRIAL, pack_policy, write_trial
+from switch_bench.sweeps.processes import TRAINING_TRIAL, Outcome, TrialKind, error_text, run_locally
 from switch_bench.sweeps.statistics import interquartile_mean, summarise
-from switch_bench.sweeps.trials import Place, parse_seeds
-from switch_bench.sweeps.warm_up import compile_ahead, compiling_ahead, solve_ahead
+from switch_bench.sweeps.warm_up import compile_ahead, solve_ahead
 
 __all__ = [
-    "POINTS",
-    "TRAINING",
-    "Job",
+    "LOADS_TRIAL",
+    "TRAINING_TRIAL",
+    "Executor",
     "Outcome",
-    "Place",
+    "TrialKind",
     "compile_ahead",
-    "compiling_ahead",
-    "explain",
+    "error_text",
     "interquartile_mean",
-    "parcel_of",
+    "pack_policy",
     "parse_seeds",
     "run_locally",
     "solve_ahead",

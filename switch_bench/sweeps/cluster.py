@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.storage import CHECKPOINT, locked
-from switch_bench.sweeps.nodes import Files, guarded_work, pack, unpack
-from switch_bench.sweeps.processes import TRAINING, Job, Outcome, explain
+from switch_bench.sweeps.nodes import Files, pack, unpack, version_checked_work
+from switch_bench.sweeps.processes import TRAINING_TRIAL, Outcome, TrialKind, error_text
 from switch_env import SwitchError
 from switch_env.storage import RECORDINGS
 from switch_env.support import SOLVER_MEMORY
@@ -35,7 +35,7 @@ def check_cluster(address: str) -> None:
 
 
 def run_on_ray(
-    folders: Sequence[Path], address: str, max_memory: float | None = None, job: Job = TRAINING
+    folders: Sequence[Path], address: str, max_memory: float | None = None, kind: TrialKind = TRAINING_TRIAL
 ) -> Iterator[Outcome]:
     """Do each trial on one CPU of the cluster, and yield each outcome as it comes.
 
@@ -49,17 +49,17 @@ def run_on_ray(
         raise SwitchError(f"Cannot join the Ray cluster at {address}: {error}") from error
     try:
         needs = {"num_cpus": 1, "memory": int(max_memory or 0), "max_retries": _RETRIES}
-        task, limit = ray.remote(**needs)(guarded_work()), max_memory or SOLVER_MEMORY
+        task, limit = ray.remote(**needs)(version_checked_work()), max_memory or SOLVER_MEMORY
         nodes, recordings = _fitting_nodes(needs["memory"]), _recordings(folders)
         for answer in _on_each(nodes, task):
             if isinstance(answer, str):
                 raise SwitchError(answer)
         # Trials that differ only by their seed share a parent. What fails here, its trial will report.
-        for folder in {folder.parent: folder for folder in folders if job.warm_up}.values():
+        for folder in {folder.parent: folder for folder in folders if kind.warm_up}.values():
             settings = {path.name: path.read_bytes() for path in folder.glob("*.json")}
-            _on_each(nodes, task, tuple(job), True, settings, recordings[folder], limit)
+            _on_each(nodes, task, tuple(kind), True, settings, recordings[folder], limit)
         pending = {
-            task.remote(tuple(job), False, pack(folder), recordings[folder], limit): folder for folder in folders
+            task.remote(tuple(kind), False, pack(folder), recordings[folder], limit): folder for folder in folders
         }
         while pending:
             for finished in ray.wait(list(pending), timeout=1)[0]:
@@ -67,9 +67,9 @@ def run_on_ray(
                 try:
                     answer = ray.get(finished)
                 except ray.exceptions.RayError as error:
-                    answer = explain(error)
+                    answer = error_text(error)
                 if not isinstance(answer, str):
-                    _take_back(answer, folder)
+                    _store_returned_files(answer, folder)
                 yield folder, answer if isinstance(answer, str) else None
     finally:
         ray.shutdown()
@@ -118,7 +118,7 @@ def _recordings(folders: Sequence[Path]) -> dict[Path, Any]:
     return by_folder
 
 
-def _take_back(files: Files, folder: Path) -> None:
+def _store_returned_files(files: Files, folder: Path) -> None:
     with locked(folder):
         for stale in set(pack(folder)) - set(files) - {CHECKPOINT}:  # events past the checkpoint
             (folder / stale).unlink()

@@ -11,19 +11,20 @@ import cloudpickle
 from agents.storage import POLICY, RESULT
 from baselines.rules import RULES, weight_rule
 from baselines.scoring import is_baseline, measure_point
-from switch_bench.results import find_policy, inside
-from switch_bench.sweeps.processes import Job, explain
+from switch_bench.folders import path_within
+from switch_bench.scoring import find_policy
+from switch_bench.sweeps.processes import TrialKind, error_text
 from switch_env import Scenario, SwitchError
 from switch_env.scenario import quietly
 from switch_env.storage import read_json, write_file, write_json
 
-POINTS = Job(f"{__name__}:measure")
+LOADS_TRIAL = TrialKind(f"{__name__}:measure")
 TRIAL = "trial.json"
-Parcel = tuple[str, bytes | None]  # a policy's name or a file's suffix, and that file's content
+PackedPolicy = tuple[str, bytes | None]  # a policy's name or a file's suffix, and that file's content
 
 
-def parcel_of(policy: Any) -> Parcel:
-    """A policy as it travels."""
+def pack_policy(policy: Any) -> PackedPolicy:
+    """A policy in a form that another process or machine can load."""
     text = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
     if isinstance(text, str) and is_baseline(text):
         rules = [rule for spelling, rule in RULES.items() if spelling.partition(":")[0] == text.partition(":")[0]]
@@ -38,7 +39,7 @@ def parcel_of(policy: Any) -> Parcel:
         raise SwitchError(f"Cannot send a policy to a trial: {error}. Save it, and give its path.") from error
 
 
-def write_trial(folder: Path, points: Sequence[tuple[Parcel, Scenario]], settings: Mapping[str, Any]) -> None:
+def write_trial(folder: Path, points: Sequence[tuple[PackedPolicy, Scenario]], settings: Mapping[str, Any]) -> None:
     """Start a trial's folder. `settings` are keywords of `measure_point`."""
     folder.mkdir(parents=True, exist_ok=True)
     listed = []
@@ -62,7 +63,7 @@ def measure(folder: Path, on_progress: Callable[[int, int], None], max_memory: f
                 scenario = Scenario.from_dict(point["scenario"], folder)
             rows.append(measure_point(find_policy(_unpacked(point, folder), scenario), scenario, **asked["settings"]))
         except Exception as error:  # a user's policy can raise anything
-            rows.append({"error": explain(error)})
+            rows.append({"error": error_text(error)})
         on_progress(len(rows), len(asked["points"]))
     write_json(folder / RESULT, "trial", {"rows": rows})
 
@@ -70,7 +71,7 @@ def measure(folder: Path, on_progress: Callable[[int, int], None], max_memory: f
 def _unpacked(point: Mapping[str, Any], folder: Path) -> Any:
     if "policy" in point:
         return point["policy"]
-    if (path := inside(folder, point["file"])).suffix != ".pickle":
+    if (path := path_within(folder, point["file"])).suffix != ".pickle":
         return path
     policy, rules = pickle.loads(path.read_bytes())
     for spelling, weight in rules:

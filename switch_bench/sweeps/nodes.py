@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.storage import RESULT
-from switch_bench.results import inside
-from switch_bench.sweeps.processes import Job, explain, run_locally
+from switch_bench.folders import path_within
+from switch_bench.sweeps.processes import TrialKind, error_text, run_locally
 from switch_env.storage import RECORDINGS, package_versions, write_file
 
 Files = dict[str, bytes]
@@ -23,7 +23,7 @@ def pack(folder: Path) -> Files:
 def unpack(files: Mapping[str, bytes], folder: Path) -> None:
     """Write files into a trial's folder."""
     for name in sorted(files, key=lambda name: name == RESULT):  # last, since it marks the trial as finished
-        path = inside(folder, name)
+        path = path_within(folder, name)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_file(path, files[name])
 
@@ -31,22 +31,22 @@ def unpack(files: Mapping[str, bytes], folder: Path) -> None:
 def work(
     names: tuple[str, str | None], only_warm_up: bool, files: Files, recording: Files, max_memory: float
 ) -> Files | str:
-    """Do a job, and return its folder's files; or as text, why it failed."""
-    job = Job(*names)  # it travels as a plain tuple, which a node can unpickle before it has found our packages
+    """Do a trial, and return its folder's files; or as text, why it failed."""
+    kind = TrialKind(*names)  # it travels as a plain tuple, which a node can unpickle before it has found our packages
     with tempfile.TemporaryDirectory(prefix="switch-trial-") as name:
         try:
             unpack(files | recording, folder := Path(name))
             if only_warm_up:
-                pkgutil.resolve_name(job.warm_up or "")(folder, max_memory)
+                pkgutil.resolve_name(kind.warm_up or "")(folder, max_memory)
                 return {}
             # Ray reuses its workers, and what one user's code imports or breaks must not reach the next trial.
-            ((_, error),) = run_locally([folder], 1, lambda *_: None, max_memory, job)
+            ((_, error),) = run_locally([folder], 1, lambda *_: None, max_memory, kind)
             return error or pack(folder)
         except Exception as error:
-            return explain(error)
+            return error_text(error)
 
 
-def guarded_work() -> Callable[..., Any]:
+def version_checked_work() -> Callable[..., Any]:
     """`work` for a node that has this process's versions; any other node answers with how it differs.
 
     Called with no arguments, it only checks. It is a closure that uses no global name, so Ray sends its code: a node

@@ -17,20 +17,22 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any, NamedTuple
 
-from switch_bench.display import ONE_THREAD, prefer_our_packages, show_warnings_briefly
+from switch_bench.display import show_warnings_briefly
+from switch_bench.startup import ONE_THREAD, prefer_our_packages
 from switch_env.support import SOLVER_MEMORY, SwitchError, SwitchWarning
 
 Outcome = tuple[Path, str | None]  # a trial's folder, and why it failed if it did
 _START = f"""
-import json, pkgutil, sys
+import json, sys
 sys.path[:] = json.loads(sys.argv[1])
 from {prefer_our_packages.__module__} import prefer_our_packages
 prefer_our_packages()
-pkgutil.resolve_name(sys.argv[2])(*sys.argv[3:])
+from {__name__} import _work
+_work(*sys.argv[2:])
 """
 
 
-class Job(NamedTuple):
+class TrialKind(NamedTuple):
     """What to do with each trial's folder. Functions go by "module:name", since other processes call them.
 
     Attributes:
@@ -42,15 +44,10 @@ class Job(NamedTuple):
     warm_up: str | None = None
 
 
-TRAINING = Job("agents.training:resume", "switch_bench.sweeps.warm_up:warm_up")
+TRAINING_TRIAL = TrialKind("agents.training:resume", "switch_bench.sweeps.warm_up:warm_up")
 
 
-def command_to_call(function: str, *arguments: object) -> list[str]:
-    """The command of a process that has this one's path, and calls "module:name" with these arguments as text."""
-    return [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path))), function, *map(str, arguments)]
-
-
-def explain(error: BaseException) -> str:
+def error_text(error: BaseException) -> str:
     """A trial's failure in a line."""
     return str(error) if isinstance(error, SwitchError) else f"{type(error).__name__}: {error}"
 
@@ -74,7 +71,7 @@ def _work(function: str, folder: str, max_memory: str) -> None:
         work(Path(folder), on_progress=lambda done, total: send(done / total), max_memory=float(max_memory))
     except Exception as error:
         with suppress(OSError):
-            send(explain(error))
+            send(error_text(error))
         sys.exit(1)
 
 
@@ -83,9 +80,10 @@ def run_locally(
     workers: int,
     on_progress: Callable[[Path, float], None],
     max_memory: float = SOLVER_MEMORY,
-    job: Job = TRAINING,
+    kind: TrialKind = TRAINING_TRIAL,
 ) -> Generator[Outcome, None, None]:
     """Take each trial to its end, `workers` at a time, and yield each outcome as it comes."""
+    start = [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))]
     waiting = list(folders)
     errors: dict[Path, str] = {}
     running: dict[Path, subprocess.Popen[bytes]] = {}
@@ -102,7 +100,7 @@ def run_locally(
         while waiting or running:
             while waiting and len(running) < workers:
                 folder = waiting.pop(0)
-                command = command_to_call(f"{__name__}:_work", job.work, folder, max_memory)
+                command = [*start, kind.work, str(folder), str(max_memory)]
                 running[folder] = subprocess.Popen(command, stdout=subprocess.PIPE, env=ONE_THREAD | os.environ)
                 Thread(target=listen, args=(folder, running[folder].stdout), daemon=True).start()
                 on_progress(folder, 0.0)

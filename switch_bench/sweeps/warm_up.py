@@ -1,12 +1,6 @@
 """Work that trials share. Done once, it reaches them through the cache; left to them, all would do it at once."""
 
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 from agents.storage import RunSettings
@@ -15,13 +9,7 @@ from baselines import make
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import can_solve, solve, why_no_oracle
 from baselines.scoring import compile_kernels, make_request, standard_rules
-from switch_bench.display import ONE_THREAD
-from switch_bench.sweeps.processes import command_to_call
-from switch_env.kernels import has_no_kernels_yet
 from switch_env.scenario import Scenario, quietly
-from switch_env.support import usable_cores
-
-_COMPILE = f"{__name__}:_compile_from_stdin"
 
 
 def solve_ahead(scenario: Scenario, criterion: str, max_memory: float) -> None:
@@ -46,36 +34,8 @@ def compile_ahead(runs: Iterable[RunSettings]) -> None:
             make(name, run.scenario).predict(run.scenario.start)
 
 
-def _compile_from_stdin() -> None:
-    compile_ahead(pickle.load(sys.stdin.buffer))
-
-
-@contextmanager
-def compiling_ahead(runs: Sequence[RunSettings]) -> Iterator[None]:
-    """`compile_ahead`, by the end of the block.
-
-    On a machine's first run, another process does it meanwhile, and takes the compiler's memory with it when it ends.
-    """
-    done = False
-    if has_no_kernels_yet() and usable_cores() > 1:
-        with tempfile.TemporaryFile() as given:
-            pickle.dump(list(runs), given)
-            given.seek(0)
-            command, env = command_to_call(_COMPILE), ONE_THREAD | os.environ
-            with subprocess.Popen(command, stdin=given, stderr=subprocess.DEVNULL, env=env) as helper:
-                try:
-                    yield
-                    done = helper.wait() == 0
-                finally:
-                    helper.kill()
-    else:
-        yield
-    if not done:
-        compile_ahead(runs)
-
-
 def warm_up(folder: Path, max_memory: float) -> None:
-    """Solve and compile for a run folder."""
+    """Solve and compile for a run folder, on a Ray node."""
     run = RunSettings.read(folder)
     solve_ahead(run.scenario, DISCOUNTED, max_memory)
     compile_ahead([run])

@@ -14,15 +14,15 @@ VERSIONS = {
     "scenario": 1,
     "run": 2,  # in version 1 of these four, a recording stands in the document; from 2, in a file beside it
     "policy": 2,
-    "results": 2,
-    "sweep": 2,
+    "results": 3,  # from 3 (and 2 of "loads"), a row has its `remarks`
+    "sweep": 3,
     "checkpoint": 2,
     "plan": 1,
     "solution": 2,
     "paper": 1,
     "suite": 1,
     "trial": 1,
-    "loads": 1,
+    "loads": 2,
 }
 
 _PACKAGES = ("switch-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")

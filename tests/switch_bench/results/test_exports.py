@@ -1,12 +1,12 @@
 import csv
 import io
 
+from switch_bench.display.exports import as_csv, as_latex, as_markdown
+from switch_bench.display.leaderboard import leaderboard
+from switch_bench.display.table import print_table
+from switch_bench.figures import render
+from switch_bench.folders import slug
 from switch_bench.reports.charts import gap_chart
-from switch_bench.results.drawing import render
-from switch_bench.results.exports import as_csv, as_latex, as_markdown
-from switch_bench.results.folders import slug
-from switch_bench.results.leaderboard import leaderboard
-from switch_bench.results.table import print_table
 
 
 def row(policy, **more):

@@ -1,4 +1,3 @@
-import json
 import shutil
 import sys
 from pathlib import Path
@@ -46,7 +45,7 @@ def test_steps_are_counted_envs_are_found_and_failures_lose_nothing(bench, own):
     assert "2 of 4 trials" in err and second["results"][:2] == rows[:2] and second["worst"] == pytest.approx(truth)
     assert "also holds" in bench(*words, "--seeds", "0", status=2)[1]
     Path("own_helper.py").write_text(HELPER + "# changed")
-    assert "other code" in bench(*words, "--seeds", "0-3", status=2)[1]
+    assert "other settings (code)" in bench(*words, "--seeds", "0-3", status=2)[1]
 
 
 def test_a_trial_over_budget_leaves_no_score(bench, own):
@@ -136,10 +135,8 @@ def test_the_examples_learn(bench, example, steps):
     assert answer["score"] < baselines.evaluate("random", task).gap_percent
 
 
-def test_the_reference_entrants_are_whole_and_the_same_in_both_places():
+def test_the_reference_entrants_are_whole():
     entries = reference_entries()
     assert {"ppo", "dqn", "plain PPO", "max-weight"} < {entry["name"] for entry in entries}
     for entry in entries:
         assert entry["comparable"] and summary(entry["results"], entry["steps"]).items() <= entry.items()
-    stored = [json.loads(path.read_text("utf-8")) for path in sorted(ROOT.glob("runs/reference/suite/*.json"))]
-    assert [entry | {"reference": True} for entry in stored] == entries

@@ -10,7 +10,7 @@ import pytest
 import baselines
 from agents.storage import RunSettings
 from baselines.oracle.optimum import solver
-from switch_bench.sweeps import trials
+from switch_bench.sweeps import executor
 from switch_bench.sweeps.statistics import interquartile_mean, summarise
 
 
@@ -72,7 +72,7 @@ def test_trials_find_the_optimum_solved_and_get_the_memory_limit(bench, monkeypa
         raise KeyboardInterrupt
 
     fresh = 0.5 + np.random.default_rng().random() / 10  # so that no earlier test run has left it in the cache
-    monkeypatch.setattr(trials, "run_locally", train)
+    monkeypatch.setattr(executor, "run_locally", train)
     bench("sweep", "--rates", ".2,.2,.2,.2", "--discount", fresh, "--steps", 500, "--max-memory", "300MiB", status=130)
     assert seen == [300 * 2**20, "exact"]
 

@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Sequence
 
-from switch_bench.display import printable
-from switch_bench.results.table import Row, Table
+from switch_bench.display.table import Row, Table
+from switch_bench.display.terminal import printable
 
 _LATEX = {
     **{char: "\\" + char for char in "#$%&_{}"},
@@ -33,11 +33,11 @@ def as_csv(rows: Sequence[Row]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(keys)), extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
-    writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+    writer.writerows({key: _never_a_formula(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
 
 
-def _inert(value: object) -> object:
+def _never_a_formula(value: object) -> object:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
     if not isinstance(value, str):
         return value

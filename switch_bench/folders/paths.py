@@ -25,7 +25,7 @@ def choose_folder(out: str | Path | None, label: str) -> Path:
     return next(path for path in candidates if not path.exists())
 
 
-def inside(folder: Path, relative: str) -> Path:
+def path_within(folder: Path, relative: str) -> Path:
     """A path that a stored document gives, which must not lead out of its folder."""
     if not (folder / relative).resolve().is_relative_to(folder.resolve()):
         raise SwitchError(f"The results in {folder} point outside it, to {relative!r}; restore them from a copy.")

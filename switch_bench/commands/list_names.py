@@ -5,6 +5,6 @@ from switch_bench.commands import flags as f
 
 def list_names(as_json: f.Json = False) -> None:
     """List the built-in scenarios and policies."""
-    from switch_bench.results import show_names
+    from switch_bench.jobs import list_names as job
 
-    show_names(as_json)
+    job.list_names(as_json)

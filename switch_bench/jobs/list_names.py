@@ -1,14 +1,13 @@
-"""The built-in scenarios and policies, as `switch-bench list` shows them."""
+"""`list`: the built-in scenarios, tasks and policies."""
 
 from agents.pretrained import pretrained_names
 from baselines import POLICIES
-from switch_bench.display import print_json, say
-from switch_bench.results.table import print_table, table_of
+from switch_bench.display import print_json, print_line, print_table, table_of
 from switch_env import SCENARIOS, TASKS, get_scenario
 from switch_env.scenario import Matrix
 
 
-def show_names(as_json: bool) -> None:
+def list_names(as_json: bool) -> None:
     """Print the built-in scenarios, tasks, baselines and pretrained policies."""
     scenarios = [get_scenario(name) for name in SCENARIOS]
     if as_json:
@@ -27,11 +26,11 @@ def show_names(as_json: bool) -> None:
         ("arrivals", False, [str(scenario.arrivals) for scenario in scenarios]),
     ]
     print_table(table_of(columns))
-    say()
+    print_line()
     print_table(table_of([("task", False, list(TASKS)), ("tests", False, [task.tests for task in TASKS.values()])]))
-    say()
+    print_line()
     print_table(table_of([("policy", False, list(POLICIES)), ("picks", False, list(POLICIES.values()))]))
-    say()
+    print_line()
     print_table(table_of([("pretrained policy", False, pretrained_names())]))
 
 

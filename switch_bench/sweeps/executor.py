@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from switch_bench.display import printable, tell
+from switch_bench.display import print_status, printable
 from switch_bench.sweeps.cluster import check_cluster, run_on_ray
-from switch_bench.sweeps.processes import Job, run_locally
+from switch_bench.sweeps.processes import TrialKind, run_locally
 from switch_env.support import SOLVER_MEMORY, SwitchError, usable_cores, whole_number
 
 if TYPE_CHECKING:
@@ -28,16 +28,16 @@ def parse_seeds(given: str | Iterable[int]) -> list[int]:
     return list(dict.fromkeys(seeds))
 
 
-class Place(NamedTuple):
-    """So many local processes, or a Ray cluster. Where `max_memory` is given, Ray reserves it for each trial."""
+class Executor(NamedTuple):
+    """Runs trials in local processes or on a Ray cluster. Where `max_memory` is given, Ray reserves it for each."""
 
     workers: int
     ray_address: str | None
     max_memory: float | None
 
     @classmethod
-    def checked(cls, workers: int | None, ray_address: str | None, max_memory: float | None = None) -> "Place":
-        """The place that a command's flags name."""
+    def checked(cls, workers: int | None, ray_address: str | None, max_memory: float | None = None) -> "Executor":
+        """The executor that a command's flags name."""
         workers = usable_cores() if workers is None else whole_number("--workers", workers, 1, 1024)
         if ray_address:
             check_cluster(ray_address)
@@ -45,7 +45,7 @@ class Place(NamedTuple):
 
     def run(
         self,
-        job: Job,
+        kind: TrialKind,
         pending: Sequence[Path],
         folder: Path,
         bars: "Progress",
@@ -64,14 +64,14 @@ class Place(NamedTuple):
             bars.update(tasks[path], completed=done)
 
         if self.ray_address and pending:
-            outcomes = run_on_ray(pending, self.ray_address, self.max_memory, job)
+            outcomes = run_on_ray(pending, self.ray_address, self.max_memory, kind)
         else:
-            outcomes = run_locally(pending, self.workers, show, self.max_memory or SOLVER_MEMORY, job)
+            outcomes = run_locally(pending, self.workers, show, self.max_memory or SOLVER_MEMORY, kind)
         for path, error in outcomes:
             error = error or check(path)
             bars.advance(overall)
             if path in tasks:
                 bars.remove_task(tasks[path])
-            tell(f"{path.relative_to(folder)}: {'failed' if error else 'finished'}")
+            print_status(f"{path.relative_to(folder)}: {'failed' if error else 'finished'}")
             failures |= {path: error} if error else {}
         return failures

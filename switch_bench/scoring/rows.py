@@ -8,10 +8,9 @@ import baselines
 from baselines.evaluation import DISCOUNTED, EXACT
 from baselines.oracle import why_no_oracle
 from baselines.scoring import all_columns, standard_rules
-from switch_bench.display import printable
-from switch_bench.results.contestants import load_agent
-from switch_bench.results.documents import read_results
-from switch_bench.results.solving import oracle_bar
+from switch_bench.display import oracle_bar, printable
+from switch_bench.results import read_results
+from switch_bench.scoring.policies import load_agent
 from switch_env.scenario import Scenario
 from switch_env.support import SOLVER_MEMORY
 

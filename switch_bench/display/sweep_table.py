@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from switch_bench.results.table import NONE, Row, Table, number, table_of
+from switch_bench.display.table import NONE, Row, Table, number, table_of
 
 
 def summary_table(summary: Sequence[Row]) -> Table:

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from switch_bench.display import printable, say_lines
+from switch_bench.display.terminal import print_lines, printable
 
 Row = Mapping[str, Any]
 NONE = "–"
+EXACT, OVERLOADED = "exact", "overloaded"  # a row's `method`, as in `baselines.evaluation`
 
 
 @dataclass(frozen=True)
@@ -52,4 +53,4 @@ def table_text(table: Table) -> str:
 
 def print_table(table: Table) -> None:
     """A table on stdout."""
-    say_lines(table_text(table))
+    print_lines(table_text(table))

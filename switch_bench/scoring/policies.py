@@ -1,4 +1,4 @@
-"""The policies that commands are given or have trained."""
+"""From what a user names (a baseline, a path or module:name) to a policy or an env."""
 
 import importlib
 import os
@@ -38,7 +38,7 @@ def find_policy(
             warnings.warn(message, SwitchWarning, stacklevel=2)
         return policy
     if re.fullmatch(r"[\w.]+:[\w.]+", text):
-        return as_policy(_imported(text), scenario, text, env=env, deterministic=deterministic)
+        return as_policy(import_users_object(text), scenario, text, env=env, deterministic=deterministic)
     others = "; or a run folder, pretrained:ALGO/SCENARIO, an SB3 .zip or module:callable"
     raise unknown("policy", text, baselines.POLICIES, also=others)
 
@@ -49,7 +49,7 @@ def find_env(given: Any) -> Any:
         return given
     if not re.fullmatch(r"[\w.]+:[\w.]+", given):
         raise SwitchError(f"--env is {given!r}; give module:make, where make() returns the env.")
-    found = _imported(given)
+    found = import_users_object(given)
     try:
         return found() if callable(found) else found
     except Exception as error:  # a user's function can raise anything
@@ -63,14 +63,20 @@ def load_agent(folder: Path, name: str) -> baselines.Policy:
     return policy
 
 
-def _imported(text: str) -> Any:
-    module, _, name = text.partition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.insert(0, os.getcwd())  # as `python -m` does
+def import_object(name: str) -> Any:
+    """What "module:name" stands for."""
+    module, _, path = name.partition(":")
+    return reduce(getattr, path.split("."), importlib.import_module(module.removesuffix(".py")))
+
+
+def import_users_object(name: str, folder: Path | None = None) -> Any:
+    """`import_object`, looking first in `folder` or the current one, and with any failure as a SwitchError."""
+    if (home := str(folder or Path.cwd())) not in sys.path:
+        sys.path.insert(0, home)  # as `python -m` does
     try:
-        return reduce(getattr, name.split("."), importlib.import_module(module.removesuffix(".py")))
-    except Exception as error:  # a user's module can raise anything
+        return import_object(name)
+    except (Exception, SystemExit) as error:  # a user's module can raise anything
         raise SwitchError(
-            f"Cannot import {text}: {type(error).__name__}: {error}. The module must be in this folder or "
-            "on PYTHONPATH."
+            f"Cannot import {name}: {type(error).__name__}: {error}. The module must be in this folder or on "
+            "PYTHONPATH, and define that name."
         ) from error

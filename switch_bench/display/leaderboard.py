@@ -1,17 +1,11 @@
-"""Rows of results as tables."""
+"""Evaluations as tables: the leaderboard, and regret by region."""
 
 import math
-import re
 from collections.abc import Sequence
 
-from baselines.evaluation import EXACT, OVERLOADED, StateRegret
-from switch_bench.display import say
-from switch_bench.results.table import NONE, Row, Table, number, print_table, table_of
+from switch_bench.display.table import EXACT, NONE, OVERLOADED, Row, Table, number, print_table, table_of
+from switch_bench.display.terminal import print_line
 
-_REMARKS = re.compile(
-    r"(?:^| )(?=No oracle:|No gap|The optimum is bracketed|From any start:|"
-    r"Not exact:|Assumed:|Unstable:|The batches are|It is still wider)"
-)
 _METHODS = {
     "exact": "exact: computed, not sampled; the interval is the solver's own error.",
     "bracket": "bracket: the same computation, stopped by a limit; only the interval is known.",
@@ -81,6 +75,18 @@ def _column_notes(rows: Sequence[Row]) -> list[str]:
     return notes
 
 
+def _remarks(rows: Sequence[Row]) -> list[str]:
+    """Each remark once, after its policies' names unless it is about the scenario or about all of them."""
+    policies: dict[tuple[str, str], list[str]] = {}
+    for row in rows:
+        for remark in row.get("remarks", ()):
+            policies.setdefault((remark["kind"], remark["text"]), []).append(row["policy"])
+    return [
+        text if kind == "no_oracle" or len(names) == len(rows) > 1 else f"{', '.join(names)}: {text}"
+        for (kind, text), names in policies.items()
+    ]
+
+
 def _difference_text(row: Row) -> str:
     if row.get("difference") is None:
         return NONE
@@ -98,25 +104,15 @@ def by_cost(rows: Sequence[Row]) -> list[Row]:
 
 def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
     """Evaluations' rows, in the order given."""
-    rival = next((row["baseline"] for row in rows if row.get("baseline")), None)
+    best_baseline = next((row["baseline"] for row in rows if row.get("baseline")), None)
     notes = [text for method, text in _METHODS.items() if any(row["method"] == method for row in rows)]
     if any(row["gap_percent"] is not None for row in rows):
         notes.append("gap = 100 · (cost / optimum − 1).")
     notes += _column_notes(rows)
-    if rival:
-        notes.append(f"The difference to {rival}, the best baseline, has a paired 95% interval.")
+    if best_baseline:
+        notes.append(f"The difference to {best_baseline}, the best baseline, has a paired 95% interval.")
     if lower_bound is not None:
         notes.append(f"No policy can average less than {lower_bound:.6g}, the port-load bound.")
-    remarks: dict[str, list[str]] = {}
-    for row in rows:  # a row's own sentences, where they change how its figure reads
-        for remark in _REMARKS.split(row["note"])[1:]:
-            remarks.setdefault(remark, []).append(row["policy"])
-    for remark, names in remarks.items():
-        notes.append(
-            remark
-            if remark.startswith("No oracle:") or len(names) == len(rows) > 1
-            else f"{', '.join(names)}: {remark}"
-        )
     columns = [
         ("policy", False, [row["policy"] for row in rows]),
         ("cost", True, [cost_text(row) for row in rows]),
@@ -134,7 +130,7 @@ def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
         ("throughput", True, [number(row.get("throughput"), ".4f") for row in rows]),
         ("method", False, [row["method"] for row in rows]),
     ]
-    return table_of(columns, list(dict.fromkeys(notes)))
+    return table_of(columns, list(dict.fromkeys(notes + _remarks(rows))))
 
 
 def regret_table(rows: Sequence[Row]) -> Table:
@@ -155,24 +151,14 @@ def _excess(row: Row, value: float) -> str:
     return f"{value:.{_decimals(row)}f}"
 
 
-def describe(scenario: Row, criterion: str) -> str:
-    """One line on a scenario, from its dict."""
-    ports, rates = scenario["ports"], scenario["rates"]
-    load = max(*map(sum, rates), *map(sum, zip(*rates, strict=True)))
-    arrivals = scenario["arrivals"] if isinstance(scenario["arrivals"], str) else "mixed"
-    replayed = "replayed " if "replay" in scenario else ""
-    cost = "average cost per slot" if criterion == "average" else f"cost discounted by {scenario['discount']:.10g}"
-    sizes = sorted({size for row in scenario.get("buffer", ()) for size in row})
-    buffers = f" with buffers of {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))}" if sizes else ""
-    return f"{scenario['name']}: {ports}×{ports}{buffers}, {replayed}{arrivals} arrivals, load {load:.4g}; {cost}"
-
-
 def print_regret(rows: Sequence[Row]) -> None:
     """Each row's regret by region, and its costliest states."""
-    say()
+    from baselines.evaluation import StateRegret
+
+    print_line()
     print_table(regret_table(rows))
     for row in rows:
-        say()
-        say(f"{row['policy']}, its costliest states:{'' if row['regret']['states'] else ' none'}")
+        print_line()
+        print_line(f"{row['policy']}, its costliest states:{'' if row['regret']['states'] else ' none'}")
         for state in row["regret"]["states"]:
-            say(f"  {StateRegret(**state)}")
+            print_line(f"  {StateRegret(**state)}")
