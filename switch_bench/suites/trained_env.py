@@ -26,9 +26,9 @@ def trained_env(policy: Any, scenario: Scenario, meter: Path) -> tuple[Any, str]
     if hasattr(policy, "get_env") and (own := policy.get_env()) is not None:
         return local(own, in_workers), " ".join(remarks)
     stacks, steps = {}, Counter[tuple[Any, ...]]()
-    for counted, pile in STEPPED:
-        kind = (*(type(layer) for layer in pile if not is_passive(layer)), pile[-1].observation_kind)
-        stacks[kind] = pile[0]  # of equal kinds the latest, whose statistics are the freshest
+    for counted, stack in STEPPED:
+        kind = (*(type(layer) for layer in stack if not is_passive(layer)), stack[-1].observation_kind)
+        stacks[kind] = stack[0]  # of equal kinds the latest, whose statistics are the freshest
         steps[kind] += counted.steps
     if stacks and 2 * steps.total() >= steps_counted(meter):
         kind = steps.most_common(1)[0][0]

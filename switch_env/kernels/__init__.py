@@ -2,7 +2,6 @@
 
 from switch_env.kernels.compiled import Function, inline, kernel, macro, reduction
 from switch_env.kernels.intrinsics import call_at, is_negative, pick, pointer_to, trailing_zeros
-from switch_env.kernels.kernel_store import has_no_kernels_yet
 from switch_env.kernels.numba_private import address_of, stack_ints
 from switch_env.kernels.streams import SCALE, draw, new_streams, stream_from
 
@@ -12,7 +11,6 @@ __all__ = [
     "address_of",
     "call_at",
     "draw",
-    "has_no_kernels_yet",
     "inline",
     "is_negative",
     "kernel",

@@ -6,7 +6,6 @@ Where it cannot be written, each process compiles for itself.
 
 import hashlib
 import inspect
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -48,11 +47,6 @@ class KernelStore:
         with suppress(OSError, SwitchError):
             path.parent.mkdir(parents=True, exist_ok=True)
             write_file(path, hashlib.sha256(code).digest() + code)
-
-
-def has_no_kernels_yet() -> bool:
-    """Whether this is the first use of the cache."""
-    return not os.path.isdir(cache_folder() / "kernels")
 
 
 def _describe(value: Any, seen: set[int]) -> Iterator[object]:
