@@ -19,12 +19,12 @@ from switch_env.model import best_matchings, permutations
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import Floats, Ints, SwitchError, SwitchWarning
 
-_BATCH_QUEUES = 2**14  # queues in one forward pass, so that its layers stay in the cache
+_QUEUES_PER_BATCH = 2**14  # queues in one forward pass, so that its layers stay in the cache
 _SCORES_QUEUES = ("scores", "edges")  # the other networks score schedules
 
 
 class Agent(Policy):
-    """Takes its network's best action, with no sampling or exploration; or its guard's, `above` a backlog.
+    """The greedy policy of a network. Where the backlog is `above` a threshold, a stabilising guard acts instead.
 
     Attributes:
         scenario: what it was trained on; or its mean rates, if the file was parted from its recorded traffic.
@@ -42,11 +42,8 @@ class Agent(Policy):
         actions: str | None = None,
         above: int | None = None,
     ) -> None:
-        super().__init__(
-            name,
-            scenario.ports,
-            actions or ("scores" if kind == "scores" else None if kind == "edges" else "permutation"),
-        )
+        usual_actions = {"scores": "scores", "edges": None}.get(kind, "permutation")  # None: by the switch's size
+        super().__init__(name, scenario.ports, actions or usual_actions)
         self.scenario, self.origin, self._asked_actions = scenario, dict(origin), actions
         self._network, self._kind, self._hidden = network, kind, list(hidden)
         self.guard = None if above is None else Guard(scenario, above)
@@ -55,7 +52,7 @@ class Agent(Policy):
         """One that trained on several sizes takes the size, rates and guard of each switch that it is put in."""
         if not self.origin.get("any_size") or scenario == self.scenario:
             return self
-        network = _network(self._kind, scenario, self._hidden, None, self._network.state_dict())
+        network = _load_network(self._kind, scenario, self._hidden, None, self._network.state_dict())
         above = guard_threshold(scenario) if self.guard else None
         return Agent(self.name, network, self._kind, self._hidden, scenario, self.origin, self._asked_actions, above)
 
@@ -66,14 +63,14 @@ class Agent(Policy):
         return alone
 
     def compiled(self) -> Compiled | None:
-        """A `ports` network with its weights as they are now. At 2×2 states recur so often that a memo is quicker."""
+        """A `ports` network with its weights as they are now. At 2×2 states recur so often that caching is quicker."""
         return compile_ports(self._network) if self._is_ours() and self.ports > 2 and not self.guard else None
 
     def _outputs(self, queues: Ints) -> Any:
         with torch.no_grad():
-            pieces = torch.from_numpy(queues.astype(np.float32)).split(max(_BATCH_QUEUES // self.ports**2, 1))
+            batches = torch.from_numpy(queues.astype(np.float32)).split(max(_QUEUES_PER_BATCH // self.ports**2, 1))
             network = getattr(self._network, "queue_scores", self._network)
-            outputs = np.concatenate([network(piece).numpy() for piece in pieces])
+            outputs = np.concatenate([network(batch).numpy() for batch in batches])
         if not np.isfinite(outputs).all():
             raise diverged(self.name)
         return outputs
@@ -96,15 +93,15 @@ class Agent(Policy):
 
     def save(self, path: str | Path) -> None:
         """Write the policy file, atomically. Recorded traffic goes beside it, unless it is there."""
-        scenario = self.scenario.store(Path(path).parent)
-        header: dict[str, Any] = {
+        known_reward = getattr(self._network, "known", None)
+        header = {
             "network": self._kind,
             "hidden": self._hidden,
-            "scenario": scenario,
+            "scenario": self.scenario.store(Path(path).parent),
             "origin": self.origin,
+            "guard": self.guard.above if self.guard else None,
+            "reward_unit": known_reward.unit if known_reward else None,
         }
-        known = getattr(self._network, "known", None)
-        header |= {"guard": self.guard.above if self.guard else None, "reward_unit": known.unit if known else None}
         weights = {name: tensor.numpy() for name, tensor in self._network.state_dict().items()}
         write_arrays(Path(path), "policy", header, weights)
 
@@ -114,13 +111,13 @@ def read_agent(path: Path, name: str, actions: str | None = None) -> Agent:
     header, weights = read_arrays(path, "policy")
     scenario = _trained_on(header["scenario"], path)
     tensors = {key: torch.from_numpy(value) for key, value in weights.items()}
-    network = _network(header["network"], scenario, header["hidden"], header.get("reward_unit"), tensors)
+    network = _load_network(header["network"], scenario, header["hidden"], header.get("reward_unit"), tensors)
     return Agent(
         name, network, header["network"], header["hidden"], scenario, header["origin"], actions, header.get("guard")
     )
 
 
-def _network(
+def _load_network(
     kind: str, scenario: Scenario, hidden: Sequence[int], reward_unit: float | None, weights: Mapping[str, Any]
 ) -> nn.Module:
     with torch.random.fork_rng(devices=[]):  # loading must not disturb the caller's random numbers

@@ -37,7 +37,7 @@ def load(
     """
     name, path = str(source), Path(source)
     if name.startswith(PREFIX):
-        return _sized(read_agent(pretrained_path(name), name, actions), scenario)
+        return _resized(read_agent(pretrained_path(name), name, actions), scenario)
     if not path.exists():
         raise SwitchError(f"There is no run folder or policy file at {path}. Check the path.")
     if path.is_dir():
@@ -49,14 +49,17 @@ def load(
         return read_agent(path / POLICY, name, actions)
     if path.suffix.lower() == ".zip":
         with current_folder_importable():  # where a user's own classes often are
-            model, normaliser = _archived_policy(path), None if vecnormalize is None else _statistics(vecnormalize)
+            model, normaliser = (
+                _archived_policy(path),
+                None if vecnormalize is None else _load_vecnormalize(vecnormalize),
+            )
         return as_policy(
             model, get_scenario(scenario), name, env=env, normaliser=normaliser, deterministic=deterministic
         )
-    return _sized(read_agent(path, name, actions), scenario)
+    return _resized(read_agent(path, name, actions), scenario)
 
 
-def _sized(agent: Agent, scenario: ScenarioLike) -> Agent:
+def _resized(agent: Agent, scenario: ScenarioLike) -> Agent:
     return agent.for_scenario(get_scenario(scenario)) if agent.origin.get("any_size") else agent
 
 
@@ -88,7 +91,7 @@ def _archived_policy(path: Path) -> Any:
     return policy
 
 
-def _statistics(path: str | Path) -> VecNormalize:
+def _load_vecnormalize(path: str | Path) -> VecNormalize:
     try:
         normaliser = pickle.loads(Path(path).read_bytes())
     except Exception as error:  # unpickling can raise anything

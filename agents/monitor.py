@@ -22,14 +22,14 @@ from switch_env.support import SOLVER_MEMORY, SwitchWarning, number_between
 
 COST, GAP, ANY_START_GAP = "eval/cost", "eval/gap_percent", "eval/any_start_gap_percent"
 _TEXT_FORMATS = ("stdout", "log", "json", "csv")
-_POINTS, _PICTURES = 50, 10  # in a run, at most
+_POINTS, _IMAGES = 50, 10  # in a run, at most
 
 
 class OptimalityMonitor(BaseCallback):
     """Logs the discounted cost, optimality gap, regret by region and decisions of the model's deterministic policy.
 
     The oracle, cμ, Algorithm 1 and MaxWeight appear in TensorBoard as level lines on the same charts. Where no oracle
-    applies it logs simulated costs alone. It only watches: it draws none of the model's random numbers.
+    applies it logs simulated costs alone. It leaves training as it is: it draws none of the model's random numbers.
 
     Args:
         scenario: what to score on. The model is seen through its env's wrappers, as in `baselines.evaluate`.
@@ -65,7 +65,7 @@ class OptimalityMonitor(BaseCallback):
 
     def watched_policy(self) -> Policy:
         """The live policy to score, with its env's statistics as they are now."""
-        ongoing = self.num_timesteps < self._total
+        ongoing = self.num_timesteps < self._total_steps
         return as_policy(self.model, self.scenario, env=self._env, quick=ongoing)
 
     def _check_scenario(self) -> None:
@@ -76,54 +76,55 @@ class OptimalityMonitor(BaseCallback):
 
     def _on_training_start(self) -> None:
         compile_kernels()
-        began, self._first = time.perf_counter(), self.num_timesteps
-        self._total = max(self.locals["total_timesteps"], self._first + 1)
+        began, self._first_step = time.perf_counter(), self.num_timesteps
+        self._total_steps = max(self.locals["total_timesteps"], self._first_step + 1)
         # The model's outputs, but not its pending values, which a dump of ours would write at the wrong step.
         self._log = Logger(self.logger.get_dir(), self.logger.output_formats)
         self._check_scenario()
         self.result = None
-        self._policy, self._watch = self.watched_policy(), TrainingEvaluator(self.scenario, self.max_memory)
-        self._picture = self._watch.decision_plotter() if self._tensorboards() else None
-        if self._first == 0:
+        self.watched_policy()  # a model that cannot be scored is refused now
+        self._evaluator = TrainingEvaluator(self.scenario, self.max_memory)
+        self._plot_decisions = self._evaluator.decision_plotter() if self._tensorboards() else None
+        if self._first_step == 0:
             self._log_hyperparameters()
             self._log_references()
-        self._next_point, self._next_picture = self._first + self._total / _POINTS / 4, 0.0
+        self._next_point, self._next_image = self._first_step + self._total_steps / _POINTS / 4, 0.0
         self.seconds += time.perf_counter() - began
         self._began, self._spent = time.perf_counter(), 0.0
 
     def _on_step(self) -> bool:
-        if self._next_point <= self.num_timesteps < self._total:
+        if self._next_point <= self.num_timesteps < self._total_steps:
             now = time.perf_counter()
             if self._spent <= self._budget * (now - self._began - self._spent):
-                self._next_point = self.num_timesteps + self._total / _POINTS
+                self._next_point = self.num_timesteps + self._total_steps / _POINTS
                 compiling: list[float] = []  # not charged, or a machine's first run would have no time left for points
                 with install_timer("numba:compile", compiling.append):
-                    self._policy = self.watched_policy()
-                    self._record(self._watch.estimate(self._policy))
+                    policy = self.watched_policy()
+                    self._record(policy, self._evaluator.estimate(policy))
                 taken = time.perf_counter() - now - sum(compiling)
                 self._began += sum(compiling)
                 self._spent, self.seconds = self._spent + taken, self.seconds + taken
         return True
 
     def _on_training_end(self) -> None:
-        self._policy = self.watched_policy()
-        self._next_picture, self.result = 0.0, self._watch.final(self._policy, self._criterion)
+        policy = self.watched_policy()
+        self._next_image, self.result = 0.0, self._evaluator.final(policy, self._criterion)
         discounted = self._criterion == DISCOUNTED
-        self._record(self.result if discounted else self._watch.estimate(self._policy))
+        self._record(policy, self.result if discounted else self._evaluator.estimate(policy))
 
-    def _record(self, result: Evaluation) -> None:
+    def _record(self, policy: Policy, result: Evaluation) -> None:
         for tag, value in _scalars(result).items():
             self._log.record(tag, value)
-        if result.regret and self._watch.optimum and self._watch.optimum.cost:
+        if result.regret and self._evaluator.optimum and self._evaluator.optimum.cost:
             for region, part in result.regret.by_region.items():
-                self._log.record(f"regret_percent/{region}", 100 * part / self._watch.optimum.cost)
-        pictured = self.num_timesteps >= self._next_picture and (self.result or len(self.curve) % 2 == 0)
-        if pictured and not self._policy.exact_obstacle:
-            self._next_picture = self.num_timesteps + self._total / _PICTURES
-            if not result.any_start and (worst := self._watch.estimate_any_start(self._policy)) is not None:
+                self._log.record(f"regret_percent/{region}", 100 * part / self._evaluator.optimum.cost)
+        image_due = self.num_timesteps >= self._next_image and (self.result or len(self.curve) % 2 == 0)
+        if image_due and not policy.exact_obstacle:
+            self._next_image = self.num_timesteps + self._total_steps / _IMAGES
+            if not result.any_start and (worst := self._evaluator.estimate_any_start(policy)) is not None:
                 self._log.record(ANY_START_GAP, worst)
-            if self._picture:
-                self._log.record("eval/decisions", Image(self._picture(self._policy), "HWC"), exclude=_TEXT_FORMATS)
+            if self._plot_decisions:
+                self._log.record("eval/decisions", Image(self._plot_decisions(policy), "HWC"), exclude=_TEXT_FORMATS)
         if self.result and (long_run := self.result.long_run or self.result).criterion == AVERAGE:
             self._log.record("eval/long_run_cost", math.inf if long_run.cost is None else long_run.cost)
         self._log.record("time/total_timesteps", self.num_timesteps, exclude="tensorboard")
@@ -140,7 +141,7 @@ class OptimalityMonitor(BaseCallback):
             "algorithm": type(self.model).__name__.lower(),
             "scenario": self.scenario.name,
             "seed": -1 if self.model.seed is None else self.model.seed,
-            "steps": self._total,
+            "steps": self._total_steps,
             "envs": self.model.n_envs,
             "learning_rate": float(self.model.lr_schedule(1.0)),
         }
@@ -153,9 +154,9 @@ class OptimalityMonitor(BaseCallback):
         folder = self.logger.get_dir()
         if folder is None or not self._tensorboards():
             return
-        for result in self._watch.references():
+        for result in self._evaluator.references():
             with SummaryWriter(str(Path(folder) / result.policy)) as writer:
-                for step in np.linspace(0, self._total, 11).astype(int).tolist():
+                for step in np.linspace(0, self._total_steps, 11).astype(int).tolist():
                     for tag, value in _scalars(result).items():
                         writer.add_scalar(tag, value, step)
 

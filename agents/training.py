@@ -25,8 +25,8 @@ from agents.storage import (
     RESULT,
     RunSettings,
     locked,
+    preflight_saving,
     read_result,
-    rehearse_saving,
     restore_checkpoint,
     save_checkpoint,
 )
@@ -55,7 +55,7 @@ def train(
 
     `settings`, and further keywords such as `steps=100_000`, override the recipe; `criterion="average"` trains for the
     long-run cost. The policy is the last one, never the best one.
-    `on_progress` hears the steps done and the steps in all. As in Stable-Baselines3, the seed also
+    `on_progress` is called with the steps done and the steps in all. As in Stable-Baselines3, the seed also
     sets the global generators of `random`, NumPy and torch.
     """
     run = RunSettings.of(algorithm, get_scenario(scenario), seed, {**(settings or {}), **overrides})
@@ -82,6 +82,150 @@ def resume(folder: str | Path, *, on_progress: Progress | None = None, max_memor
     return folder
 
 
+def _learn(run: RunSettings, folder: Path, on_progress: Progress | None, max_memory: float) -> None:
+    """The run itself: build the model, restore its checkpoint if it has one, learn, and write the result."""
+    recipe = run.recipe
+    model = build_model(run.scenario, recipe, run.seed)
+    agent = _agent(run, model)
+    monitor = _AgentMonitor(agent, run, max_memory)
+
+    saved = restore_checkpoint(folder / CHECKPOINT, model, recipe) if (folder / CHECKPOINT).exists() else {}
+    monitor.curve, monitor.seconds = saved.get("curve", []), saved.get("monitor_seconds", 0.0)
+    _truncate_logs(folder, saved.get("events"))
+
+    recorder = _Recorder(folder, recipe, agent, monitor, saved.get("seconds", 0.0), on_progress)
+    model.set_logger(Logger(str(folder / EVENTS), [TensorBoardOutputFormat(str(folder / EVENTS))]))
+    try:
+        # The policy is saved before the monitor's last point, so that nothing in scoring can lose it.
+        callbacks = [_UpdateSchedules(recipe), recorder, monitor]
+        model.learn(recipe.steps - model.num_timesteps, callbacks, log_interval=None, reset_num_timesteps=not saved)  # type: ignore[arg-type]
+    finally:
+        with suppress(OSError):
+            model.logger.close()
+
+    assert monitor.result
+    training = {"steps": model.num_timesteps} | recorder.progress()
+    document = {"scenario": run.scenario.to_dict(whole=False), "criterion": recipe.criterion}
+    write_json(folder / RESULT, "results", document | {"results": [monitor.result.to_dict()], "training": training})
+    (folder / CHECKPOINT).unlink(missing_ok=True)
+
+
+def _agent(run: RunSettings, model: Any) -> Agent:
+    recipe = run.recipe
+    origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
+    above = guard_threshold(run.scenario) if recipe.guard else None
+    return Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin, above=above)
+
+
+def _truncate_logs(folder: Path, event_sizes: Mapping[str, int] | None) -> None:
+    """Drop what was logged after the checkpoint, since those steps are about to be run and logged again."""
+    for partial in folder.glob(PARTIAL_FILES):
+        partial.unlink()
+    if event_sizes is None:
+        shutil.rmtree(folder / EVENTS, ignore_errors=True)
+        return
+    for path in (folder / EVENTS).glob("events.*"):
+        if path.name in event_sizes:
+            os.truncate(path, min(event_sizes[path.name], path.stat().st_size))
+        else:
+            path.unlink()
+
+
+class _UpdateSchedules(BaseCallback):
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__()
+        self._recipe = recipe
+
+    def _on_rollout_start(self) -> None:
+        self._recipe.update_schedules(self.model)
+
+    def _on_step(self) -> bool:
+        return True
+
+
+class _Recorder(BaseCallback):
+    """Logs SB3's scalars and saves checkpoints at even steps, between rollouts, and saves the policy at the end."""
+
+    def __init__(
+        self,
+        folder: Path,
+        recipe: Recipe,
+        agent: Agent,
+        monitor: OptimalityMonitor,
+        seconds: float,
+        on_progress: Progress | None,
+    ) -> None:
+        super().__init__()
+        self._folder, self._recipe, self._steps = folder, recipe, recipe.steps
+        self._agent, self._monitor, self._on_progress = agent, monitor, on_progress
+        self._began = time.perf_counter() - seconds
+
+    def progress(self) -> dict[str, Any]:
+        """The run so far. `seconds` includes `monitor_seconds`."""
+        seconds = time.perf_counter() - self._began
+        return {"seconds": seconds, "monitor_seconds": self._monitor.seconds, "curve": self._monitor.curve}
+
+    def _on_training_start(self) -> None:
+        self._last_step = self.model.num_timesteps
+        self._report()
+        preflight_saving(self._folder, self._agent.save, self._save_checkpoint)
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        before, self._last_step = self._last_step, self.model.num_timesteps
+
+        def passed(interval: float) -> bool:
+            return before // interval < self._last_step // interval
+
+        if passed(self._steps / _LOGS):
+            self._log()
+        if passed(min(self._steps / _CHECKPOINTS, _MOST_STEPS_UNSAVED)):
+            self._check_weights()
+            self._save_checkpoint(self._folder / CHECKPOINT)
+
+    def _on_training_end(self) -> None:
+        self._log()
+        self._agent.save(self._folder / POLICY)
+
+    def _save_checkpoint(self, path: Path) -> None:
+        # Each dump flushes, so these sizes end on whole events.
+        events = {file.name: file.stat().st_size for file in (self._folder / EVENTS).glob("events.*")}
+        save_checkpoint(path, self.model, self._recipe, self.progress() | {"events": events})
+
+    def _log(self) -> None:
+        self._check_weights()
+        self.model.dump_logs()  # SB3's own DQN would log by episodes
+        self._report()
+
+    def _check_weights(self) -> None:
+        if not all(parameter.isfinite().all() for parameter in self.model.policy.parameters()):
+            raise SwitchError(f"Training diverged by step {self.model.num_timesteps:,}; lower learning_rate.")
+
+    def _report(self) -> None:
+        if self._on_progress:
+            self._on_progress(min(self.model.num_timesteps, self._steps), self._steps)
+
+
+class _AgentMonitor(OptimalityMonitor):
+    def __init__(self, agent: Agent, run: RunSettings, max_memory: float) -> None:
+        columns = {"seed": run.seed, "reward": run.recipe.reward, "batch_size": run.recipe.batch_size}
+        super().__init__(run.scenario, hyperparameters=columns, criterion=run.recipe.criterion)
+        self._agent, self.max_memory = agent, max_memory
+
+    def watched_policy(self) -> Policy:
+        return self._agent
+
+
+def fit(run: RunSettings) -> Agent:
+    """The policy that a run would end with, without its folder, monitor or checkpoints."""
+    with fast_torch():
+        model = build_model(run.scenario, run.recipe, run.seed)
+        model.set_logger(Logger(None, []))
+        return _agent(run, model.learn(run.recipe.steps, _UpdateSchedules(run.recipe), log_interval=None))  # type: ignore[arg-type]
+
+
 def compile_training(run: RunSettings) -> None:
     """Load the kernels of a run's env and network, by playing one slot. The caller's generators are kept."""
     python_state, numpy_state = random.getstate(), np.random.get_state()
@@ -95,61 +239,6 @@ def compile_training(run: RunSettings) -> None:
     finally:
         random.setstate(python_state)
         np.random.set_state(numpy_state)
-
-
-def fit(run: RunSettings) -> Agent:
-    """The policy that a run would end with, without its folder, monitor or checkpoints."""
-    with fast_torch():
-        model = build_model(run.scenario, run.recipe, run.seed)
-        model.set_logger(Logger(None, []))
-        return _agent(run, model.learn(run.recipe.steps, _Adjuster(run.recipe), log_interval=None))  # type: ignore[arg-type]
-
-
-def _agent(run: RunSettings, model: Any) -> Agent:
-    recipe = run.recipe
-    origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
-    above = guard_threshold(run.scenario) if recipe.guard else None
-    return Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin, above=above)
-
-
-def _learn(run: RunSettings, folder: Path, on_progress: Progress | None, max_memory: float) -> None:
-    recipe = run.recipe
-    model = build_model(run.scenario, recipe, run.seed)
-    agent = _agent(run, model)
-    monitor = _AgentMonitor(agent, run, max_memory)
-
-    saved = restore_checkpoint(folder / CHECKPOINT, model, recipe) if (folder / CHECKPOINT).exists() else {}
-    monitor.curve, monitor.seconds = saved.get("curve", []), saved.get("monitor_seconds", 0.0)
-    _rewind(folder, saved.get("events"))
-    keeper = _Keeper(folder, recipe, monitor, saved.get("seconds", 0.0), on_progress)
-    model.set_logger(Logger(str(folder / EVENTS), [TensorBoardOutputFormat(str(folder / EVENTS))]))
-    try:
-        # The policy is saved before the monitor's last point, so that nothing in scoring can lose it.
-        callbacks = [_Adjuster(recipe), keeper, _Exporter(agent, folder, recipe), monitor]
-        model.learn(recipe.steps - model.num_timesteps, callbacks, log_interval=None, reset_num_timesteps=not saved)  # type: ignore[arg-type]
-    finally:
-        with suppress(OSError):
-            model.logger.close()
-
-    assert monitor.result
-    training = {"steps": model.num_timesteps} | keeper.figures()
-    document = {"scenario": run.scenario.to_dict(whole=False), "criterion": recipe.criterion}
-    write_json(folder / RESULT, "results", document | {"results": [monitor.result.to_dict()], "training": training})
-    (folder / CHECKPOINT).unlink(missing_ok=True)
-
-
-def _rewind(folder: Path, event_sizes: Mapping[str, int] | None) -> None:
-    """Drop what was logged after the checkpoint, since those steps are about to be run and logged again."""
-    for partial in folder.glob(PARTIAL_FILES):
-        partial.unlink()
-    if event_sizes is None:
-        shutil.rmtree(folder / EVENTS, ignore_errors=True)
-        return
-    for path in (folder / EVENTS).glob("events.*"):
-        if path.name in event_sizes:
-            os.truncate(path, min(event_sizes[path.name], path.stat().st_size))
-        else:
-            path.unlink()
 
 
 @contextmanager
@@ -167,97 +256,3 @@ def fast_torch() -> Iterator[None]:
         torch.set_default_dtype(dtype)
         torch.set_num_threads(threads)
         distribution.set_default_validate_args(checks)
-
-
-class _AgentMonitor(OptimalityMonitor):
-    def __init__(self, agent: Agent, run: RunSettings, max_memory: float) -> None:
-        columns = {"seed": run.seed, "reward": run.recipe.reward, "batch_size": run.recipe.batch_size}
-        super().__init__(run.scenario, hyperparameters=columns, criterion=run.recipe.criterion)
-        self._agent, self.max_memory = agent, max_memory
-
-    def watched_policy(self) -> Policy:
-        return self._agent
-
-
-class _Adjuster(BaseCallback):
-    def __init__(self, recipe: Recipe) -> None:
-        super().__init__()
-        self._recipe = recipe
-
-    def _on_rollout_start(self) -> None:
-        self._recipe.adjust(self.model)
-
-    def _on_step(self) -> bool:
-        return True
-
-
-class _Exporter(BaseCallback):
-    """Saves the policy at the end, having made sure at the start that the run can be saved."""
-
-    def __init__(self, agent: Agent, folder: Path, recipe: Recipe) -> None:
-        super().__init__()
-        self._agent, self._folder, self._recipe = agent, folder, recipe
-
-    def _on_training_start(self) -> None:
-        rehearse_saving(
-            self._folder, self._agent.save, lambda path: save_checkpoint(path, self.model, self._recipe, {})
-        )
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_training_end(self) -> None:
-        self._agent.save(self._folder / POLICY)
-
-
-class _Keeper(BaseCallback):
-    """Between rollouts: logs SB3's scalars at even steps (its own DQN counts episodes), reports, and checkpoints."""
-
-    def __init__(
-        self, folder: Path, recipe: Recipe, monitor: OptimalityMonitor, seconds: float, on_progress: Progress | None
-    ) -> None:
-        super().__init__()
-        self._folder, self._steps, self._monitor, self._on_progress = folder, recipe.steps, monitor, on_progress
-        self._recipe = recipe
-        self._began = time.perf_counter() - seconds
-
-    def figures(self) -> dict[str, Any]:
-        """The run so far. `seconds` includes `monitor_seconds`."""
-        seconds = time.perf_counter() - self._began
-        return {"seconds": seconds, "monitor_seconds": self._monitor.seconds, "curve": self._monitor.curve}
-
-    def _on_training_start(self) -> None:
-        self._seen = self.model.num_timesteps
-        self._report()
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_start(self) -> None:
-        before, self._seen = self._seen, self.model.num_timesteps
-
-        def passed(interval: float) -> bool:
-            return before // interval < self._seen // interval
-
-        if passed(self._steps / _LOGS):
-            self._check_weights()
-            self.model.dump_logs()
-            self._report()
-        if passed(min(self._steps / _CHECKPOINTS, _MOST_STEPS_UNSAVED)):
-            self._check_weights()
-            # Each dump flushes, so these sizes end on whole events.
-            events = {path.name: path.stat().st_size for path in (self._folder / EVENTS).glob("events.*")}
-            save_checkpoint(self._folder / CHECKPOINT, self.model, self._recipe, self.figures() | {"events": events})
-
-    def _on_training_end(self) -> None:
-        self._check_weights()
-        self.model.dump_logs()
-        self._report()
-
-    def _check_weights(self) -> None:
-        if not all(parameter.isfinite().all() for parameter in self.model.policy.parameters()):
-            raise SwitchError(f"Training diverged by step {self.model.num_timesteps:,}; lower learning_rate.")
-
-    def _report(self) -> None:
-        if self._on_progress:
-            self._on_progress(min(self.model.num_timesteps, self._steps), self._steps)

@@ -22,6 +22,7 @@ def blocks(page):
     return re.findall(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_run(page, bench, monkeypatch, tmp_path):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
@@ -93,8 +94,8 @@ exact, sampled = (baselines.evaluate("squares", light, method=method) for method
 assert sampled.low < exact.cost < sampled.high
 """,
     "switch_env/traffic/laws": """
-ours, twin = light.replace(arrivals="pairs"), light.replace(arrivals=[[1 - r / 2, 0, r / 2] for r in rates])
-assert abs(baselines.solve(ours).cost / baselines.solve(twin).cost - 1) < 1e-9
+ours, listed = light.replace(arrivals="pairs"), light.replace(arrivals=[[1 - r / 2, 0, r / 2] for r in rates])
+assert abs(baselines.solve(ours).cost / baselines.solve(listed).cost - 1) < 1e-9
 """,
     "agents/algorithms": """
 policy = agents.load(agents.train("a2c", light, "run", steps=100_000))
@@ -103,6 +104,7 @@ assert baselines.evaluate(policy, light).gap_percent < baselines.evaluate("c-mu"
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", USES)
 def test_each_kind_of_addition_is_one_file(folder, process, tmp_path):
     ((title, code),) = [block[1:] for block in blocks(ROOT / "docs" / "architecture.md") if folder in block[1]]

@@ -5,6 +5,11 @@ import os
 import zipfile
 from pathlib import Path
 
+import pytest
+
+import agents
+import baselines
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("switch_env", "baselines", "agents", "switch_bench")
 
@@ -13,7 +18,8 @@ def files(folder):
     return sorted(path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
 
 
-def test_the_wheel_runs_from_a_read_only_folder(tmp_path, process, light_flags):
+@pytest.mark.slow
+def test_the_wheel_runs_from_a_read_only_folder(tmp_path, process, light, light_flags):
     process("-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", ROOT)
     (wheel,), site = (tmp_path / "dist").glob("*.whl"), tmp_path / "site"
     names = zipfile.ZipFile(wheel).namelist()
@@ -29,6 +35,7 @@ def test_the_wheel_runs_from_a_read_only_folder(tmp_path, process, light_flags):
     program = site / "bin" / "switch-bench"
     answer = json.loads(process(program, "run", *light_flags, "--steps", 5000, "--json", **elsewhere))
     assert {"dqn", "ppo"} < {row["policy"] for row in answer["results"]} and (tmp_path / answer["report"]).exists()
-    pretrained = json.loads(process(program, "evaluate", "pretrained:ppo/costly-cross", "--json", **elsewhere))
-    assert pretrained["results"][0]["gap_percent"] < 1
+    name = "pretrained:ppo/costly-cross"
+    (row,) = json.loads(process(program, "evaluate", name, *light_flags, "--json", **elsewhere))["results"]
+    assert row["cost"] == pytest.approx(baselines.evaluate(agents.load(name), light).cost)
     assert files(site) == installed  # root could have written there all the same

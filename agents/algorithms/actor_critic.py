@@ -33,12 +33,12 @@ class ActorCritic(ActorCriticPolicy):
     """Takes `scenario` and `recipe` among its `policy_kwargs`."""
 
     def __init__(self, *args: Any, scenario: Scenario, recipe: Recipe, **kwargs: Any) -> None:
-        self._design = scenario, recipe
+        self._network_arguments = scenario, recipe
         kwargs.update(ortho_init=False, log_std_init=-1.5)
         super().__init__(*args, **kwargs)
 
     def _build_mlp_extractor(self) -> None:
-        self.mlp_extractor = _Networks(*self._design)  # type: ignore[assignment]
+        self.mlp_extractor = _Networks(*self._network_arguments)  # type: ignore[assignment]
 
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)

@@ -61,21 +61,21 @@ class DQNRecipe(Recipe):
         values: Tensor = model.q_net_target(queues)
         return values.amax(dim=1)
 
-    def own_arrays(self, model: Any) -> dict[str, np.ndarray]:
+    def checkpoint_arrays(self, model: Any) -> dict[str, np.ndarray]:
         """The replay buffer."""
         return {f"buffer/{name}": getattr(model.replay_buffer, name) for name in _BUFFER}
 
-    def own_counters(self, model: Any) -> dict[str, Any]:
+    def checkpoint_counters(self, model: Any) -> dict[str, Any]:
         """The place in the replay buffer."""
         return {"buffer": [model.replay_buffer.pos, model.replay_buffer.full]}
 
     def restore_counters(self, model: Any, header: Mapping[str, Any]) -> None:
-        """The inverse of `own_counters`."""
+        """The inverse of `checkpoint_counters`."""
         model.replay_buffer.pos, model.replay_buffer.full = header["buffer"]
 
 
 class _QValues(nn.Module):
-    """The shaped reward depends on the post-service state alone; the plain one adds `c·q`, which is known."""
+    """Q(q, s) = W((q − s)⁺) for the shaped reward, and W((q − s)⁺) + c·q for the service reward. Shape (B, N!)."""
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
         super().__init__()
@@ -90,13 +90,13 @@ class _QValues(nn.Module):
 
 class _DQNPolicy(DQNPolicy):
     def __init__(self, *args: Any, scenario: Scenario, recipe: Recipe, **kwargs: Any) -> None:
-        self._design = scenario, recipe
+        self._network_arguments = scenario, recipe
         kwargs.update(optimizer_kwargs={"fused": True})
         super().__init__(*args, **kwargs)
 
     def make_q_net(self) -> QNetwork:
         network = super().make_q_net()
-        network.q_net = _QValues(*self._design)  # type: ignore[assignment]
+        network.q_net = _QValues(*self._network_arguments)  # type: ignore[assignment]
         return network
 
     def set_training_mode(self, mode: bool) -> None:

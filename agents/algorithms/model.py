@@ -40,7 +40,7 @@ def build_model(scenario: Scenario, recipe: Recipe, seed: int) -> BaseAlgorithm:
     )
     for module in model.policy.modules():
         if isinstance(module, KnownReward) and env.potential:
-            module.follow(env.potential)
+            module.share_coefficients(env.potential)
     env.seed(traffic_seed)
     return model
 

@@ -26,8 +26,8 @@ class PPORecipe(Recipe):
         """One rollout."""
         return self.envs * self.rollout_slots
 
-    def adjust(self, model: Any) -> None:
-        """An early critic is short-sighted, and a policy that trusts it stops trying what pays only later."""
+    def update_schedules(self, model: Any) -> None:
+        """Anneal the entropy bonus. It starts high because an early critic misses what pays only later."""
         model.ent_coef = self.entropy + self.early_entropy * max(1 - model.num_timesteps / self.steps, 0) ** 2
 
     def build(self, scenario: Scenario, **shared: Any) -> PPO:

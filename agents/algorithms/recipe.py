@@ -21,14 +21,14 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=4096)], ...], Field(min_length=1, max_length=8)]
 NetworkKind = Literal["flat", "workloads", "smooth", "buffers", "ports", "scores", "edges"]
 
-_SHARED_PORTS = 4  # up to here PPO chooses among the N! schedules; beyond, it gives scores
-_BY_NETWORK = ("ports", "scores", "buffers", "edges")  # the networks that have tables of their own
+_MOST_PORTS_DISCRETE = 4  # up to here PPO chooses among the N! schedules; beyond, it gives scores
+_NETWORK_TABLES = ("ports", "scores", "buffers", "edges")  # the networks that have tables of their own
 _MIN_UPDATES = 16  # a short run uses fewer envs, so that it still has this many rollouts
 _MAX_BUFFER_BYTES = 8 * 2**30
 
 
 class Recipe(BaseModel):
-    """What every algorithm needs. A *step* is one slot of one env; a *slot* below is one slot of all envs."""
+    """Every algorithm's settings. A *step* is one slot of one env; a *slot* below is one slot of all envs."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -42,13 +42,13 @@ class Recipe(BaseModel):
     criterion: Literal["discounted", "average"] = "discounted"
     discount: Annotated[float, Field(gt=0, lt=1)] = 0.99  # what the learner uses under the average criterion
     strength: Annotated[float, Field(ge=0)] = STRENGTH  # of the potential in that criterion's shaped reward
-    drawn_share: Share = 0.25  # of the envs, whose episodes begin at drawn states and not at the scenario's
+    drawn_share: Share = 0.25  # exploring starts: the share of the envs that begin at random states
     drawn_slots: Count = 40  # the length of those episodes
-    drawn_reach: Annotated[int, Field(ge=1, le=10**6)] = 15  # packets; the longest queue of a drawn state
+    drawn_reach: Annotated[int, Field(ge=1, le=10**6)] = 15  # packets; the longest queue of such a state
     guard: bool = True  # whether c-max-weight acts far out, which makes the policy stable
     reward: Literal["shaped", "service"] = "shaped"
     control_variate: bool = True  # cancel arrival noise; for the shaped reward, discrete actions and i.i.d. arrivals
-    twins: Annotated[int, Field(ge=0, le=1000)] = 0  # other envs whose arrivals the control variate also tries
+    twins: Annotated[int, Field(ge=0, le=1000)] = 0  # how many other envs' arrivals the control variate resamples
     reward_scale: Positive = 6.0  # rewards are centred, then divided by this times the sum of the costs
     learning_rate: Positive = 8e-3  # Adam's at the start; it falls linearly to 0
     batch_size: Annotated[int, Field(ge=2, le=10**6)] = 2048  # steps per gradient step
@@ -56,7 +56,7 @@ class Recipe(BaseModel):
 
     @property
     def has_potential(self) -> bool:
-        """Whether it trains on the long-run reward."""
+        """Whether it trains on the long-run reward, which is shaped by a potential."""
         return self.criterion == "average" and self.reward == "shaped" and self.strength > 0
 
     def discount_on(self, scenario: Scenario) -> float:
@@ -86,7 +86,7 @@ class Recipe(BaseModel):
         """The untrained model, given the arguments that all of SB3's share. The network that acts is named `actor`."""
         raise NotImplementedError
 
-    def adjust(self, model: Any) -> None:
+    def update_schedules(self, model: Any) -> None:
         """Set whatever follows a schedule that Stable-Baselines3 lacks, before each rollout."""
 
     def state_values(self, model: Any, queues: Tensor) -> Tensor:
@@ -94,16 +94,16 @@ class Recipe(BaseModel):
         values: Tensor = model.policy.predict_values(queues)
         return values[:, 0]
 
-    def own_arrays(self, model: Any) -> dict[str, np.ndarray]:
+    def checkpoint_arrays(self, model: Any) -> dict[str, np.ndarray]:
         """Live arrays for a checkpoint, besides the networks, the optimiser and the env."""
         return {}
 
-    def own_counters(self, model: Any) -> dict[str, Any]:
+    def checkpoint_counters(self, model: Any) -> dict[str, Any]:
         """Plain data for a checkpoint's header."""
         return {}
 
     def restore_counters(self, model: Any, header: Mapping[str, Any]) -> None:
-        """The inverse of `own_counters`."""
+        """The inverse of `checkpoint_counters`."""
 
 
 _Recipe = TypeVar("_Recipe", bound=Recipe)
@@ -125,21 +125,21 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
     if algorithm not in RECIPES:
         raise unknown("algorithm", algorithm, RECIPES)
     table = tomllib.loads(files("agents").joinpath("recipes.toml").read_text("utf-8")).get(algorithm, {})
-    variants = {kind: table.pop(kind, None) for kind in (*_BY_NETWORK, "average")}
-    long_run = (variants["average"] or {}).copy()
-    long_run_by_kind = {kind: long_run.pop(kind, {}) for kind in _BY_NETWORK}
-    given = _own_overrides(algorithm, overrides or {})
-    by_size = "ports" if scenario.ports <= _SHARED_PORTS or not variants["scores"] else "scores"
+    by_kind = {kind: table.pop(kind, {}) for kind in _NETWORK_TABLES}
+    long_run = table.pop("average", {})
+    long_run_by_kind = {kind: long_run.pop(kind, {}) for kind in _NETWORK_TABLES}
+    given = _overrides_for(algorithm, overrides or {})
+    by_size = "ports" if scenario.ports <= _MOST_PORTS_DISCRETE or not by_kind["scores"] else "scores"
     usual = table.get("network", "flat") if scenario.ports == 2 else by_size
-    kind = str(given.get("network", "buffers" if scenario.buffer and scenario.ports <= _SHARED_PORTS else usual))
-    if kind == "scores" and not variants[kind]:
+    kind = str(given.get("network", "buffers" if scenario.buffer and scenario.ports <= _MOST_PORTS_DISCRETE else usual))
+    if kind == "scores" and not by_kind[kind]:
         raise SwitchError(f"{algorithm} needs discrete actions, so it cannot use the scores network; train ppo.")
     if kind != "scores" and scenario.ports > MAX_PERMUTATION_PORTS:
         raise SwitchError(
             f"{algorithm} with the {kind} network chooses among N! schedules, up to {MAX_PERMUTATION_PORTS} ports, "
             f"and this switch has {scenario.ports}; train ppo with the scores network."
         )
-    settings = {"network": kind} | table | (variants.get(kind) or {})
+    settings = {"network": kind} | table | by_kind.get(kind, {})
     if given.get("criterion") == "average":
         settings |= long_run_by_kind.get(kind, long_run)
     if scenario.buffer:  # queues cannot run away
@@ -157,7 +157,7 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
     return recipe
 
 
-def _own_overrides(algorithm: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+def _overrides_for(algorithm: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
     own = overrides.get(algorithm, {})
     if not all(isinstance(overrides.get(name, {}), Mapping) for name in RECIPES):
         raise SwitchError(f"The settings {' and '.join(RECIPES)} are tables of settings, as in ppo.epochs=2.")

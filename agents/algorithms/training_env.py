@@ -26,74 +26,74 @@ class TrainingEnv(SB3VecEnv):
 
     def __init__(self, scenario: Scenario, recipe: Recipe, value: Callable[[Observations], Observations]) -> None:
         actions = "scores" if recipe.network == "scores" else "permutation"
-        self._native = SwitchVectorEnv(recipe.envs, scenario, actions, recipe.episode_slots)
-        rewarded: Any = VectorShapedReward(self._native) if recipe.reward == "shaped" else self._native
+        self._switches = SwitchVectorEnv(recipe.envs, scenario, actions, recipe.episode_slots)
+        rewarded: Any = VectorShapedReward(self._switches) if recipe.reward == "shaped" else self._switches
         if recipe.has_potential:
-            rewarded = VectorLongRunReward(self._native, strength=recipe.strength)
+            rewarded = VectorLongRunReward(self._switches, strength=recipe.strength)
         super().__init__(rewarded)
         self.potential: Potential | None = getattr(rewarded, "potential", None)
         self._recipe, self._unit = recipe, recipe.reward_unit(scenario)
         self._value, self._discount, self._mean = value, recipe.discount_on(scenario), np.zeros(1)
         self._returns, self._lengths = np.zeros(recipe.envs), np.zeros(recipe.envs, dtype=np.int64)
         self._no_infos: list[dict[str, Any]] = [{}] * recipe.envs
-        self._noise: ArrivalNoise | None = None
+        self._control_variate: ArrivalNoise | None = None
         self._dropped: Any = 0
         if recipe.control_variate and recipe.reward == "shaped" and actions == "permutation" and scenario.iid:
-            self._noise = ArrivalNoise(scenario.ports**2, value, recipe.twins)
+            self._control_variate = ArrivalNoise(scenario.ports**2, value, recipe.twins)
             if scenario.buffer:
-                prices = (scenario.drop_costs - np.ravel(scenario.costs)) / (self._unit * self._discount)
-                self._noise = BufferedNoise(scenario.buffer, prices, value, recipe.twins)
+                drop_costs = (scenario.drop_costs - np.ravel(scenario.costs)) / (self._unit * self._discount)
+                self._control_variate = BufferedNoise(scenario.buffer, drop_costs, value, recipe.twins)
             self._masks = service_masks(scenario.ports).astype(np.float32)
 
     def reset(self) -> Any:
         """Reset, with first episodes of every length, so that each batch mixes young and old episodes."""
         observations = super().reset()
-        state, scenario, spread = self._native.state_arrays(), self._native.scenario, np.arange(self.num_envs)
-        state["elapsed"][:] = spread * self._native.max_episode_steps // self.num_envs
+        state, scenario, indices = self._switches.state_arrays(), self._switches.scenario, np.arange(self.num_envs)
+        state["elapsed"][:] = indices * self._switches.max_episode_steps // self.num_envs
         if recording := scenario.replay or scenario.trace:  # … and every part of the recording
             length = recording.slots * (len(scenario.replay.matrices) if scenario.replay else 1)
-            state["memory"][:, CLOCK] = spread * length // self.num_envs
-        return self._draw_starts(observations, spread)
+            state["memory"][:, CLOCK] = indices * length // self.num_envs
+        return self._draw_starts(observations, indices)
 
-    def _draw_starts(self, observations: Observations, fresh: Ints) -> Observations:
-        """Move those of the envs just reset that are kept for it to drawn states, for a short episode.
+    def _draw_starts(self, observations: Observations, restarted: Ints) -> Observations:
+        """Exploring starts: a fixed `drawn_share` of the envs restart at a random state, for a short episode.
 
-        Each state draws a chance between 1 / 2N and 2 / N that a queue is non-empty, and lengths are log-uniform. The
-        draws come from NumPy's global generator, which SB3 seeds and checkpoints keep.
+        A queue is non-empty with a probability drawn from [1 / 2N, 2 / N] for each state, and lengths are log-uniform.
+        The draws come from NumPy's global generator, which SB3 seeds and checkpoints keep.
         """
-        recipe, ports, state = self._recipe, self._native.scenario.ports, self._native.state_arrays()
+        recipe, ports, state = self._recipe, self._switches.scenario.ports, self._switches.state_arrays()
         share = recipe.drawn_share
-        if len(moved := fresh[np.floor((fresh + 1) * share) > np.floor(fresh * share)]):
-            busy, size = np.random.random((2, len(moved), ports**2))
-            chances = np.random.uniform(0.5, 2, (len(moved), 1)) / ports
-            lengths = (busy < chances) * np.floor((recipe.drawn_reach + 1) ** size)
-            observations[moved] = state["queues"][moved] = np.minimum(lengths, self.observation_space.high)  # type: ignore[attr-defined]
+        if len(drawn := restarted[np.floor((restarted + 1) * share) > np.floor(restarted * share)]):
+            busy, size = np.random.random((2, len(drawn), ports**2))
+            probs = np.random.uniform(0.5, 2, (len(drawn), 1)) / ports
+            lengths = (busy < probs) * np.floor((recipe.drawn_reach + 1) ** size)
+            observations[drawn] = state["queues"][drawn] = np.minimum(lengths, self.observation_space.high)  # type: ignore[attr-defined]
             length = min(recipe.drawn_slots, recipe.episode_slots)
-            state["elapsed"][moved] = recipe.episode_slots - length + state["elapsed"][moved] % length
+            state["elapsed"][drawn] = recipe.episode_slots - length + state["elapsed"][drawn] % length
         return observations
 
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         if "dropped" in info:  # now, before a reset clears it
-            self._dropped = self._native.state_arrays()["dropped"].astype(np.float32)
+            self._dropped = self._switches.state_arrays()["dropped"].astype(np.float32)
         return self._no_infos.copy()
 
     def step_wait(self) -> Step:
         """Step. A constant taken from every reward changes no optimal policy, and keeps values near 0."""
-        before = self._native.state_arrays()["queues"].astype(np.float32)
+        before = self._switches.state_arrays()["queues"].astype(np.float32)
         observations, rewards, dones, infos = super().step_wait()
         reached = observations.copy()
         self._returns += rewards
         self._lengths += 1
         for index in np.flatnonzero(dones).tolist():
             reached[index] = infos[index]["terminal_observation"]
-            if self._lengths[index] == self._native.max_episode_steps:
+            if self._lengths[index] == self._switches.max_episode_steps:
                 infos[index]["episode"] = {"r": float(self._returns[index]), "l": int(self._lengths[index])}
             self._returns[index] = self._lengths[index] = 0
         self._mean += _CENTRING * (rewards.mean() - self._mean)
         rewards = (rewards - float(self._mean[0])) / self._unit
-        if self._noise:
+        if self._control_variate:
             left = np.maximum(before - self._masks.take(self._actions, axis=0), 0)
-            rewards -= self._discount * self._noise(left, reached - left + self._dropped)
+            rewards -= self._discount * self._control_variate(left, reached - left + self._dropped)
         ended = np.flatnonzero(dones)
         if self._recipe.on_policy and len(ended):  # as SB3 would, but in one batch and not once for each env
             rewards[ended] += self._discount * self._value(reached[ended])
@@ -104,6 +104,6 @@ class TrainingEnv(SB3VecEnv):
     def state_arrays(self) -> dict[str, Any]:
         """The live arrays that make up the whole state."""
         own = {"mean": self._mean, "returns": self._returns, "lengths": self._lengths}
-        for part in (self._noise, self.potential):
+        for part in (self._control_variate, self.potential):
             own |= part.arrays if part else {}
-        return self._native.state_arrays() | own
+        return self._switches.state_arrays() | own

@@ -1,58 +1,30 @@
-"""A perceptron for a switch with buffers, where values turn on how near each queue and port is to dropping."""
+"""The value network of a switch with buffers, where values depend on how near each queue and port is to dropping."""
 
 from collections.abc import Sequence
 
 import numpy as np
-import torch
-from torch import Tensor, nn
 
-from agents.networks.flat import mlp
-from switch_env.kernels import kernel
+from agents.networks.flat import FeatureValue
 from switch_env.scenario import Scenario
 from switch_env.support import Observations, SwitchError
 
-_PER_QUEUE, _PER_PORT = 4, 4
-_GAIN = 3.0  # how much faster the linear part learns; it carries the drops that a full queue will cause
 
-
-class BufferValue(nn.Module):
-    """A number for each state, shape (B,): a linear function of the features, plus a perceptron of them."""
+class BufferValue(FeatureValue):
+    """Four features of each queue, and then four of each input and each output port."""
 
     def __init__(self, scenario: Scenario, hidden: Sequence[int]) -> None:
-        super().__init__()
         if not scenario.buffer:
             raise SwitchError("The buffers network is for a switch with buffers; leave network out.")
+        super().__init__(4 * scenario.ports**2 + 4 * 2 * scenario.ports, hidden)
         self._sizes = np.array(scenario.buffer, dtype=np.float32).reshape(scenario.ports, -1)
-        width = _PER_QUEUE * scenario.ports**2 + _PER_PORT * 2 * scenario.ports
-        self.layers, self.skip = mlp([width, *hidden, 1]), nn.Parameter(torch.zeros(width))
 
-    def forward(self, queues: Tensor) -> Tensor:
-        """The values."""
-        described = np.empty((len(queues), len(self.skip)), dtype=np.float32)
-        _describe(queues.contiguous().numpy().reshape(-1, *self._sizes.shape), self._sizes, described)
-        inputs = torch.from_numpy(described)
-        values: Tensor = self.layers(inputs).squeeze(1) + inputs @ (_GAIN * self.skip)
-        return values
-
-
-@kernel
-def _describe(queues: Observations, sizes: Observations, out: Observations) -> None:
-    ports = len(sizes)
-    for index in range(len(queues)):
-        row = out[index]
-        for place in range(_PER_QUEUE * ports * ports, len(row)):
-            row[place] = 0
-        for i in range(ports):
-            for j in range(ports):
-                length = min(queues[index, i, j], sizes[i, j])
-                fill, busy, full = length / sizes[i, j], length > 0, length == sizes[i, j]
-                own = row[_PER_QUEUE * (i * ports + j) :]
-                own[0], own[1], own[2], own[3] = fill, busy, full, busy and length >= sizes[i, j] - 1
-                for port in (i, ports + j):
-                    shared = row[_PER_QUEUE * ports * ports + _PER_PORT * port :]
-                    shared[0] += fill / 2
-                    shared[1] += full / 2
-                    shared[2] = max(shared[2], busy)
-        for port in range(2 * ports):
-            shared = row[_PER_QUEUE * ports * ports + _PER_PORT * port :]
-            shared[3] = shared[0] ** 2
+    def _features(self, queues: Observations) -> Observations:
+        ports, sizes = len(self._sizes), self._sizes[..., None]
+        lengths = np.minimum(np.ascontiguousarray(queues.T).reshape(ports, ports, -1), sizes)  # (N, N, B)
+        fill, busy, full = lengths / sizes, lengths > 0, lengths == sizes
+        of_queues = np.stack([fill, busy, full, busy & (lengths >= sizes - 1)], axis=2, dtype=np.float32)
+        sums = np.concatenate([of_queues.sum(axis=1), of_queues.sum(axis=0)])  # (2N, 4, B)
+        port_fill, port_busy, port_full = sums[:, 0] / 2, sums[:, 1] > 0, sums[:, 2] / 2
+        of_ports = np.stack([port_fill, port_full, port_busy, port_fill**2], axis=1)
+        features = np.concatenate([*of_queues, of_ports])
+        return np.ascontiguousarray(features.reshape(len(self.skip), -1).T)

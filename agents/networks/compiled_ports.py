@@ -14,25 +14,25 @@ from numpy.typing import NDArray
 from torch import nn
 
 from agents.networks.known_reward import KnownReward
-from agents.networks.lanes import WIDTH, add, distance, load, multiply_add, relu, save, spread, total
-from agents.networks.ports import LOGS, PORT_FEATURES, PortValue, describe
+from agents.networks.ports import LOGS, PORT_FEATURES, PortValue, port_features
 from agents.networks.post_service import PostService, candidates
+from agents.networks.simd import WIDTH, add, broadcast, distance, load, multiply_add, relu, store, total
 from baselines.policy import Compiled
 from switch_env.kernels import address_of, inline, kernel, trailing_zeros
 from switch_env.model import permutations, potential_reward
 from switch_env.support import Floats, Ints
 
-Singles = NDArray[np.float32]
+Floats32 = NDArray[np.float32]
 _MOST_PORTS = 4  # the schedules are the bits of a word, and are tabulated for every set of non-empty queues
-_LINE = 64  # bytes in a cache line
+_CACHE_LINE = 64  # bytes in a cache line
 
 
 class Layers(NamedTuple):
-    """A `PortValue`."""
+    """The weights of a `PortValue`, and the inputs of its features."""
 
     # (rows, WIDTH). Each block of each layer has its biases and then a row for each input; the last layer has its
     # weights along the rows, and then its bias.
-    weights: Singles
+    weights: Floats32
     blocks: Ints  # of each hidden layer
     rates: Floats
     costs: Floats
@@ -40,7 +40,7 @@ class Layers(NamedTuple):
 
 
 class Reward(NamedTuple):
-    """A `KnownReward`."""
+    """The coefficients of a `KnownReward`."""
 
     unit: float  # 0 where there is none
     costs: Floats
@@ -49,18 +49,18 @@ class Reward(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """What one thread works in."""
+    """One thread's work arrays."""
 
-    before: Singles  # (N²,)
-    left: Singles  # (N²,)
-    square: Singles  # `left` as (N, N)
+    before: Floats32  # (N²,)
+    left: Floats32  # (N²,)
+    square: Floats32  # `left` as (N, N)
     totals: Floats
-    features: Singles  # (2, N, PORT_FEATURES)
-    units: Singles  # (2, units): a layer's inputs and its outputs, in turn
+    features: Floats32  # (2, N, PORT_FEATURES)
+    units: Floats32  # (2, units): a layer's inputs and its outputs, in turn
 
 
 class Network(NamedTuple):
-    """A `PostService`."""
+    """A `PostService` network as arrays."""
 
     schedules: Ints
     candidates: NDArray[np.int32]  # for each set of non-empty queues, the set of schedules to score
@@ -86,15 +86,15 @@ def compile_ports(network: nn.Module) -> Compiled | None:
     )
     candidates = _candidate_sets(ports, network._equal_costs)
     data = Network(network._schedules, candidates, layers, reward, scratch, np.zeros(1, dtype=np.int64))
-    question = numba.types.CPointer(numba.typeof((data, np.zeros(1, dtype=np.int64))))
-    return Compiled(address_of(_entry(ports), numba.uint64(question, numba.uint64)), data, data.schedules, data.faults)
+    arguments = numba.types.CPointer(numba.typeof((data, np.zeros(1, dtype=np.int64))))
+    return Compiled(address_of(_entry(ports), numba.uint64(arguments, numba.uint64)), data, data.schedules, data.faults)
 
 
 def _aligned(dtype: Any, *shape: int) -> Any:
     """Zeros on cache lines of their own, so that no vector straddles two, and no two threads write to one."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    room = np.zeros(size + 2 * _LINE, dtype=np.uint8)
-    return room[-room.ctypes.data % _LINE :][:size].view(dtype).reshape(shape)
+    room = np.zeros(size + 2 * _CACHE_LINE, dtype=np.uint8)
+    return room[-room.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 def _padded(array: Any) -> Any:
@@ -135,8 +135,8 @@ def _candidate_sets(ports: int, largest_only: bool) -> NDArray[np.int32]:
 def _entry(ports: int) -> Any:
     """The code for one size of switch, whose loops unroll."""
 
-    def entry(question: Any, word: np.uint64) -> np.uint64:
-        network, queues = question[0]
+    def entry(arguments: Any, word: np.uint64) -> np.uint64:
+        network, queues = arguments[0]
         return np.uint64(_choose(network, ports, queues))
 
     entry.__qualname__ = f"choose_by_ports_{ports}"  # symbols of stored code must differ
@@ -175,20 +175,20 @@ def _choose(network: Network, ports: int, queues: Ints) -> int:
 def _value(layers: Layers, ports: int, scratch: Scratch) -> np.float32:
     """`PortValue` of the state in `scratch.left`."""
     weights, features, inputs, outputs = layers.weights, scratch.features, scratch.units[0], scratch.units[1]
-    describe(ports, scratch.square, layers.rates, layers.costs, scratch.totals, layers.logs, features)
+    port_features(ports, scratch.square, layers.rates, layers.costs, scratch.totals, layers.logs, features)
     row, blocks = 0, layers.blocks[0]
     for block in range(blocks):
-        at_inputs = at_outputs = spread(0.0)
+        at_inputs = at_outputs = broadcast(0.0)
         for port in range(ports):
             first, second = _affine_pair(weights, row, features[0, port], features[1, port])
             at_inputs, at_outputs = add(at_inputs, relu(first)), add(at_outputs, relu(second))
-        save(inputs, block, add(at_inputs, at_outputs))
-        save(inputs, blocks + block, distance(at_inputs, at_outputs))
+        store(inputs, block, add(at_inputs, at_outputs))
+        store(inputs, blocks + block, distance(at_inputs, at_outputs))
         row += 1 + PORT_FEATURES
     blocks *= 2
     for depth in range(1, len(layers.blocks)):
         for block in range(layers.blocks[depth]):
-            save(outputs, block, relu(_affine(weights, row, inputs, blocks * WIDTH)))
+            store(outputs, block, relu(_affine(weights, row, inputs, blocks * WIDTH)))
             row += 1 + blocks * WIDTH
         inputs, outputs, blocks = outputs, inputs, layers.blocks[depth]
     sums = load(weights, row + blocks)
@@ -199,21 +199,21 @@ def _value(layers: Layers, ports: int, scratch: Scratch) -> np.float32:
 
 
 @inline
-def _affine_pair(weights: Singles, row: int, first: Singles, second: Singles) -> tuple[Any, Any]:
+def _affine_pair(weights: Floats32, row: int, first: Floats32, second: Floats32) -> tuple[Any, Any]:
     """A block of the encoder for two ports, which share each load of its weights."""
     one = other = load(weights, row)
     for feature in range(PORT_FEATURES):
         column = load(weights, row + 1 + feature)
-        one = multiply_add(spread(first[feature]), column, one)
-        other = multiply_add(spread(second[feature]), column, other)
+        one = multiply_add(broadcast(first[feature]), column, one)
+        other = multiply_add(broadcast(second[feature]), column, other)
     return one, other
 
 
 @inline
-def _affine(weights: Singles, row: int, inputs: Singles, count: int) -> Any:
+def _affine(weights: Floats32, row: int, inputs: Floats32, count: int) -> Any:
     """A block of a layer. It keeps two sums, so that an addition need not wait for the one before."""
-    even, odd = load(weights, row), spread(0.0)
+    even, odd = load(weights, row), broadcast(0.0)
     for pair in range(count // 2):
-        even = multiply_add(spread(inputs[np.uint64(2 * pair)]), load(weights, row + 1 + 2 * pair), even)
-        odd = multiply_add(spread(inputs[np.uint64(2 * pair + 1)]), load(weights, row + 2 + 2 * pair), odd)
+        even = multiply_add(broadcast(inputs[np.uint64(2 * pair)]), load(weights, row + 1 + 2 * pair), even)
+        odd = multiply_add(broadcast(inputs[np.uint64(2 * pair + 1)]), load(weights, row + 2 + 2 * pair), odd)
     return add(even, odd)

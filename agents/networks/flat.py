@@ -1,4 +1,4 @@
-"""A plain perceptron on the features of all queues."""
+"""The MLP of every network, and the value network that is an MLP on a flat vector of features."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,6 +8,9 @@ from torch import Tensor, nn
 
 from switch_env.scenario import Scenario
 from switch_env.stepping import FEATURES_PER_QUEUE, features
+from switch_env.support import Observations
+
+_LINEAR_GAIN = 3.0  # speeds up the linear term, which carries most of the value of a long or full queue
 
 
 def mlp(widths: Sequence[int], smooth: bool = False) -> nn.Sequential:
@@ -20,13 +23,34 @@ def mlp(widths: Sequence[int], smooth: bool = False) -> nn.Sequential:
     return nn.Sequential(*layers[:-1])
 
 
-class FlatValue(nn.Module):
-    """A number for each state, shape (B,), from `switch_env.features`."""
+class FeatureValue(nn.Module):
+    """A state's value, shape (B,): MLP(φ(q)), plus `skip` · φ(q) if it `has_skip`. A subclass gives the features φ."""
 
-    def __init__(self, scenario: Scenario, hidden: Sequence[int]) -> None:
+    has_skip = True
+
+    def __init__(self, width: int, hidden: Sequence[int], smooth: bool = False) -> None:
         super().__init__()
-        self.layers = mlp([FEATURES_PER_QUEUE * scenario.ports**2, *hidden, 1])
+        self.layers = mlp([width, *hidden, 1], smooth)
+        if self.has_skip:
+            self.skip = nn.Parameter(torch.zeros(width))
+
+    def _features(self, queues: Observations) -> Observations:
+        raise NotImplementedError
 
     def forward(self, queues: Tensor) -> Tensor:
         """The values."""
-        return self.layers(torch.from_numpy(features(queues.numpy()))).squeeze(1)
+        inputs = torch.from_numpy(self._features(queues.contiguous().numpy()))
+        values: Tensor = self.layers(inputs).squeeze(1)
+        return values + inputs @ (_LINEAR_GAIN * self.skip) if self.has_skip else values
+
+
+class FlatValue(FeatureValue):
+    """An MLP on `switch_env.features`."""
+
+    has_skip = False
+
+    def __init__(self, scenario: Scenario, hidden: Sequence[int]) -> None:
+        super().__init__(FEATURES_PER_QUEUE * scenario.ports**2, hidden)
+
+    def _features(self, queues: Observations) -> Observations:
+        return features(queues)

@@ -1,4 +1,4 @@
-"""The long-run reward of a schedule, which is known, so that a network learns only what comes after it."""
+"""The long-run reward of a schedule, in closed form, so that a network learns only the value of what follows."""
 
 import numpy as np
 import torch
@@ -21,11 +21,11 @@ class KnownReward(nn.Module):
         for name in ("weights", "loads"):
             self.register_buffer(name, torch.zeros((2, scenario.ports), dtype=torch.float64))
 
-    def follow(self, potential: Potential) -> None:
-        """Share the live coefficients of a training env."""
+    def share_coefficients(self, potential: Potential) -> None:
+        """Use the arrays of a training env's potential, which it updates in place."""
         self.weights, self.loads = (torch.from_numpy(potential.arrays[name]) for name in ("port_weights", "port_loads"))
 
     def forward(self, before: Observations, left: Observations) -> Tensor:
-        """Shape (B,)."""
+        """The rewards, shape (B,), of the queues `before` service and those `left` after it, each (B, N²)."""
         rewards = potential_rewards(before, left, self.costs, self.weights.numpy(), self.loads.numpy())
         return torch.from_numpy((rewards / self.unit).astype(np.float32))

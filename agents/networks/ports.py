@@ -13,22 +13,28 @@ from switch_env.scenario import Scenario
 from switch_env.support import Floats, Observations
 
 PORT_FEATURES = 13
+LOGS = np.log1p(np.arange(1024))  # log(1 + k), for kernels to look up
 _UNIT = 0.1  # a typical port holds about ten packets
 
 
 class PortAware(nn.Module):
-    """Knows each port's traffic and costs, and nothing of its number."""
+    """A network that holds the arrival rates and the costs over their mean, and treats all ports alike."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__()
         self._rates, self._costs = np.array(scenario.rates), np.array(scenario.costs) / np.mean(scenario.costs)
 
-    def _ports(self, queues: Tensor) -> Tensor:
-        return torch.from_numpy(port_features(queues.contiguous().numpy(), self._rates, self._costs))
+    def _port_features(self, queues: Tensor) -> Tensor:
+        """The features of the input ports and of the output ports, shape (B, 2, N, PORT_FEATURES)."""
+        ports = len(self._rates)
+        states = queues.contiguous().numpy().reshape(-1, ports, ports)
+        out = np.empty((len(queues), 2, ports, PORT_FEATURES), dtype=np.float32)
+        _batch_port_features(states, self._rates, self._costs, np.empty((2, 2, ports)), LOGS, out)
+        return torch.from_numpy(out)
 
 
 class PortValue(PortAware):
-    """A number for each state, shape (B,). One encoder serves every port, and the order of ports plays no part."""
+    """A state's value, shape (B,). One encoder serves every port, and the order of ports plays no part."""
 
     def __init__(self, scenario: Scenario, hidden: Sequence[int]) -> None:
         super().__init__(scenario)
@@ -37,34 +43,23 @@ class PortValue(PortAware):
 
     def forward(self, queues: Tensor) -> Tensor:
         """The values."""
-        inputs, outputs = self.encoder(self._ports(queues)).relu().sum(dim=2).unbind(1)
+        inputs, outputs = self.encoder(self._port_features(queues)).relu().sum(dim=2).unbind(1)
         return self.head(torch.cat([inputs + outputs, (inputs - outputs).abs()], dim=1)).squeeze(1)
 
 
-def port_features(queues: Observations, rates: Floats, costs: Floats) -> Observations:
-    """Shape (B, 2, N, PORT_FEATURES): the inputs, then the outputs, of states (B, N²). `costs` has mean 1."""
-    ports = len(rates)
-    out = np.empty((len(queues), 2, ports, PORT_FEATURES), dtype=np.float32)
-    _describe(queues.reshape(-1, ports, ports), rates, costs, np.empty((2, 2, ports)), LOGS, out)
-    return out
-
-
-LOGS = np.log1p(np.arange(1024))
-
-
 @kernel
-def _describe(
+def _batch_port_features(
     queues: Observations, rates: Floats, costs: Floats, totals: Floats, logs: Floats, out: Observations
 ) -> None:
     for index in range(len(queues)):
-        describe(len(rates), queues[index], rates, costs, totals, logs, out[index])
+        port_features(len(rates), queues[index], rates, costs, totals, logs, out[index])
 
 
 @inline
-def describe(
+def port_features(
     ports: int, state: Observations, rates: Floats, costs: Floats, totals: Floats, logs: Floats, out: Observations
 ) -> None:
-    """`port_features` of one state, shape (N, N). `totals` is scratch of shape (2, 2, N), and `logs` is `LOGS`."""
+    """Write the features of an (N, N) state into `out`, (2, N, PORT_FEATURES). `totals` is scratch, (2, 2, N)."""
     sums, counts = totals[0], totals[1]
     for side in range(2):
         for port in range(ports):
@@ -76,22 +71,22 @@ def describe(
             sums[side, port], counts[side, port] = total, count
     for side in range(2):
         for port in range(ports):
-            deep = log_sum = longest = weighted = load = idle = rivals = share = 0.0
+            over_one = log_sum = longest = weighted = load = empty_load = backlog_across = share = 0.0
             for other in range(ports):
                 i, j = (other, port) if side else (port, other)
                 length = state[i, j]
                 busy = 1.0 * (length > 0)
-                deep += length > 1
+                over_one += length > 1
                 log_sum += logs[min(int(length), len(logs) - 1)]
                 longest = max(longest, length)
                 weighted += costs[i, j] * length
                 load += rates[i, j]
-                idle += rates[i, j] * (1 - busy)
-                rivals += busy * sums[1 - side, other]
+                empty_load += rates[i, j] * (1 - busy)
+                backlog_across += busy * sums[1 - side, other]
                 share += busy / max(counts[1 - side, other], 1.0)
             total, row = sums[side, port], out[side, port]
             row[0], row[1], row[2] = total * _UNIT, logs[min(int(total), len(logs) - 1)], total == 0
-            row[3], row[4], row[5] = 2 * counts[side, port] / ports, 2 * deep / ports, log_sum / ports
-            row[6], row[7], row[8], row[9] = longest * _UNIT, weighted * _UNIT, load, 2 * idle
-            row[10], row[11] = rivals * _UNIT / ports, share
+            row[3], row[4], row[5] = 2 * counts[side, port] / ports, 2 * over_one / ports, log_sum / ports
+            row[6], row[7], row[8], row[9] = longest * _UNIT, weighted * _UNIT, load, 2 * empty_load
+            row[10], row[11] = backlog_across * _UNIT / ports, share
             row[12] = math.sqrt(1 + (total * _UNIT) ** 2 * 4) * total * _UNIT / 8  # values grow about quadratically

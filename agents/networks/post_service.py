@@ -10,14 +10,14 @@ from switch_env.model import permutations, service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import Bools, Ints, Observations
 
-_RULED_OUT = 30.0  # how far below the best an action that is no candidate scores
+_MASK_MARGIN = 30.0  # how far below the best an action that is no candidate scores
 
 
 class PostService(nn.Module):
     """Scores each schedule by the state that it leaves, `W((q − s)⁺)`: shape (B, N!). One W serves all actions.
 
     With `prune`, only maximal matchings of the non-empty queues are scored; and where queues are unbounded and all
-    costs equal, only those of the largest size. A `known` reward is added to each score.
+    costs equal, only those of the largest size. `known`, the slot's reward in closed form, is added to each score.
     """
 
     def __init__(self, scenario: Scenario, value: nn.Module, prune: bool, known: KnownReward | None = None) -> None:
@@ -41,18 +41,18 @@ class PostService(nn.Module):
         rows, actions = np.nonzero(chosen)
         values = self._score(states[rows], masks[actions])
         scores = values.new_full(chosen.shape, -torch.inf).masked_scatter(torch.from_numpy(chosen), values)
-        return torch.where(torch.from_numpy(chosen), scores, scores.detach().amax(1, keepdim=True) - _RULED_OUT)
+        return torch.where(torch.from_numpy(chosen), scores, scores.detach().amax(1, keepdim=True) - _MASK_MARGIN)
 
 
 def candidates(queues: Observations, schedules: Ints, largest_only: bool) -> Bools:
     """Shape (B, N!): one schedule for each maximal set of non-empty queues, or for each of the largest sets."""
     out = np.empty((len(queues), len(schedules)), dtype=bool)
-    _mark(queues, schedules, largest_only, np.empty((2, len(schedules)), dtype=np.int64), out)
+    _mark_candidates(queues, schedules, largest_only, np.empty((2, len(schedules)), dtype=np.int64), out)
     return out
 
 
 @kernel
-def _mark(queues: Observations, schedules: Ints, largest_only: bool, scratch: Ints, out: Bools) -> None:
+def _mark_candidates(queues: Observations, schedules: Ints, largest_only: bool, scratch: Ints, out: Bools) -> None:
     count, ports = schedules.shape
     served, sizes = scratch[0], scratch[1]
     for index in range(len(queues)):

@@ -25,6 +25,6 @@ class QueueScores(PortAware):
         """The scores."""
         lengths = queues.numpy().reshape(-1, *self._costs.shape, 1)
         own = np.concatenate([features(lengths), self._costs[..., None] * (lengths > 0)], axis=-1, dtype=np.float32)
-        inputs, outputs = self.port(self._ports(queues)).unbind(1)
+        inputs, outputs = self.port(self._port_features(queues)).unbind(1)
         mixed = self.own(torch.from_numpy(own)) + inputs[:, :, None] + outputs[:, None, :]
         return self.head(mixed.relu()).flatten(1).tanh()

@@ -2,7 +2,7 @@
 
 from agents.storage.checkpoint import restore_checkpoint, save_checkpoint
 from agents.storage.locks import locked
-from agents.storage.preflight import rehearse_saving
+from agents.storage.preflight import preflight_saving
 from agents.storage.run_folder import CHECKPOINT, EVENTS, POLICY, RESULT, SETTINGS, RunSettings, read_result
 from agents.storage.tensor_files import read_arrays, write_arrays
 
@@ -14,9 +14,9 @@ __all__ = [
     "SETTINGS",
     "RunSettings",
     "locked",
+    "preflight_saving",
     "read_arrays",
     "read_result",
-    "rehearse_saving",
     "restore_checkpoint",
     "save_checkpoint",
     "write_arrays",

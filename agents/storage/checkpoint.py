@@ -29,7 +29,7 @@ def _live_arrays(model: Any, recipe: Recipe) -> dict[str, np.ndarray]:
     """The arrays that can be restored by writing into them."""
     arrays = {f"policy/{name}": tensor.numpy() for name, tensor in model.policy.state_dict().items()}
     arrays |= {f"env/{name}": array for name, array in model.env.state_arrays().items()}
-    return arrays | recipe.own_arrays(model)
+    return arrays | recipe.checkpoint_arrays(model)
 
 
 def save_checkpoint(path: Path, model: BaseAlgorithm, recipe: Recipe, progress: dict[str, Any]) -> None:
@@ -46,7 +46,7 @@ def save_checkpoint(path: Path, model: BaseAlgorithm, recipe: Recipe, progress: 
     }
     header = {
         "counters": {name: getattr(model, name) for name in _COUNTERS if hasattr(model, name)},
-        **recipe.own_counters(model),
+        **recipe.checkpoint_counters(model),
         "episodes": list(model.ep_info_buffer or ()),
         "random": {"numpy": numpy_rest, "actions": model.action_space.np_random.bit_generator.state},
         "progress": progress,

@@ -1,4 +1,4 @@
-"""A trial of a run's saving, before it has anything to lose."""
+"""A check, before training starts, that a run's files can be saved."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,12 +7,12 @@ from agents.storage.tensor_files import read_arrays
 from switch_env.storage import PARTIAL_FILES
 from switch_env.support import SwitchError
 
-Saver = Callable[[Path], None]
 
-
-def rehearse_saving(folder: Path, save_policy: Saver, save_checkpoint: Saver) -> None:
+def preflight_saving(
+    folder: Path, save_policy: Callable[[Path], None], save_checkpoint: Callable[[Path], None]
+) -> None:
     """Write what the run will write, under other names, and refuse to go on if that fails."""
-    policy, checkpoint = (folder / PARTIAL_FILES.replace("*", f"rehearsal-{name}") for name in ("policy", "checkpoint"))
+    policy, checkpoint = (folder / PARTIAL_FILES.replace("*", f"preflight-{name}") for name in ("policy", "checkpoint"))
     try:
         save_policy(policy)
         read_arrays(policy, "policy")

@@ -38,6 +38,7 @@ def test_other_preprocessing_is_refused_not_misread(tmp_path, wrap):
         agents.load(tmp_path / "model.zip")
 
 
+@pytest.mark.slow
 def test_the_monitor_watches_a_user_s_model_without_changing_it(light, tmp_path, scalars):
     def train(callback):
         env = switch_env.Features(gym.make(ID, scenario=light))
@@ -58,7 +59,7 @@ def test_compiling_leaves_the_monitor_s_budget_for_points(light, monkeypatch):
         clock.now += 1
         return clock.now
 
-    def estimate(watch, policy):
+    def estimate(evaluator, policy):
         with trigger_event("numba:compile"):
             clock.now, clock.compile_seconds = clock.now + clock.compile_seconds, 0
         return result
@@ -78,6 +79,7 @@ def test_every_scenario_has_small_pretrained_policies():
     assert sum(pretrained_path(name).stat().st_size for name in pretrained_names()) < 2e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_pretrained_policies_meet_their_claims(name):
     policies = [agents.load(f"pretrained:{algorithm}/{name}") for algorithm in ("dqn", "ppo")]
@@ -91,12 +93,14 @@ def test_pretrained_policies_meet_their_claims(name):
         assert all(result.comparison.difference_high < 0 for result in learnt)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "name"), [("ppo", "costly-cross"), ("ppo", "priority"), ("dqn", "priority")])
 def test_those_for_the_long_run_are_near_its_optimum(algorithm, name):
     result = baselines.evaluate(agents.load(f"pretrained:{algorithm}/{name}/average"), name, criterion="average")
     assert result.gap_percent < 1.5 and result.guard_share < 0.01
 
 
+@pytest.mark.slow
 def test_one_policy_suits_any_size():
     policy = agents.load("pretrained:ppo/any-size")
     for ports in (3, 16):

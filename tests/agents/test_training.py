@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,19 +17,35 @@ from tensorboard.plugins.hparams import metadata
 import agents
 import baselines
 from agents.algorithms.recipe import get_recipe
-from agents.networks.designs import action_network
+from agents.networks import action_network
 from agents.storage import RunSettings, locked, read_result
+from agents.training import fit
 from switch_env import SwitchError, get_scenario
+from switch_env.model import service_masks
 
 QUICK = {"steps": 80_000, "envs": 128}
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory, light):
-    folder = tmp_path_factory.mktemp("runs")
-    return {name: agents.train(name, light, folder / name, seed=1, **QUICK) for name in ("dqn", "ppo")}
+    """A finished run of each algorithm. Beside each is NAME-half, a copy of its folder from halfway through."""
+    root = tmp_path_factory.mktemp("runs")
+
+    def train(name):
+        def copy_halfway(done, total):
+            if done > total / 2 and not (root / f"{name}-half").exists():
+                shutil.copytree(root / name, root / f"{name}-half")
+
+        return agents.train(name, light, root / name, seed=1, on_progress=copy_halfway, **QUICK)
+
+    return {name: train(name) for name in ("dqn", "ppo")}
 
 
+def half_of(run, tmp_path):
+    return shutil.copytree(f"{run}-half", tmp_path / "run")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dqn", "ppo"])
 def test_a_short_run_beats_every_rule_and_describes_itself(runs, light, name):
     gap = read_result(runs[name])["results"][0]["gap_percent"]
@@ -40,6 +57,7 @@ def test_a_short_run_beats_every_rule_and_describes_itself(runs, light, name):
         agents.train(name, light, runs[name])
 
 
+@pytest.mark.slow
 def test_a_new_process_gets_the_logged_score_without_pickle(runs, scalars, process):
     code = (
         "import agents, baselines, pickle, sys, torch; agents.load; load = pickle.load, pickle.loads, torch.load\n"
@@ -51,6 +69,7 @@ def test_a_new_process_gets_the_logged_score_without_pickle(runs, scalars, proce
     assert cost == pytest.approx(scalars(runs["ppo"] / "tensorboard")["eval/cost"][-1][1], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_tensorboard_gets_dense_curves_references_and_the_same_hparams(runs, scalars, light):
     columns = []
     for folder in runs.values():
@@ -77,27 +96,30 @@ def same_run(first, second, scalars):
     assert all(np.diff([step for step, _ in points]).min(initial=1) > 0 for points in two.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "stop"), [("dqn", signal.SIGKILL), ("ppo", signal.SIGINT)])
-def test_a_killed_run_resumes_to_the_same_policy(runs, light, scalars, tmp_path, name, stop):
-    folder = RunSettings.of(name, light, 1, QUICK).create(tmp_path / "run")
+def test_a_killed_run_resumes_to_the_same_policy(runs, scalars, tmp_path, name, stop):
+    folder = half_of(runs[name], tmp_path)
+    copied = (folder / "checkpoint.safetensors").stat().st_mtime_ns
     child = subprocess.Popen(
         [sys.executable, "-m", "switch_bench", "train", "--resume", folder],
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    while not (folder / "checkpoint.safetensors").exists():
+    while (folder / "checkpoint.safetensors").stat().st_mtime_ns == copied:
         assert child.poll() is None, child.stderr.read()
         time.sleep(0.01)
-    time.sleep(0.3)
+    time.sleep(0.05)
     child.send_signal(stop)
     assert b"Traceback" not in child.communicate()[1] and child.returncode != 0
     steps = []
     agents.resume(folder, on_progress=lambda done, _: steps.append(done))
-    assert 0 < steps[0] < QUICK["steps"]
+    assert QUICK["steps"] / 2 < steps[0] < QUICK["steps"]
     same_run(runs[name], folder, scalars)
 
 
-def test_a_full_disk_or_a_damaged_checkpoint_loses_nothing(runs, light, scalars, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_a_full_disk_or_a_damaged_checkpoint_loses_nothing(runs, scalars, tmp_path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
@@ -105,9 +127,9 @@ def test_a_full_disk_or_a_damaged_checkpoint_loses_nothing(runs, light, scalars,
         if done > 0.7 * total:
             monkeypatch.setattr(os, "fsync", full)
 
-    folder, checkpoint = tmp_path / "run", tmp_path / "run" / "checkpoint.safetensors"
+    folder, checkpoint = half_of(runs["dqn"], tmp_path), tmp_path / "run" / "checkpoint.safetensors"
     with pytest.raises(SwitchError, match="No space left"):
-        agents.train("dqn", light, folder, seed=1, on_progress=fill_the_disk, **QUICK)
+        agents.resume(folder, on_progress=fill_the_disk)
     monkeypatch.undo()
     with pytest.raises(SwitchError, match="no policy yet"):
         agents.load(folder)
@@ -135,21 +157,21 @@ def test_what_could_not_be_saved_does_not_start(light, tmp_path):
     assert not any(steps) and not list(tmp_path.glob("*.partial"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "ports"), [("dqn", 3), ("ppo", 5)])
 def test_torch_s_default_dtype_plays_no_part(tmp_path, name, ports):
     scenario = get_scenario(ports=ports, load=0.5, discount=0.5, arrivals="port")
     queues = np.random.default_rng(0).integers(3, size=(50, ports**2))
 
-    def actions(folder):
-        own = agents.load(agents.train(name, scenario, tmp_path / folder, steps=500))
-        return own.predict(queues)[0].tolist(), agents.load("pretrained:ppo/priority").predict(queues[:, :4])[
-            0
-        ].tolist()
+    def actions(own):
+        pretrained = agents.load("pretrained:ppo/priority")
+        return own.predict(queues)[0].tolist(), pretrained.predict(queues[:, :4])[0].tolist()
 
-    usual = actions("usual")
+    usual = actions(fit(RunSettings.of(name, scenario, 0, {"steps": 500})))
     torch.set_default_dtype(torch.float64)
     try:
-        assert actions("double") == usual and torch.get_default_dtype() == torch.float64
+        double = actions(agents.load(agents.train(name, scenario, tmp_path, steps=500)))
+        assert double == usual and torch.get_default_dtype() == torch.float64
     finally:
         torch.set_default_dtype(torch.float32)
 
@@ -159,15 +181,16 @@ def test_a_run_is_scored_within_its_memory_limit(light, tmp_path):
     assert read_result(tmp_path)["results"][0]["method"] == "simulate"
 
 
-def test_costs_a_thousand_times_larger_train_the_same(light, tmp_path):
+def test_costs_a_thousand_times_larger_train_the_same(light):
     scaled = light.replace(costs=1024 * np.array(light.costs))  # a power of two keeps rounding the same
-    folders = [
-        agents.train("ppo", scenario, tmp_path / str(i), steps=20_000) for i, scenario in enumerate((light, scaled))
-    ]
-    gaps = [read_result(folder)["results"][0]["gap_percent"] for folder in folders]
-    assert gaps[0] == pytest.approx(gaps[1], abs=1e-3)
+    one, two = (
+        fit(RunSettings.of("ppo", scenario, 0, {"steps": 4000, "guard": False}))._network.state_dict()
+        for scenario in (light, scaled)
+    )
+    assert one["value.skip"].any() and all(torch.equal(one[name], two[name]) for name in one)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "settings"),
     [
@@ -185,14 +208,26 @@ def test_switches_without_an_oracle_train_and_load(tmp_path, name, options, sett
     assert policy.predict(np.ones((5, scenario.ports**2)))[0].shape == ((5, 64) if scenario.ports == 8 else (5,))
 
 
-@pytest.mark.parametrize("kind", ["ports", "scores"])
+@pytest.mark.parametrize("kind", ["ports", "edges", "scores"])
 def test_shared_weights_ignore_the_order_of_ports(kind):
     torch.manual_seed(0)
-    network = action_network(kind, get_scenario("uniform-4x4-90"), [8, 8])
-    queues = torch.randint(3, (20, 4, 4)).float()
-    shuffled = queues[:, [2, 0, 3, 1]][:, :, [1, 3, 2, 0]]
-    one, two = (network(states.flatten(1)).detach().sort().values for states in (queues, shuffled))
-    assert torch.allclose(one, two, atol=1e-5)
+    network = action_network(kind, get_scenario("uniform-4x4-90"), [16, 16]).requires_grad_(False)
+    queues, masks = torch.randint(3, (20, 16)).float(), torch.tensor(service_masks(4)).float()
+    order = torch.arange(16).view(4, 4)[[2, 0, 3, 1]][:, [1, 3, 2, 0]].flatten()
+    original, shuffled = network(queues), network(queues[:, order])
+    assert not torch.allclose(shuffled, original, atol=1e-3)
+    if kind == "scores":
+        assert torch.allclose(shuffled, original[:, order], atol=1e-5)
+        return
+
+    def by_service(scores, states):
+        """Schedules that serve the same non-empty queues are one choice, and only the first may be scored."""
+        served = masks * (states[:, None] > 0)
+        alike = (served[:, :, None] == served[:, None]).all(dim=3)
+        return torch.where(alike, scores[:, None], -torch.inf).amax(dim=2)
+
+    renamed = (masks[:, order] @ masks.T).argmax(dim=1)  # each schedule's number after the shuffle
+    assert torch.allclose(by_service(shuffled, queues[:, order])[:, renamed], by_service(original, queues), atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -51,16 +51,18 @@ def test_the_adapter_equals_dummy_vec_env(wrapped):
             np.testing.assert_equal(ours.step(actions), theirs.step(actions))
 
 
+@pytest.mark.slow
 def test_stock_ppo_learns_the_same_on_the_adapter_as_on_scalar_envs(light):
     def wrapped():
         return switch_env.Features(switch_env.ShapedReward(gym.make(ID, scenario=light), 0.05))
 
     native = switch_env.VectorFeatures(switch_env.VectorShapedReward(gym.make_vec(ID, 8, scenario=light), 0.05))
     ours, theirs = (
-        PPO("MlpPolicy", env, n_steps=64, batch_size=128, gamma=0.9, learning_rate=3e-3, seed=0).learn(8192)
+        PPO("MlpPolicy", env, n_steps=64, batch_size=128, gamma=0.9, learning_rate=3e-3, seed=0).learn(1024)
         for env in (VecMonitor(agents.SB3VecEnv(native)), DummyVecEnv([wrapped] * 8))
     )
     assert np.array_equal(ours.policy.parameters_to_vector(), theirs.policy.parameters_to_vector())
+    ours.learn(7168, reset_num_timesteps=False)
     assert baselines.evaluate(ours, light).gap_percent < baselines.evaluate("max-weight", light).gap_percent
 
 

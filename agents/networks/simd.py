@@ -1,4 +1,4 @@
-"""Thirty-two float32 numbers as one value, for kernels.
+"""A SIMD vector of 32 float32 numbers, as a type for numba kernels.
 
 A layer's sums then stay in vector registers. The compiler keeps those of a plain loop in memory.
 """
@@ -11,16 +11,16 @@ from numba import float32, types
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 32
-_VECTOR, _PLACE = ir.VectorType(ir.FloatType(), WIDTH), ir.IntType(32)
+_VECTOR, _INDEX = ir.VectorType(ir.FloatType(), WIDTH), ir.IntType(32)
 
 
-class _Lanes(types.Type):
+class _Simd(types.Type):
     def __init__(self) -> None:
         super().__init__(name=f"float32x{WIDTH}")
 
 
-_LANES = _Lanes()
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_SIMD = _Simd()
+register_model(_Simd)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def _code(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -44,67 +44,67 @@ def load(typing_context: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, arguments), align=4)
 
-    return _LANES(array, types.int64), generate
+    return _SIMD(array, types.int64), generate
 
 
 @intrinsic
-def save(typing_context: Any, array: Any, row: Any, lanes: Any) -> Any:
+def store(typing_context: Any, array: Any, row: Any, vector: Any) -> Any:
     """Write what `load` reads."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.int64, _LANES), generate
+    return types.none(array, types.int64, _SIMD), generate
 
 
 @intrinsic
-def spread(typing_context: Any, number: Any) -> Any:
-    """One number in every lane."""
+def broadcast(typing_context: Any, number: Any) -> Any:
+    """One number in every element."""
 
     def build(builder: Any, number: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), number, _PLACE(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_PLACE, WIDTH)(None))
+        first = builder.insert_element(_VECTOR(None), number, _INDEX(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
 
-    return _LANES(float32), _code(build)
+    return _SIMD(float32), _code(build)
 
 
 @intrinsic
 def add(typing_context: Any, left: Any, right: Any) -> Any:
     """left + right."""
-    return _LANES(_LANES, _LANES), _code(lambda builder, left, right: builder.fadd(left, right))
+    return _SIMD(_SIMD, _SIMD), _code(lambda builder, left, right: builder.fadd(left, right))
 
 
 @intrinsic
 def distance(typing_context: Any, left: Any, right: Any) -> Any:
     """|left − right|."""
-    return _LANES(_LANES, _LANES), _code(lambda builder, left, right: _call(builder, "fabs", builder.fsub(left, right)))
+    return _SIMD(_SIMD, _SIMD), _code(lambda builder, left, right: _call(builder, "fabs", builder.fsub(left, right)))
 
 
 @intrinsic
 def multiply_add(typing_context: Any, left: Any, right: Any, rest: Any) -> Any:
     """left · right + rest."""
-    return _LANES(_LANES, _LANES, _LANES), _code(lambda builder, *vectors: _call(builder, "fmuladd", *vectors))
+    return _SIMD(_SIMD, _SIMD, _SIMD), _code(lambda builder, *vectors: _call(builder, "fmuladd", *vectors))
 
 
 @intrinsic
-def relu(typing_context: Any, lanes: Any) -> Any:
-    """max(lanes, 0). What is no number stays so, as in torch."""
+def relu(typing_context: Any, vector: Any) -> Any:
+    """max(vector, 0). NaN stays NaN, as in torch."""
 
-    def build(builder: Any, lanes: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", lanes, _VECTOR(None)), _VECTOR(None), lanes)
+    def build(builder: Any, vector: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", vector, _VECTOR(None)), _VECTOR(None), vector)
 
-    return _LANES(_LANES), _code(build)
+    return _SIMD(_SIMD), _code(build)
 
 
 @intrinsic
-def total(typing_context: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
+def total(typing_context: Any, vector: Any) -> Any:
+    """The sum of the elements."""
 
-    def build(builder: Any, lanes: Any) -> Any:
-        while (half := lanes.type.count // 2) > 0:
-            places = (ir.VectorType(_PLACE, half)(list(range(first, first + half))) for first in (0, half))
-            lanes = builder.fadd(*(builder.shuffle_vector(lanes, lanes, each) for each in places))
-        return builder.extract_element(lanes, _PLACE(0))
+    def build(builder: Any, vector: Any) -> Any:
+        while (half := vector.type.count // 2) > 0:
+            masks = (ir.VectorType(_INDEX, half)(list(range(first, first + half))) for first in (0, half))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, each) for each in masks))
+        return builder.extract_element(vector, _INDEX(0))
 
-    return float32(_LANES), _code(build)
+    return float32(_SIMD), _code(build)

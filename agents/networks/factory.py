@@ -31,5 +31,5 @@ def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_
         return QueueScores(scenario, hidden).float()
     if kind == "edges":
         return EdgeWeights(scenario, hidden).float()
-    known = None if reward_unit is None else KnownReward(scenario, reward_unit)
-    return PostService(scenario, value_network(kind, scenario, hidden), kind in ("ports", "buffers"), known)
+    reward = None if reward_unit is None else KnownReward(scenario, reward_unit)
+    return PostService(scenario, value_network(kind, scenario, hidden), kind in ("ports", "buffers"), reward)
