@@ -27,4 +27,4 @@ class BufferValue(FeatureValue):
         port_fill, port_busy, port_full = sums[:, 0] / 2, sums[:, 1] > 0, sums[:, 2] / 2
         of_ports = np.stack([port_fill, port_full, port_busy, port_fill**2], axis=1)
         features = np.concatenate([*of_queues, of_ports])
-        return np.ascontiguousarray(features.reshape(len(self.skip), -1).T)
+        return features.reshape(len(self.skip), -1).T.copy()

@@ -10,19 +10,21 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 from torch import nn
 
 from agents.networks.known_reward import KnownReward
 from agents.networks.ports import LOGS, PORT_FEATURES, PortValue, port_features
 from agents.networks.post_service import PostService, candidates
-from agents.networks.simd import WIDTH, add, broadcast, distance, load, multiply_add, relu, store, total
 from baselines.policy import Compiled
 from switch_env.kernels import address_of, inline, kernel, trailing_zeros
 from switch_env.model import permutations, potential_reward
 from switch_env.support import Floats, Ints
 
 Floats32 = NDArray[np.float32]
+WIDTH = 32  # units in a block of a layer
 _MOST_PORTS = 4  # the schedules are the bits of a word, and are tabulated for every set of non-empty queues
 _CACHE_LINE = 64  # bytes in a cache line
 
@@ -56,7 +58,8 @@ class Scratch(NamedTuple):
     square: Floats32  # `left` as (N, N)
     totals: Floats
     features: Floats32  # (2, N, PORT_FEATURES)
-    units: Floats32  # (2, units): a layer's inputs and its outputs, in turn
+    units: Floats32  # (2, blocks, WIDTH): a layer's inputs and its outputs, in turn
+    sums: Floats32  # (2, WIDTH)
 
 
 class Network(NamedTuple):
@@ -82,7 +85,8 @@ def compile_ports(network: nn.Module) -> Compiled | None:
     scratch = Scratch(
         *(_aligned(np.float32, ports**2), left, left.reshape(ports, ports), _aligned(np.float64, 2, 2, ports)),
         _aligned(np.float32, 2, ports, PORT_FEATURES),
-        _aligned(np.float32, 2, 2 * WIDTH * layers.blocks.max()),
+        _aligned(np.float32, 2, 2 * layers.blocks.max(), WIDTH),
+        _aligned(np.float32, 2, WIDTH),
     )
     candidates = _candidate_sets(ports, network._equal_costs)
     data = Network(network._schedules, candidates, layers, reward, scratch, np.zeros(1, dtype=np.int64))
@@ -173,47 +177,70 @@ def _choose(network: Network, ports: int, queues: Ints) -> int:
 
 @inline
 def _value(layers: Layers, ports: int, scratch: Scratch) -> np.float32:
-    """`PortValue` of the state in `scratch.left`."""
-    weights, features, inputs, outputs = layers.weights, scratch.features, scratch.units[0], scratch.units[1]
+    """`PortValue` of the state in `scratch.left`. The order of its sums is fixed: their rounding breaks ties."""
+    weights, features, sums = layers.weights, scratch.features, scratch.sums
+    inputs, outputs = scratch.units[0], scratch.units[1]
     port_features(ports, scratch.square, layers.rates, layers.costs, scratch.totals, layers.logs, features)
     row, blocks = 0, layers.blocks[0]
-    for block in range(blocks):
-        at_inputs = at_outputs = broadcast(0.0)
-        for port in range(ports):
-            first, second = _affine_pair(weights, row, features[0, port], features[1, port])
-            at_inputs, at_outputs = add(at_inputs, relu(first)), add(at_outputs, relu(second))
-        store(inputs, block, add(at_inputs, at_outputs))
-        store(inputs, blocks + block, distance(at_inputs, at_outputs))
+    for block in range(blocks):  # the encoder, summed over the input ports and over the output ports
+        for side in range(2):
+            for k in range(WIDTH):
+                sums[side, k] = 0
+            for port in range(ports):
+                for k in range(WIDTH):
+                    unit = weights[row, k]
+                    for feature in range(PORT_FEATURES):
+                        unit = _multiply_add(features[side, port, feature], weights[row + 1 + feature, k], unit)
+                    sums[side, k] += _relu(unit)
+        for k in range(WIDTH):
+            inputs[block, k], inputs[blocks + block, k] = sums[0, k] + sums[1, k], abs(sums[0, k] - sums[1, k])
         row += 1 + PORT_FEATURES
     blocks *= 2
     for depth in range(1, len(layers.blocks)):
         for block in range(layers.blocks[depth]):
-            store(outputs, block, relu(_affine(weights, row, inputs, blocks * WIDTH)))
+            _dense_relu(weights[row:], inputs[:blocks], sums, outputs[block])
             row += 1 + blocks * WIDTH
         inputs, outputs, blocks = outputs, inputs, layers.blocks[depth]
-    sums = load(weights, row + blocks)
+    for k in range(WIDTH):
+        sums[0, k] = weights[row + blocks, k]
     for block in range(blocks):
-        sums = multiply_add(load(inputs, block), load(weights, row + block), sums)
-    value: np.float32 = total(sums)
+        for k in range(WIDTH):
+            sums[0, k] = _multiply_add(inputs[block, k], weights[row + block, k], sums[0, k])
+    for half in (16, 8, 4, 2, 1):
+        for k in range(half):
+            sums[0, k] += sums[0, half + k]
+    value: np.float32 = sums[0, 0]
     return value
 
 
 @inline
-def _affine_pair(weights: Floats32, row: int, first: Floats32, second: Floats32) -> tuple[Any, Any]:
-    """A block of the encoder for two ports, which share each load of its weights."""
-    one = other = load(weights, row)
-    for feature in range(PORT_FEATURES):
-        column = load(weights, row + 1 + feature)
-        one = multiply_add(broadcast(first[feature]), column, one)
-        other = multiply_add(broadcast(second[feature]), column, other)
-    return one, other
+def _dense_relu(weights: Floats32, inputs: Floats32, sums: Floats32, out: Floats32) -> None:
+    """One block of a hidden layer. Even and odd inputs have their own sums, so that additions can overlap."""
+    for k in range(WIDTH):
+        sums[0, k], sums[1, k] = weights[0, k], 0
+    for block in range(len(inputs)):
+        for pair in range(WIDTH // 2):
+            even, odd, row = inputs[block, 2 * pair], inputs[block, 2 * pair + 1], 1 + block * WIDTH + 2 * pair
+            even_weights, odd_weights = weights[row], weights[row + 1]
+            for k in range(weights.shape[1]):
+                sums[0, k] = _multiply_add(even, even_weights[k], sums[0, k])
+                sums[1, k] = _multiply_add(odd, odd_weights[k], sums[1, k])
+    for k in range(WIDTH):
+        out[k] = _relu(sums[0, k] + sums[1, k])
 
 
 @inline
-def _affine(weights: Floats32, row: int, inputs: Floats32, count: int) -> Any:
-    """A block of a layer. It keeps two sums, so that an addition need not wait for the one before."""
-    even, odd = load(weights, row), broadcast(0.0)
-    for pair in range(count // 2):
-        even = multiply_add(broadcast(inputs[np.uint64(2 * pair)]), load(weights, row + 1 + 2 * pair), even)
-        odd = multiply_add(broadcast(inputs[np.uint64(2 * pair + 1)]), load(weights, row + 2 + 2 * pair), odd)
-    return add(even, odd)
+def _relu(unit: np.float32) -> np.float32:
+    return np.float32(0) if unit < 0 else unit  # NaN stays NaN, as in torch
+
+
+@intrinsic
+def _multiply_add(typing_context: Any, left: Any, right: Any, rest: Any) -> Any:
+    """left · right + rest in float32, fused where the processor can."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        single = arguments[0].type
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [single], ir.FunctionType(single, [single] * 3))
+        return builder.call(fused, arguments)
+
+    return numba.float32(numba.float32, numba.float32, numba.float32), generate

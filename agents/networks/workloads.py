@@ -26,4 +26,4 @@ class WorkloadValue(FeatureValue):
         x = np.array([q11, q12, q21, q22, *backlogs, np.minimum(q11, q22), np.minimum(q12, q21)])
         logs = _LOGS.take(x.astype(np.int64), mode="clip")
         features = np.stack([x / 8, logs, x > 0, x > 1], axis=1, dtype=np.float32)  # (10, 4, B)
-        return np.ascontiguousarray(features.reshape(_WIDTH, -1).T)
+        return features.reshape(_WIDTH, -1).T.copy()
