@@ -14,6 +14,8 @@ from switch_env import SwitchError, get_scenario
 from switch_env.model.actions import PermutationActions
 from switch_env.traffic import compile_traffic
 
+pytestmark = pytest.mark.slow  # each size of switch has its own code to load or compile
+
 
 def new_agent(ports, hidden, equal_costs=False, unit=None, above=None):
     generator = np.random.default_rng(0)
