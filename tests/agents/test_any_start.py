@@ -55,7 +55,7 @@ def test_the_long_run_at_other_sizes(algorithm, ports, tmp_path, monkeypatch):
     stored = read_result(folder)
     learnt, blind = (briefly(each, scenario, criterion="average") for each in (agents.load(folder), "max-weight"))
     assert stored["criterion"] == "average" and stored["results"][0]["cost"] == pytest.approx(learnt.cost)
-    assert baselines.port_load_bound(scenario) < learnt.cost < 0.9 * blind.cost  # MaxWeight ignores the costs
+    assert baselines.port_load_bound(scenario) < learnt.cost < 0.65 * blind.cost  # MaxWeight ignores the costs
 
 
 def test_the_guard_is_saved_with_the_policy_and_can_be_dropped(light, tmp_path):
