@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 SURFACE = runpy.run_path(str(Path(__file__).with_name("surface.py")))
-LISTINGS = sorted(Path(__file__).parents[1].glob("samples/*/surface.json"))
+TESTS = Path(__file__).parents[1]
+LISTINGS = sorted(TESTS.glob("samples/*/surface.json"))
 
 
 @pytest.fixture(params=LISTINGS, ids=lambda path: path.parent.name)
@@ -61,10 +62,20 @@ def test_flags_and_env_ids(released):
         assert all(accepts(envs[name]["calls"][point], old) for point, old in then["calls"].items())
 
 
-def test_json_keys(released, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for command, keys in SURFACE["json_keys"](released["json"]).items():
-        assert set(released["json"][command]) - set(keys) == set(), command
+@pytest.fixture(scope="module")
+def json_keys(tmp_path_factory):
+    """Today's keys for each command that any release lists. Each command runs once."""
+    commands = dict.fromkeys(command for path in LISTINGS for command in json.loads(path.read_text("utf-8"))["json"])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("commands"))
+        runpy.run_path(str(TESTS / "switch_bench" / "forked_trials.py"))["fork_trials"](patch)
+        return SURFACE["json_keys"](commands)
+
+
+@pytest.mark.slow
+def test_json_keys(released, json_keys):
+    for command, keys in released["json"].items():
+        assert set(keys) - set(json_keys[command]) == set(), command
 
 
 def test_the_installed_script_s_entry_point(process):

@@ -18,7 +18,7 @@ def test_evaluate_returns_what_the_command_prints(bench, light, light_flags):
     assert switch_bench.report("mine") == results.report
 
 
-def test_run_scores_each_agent_once(light, tmp_path, monkeypatch):
+def test_run_scores_each_agent_once(light, tmp_path, monkeypatch, forked_trials):
     scored, compute_occupancy = [], score.compute_occupancy
     monkeypatch.setattr(
         score, "compute_occupancy", lambda policy, *a, **k: scored.append(policy) or compute_occupancy(policy, *a, **k)

@@ -86,4 +86,6 @@ def test_without_hard_links_a_run_folder_gets_a_copy(tmp_path, monkeypatch):
 def test_an_evaluation_s_folder_keeps_its_recording(bench):
     switch_bench.evaluate("c-mu", TRACED, out="out")
     assert "packets" not in json.loads(Path("out/results.json").read_text())["scenario"]["trace"]
-    assert switch_bench.report(Path("out").rename("moved")).exists()
+    moved = Path("out").rename("moved")
+    assert Scenario.from_dict(json.loads((moved / "results.json").read_text())["scenario"], moved) == TRACED
+    assert switch_bench.report(moved).exists()

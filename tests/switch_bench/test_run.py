@@ -137,7 +137,7 @@ def test_without_an_oracle_the_report_compares_on_common_arrivals(bench, monkeyp
     assert [curve[-1]["cost"], lines[0]["cost"]] == pytest.approx([result.cost for result in on_the_same_episodes])
 
 
-def test_a_run_with_buffers_has_exact_gaps_and_pictures(bench):
+def test_a_run_with_buffers_has_exact_gaps_and_pictures(bench, forked_trials):
     flags = ["--scenario", "weighted-3x3-buffer-3", "--buffer", "1", "--drop-cost", "30", "--discount", ".9"]
     answer, _ = bench("run", *flags, "--steps", 30_000, "--out", "run", "--json")
     rows = {row["policy"]: row for row in answer["results"]}

@@ -28,7 +28,7 @@ def own(bench):
         sys.modules.pop(name, None)
 
 
-def test_steps_are_counted_envs_are_found_and_failures_lose_nothing(bench, own):
+def test_steps_are_counted_envs_are_found_and_failures_lose_nothing(bench, own, forked_trials):
     words = ["suite", "entrants:varied", "--tasks", QUICK, "--steps", 200, "--out", "out", "--json"]
     first, err = bench(*words, "--seeds", "0-3", status=1)
     truth = baselines.evaluate(sys.modules["own_helper"].heavier, QUICK).gap_percent
@@ -63,7 +63,7 @@ def test_a_trial_over_budget_leaves_no_score(bench, own):
     assert "over budget" in Path(answer["report"]).read_text()
 
 
-def test_functions_baselines_and_recipes_enter_and_are_compared(bench, browser):
+def test_functions_baselines_and_recipes_enter_and_are_compared(bench, forked_trials, request):
     side = 0  # a closure, as in a notebook, cannot be imported
     idle = switch_bench.suite(
         lambda task: lambda q: np.full(len(q), side), tasks=["priority-average"], seeds=[0], name="<idle>", out="a"
@@ -79,12 +79,13 @@ def test_functions_baselines_and_recipes_enter_and_are_compared(bench, browser):
     assert saved.read_bytes() == (twin / saved.name).read_bytes()
 
     report = Path(bench("report", "a", "b", "c/suite.json", "--json")[0]["report"])
-    page = browser.new_page()
+    assert r"\textless{}idle" in (report.parent / "tables" / "leaderboard.tex").read_text()
+    assert "holds no suite.json" in bench("report", "a", "twin", status=2)[1]
+
+    page = request.getfixturevalue("browser").new_page()  # last, since it skips where there is none
     page.goto(report.resolve().as_uri())
     names = page.locator("table.leaderboard tbody tr td:first-child").all_inner_texts()
     assert {"<idle>", "c-max-weight", "ppo", "ppo (reference)"} < set(names) and page.locator("img").count() == 2
-    assert r"\textless{}idle" in (report.parent / "tables" / "leaderboard.tex").read_text()
-    assert "holds no suite.json" in bench("report", "a", "twin", status=2)[1]
 
 
 def test_a_trial_runs_the_code_that_entered_even_if_it_has_changed(own, tmp_path):
@@ -127,12 +128,12 @@ def test_the_score_is_the_mean_of_the_middle_half_with_a_ceiling():
 @pytest.mark.parametrize(
     ("example", "steps"), [("plain_ppo", 30_000), ("actor_critic", 40_000), ("q_learning", 80_000)]
 )
-def test_the_examples_learn(bench, example, steps):
-    task = "uniform-4x4-buffer-1" if example == "plain_ppo" else QUICK
+def test_the_examples_learn(bench, forked_trials, example, steps):
+    """Each beats the best of the standard rules, which knows the costs and is 15% from optimal."""
     path = ROOT / "examples" / f"{example}.py"
-    answer, _ = bench("suite", path, "--tasks", task, "--steps", steps, "--seeds", 0, "--json")
+    answer, _ = bench("suite", path, "--tasks", QUICK, "--steps", steps, "--seeds", 0, "--json")
     assert answer["category"] == "model-free" and answer["results"][0]["method"] == "exact"
-    assert answer["score"] < baselines.evaluate("random", task).gap_percent
+    assert answer["score"] < baselines.evaluate("c-max-weight", QUICK).gap_percent
 
 
 def test_the_reference_entrants_are_whole():

@@ -11,7 +11,7 @@ from switch_bench.reports.load_curves import load_figure
 from switch_env import Scenario, get_scenario
 
 
-def test_rows_are_evaluate_s_and_a_line_ends_where_its_policy_turns_unstable(bench, browser):
+def test_rows_are_evaluate_s_and_a_line_ends_where_its_policy_turns_unstable(bench, forked_trials, request):
     words = ["--ports", 8, "--pattern", "uniform,diagonal", "--arrivals", "poisson", "--slots", 30_000, "--workers", 2]
     answer, _ = bench("loads", "pim:1", "--loads", ".9,.4,1.1", *words, "--out", "out", "--json")
     rows = {(row["scenario"], row["policy"], row["load"]): row for row in answer["results"]}
@@ -23,13 +23,15 @@ def test_rows_are_evaluate_s_and_a_line_ends_where_its_policy_turns_unstable(ben
 
     lines = load_figure(answer, "mean_delay").axes[0].lines
     assert [list(line.get_xdata()) for line in lines[:2]] == [[0.4], [0.4]]
-    page = browser.new_page()
-    page.goto(Path(bench("report", "out", "--out", "again", "--json")[0]["report"]).resolve().as_uri())
-    assert page.locator("img").count() == 3 and "unstable" in page.locator("table").first.inner_text()
+    report = Path(bench("report", "out", "--out", "again", "--json")[0]["report"])
     assert sorted(path.name for path in Path("out").glob("[!.]*")) == [
         *("figures", "loads.json", "report.html", "results.csv", "tables")
     ]
     assert "already used" in bench("loads", "lpf", "--out", "out", status=2)[1]
+
+    page = request.getfixturevalue("browser").new_page()  # last, since it skips where there is none
+    page.goto(report.resolve().as_uri())
+    assert page.locator("img").count() == 3 and "unstable" in page.locator("table").first.inner_text()
 
 
 def test_users_rules_functions_and_files_travel_and_one_failure_loses_no_other(bench):

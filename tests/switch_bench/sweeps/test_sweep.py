@@ -39,7 +39,7 @@ def own_packages(tmp_path):
     return tmp_path / "own"
 
 
-def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench, own_packages):
+def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench, own_packages, request):
     sys.path.insert(0, str(own_packages))  # trials inherit the path, and must still import ours
     Path("small.toml").write_text("rates = [0.3, 0.2, 0.2, 0.3]\ndiscount = 0.8")
     Path("wide.toml").write_text("ports = 3\nload = 0.5\ndiscount = 0.8\narrivals = 'port'")
@@ -48,6 +48,7 @@ def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench, own_pack
     first, _ = bench(*words, "--seeds", "0")
     assert [row["metric"] for row in first["summary"]] == ["gap_percent", "cost"]
 
+    request.getfixturevalue("forked_trials")  # only now: a forked trial has imported our packages already
     kept = Path("out/wide/ppo/seed-0/policy.safetensors").stat().st_mtime_ns
     broken = Path("out/small/ppo/seed-0")
     (broken / "result.json").unlink()
@@ -71,7 +72,7 @@ def test_trials_find_the_optimum_solved_and_get_the_memory_limit(bench, monkeypa
         seen.extend([max_memory, baselines.solve(RunSettings.read(folders[0]).scenario, max_memory=max_memory).method])
         raise KeyboardInterrupt
 
-    fresh = 0.5 + np.random.default_rng().random() / 10  # so that no earlier test run has left it in the cache
+    fresh = 0.5173  # so that no other test has left it in the cache
     monkeypatch.setattr(executor, "run_locally", train)
     bench("sweep", "--rates", ".2,.2,.2,.2", "--discount", fresh, "--steps", 500, "--max-memory", "300MiB", status=130)
     assert seen == [300 * 2**20, "exact"]
