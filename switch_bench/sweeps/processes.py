@@ -3,6 +3,7 @@
 The processes are plain ones: multiprocessing's would import the caller's script again, and so run it again.
 """
 
+import gc
 import json
 import os
 import pkgutil
@@ -52,6 +53,16 @@ def error_text(error: BaseException) -> str:
     return str(error) if isinstance(error, SwitchError) else f"{type(error).__name__}: {error}"
 
 
+def _import_without_collecting(function: str) -> Any:
+    """Import "module:name". Modules live as long as the process, so the garbage collector need never scan them."""
+    gc.disable()
+    try:
+        return pkgutil.resolve_name(function)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _work(function: str, folder: str, max_memory: str) -> None:
     """Do one trial, and write a line of JSON for each share done, or for the error."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends this process
@@ -67,7 +78,7 @@ def _work(function: str, folder: str, max_memory: str) -> None:
         os.write(parent, f"{json.dumps(message)}\n".encode())
 
     try:
-        work = pkgutil.resolve_name(function)
+        work = _import_without_collecting(function)
         work(Path(folder), on_progress=lambda done, total: send(done / total), max_memory=float(max_memory))
     except Exception as error:
         with suppress(OSError):

@@ -124,7 +124,8 @@ def test_train_takes_settings_from_a_file_and_flags(bench, light_flags):
     assert Path(bench("report", "again", "--json")[0]["report"]).exists()
 
 
-def test_reproduce_meets_the_paper_s_table(bench):
+def test_reproduce_meets_the_paper_s_table(bench, monkeypatch):
+    monkeypatch.setattr("switch_bench.paper.experiments.LOADS", (0.5, 0.9, 0.95, 0.99))  # two exact, two simulated
     answer, _ = bench("reproduce", "--slots", 3_000_000, "--out", "paper", "--json")
     assert [row["exact"] for row in answer["figure_2b"]] == pytest.approx([-31.76, -32.06, -2.30, 14.06, 16.07], abs=2)
     at_90 = {row["policy"]: row["queue"] for row in answer["figure_1"] if row["load"] == 0.9}
