@@ -9,6 +9,7 @@ import switch_bench
 from baselines.scoring import score
 
 
+@pytest.mark.slow
 def test_evaluate_returns_what_the_command_prints(bench, light, light_flags):
     results = switch_bench.evaluate(["c-mu", "optimal"], light.replace(name="custom"), out="mine")
     printed = bench("evaluate", "c-mu", "optimal", *light_flags, "--out", "theirs", "--json")[0]
@@ -18,6 +19,7 @@ def test_evaluate_returns_what_the_command_prints(bench, light, light_flags):
     assert switch_bench.report("mine") == results.report
 
 
+@pytest.mark.slow
 def test_run_scores_each_agent_once(light, tmp_path, monkeypatch, forked_trials):
     scored, compute_occupancy = [], score.compute_occupancy
     monkeypatch.setattr(
@@ -29,6 +31,7 @@ def test_run_scores_each_agent_once(light, tmp_path, monkeypatch, forked_trials)
     assert results["ppo"]["regret"]["total"] == pytest.approx(excess, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_plain_script_can_sweep(tmp_path, process):
     (tmp_path / "study.py").write_text(
         "import switch_bench, switch_env\n"

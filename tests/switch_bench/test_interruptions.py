@@ -18,6 +18,7 @@ from switch_env import SwitchError
 WORDS = ["run", "--ports", 3, "--load", 0.5, "--discount", 0.5, "--steps", 1000, "--slots", 1000]
 
 
+@pytest.mark.slow
 def test_the_command_that_ctrl_c_prints_finishes_the_run(bench, monkeypatch):
     def stop_halfway(done, total):
         if done > total / 2:

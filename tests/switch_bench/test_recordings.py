@@ -20,6 +20,7 @@ from switch_env.traffic import Replay, Trace
 TRACED = Scenario(discount=0.5, trace=Trace([[0, 0, 0, 3], [2, 0, 1, 4], [9, 1, 1, 1]]))
 
 
+@pytest.mark.slow
 def test_a_20_mb_replay_makes_small_files(tmp_path):
     counts = np.random.default_rng(0).integers(100, 1000, (36_000, 12, 12))
     scenario = Scenario(replay=Replay(counts / 9000, 10))
@@ -31,6 +32,7 @@ def test_a_20_mb_replay_makes_small_files(tmp_path):
     assert largest < 9e6 and second < 2e4 and agents.load(folder).scenario == scenario
 
 
+@pytest.mark.slow
 def test_a_run_stores_its_recording_once_and_an_agent_s_folder_can_move(tmp_path, monkeypatch):
     monkeypatch.setattr(benchmark, "run_locally", lambda folders, *_: ((agents.resume(f), None) for f in folders))
     switch_bench.run(TRACED, algorithms="ppo", steps=500, out=tmp_path / "out")
@@ -41,6 +43,7 @@ def test_a_run_stores_its_recording_once_and_an_agent_s_folder_can_move(tmp_path
     assert agents.load(moved).scenario == get_scenario(moved / "run.json") == TRACED
 
 
+@pytest.mark.slow
 def test_a_policy_file_acts_without_its_recording_and_says_so(tmp_path):
     folder = agents.train("ppo", TRACED, tmp_path / "run", steps=500)
     whole, queues = agents.load(folder), np.random.default_rng(0).integers(4, size=(50, 4))
@@ -83,6 +86,7 @@ def test_without_hard_links_a_run_folder_gets_a_copy(tmp_path, monkeypatch):
     assert RunSettings.read(RunSettings.of("ppo", TRACED, 0, {}).create(tmp_path / "run", tmp_path)).scenario == TRACED
 
 
+@pytest.mark.slow
 def test_an_evaluation_s_folder_keeps_its_recording(bench):
     switch_bench.evaluate("c-mu", TRACED, out="out")
     assert "packets" not in json.loads(Path("out/results.json").read_text())["scenario"]["trace"]

@@ -18,6 +18,7 @@ import baselines
 from baselines.simulation.estimates import horizon
 from switch_bench.reports import charts as figures
 
+pytestmark = pytest.mark.slow
 NAME = "=../../<img src=x onerror=alert(1)> $\\oops$ & [bold]_%\x1b[31m"
 
 

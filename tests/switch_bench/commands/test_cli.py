@@ -9,6 +9,7 @@ import baselines
 KEYS = {"policy", "cost", "low", "high", "method", "gap_percent"}
 
 
+@pytest.mark.slow
 def test_help_and_solve_stay_light(process, light_flags):
     code = "import sys; from switch_bench.cli import main\ntry: main()\nexcept SystemExit: print(sorted(sys.modules))"
     for words, absent in ((["--help"], "numpy"), (["--version"], "numpy"), (["solve", *light_flags], "torch")):
@@ -16,6 +17,7 @@ def test_help_and_solve_stay_light(process, light_flags):
         assert f"'{absent}'" not in out and ("switch-bench" in out or "Optimal cost" in out)
 
 
+@pytest.mark.slow
 def test_solve(bench, light, light_flags):
     extras = ["--curves", "--state", "3,0,1,2", "--epsilon", "1", "--figure", "curves.svg"]
     answer, _ = bench("solve", *light_flags, *extras, "--json")
@@ -28,6 +30,7 @@ def test_solve(bench, light, light_flags):
     assert "only bracketed" in out and "exact" not in out and "Warning" in err
 
 
+@pytest.mark.slow
 def test_evaluate_gives_the_fixed_keys(bench, light, light_flags):
     answer, _ = bench("evaluate", "optimal", "c-mu", "islip:1", *light_flags, "--slots", 50_000, "--json")
     assert answer["scenario"]["rates"] == [[0.5, 0.2], [0.25, 0.3]]
@@ -39,6 +42,7 @@ def test_evaluate_gives_the_fixed_keys(bench, light, light_flags):
     assert "% of its gap" in bench("evaluate", "c-mu", *light_flags, "--regret")[0]
 
 
+@pytest.mark.slow
 def test_a_large_switch_says_that_it_has_no_oracle(bench):
     words = ["evaluate", "lpf", "islip:4", "--ports", 16, "--pattern", "diagonal", "--load", 0.7, "--slots", 20_000]
     answer, _ = bench(*words, "--criterion", "average", "--json")
@@ -111,6 +115,7 @@ def test_bad_input_exits_2_with_one_line_and_changes_nothing(bench, words, named
     assert sorted(map(str, Path().rglob("*"))) == ["used", "used/notes.txt"]
 
 
+@pytest.mark.slow
 def test_train_takes_settings_from_a_file_and_flags(bench, light_flags):
     Path("mine.toml").write_text("steps = 999\nlearning_rate = 0.001\n[ppo]\nepochs = 3\n[dqn]\nbuffer_size = 10\n")
     settings = ["--config", "mine.toml", "--set", "hidden=8,8", "--steps", 2000, "--reward", "service"]
@@ -124,6 +129,7 @@ def test_train_takes_settings_from_a_file_and_flags(bench, light_flags):
     assert Path(bench("report", "again", "--json")[0]["report"]).exists()
 
 
+@pytest.mark.slow
 def test_reproduce_meets_the_paper_s_table(bench, monkeypatch):
     monkeypatch.setattr("switch_bench.paper.experiments.LOADS", (0.5, 0.9, 0.95, 0.99))  # two exact, two simulated
     answer, _ = bench("reproduce", "--slots", 3_000_000, "--out", "paper", "--json")

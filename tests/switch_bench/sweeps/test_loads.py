@@ -11,6 +11,7 @@ from switch_bench.reports.load_curves import load_figure
 from switch_env import Scenario, get_scenario
 
 
+@pytest.mark.slow
 def test_rows_are_evaluate_s_and_a_line_ends_where_its_policy_turns_unstable(bench, forked_trials, request):
     words = ["--ports", 8, "--pattern", "uniform,diagonal", "--arrivals", "poisson", "--slots", 30_000, "--workers", 2]
     answer, _ = bench("loads", "pim:1", "--loads", ".9,.4,1.1", *words, "--out", "out", "--json")
@@ -34,6 +35,7 @@ def test_rows_are_evaluate_s_and_a_line_ends_where_its_policy_turns_unstable(ben
     assert page.locator("img").count() == 3 and "unstable" in page.locator("table").first.inner_text()
 
 
+@pytest.mark.slow
 def test_users_rules_functions_and_files_travel_and_one_failure_loses_no_other(bench):
     @baselines.weight_rule("my-power:P")
     def weight(length, parameter):
@@ -64,6 +66,7 @@ def test_a_point_runs_until_it_is_precise_or_says_that_it_is_not():
     assert (row["precision_met"], row["slots"]) == (False, 20_000) and "--max-slots" in row["note"]
 
 
+@pytest.mark.slow
 def test_delay_intervals_cover_a_closed_form_which_is_the_bound():
     rates = np.zeros((5, 5))
     rates[:, 0] = 0.16  # one output queue

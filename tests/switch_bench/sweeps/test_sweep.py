@@ -39,6 +39,7 @@ def own_packages(tmp_path):
     return tmp_path / "own"
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench, own_packages, request):
     sys.path.insert(0, str(own_packages))  # trials inherit the path, and must still import ours
     Path("small.toml").write_text("rates = [0.3, 0.2, 0.2, 0.3]\ndiscount = 0.8")
@@ -63,6 +64,7 @@ def test_a_sweep_survives_a_failed_trial_and_skips_finished_ones(bench, own_pack
     assert "also holds" in bench(*words, "--seeds", "1", status=2)[1]
 
 
+@pytest.mark.slow
 def test_trials_find_the_optimum_solved_and_get_the_memory_limit(bench, monkeypatch):
     seen = []
 
@@ -82,6 +84,7 @@ def test_a_user_s_own_agents_folder_does_not_hide_ours(own_packages, process):
     assert "costly-cross" in process("-m", "switch_bench", "list", cwd=own_packages)
 
 
+@pytest.mark.slow
 def test_a_ray_sweep_survives_a_killed_node(tmp_path):
     pytest.importorskip("ray")
     # Ray looks for outside addresses as it starts, so it runs where there is only loopback.
