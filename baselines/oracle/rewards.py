@@ -1,4 +1,7 @@
-"""The solver works in rewards, which are bounded. These turn them into costs, and bound both."""
+"""From the solver's discounted rewards, which are bounded, to costs, by Proposition 2.1. With λ = E A:
+
+J(q) = (c·q + β c·λ / (1 − β) − β V(q)) / (1 − β)
+"""
 
 import numpy as np
 
@@ -9,14 +12,14 @@ from switch_env.support import Floats, Ints
 
 
 def cost_from_value(scenario: Scenario, value: float) -> float:
-    """J from the discounted reward J̃ of the start state, by Proposition 2.1."""
+    """J at the scenario's start state, from V there."""
     beta, costs = scenario.discount, np.ravel(scenario.costs)
     inflow = beta * (costs @ np.ravel(scenario.rates)) / (1 - beta)
     return float((costs @ scenario.start + inflow - beta * value) / (1 - beta))
 
 
 def costs_from_values(scenario: Scenario, starts: Ints, values: Floats) -> Floats:
-    """`cost_from_value` for other starts, shape (B, N²)."""
+    """J at `starts`, shape (B, N²), from V there, shape (B,)."""
     held = (starts - scenario.start) @ np.ravel(scenario.costs)
     return cost_from_value(scenario, 0.0) + (held - scenario.discount * values) / (1 - scenario.discount)
 
@@ -34,5 +37,5 @@ def rounding_error(scenario: Scenario) -> float:
 
 
 def best_reward(scenario: Scenario) -> float:
-    """r_max."""
+    """r_max, the largest reward of one slot."""
     return float((service_masks(scenario.ports) @ np.ravel(scenario.costs)).max())

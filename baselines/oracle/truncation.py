@@ -1,4 +1,4 @@
-"""How a box grows, axis by axis, within a memory limit."""
+"""The size of a box, and how it grows, axis by axis, within a memory limit."""
 
 import math
 from collections.abc import Sequence
@@ -54,9 +54,9 @@ class BoxGrowth:
         self.caps = self._toward(np.maximum(caps, self.caps))
 
     def grow(self, truncation_errors: Floats, budget: float, spread: float = 30) -> bool:
-        """Extend the axes whose share of the error, `truncation_errors`, is too large. False where memory allows no more.
+        """Extend the axes whose truncation errors exceed their share of `budget`. False where memory allows no more.
 
-        Only losses within a factor `spread` of the largest count: one short axis inflates the losses of the others.
+        Only errors within a factor `spread` of the largest count: one short axis inflates those of the others.
         """
         share = budget / 4
         wanted, before = np.array(self.caps), dict(self._before)
@@ -104,12 +104,8 @@ def allocate_caps(scenario: Scenario, level: int) -> Caps:
     others = np.maximum(rates.sum(axis=1, keepdims=True), rates.sum(axis=0)) - rates
     falls = np.minimum(rates / np.maximum(1 - others, 1e-9), 0.95).ravel() ** 2
     while True:
-        truncation_errors = (rates * scenario.costs).ravel() * falls**caps
-        grown = [
-            caps + (np.arange(len(caps)) == axis)
-            for axis in np.argsort(-truncation_errors, kind="stable")
-            if truncation_errors[axis]
-        ]
+        errors = (rates * scenario.costs).ravel() * falls**caps
+        grown = [caps + (np.arange(len(caps)) == axis) for axis in np.argsort(-errors, kind="stable") if errors[axis]]
         fitting = [each for each in grown if count_states(each.tolist()) <= (level + 1) ** len(caps)]
         if not fitting:
             return tuple(caps.tolist())

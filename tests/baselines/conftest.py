@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 from scipy import sparse, stats
-from scipy.sparse.linalg import spsolve
 
 SERVED = np.array([[1, 0, 0, 1], [0, 1, 1, 0]])
 
@@ -28,15 +27,17 @@ class BruteForce:
         laws = [scenario.arrivals] * 4 if isinstance(scenario.arrivals, str) else scenario.arrivals
         arrive, overflow = sparse.eye(1), np.zeros((len(self.states), 4))
         for axis, (law, cap) in enumerate(zip(laws, caps, strict=True)):
-            step = np.zeros((cap + 1, cap + 1))
+            step, excess = np.zeros((cap + 1, cap + 1)), np.zeros(cap + 1)
             for level, (count, prob) in itertools.product(range(cap + 1), enumerate(pmf(law, self.rates[axis]))):
                 step[level, min(level + count, cap)] += prob
-                overflow[self.states[:, axis] == level, axis] += prob * max(level + count - cap, 0)
+                excess[level] += prob * max(level + count - cap, 0)
+            overflow[:, axis] = excess[self.states[:, axis]]
             arrive = sparse.kron(arrive, sparse.csr_array(step), format="csr")
         after = [np.ravel_multi_index(np.maximum(self.states - served, 0).T, self.shape) for served in SERVED]
         self.moves = [arrive[rows] for rows in after]
         self.lost = np.array([overflow[rows] @ self.costs for rows in after])
         self.rewards = np.array([(self.states > 0) @ (served * self.costs) for served in SERVED])
+        self.horizon = int(np.log(1e-13) / np.log(self.beta))
         self.start = np.ravel_multi_index(scenario.start, self.shape)
 
     def backup(self, values, overflow_served=False):
@@ -52,14 +53,20 @@ class BruteForce:
         return values
 
     def optimal_cost(self, overflow_served):
-        value = self.values(int(np.log(1e-13) / np.log(self.beta)), overflow_served)[self.start]
+        value = self.values(self.horizon, overflow_served)[self.start]
         inflow = self.beta * self.costs @ self.rates / (1 - self.beta)
         return (self.costs @ self.scenario.start + inflow - self.beta * value) / (1 - self.beta)
 
-    def cost_of(self, probs):
-        """J from its definition, with no use of rewards."""
+    def costs_of(self, probs):
+        """J of every state from its definition, with no use of rewards."""
         chain = sum(sparse.diags(probs[:, action]) @ self.moves[action] for action in (0, 1))
-        return spsolve((sparse.eye(len(self.states)) - self.beta * chain).tocsc(), self.states @ self.costs)[self.start]
+        held, costs = self.states @ self.costs, np.zeros(len(self.states))
+        for _ in range(self.horizon):
+            costs = held + self.beta * (chain @ costs)
+        return costs
+
+    def cost_of(self, probs):
+        return self.costs_of(probs)[self.start]
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 """One sweep of the Bellman operator over a box of states, and how repeated sweeps converge."""
 
 from baselines.oracle.bellman.box import Box, PolicyTable, extended
-from baselines.oracle.bellman.box_2x2 import Box2x2, after_service
+from baselines.oracle.bellman.box_2x2 import Box2x2, post_service_means
 from baselines.oracle.bellman.box_nxn import BoxNxN
 from baselines.oracle.bellman.fixed_point import DEPTH, ITERATION_BYTES, Correction, Residual, iterate, one_sweep
 from baselines.oracle.bellman.lumping import LUMPING_BYTES, mass_correction, mixes_slowly, value_correction
@@ -18,11 +18,11 @@ __all__ = [
     "PolicyTable",
     "Residual",
     "TableTooLarge",
-    "after_service",
     "extended",
     "iterate",
     "mass_correction",
     "mixes_slowly",
     "one_sweep",
+    "post_service_means",
     "value_correction",
 ]

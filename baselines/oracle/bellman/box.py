@@ -1,4 +1,4 @@
-"""A finite box of states, `0 ≤ q ≤ caps`: what arrivals do at its edge, and the sweeps that solvers ask of it."""
+"""The truncated state space 0 ≤ q ≤ caps: what arrivals do at its edge, and the sweeps that solvers ask of it."""
 
 import functools
 import math
@@ -15,15 +15,15 @@ from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, SwitchError
 from switch_env.traffic import queue_laws
 
-PolicyTable = Any  # a policy's probabilities in every state of a box, in the form that the box's kernels read
+PolicyTable = Any  # a policy's action probabilities in every state of a box, in the form that the box's kernels read
 _CHUNK = 2**15  # states that a policy sees at once
 
 
 class Box(ABC):
-    """The states up to `caps`, with a scenario's arrivals.
+    """The states up to `caps`, with a scenario's arrivals: `pmfs[i][k] = P(Aᵢ = k)`.
 
-    An arrival law is cut where it leaves out a mean of at most `tail`. Packets past that cut or past a cap *overflow*:
-    their mean is kept exactly, from the law's own mean, so that callers can bound their effect.
+    An arrival law is cut where it leaves out a mean of at most `tail`. Packets past that cut count as overflow too.
+    The mean overflow is kept exactly, from the law's own mean, so that callers can bound its effect.
     """
 
     is_threaded = False  # whether a sweep uses all cores
@@ -32,6 +32,7 @@ class Box(ABC):
         self.scenario = scenario
         self.caps: Caps = tuple(int(cap) for cap in caps)
         self.shape = tuple(cap + 1 for cap in self.caps)
+        self.no_offsets = [np.zeros(size) for size in self.shape]
         self.costs, self.rates = np.ravel(scenario.costs), np.ravel(scenario.rates)
         laws = queue_laws(scenario.arrivals, len(self.caps)) or ()
         self._laws = [law.pmf(np.array(rate)) for law, rate in zip(laws, self.rates, strict=True)]
@@ -41,23 +42,26 @@ class Box(ABC):
         ]
 
     def band(self, axis: int, clip: bool) -> Floats:
-        """`band[t, y]`, the probability that a queue goes from y to y + t. Overflow stays at the edge where `clip`."""
+        """One queue's arrivals as a banded matrix: `band[k, y] = P(y → y + k)`, shape (support, cap + 1).
+
+        What would overflow stays at the cap where `clip`, and is left out otherwise.
+        """
         pmf, size = self.pmfs[axis], self.shape[axis]
-        support, level = np.arange(len(pmf))[:, None], np.arange(size)
-        band = np.where(support + level < size, pmf[:, None], 0.0)
+        k, level = np.arange(len(pmf))[:, None], np.arange(size)
+        band = np.where(k + level < size, pmf[:, None], 0.0)
         if clip:
             band[np.minimum(len(pmf) - 1, size - 1 - level), level] += np.maximum(1 - band.sum(axis=0), 0)
         return band
 
     @functools.cached_property
     def overflow(self) -> list[Floats]:
-        """For each axis, the mean packets that overflow from each queue length after service."""
+        """For each queue, its mean overflow in a slot from each post-service length y, shape (cap + 1,)."""
         kept = [np.arange(len(self.pmfs[axis])) @ self.band(axis, clip=True) for axis in range(len(self.caps))]
         return [np.maximum(rate - mean, 0) for rate, mean in zip(self.rates, kept, strict=True)]
 
     @property
     def stride(self) -> int:
-        """The plain sweeps that are worth making between proposals."""
+        """The plain sweeps between two steps of Anderson acceleration."""
         return STRIDE
 
     def chunks(self) -> Iterator[tuple[slice, Ints]]:
@@ -71,22 +75,22 @@ class Box(ABC):
     def backups(
         self, values: Floats, discount: float, rewards: Floats, offsets: Sequence[Floats], *, policy: PolicyTable = None
     ) -> Callable[..., None]:
-        """`sweep(count, post=None)`: `V(q) ← max_s r(q, s) + W((q − s)⁺)` in place, `count` times.
+        """Bellman backups: `sweep(count, post_values=None)` sets `V(q) ← max_s r(q, s) + W(y)` in place, `count` times.
 
-        `W(y) = β E V(y + A) + Σ offsets[axis][y]`, and `post_values` receives the last one. With a `policy`, its mean takes
-        the place of the maximum.
+        `W(y) = β E V(min(y + A, caps)) + Σᵢ offsets[i][yᵢ]`, and `post_values` receives the last W. Queue i earns
+        `rewards[i]` for a packet. With a `policy`, its mean over s takes the place of the maximum.
         """
 
     @abstractmethod
     def flows(self, mass: Floats, policy: PolicyTable, discount: float, clip: bool) -> Callable[[int], None]:
-        """`sweep(count)`: `d ← e_start + β Pᵀ d` in place, toward a policy's occupancy.
+        """Forward steps: `sweep(count)` sets `d ← e_start + β Pᵀ d` in place, where P is the policy's chain.
 
-        Mass that overflows stays at the edge where `clip`, and is lost otherwise. A discount of 1 has no source.
+        Mass that overflows stays at the cap where `clip`, and is lost otherwise. With β = 1 there is no e_start.
         """
 
     @abstractmethod
     def greedy(self, post_values: Floats, rewards: Floats) -> PolicyTable:
-        """A best policy under the post-service values `post_values`."""
+        """The policy `argmax_s r(q, s) + W(y)`."""
 
     @abstractmethod
     def tabulate(self, policy: Policy, max_memory: float = math.inf) -> PolicyTable:

@@ -16,13 +16,8 @@ from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 
 
-def along(axis: int, vector: Floats) -> Floats:
-    """A vector shaped to broadcast along one axis of a box."""
-    return vector.reshape([-1 if other == axis else 1 for other in range(4)])
-
-
 class Box2x2(Box):
-    """Its table of a policy is the probability of cross in each state."""
+    """A box with the axes q11, q12, q21, q22. Its table of a policy is `cross`, which has the box's shape."""
 
     port_queues = np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]])  # the axes of each port
 
@@ -39,7 +34,7 @@ class Box2x2(Box):
 
     @property
     def stride(self) -> int:
-        """The plain sweeps that are worth making between proposals: fewer where long laws make them dear."""
+        """See `Box`: fewer where long arrival laws make a sweep costly."""
         return STRIDE if max(map(len, self.pmfs)) <= 2 else STRIDE // 3
 
     def _recursions(self, table: Floats, never_empty: Sequence[int]) -> dict[int, tuple[Floats, float]]:
@@ -106,10 +101,8 @@ class Box2x2(Box):
     ) -> Callable[[int], None]:
         """See `Box`, and `backups` for `never_empty`."""
         recursions = self._recursions(mass, never_empty)
-        bands, scratch = (
-            self._bands(discount, clip, never_empty, recursions),
-            (self._stack(self.shape[1]), self._planes(2)),
-        )
+        bands = self._bands(discount, clip, never_empty, recursions)
+        scratch = self._stack(self.shape[1]), self._planes(2)
         ring = self._as_planes(np.zeros((len(bands.q11), *self.shape[1:])))
         q11, q12, q21, q22 = np.minimum(self.scenario.start, self.caps).tolist()
         start, source = (q11, q12, q21 * self.shape[3] + q22), float(discount < 1)
@@ -129,10 +122,10 @@ class Box2x2(Box):
     def moves(
         self, groups: NDArray[np.int32], count: int, weights: Floats, cross: Floats
     ) -> tuple[Ints, Floats, list[Floats]]:
-        """What a slot does in each of `count` groups of states, whose `weights` sum to 1 in each.
+        """The transitions of each of `count` groups of states, whose `weights` sum to 1 in each.
 
-        Returns the sets of queues that can send together, shape (sets, 4); their probabilities, shape (count, sets); and for
-        each axis the law of the arrivals that stay in the box, shape (count, taps).
+        Returns the sets of queues that can send together, shape (sets, 4); their probabilities, shape (count, sets);
+        and for each axis the law of the arrivals that stay in the box, shape (count, support).
         """
         support = max(map(len, self.pmfs))
         served, room = np.zeros((count, 2, 2, 2)), np.zeros((count, 4, support))
@@ -150,7 +143,7 @@ class Box2x2(Box):
     def greedy(self, post_values: Floats, rewards: Floats) -> Floats:
         """1 where cross is the better action under the post-service values `post_values`, and 0 elsewhere."""
         down = [np.maximum(np.arange(size) - 1, 0) for size in self.shape]
-        earned = [along(axis, rewards[axis] * (np.arange(size) > 0)) for axis, size in enumerate(self.shape)]
+        earned = np.ix_(*(reward * (np.arange(size) > 0) for reward, size in zip(rewards, self.shape, strict=True)))
         lead = post_values.take(down[1], axis=1).take(down[2], axis=2) + (earned[1] + earned[2])
         lead -= post_values.take(down[0], axis=0).take(down[3], axis=3)
         return (lead > earned[0] + earned[3]).astype(np.float64)
@@ -177,9 +170,12 @@ def _sums(table: Floats) -> list[Floats]:
     return [outer.sum(axis=1), outer.sum(axis=0), inner.sum(axis=1), inner.sum(axis=0)]
 
 
-def after_service(total: Floats, scheduled: Floats) -> Floats:
-    """One axis's marginal after service, from the pair that `Box.marginals` gives."""
-    after = total.copy()
-    after[1:] -= scheduled[1:]
-    after[:-1] += scheduled[1:]
-    return after
+def post_service_means(total: list[Floats], scheduled: list[Floats], functions: list[Floats]) -> Floats:
+    """`|Σ_y d(y) functions[i][yᵢ]|` for each queue i, shape (4,), from the pair that `Box2x2.marginals` gives."""
+    means = []
+    for before, sent, function in zip(total, scheduled, functions, strict=True):
+        after = before.copy()
+        after[1:] -= sent[1:]
+        after[:-1] += sent[1:]
+        means.append(after @ function)
+    return np.abs(means)

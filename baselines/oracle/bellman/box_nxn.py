@@ -36,7 +36,7 @@ Share = Callable[[int, Callable[[Scratch, int, int], None]], None]  # has thread
 
 
 class BoxNxN(Box):
-    """Its table of a policy is `SparsePolicy`."""
+    """A box with N² short axes. Its table of a policy is a `SparsePolicy`."""
 
     is_threaded = True
 
@@ -138,7 +138,7 @@ class BoxNxN(Box):
     def flows(self, mass: Floats, policy: SparsePolicy, discount: float, clip: bool) -> Callable[[int], None]:
         """See `Box`."""
         passes, service = self._passes(discount, clip, False), self._service(self.costs)
-        nothing = self._offsets([np.zeros(size) for size in self.shape])
+        nothing = self._offsets(self.no_offsets)
         flat, left = mass.reshape(-1), np.empty(self._size)
 
         def sweep(count: int) -> None:

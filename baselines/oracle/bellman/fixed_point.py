@@ -1,7 +1,7 @@
-"""Anderson acceleration of repeated sweeps (Walker and Ni, 2011).
+"""Fixed-point iteration x ← T(x) on a table, with Anderson acceleration (Walker and Ni, 2011).
 
-Acceleration only proposes tables. Every bound comes from the residual of one plain sweep, so a poor proposal costs
-time and never correctness.
+Acceleration only proposes tables. Every bound comes from the residual T(x) − x of one plain sweep, so a poor proposal
+costs time and never correctness.
 """
 
 import math
@@ -25,12 +25,16 @@ _PATIENCE = 6  # proposals without halving the error before the stride doubles
 
 
 class Residual(NamedTuple):
-    """The change that one sweep made to a table."""
+    """A summary of T(x) − x, the change that one sweep made to a table."""
 
     least: float
     most: float
     lost: float  # the sum of its negative entries, negated
     gained: float  # the sum of its positive entries
+
+    @property
+    def l1_norm(self) -> float:
+        return self.lost + self.gained
 
 
 def one_sweep(table: Floats, sweep: Callable[[int], None], before: Floats) -> Residual:

@@ -1,8 +1,8 @@
-"""Coarse corrections for long-run iterations, from the chain of the busiest ports' backlogs.
+"""Aggregation (lumping) for long-run iterations: corrections from the chain of the busiest ports' backlogs.
 
-Near full load those backlogs wander for about 1 / (1 − ρ)² slots, while all else settles in tens. So sweeps leave an
-error that depends on little but them. States with the same backlogs form a *group*, and the groups' own chain is small
-enough to solve directly. Like acceleration, this only proposes tables.
+Near full load those backlogs wander for about 1 / (1 − ρ)² slots, while all else mixes in tens. So sweeps leave an
+error that depends on little but them. States with the same backlogs form a *group*. The groups' chain P is small enough
+to solve `(I − P) x = residual` directly, and x is spread back over the states. This only proposes tables.
 """
 
 import functools

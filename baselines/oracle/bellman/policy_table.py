@@ -36,8 +36,8 @@ def tabulate(policy: Policy, box: Box, max_memory: float) -> SparsePolicy:
         count, spent = count + len(new), spent + _ROW_BYTES * len(new) + _ENTRY_BYTES * len(actions[-1])
         if spent + _KEY_BYTES * len(known) > max_memory:
             raise TableTooLarge(
-                f"The table of the probabilities of {policy.name!r} needs more than the {format_bytes(max_memory)} that the "
-                "memory limit leaves. Raise the limit (--max-memory), or simulate it."
+                f"The table of the probabilities of {policy.name!r} needs more than the {format_bytes(max_memory)} "
+                "that the memory limit leaves. Raise the limit (--max-memory), or simulate it."
             )
         report_share(f"asking about {len(rows):,} states", piece.stop / len(rows))
     return SparsePolicy(rows, np.concatenate([[0], *sizes]).cumsum(), np.concatenate(actions), np.concatenate(weights))

@@ -1,11 +1,11 @@
-"""The 2×2 switch's transition operator as a compiled stencil, with no transition matrix.
+"""The 2×2 switch's transition operator as compiled loops, with no transition matrix.
 
-Tables over a box have shape (n11, n12, n21·n22): the last two axes form a flat *plane* that stays in the first-level
-cache, so each pass is one long vector loop. `E V(y + A)` factors into one banded pass per axis. A *band* has shape
-(taps, n), where `band[t, y]` is the probability that arrivals take the queue from y to y + t; those of the last two axes
-are spread over the plane. Both sweeps work in place, a slab of the first axis at a time.
+Tables have shape (n11, n12, n21·n22): the last two axes form a flat *plane* that stays in the first-level cache, so
+each pass is one long vector loop. `E V(y + A)` factors into one pass for each axis, with that axis's `Box.band`:
+`_expect_*` are these passes, and `_propagate*` their transposes. Both sweeps work in place, one *slab* (a length of
+q11) at a time. A *ring* is a circular buffer of the last few planes or slabs.
 
-Bands have 2 + 4k taps, filled up with zeros: a pass over four taps costs far less than four passes.
+Bands are padded with zeros to 2 + 4m rows: one pass over four rows costs far less than four passes.
 """
 
 from typing import NamedTuple
@@ -22,8 +22,8 @@ class Bands(NamedTuple):
 
     q11: Floats
     q12: Floats
-    q21: Floats  # (taps, plane)
-    q22: Floats  # (taps, plane)
+    q21: Floats  # (support, plane)
+    q22: Floats  # (support, plane)
     row: int  # n22
 
 
@@ -55,7 +55,7 @@ def _add_four(
 
 @inline
 def _expect_far(out: Floats, band: Floats, table: Floats, at: int, size: int, column: int) -> None:
-    """out += Σ_t band[t, at] · table[at + t, column] over the taps from 2; `table` is a ring over `size` levels."""
+    """out += Σ_t band[t, at] · table[at + t, column] over t ≥ 2; `table` is a ring over `size` levels."""
     for k in range(2, min(len(band), size - at), 4):
         to, slots, last = at + k, len(table), size - 1
         a, b = table[to % slots, column], table[min(to + 1, last) % slots, column]
@@ -65,7 +65,7 @@ def _expect_far(out: Floats, band: Floats, table: Floats, at: int, size: int, co
 
 @inline
 def _propagate_far(out: Floats, band: Floats, table: Floats, at: int, column: int) -> None:
-    """out += Σ_t band[t, at − t] · table[at − t, column] over the taps from 2, where `table` is a ring."""
+    """out += Σ_t band[t, at − t] · table[at − t, column] over t ≥ 2, where `table` is a ring."""
     for k in range(2, min(len(band), at + 1), 4):
         a, slots = at - k, len(table)
         b, c, d = max(a - 1, 0), max(a - 2, 0), max(a - 3, 0)
@@ -82,7 +82,7 @@ def _propagate_far(out: Floats, band: Floats, table: Floats, at: int, column: in
 
 @inline
 def _add_four_products(out: Floats, band: Floats, k: int, at: int, step: int, x: Floats, to: int, stride: int) -> None:
-    """out[p] += Σ_t band[tap + t, at + t·step + p] · x[to + t·stride + p], over four taps."""
+    """out[p] += Σ_t band[k + t, at + t·step + p] · x[to + t·stride + p], over t < 4."""
     u, v, w, z = (
         band[k, at:],
         band[k + 1, at + step :],
@@ -96,7 +96,7 @@ def _add_four_products(out: Floats, band: Floats, k: int, at: int, step: int, x:
 
 @inline
 def _expect_far_within(out: Floats, band: Floats, x: Floats, first: int, stride: int) -> None:
-    """out[p] += Σ_t band[t, p] · x[p + t·stride] over the taps from 2, for p from `first`."""
+    """out[p] += Σ_t band[t, p] · x[p + t·stride] over t ≥ 2, for p from `first`."""
     for k in range(2, len(band), 4):
         end = max(len(out) - (k + 3) * stride, first)  # from here on, some of the four fall off the plane
         _add_four_products(out[first:end], band, k, first, 0, x, first + k * stride, stride)
@@ -131,7 +131,7 @@ def _expect_columns(out: Floats, band: Floats, x: Floats, offsets: Floats, offse
 
 @inline
 def _propagate(out: Floats, band: Floats, x: Floats, stride: int) -> None:
-    """out[p + t·stride] = Σ_t band[t, p] · x[p]: the transpose of a pull."""
+    """out[p + t·stride] = Σ_t band[t, p] · x[p]: the transpose of an expectation."""
     stay, move, here, ahead = band[0, stride:], band[1], x[stride:], out[stride:]
     for p in range(stride):
         out[p] = band[0, p] * x[p]
@@ -157,11 +157,11 @@ def backward(
     planes: Floats,
     sweeps: int,
 ) -> None:
-    """`V(q) ← max_s r(q, s) + W((q − s)⁺)` with `W(y) = β E V(y + A) + offset(y)`, `sweeps` times.
+    """`V(q) ← max_s r(q, s) + W(y)` with `W(y) = β E V(y + A) + offset(y)`, `sweeps` times.
 
     Where `policy` is not empty, its probability of cross in each state takes the place of the maximum.
-    `post_values` is a ring of planes that receives W. It needs one plane more than a slab, and keeps all of the last sweep's
-    W if it has the size of the box. `ring` (a plane per tap of the second axis) and the two `planes` are scratch.
+    `post_values` is a ring of planes that receives W. It needs one plane more than a slab, and keeps all of the last W
+    if it has the size of the box. `ring` (a plane for each row of q12's band) and the two `planes` are scratch.
     """
     n11, n12, _ = values.shape
     row, one, two, support = bands.row, planes[0], planes[1], len(ring)
@@ -240,7 +240,7 @@ def forward(
 ) -> None:
     """`d ← source · e_start + β Pᵀ d`, `sweeps` times, for the policy that serves cross with probability `cross`.
 
-    `ring` (a slab per tap of the first axis), `slab` and the two `planes` are scratch.
+    `ring` (a slab for each row of q11's band), `slab` and the two `planes` are scratch.
     """
     n11, n12, size = mass.shape
     row, one, two, slots = bands.row, planes[0], planes[1], len(ring)

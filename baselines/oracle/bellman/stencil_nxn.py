@@ -18,13 +18,13 @@ from switch_env.support import Floats, Ints
 
 
 class Passes(NamedTuple):
-    """The passes of `E V(y + A)`. `bands[axis, t, y]` is the probability that the queue goes from y to y + t."""
+    """The passes of `E V(y + A)`. `bands[axis]` is that queue's `Box.band`, of `support[axis]` rows."""
 
     shape: Ints
     strides: Ints
     support: Ints
     bands: Floats
-    spread: Floats  # (the block's axes, taps, block): their bands at each place of a block
+    spread: Floats  # (the block's axes, support, block): their bands at each place of a block
 
 
 class Service(NamedTuple):

@@ -1,5 +1,9 @@
-"""Which boxes the solver runs on: a given one, or larger and larger ones until the bracket closes."""
+"""Which boxes the solver runs on: a given one, or larger and larger ones until the bracket closes.
 
+`errors`, shape (4,), are always `BoxSolver.truncation_errors`.
+"""
+
+import functools
 import itertools
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +12,8 @@ import numpy as np
 
 from baselines.oracle.bellman import Box, extended
 from baselines.oracle.coverage import FINITE_BYTES_PER_STATE, NARROW, largest_buffer
-from baselines.oracle.optimum.bracket import BYTES_PER_STATE, MAX_UPDATES, BoxSolver, BoxValues, Bracket, is_closed
+from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, MAX_UPDATES, BoxSolver, BoxValues
+from baselines.oracle.optimum.bracket import Bracket, is_closed
 from baselines.oracle.truncation import BoxGrowth, Caps, allocate_caps, check_fits, count_states
 from switch_env.scenario import FULL_LOAD, port_loads
 from switch_env.support import Floats
@@ -25,7 +30,7 @@ def in_box(solver: BoxSolver, caps: Caps, max_memory: float) -> Bracket:
     if solver.average:
         mass = _occupancy_guess(solver, box, None)
         run = solver.value_iteration(box, False, None, _final_tolerance(solver), mass=mass)
-        return solver.estimate(run, solver.truncation_errors(box, run, mass))
+        return _average_bracket(solver, run, solver.truncation_errors(box, run, mass))
     return _both_sides(solver, box, None)[0]
 
 
@@ -52,6 +57,16 @@ def _budget(solver: BoxSolver, run: BoxValues) -> float:
     return (1 - 2 * _SWEEP_SHARE) * solver.tolerance * max(run.low, solver.floor)
 
 
+def _average_bracket(solver: BoxSolver, run: BoxValues, errors: Floats) -> Bracket:
+    low = min(max(run.low - float(errors.sum()), solver.floor), run.high)
+    return Bracket(low, run.high, run.post_values, run.post_values)
+
+
+def _discounted_bracket(solver: BoxSolver, pessimistic: BoxValues, optimistic: BoxValues) -> Bracket:
+    high = pessimistic.high if solver.floor else 0.0
+    return Bracket(min(max(optimistic.low, solver.floor), high), high, pessimistic.post_values, optimistic.post_values)
+
+
 def _average(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
     guess = mass = None
     while True:
@@ -59,43 +74,32 @@ def _average(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
         mass = _occupancy_guess(solver, box, mass)
         rough = solver.value_iteration(box, True, guess, max(solver.tolerance, 5e-2), mass=mass)
         guess = rough.values
-        truncation_errors, budget = solver.truncation_errors(box, rough, mass), _budget(solver, rough)
+        errors, budget = solver.truncation_errors(box, rough, mass), _budget(solver, rough)
         del rough
-        if (
-            truncation_errors.sum() <= budget
-            or solver.work >= MAX_UPDATES / 2
-            or not growth.grow(truncation_errors, budget, spread=2)
-        ):
-            return solver.estimate(
-                solver.value_iteration(box, False, guess, _final_tolerance(solver), mass=mass), truncation_errors
-            )
+        if errors.sum() <= budget or solver.work >= MAX_UPDATES / 2 or not growth.grow(errors, budget, spread=2):
+            final = solver.value_iteration(box, False, guess, _final_tolerance(solver), mass=mass)
+            return _average_bracket(solver, final, errors)
 
 
 def _discounted(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
     """A rough run and its policy's occupancy show which axes are short. Only a promising box gets both exact runs."""
     guess, mass, promising = None, None, False
     while True:
-        box, truncation_errors = solver.box(growth.caps), None
+        box, errors = solver.box(growth.caps), None
         mass = _occupancy_guess(solver, box, mass)
         if not promising:
             rough = solver.value_iteration(box, True, guess, max(solver.tolerance, 2e-3))
-            guess, truncation_errors, budget = (
-                rough.values,
-                solver.truncation_errors(box, rough, mass),
-                _budget(solver, rough),
-            )
+            guess, errors, budget = rough.values, solver.truncation_errors(box, rough, mass), _budget(solver, rough)
             del rough
-            if truncation_errors.sum() > 2 * budget and growth.grow(truncation_errors, budget):
-                promising = truncation_errors.sum() <= _GAIN * budget
+            if errors.sum() > 2 * budget and growth.grow(errors, budget):
+                promising = errors.sum() <= _GAIN * budget
                 continue
         bracket, optimistic = _both_sides(solver, box, guess)
         if is_closed(bracket.low, bracket.high, solver.tolerance):
             return bracket
-        guess, truncation_errors = (
-            optimistic.values,
-            solver.truncation_errors(box, optimistic, mass) if truncation_errors is None else truncation_errors,
-        )
-        if not _grow(solver, growth, bracket, optimistic, truncation_errors):
+        guess = optimistic.values
+        errors = solver.truncation_errors(box, optimistic, mass) if errors is None else errors
+        if not _grow(solver, growth, bracket, optimistic, errors):
             return bracket
         promising = True
         del bracket, optimistic
@@ -119,20 +123,17 @@ def _larger_switch(solver: BoxSolver, max_memory: float) -> Bracket:
 
 
 def _both_sides(solver: BoxSolver, box: Box, guess: Floats | None) -> tuple[Bracket, BoxValues]:
-    """A box's discounted bracket, from two threads, and its optimistic run."""
-    if box.is_threaded:
-        first, second = (solver.value_iteration(box, side, guess, _final_tolerance(solver)) for side in (False, True))
-        return solver.bracket(first, second), second
+    """A box's discounted bracket, from a pessimistic and an optimistic run on two threads; and the optimistic run."""
+    run = functools.partial(solver.value_iteration, box, guess=guess, tolerance=_final_tolerance(solver))
     with ThreadPoolExecutor(1) as pool:
-        pessimistic = pool.submit(solver.value_iteration, box, False, guess, _final_tolerance(solver))
-        optimistic = solver.value_iteration(
-            box, True, guess, _final_tolerance(solver)
-        )  # in this thread, which reports progress
-    return solver.bracket(pessimistic.result(), optimistic), optimistic
+        pending = None if box.is_threaded else pool.submit(run, optimistic=False)
+        optimistic = run(optimistic=True)  # in this thread, which reports progress
+    pessimistic = pending.result() if pending else run(optimistic=False)
+    return _discounted_bracket(solver, pessimistic, optimistic), optimistic
 
 
 def _overloaded(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
-    """Some queues climb for ever. To let those never empty is far tighter than to serve their overflow.
+    """The search where some queues grow for ever. To let those never empty is far tighter than to serve overflow.
 
     That gives a bound for any set of queues. Which set is tightest depends on the policy, so they are tried.
     """
@@ -148,21 +149,19 @@ def _overloaded(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
             lows = {choice: solver.value_iteration(box, True, guess, rough, choice).low for choice in choices[:count]}
             choices[:count] = sorted(lows, key=lambda choice: -lows[choice])
         optimistic = solver.value_iteration(box, True, guess, fine, choices[0])
-        bracket = solver.bracket(pessimistic, optimistic)
+        bracket = _discounted_bracket(solver, pessimistic, optimistic)
         if is_closed(bracket.low, bracket.high, solver.tolerance) or solver.work >= MAX_UPDATES / 3:
             return bracket
-        truncation_errors = solver.truncation_errors(box, optimistic, _occupancy_guess(solver, box, None), choices[0])
-        if not _grow(solver, growth, bracket, optimistic, truncation_errors):
+        errors = solver.truncation_errors(box, optimistic, _occupancy_guess(solver, box, None), choices[0])
+        if not _grow(solver, growth, bracket, optimistic, errors):
             return bracket
         rough = min(max((1 - bracket.low / bracket.high) / 100, fine), 1e-3)
         del bracket, optimistic, pessimistic
 
 
-def _grow(
-    solver: BoxSolver, growth: BoxGrowth, bracket: Bracket, optimistic: BoxValues, truncation_errors: Floats
-) -> bool:
-    """Grow by the width that the box left, shared out as `truncation_errors` are. False where that cannot help."""
+def _grow(solver: BoxSolver, growth: BoxGrowth, bracket: Bracket, optimistic: BoxValues, errors: Floats) -> bool:
+    """Grow by the width that the box left, shared out as `errors` are. False where that cannot help."""
     width = bracket.high - bracket.low - 2 * (optimistic.high - optimistic.low)
     if width <= 0 or not math.isfinite(width):  # rounding or the work limit, which no box can cure
         return False
-    return growth.grow(truncation_errors * width / max(truncation_errors.sum(), 1e-300), _budget(solver, optimistic))
+    return growth.grow(errors * width / max(errors.sum(), 1e-300), _budget(solver, optimistic))

@@ -3,13 +3,14 @@
 import numpy as np
 
 from baselines.oracle.bellman import PolicyTable, Residual, iterate
-from baselines.oracle.optimum.bracket import MAX_UPDATES, BoxSolver, BoxValues, Bracket, depth_for
+from baselines.oracle.optimum.box_solver import MAX_UPDATES, BoxSolver, BoxValues, anderson_depth
+from baselines.oracle.optimum.bracket import Bracket
 from baselines.oracle.rewards import rounding_error
 from switch_env.scenario import Scenario
 from switch_env.support import Floats
 
 _DROP_SHARE, _DROP_FLOOR = 1e-4, 1e-10  # the error of a drop rate: relative, and at least this
-_MASS_ERROR = 1e-7  # of the whole, in an occupancy
+_MASS_ERROR = 1e-7  # the L1 norm of the residual at which an occupancy is done
 
 
 class FiniteMDP:
@@ -21,7 +22,7 @@ class FiniteMDP:
         self.box = self.solver.box(scenario.buffer)
 
     def value_iteration(self, policy: PolicyTable = None) -> BoxValues:
-        """The values of a policy, or the optimal ones."""
+        """J, V and W of a policy, or the optimal ones."""
         solver = self.solver
         tolerance = solver.tolerance / (100 if solver.average else 2)  # the average's default is set by long boxes
         run = solver.value_iteration(self.box, False, None, tolerance, policy=policy, max_sweeps=self._max_sweeps)
@@ -52,9 +53,9 @@ class FiniteMDP:
         return max(rate(residual), 0.0) if error(residual) <= 100 else None
 
     def occupancy(self, policy: PolicyTable) -> Floats:
-        """Σ βᵗ P(q(t) = q), or the long-run law."""
+        """d of a policy, with the box's shape."""
         box, beta, mass = self.box, self.solver.discount, np.zeros(self.box.shape)
         mass[box.scenario.start] = 1.0 if self.solver.average else 1 / (1 - beta)  # sweeps then keep the total
         sweep, most = box.flows(mass, policy, beta, clip=True), self._max_sweeps or MAX_UPDATES / max(mass.size, 10**4)
-        iterate(mass, sweep, lambda r: r.lost + r.gained, _MASS_ERROR, most, depth=depth_for(box))
+        iterate(mass, sweep, lambda r: r.l1_norm, _MASS_ERROR, most, depth=anderson_depth(box))
         return mass

@@ -1,4 +1,4 @@
-"""Policies that are greedy in a table of post-service values: the optimum, and look-ahead."""
+"""Policies `argmax_s r(q, s) + W(y)` for a table W: the optimum, and look-ahead."""
 
 import math
 
@@ -13,7 +13,7 @@ from switch_env.support import Floats, Ints
 
 
 def action_values(post_values: Floats, rewards: Floats, queues: Ints) -> Floats:
-    """`r(q, s) + W((q − s)⁺)` for every schedule, shape (B, N!), at states inside the table."""
+    """Q(q, s) = r(q, s) + W(y), shape (B, N!), for `queues` of shape (B, N²) inside the table W."""
     served, busy = service_masks(math.isqrt(post_values.ndim)).T, (queues > 0).astype(np.float64)
     strides = np.array([math.prod(post_values.shape[axis + 1 :]) for axis in range(post_values.ndim)])
     after = (queues @ strides)[:, None] - (busy @ (served * strides[:, None])).astype(np.int64)
@@ -25,9 +25,9 @@ class GreedyPolicy(Policy):
 
     With buffers or more ports nothing is proven, so it always consults the table, at the nearest state that it holds.
 
-    Where the table is not `saturated`, a state beyond it is brought inside. If only one schedule's queues are too
-    long, they are cut to the caps: by Theorem 3.9, if that schedule is optimal there it is optimal here. If both
-    schedules' are, the state is scaled down along its ray. A tie that this creates goes to the larger `Σ c·q`.
+    A `saturated` table is constant beyond its caps. With any other, a state beyond them is brought inside. If only one
+    schedule's queues are too long, they are cut to the caps: by Theorem 3.9, if that schedule is optimal there it is
+    optimal here. If both are, the state is scaled down. A tie that this creates goes to the larger `Σ c·q`.
     """
 
     is_baseline = True

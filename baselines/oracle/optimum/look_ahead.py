@@ -1,4 +1,4 @@
-"""Look-ahead: the policy that is greedy in V_L, the best reward of L slots."""
+"""Look-ahead: the policy that is greedy in V_L, the best reward of L slots. V_0 = 0, and V_(L+1) = T V_L."""
 
 import math
 import warnings
@@ -22,7 +22,7 @@ MAX_DEPTH = 100_000
 
 
 def value_tables(scenario: Scenario, depth: int, caps: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """V_depth and `β E V_depth(y + A)` on a box. Both are exact if every cap is at least `depth`.
+    """V_depth and its W, on the box `caps`. Both are exact if every cap is at least `depth`.
 
     No queue can send more than L packets in L slots, so V_L depends only on `min(q, L)`, whatever the arrivals.
     That also lets the box grow with the depth.
@@ -30,7 +30,7 @@ def value_tables(scenario: Scenario, depth: int, caps: tuple[int, ...]) -> tuple
     values, rewards = np.zeros((1, 1, 1, 1)), np.ravel(scenario.costs)
 
     def sweep(box: Box2x2, table: Floats, count: int, post_values: Floats | None = None) -> None:
-        box.backups(table, scenario.discount, rewards, [np.zeros(size) for size in box.shape])(count, post_values)
+        box.backups(table, scenario.discount, rewards, box.no_offsets)(count, post_values)
 
     done = 0
     while done < depth:

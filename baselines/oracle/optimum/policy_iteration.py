@@ -1,6 +1,6 @@
-"""A quick way close to the long-run optimum of a box: policy iteration from the quadratic potential.
+"""Modified policy iteration under the average criterion, from V = minus the quadratic `Potential`.
 
-Coarse corrections hold for one policy. Mixed into value iteration, whose policy keeps changing, they can diverge.
+It exists for `lumping`, whose corrections hold for one policy: mixed into value iteration, they can diverge.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""The oracle: the optimal cost, policy and values."""
+"""`solve` and its `Solution`: the optimal cost J*, values V* and Q*, and policy."""
 
 import functools
 import math
@@ -18,7 +18,8 @@ from baselines.oracle.coverage import (
     why_no_oracle,
 )
 from baselines.oracle.optimum.box_search import in_box, in_growing_box
-from baselines.oracle.optimum.bracket import BYTES_PER_STATE, BoxSolver, Bracket, is_closed
+from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, BoxSolver
+from baselines.oracle.optimum.bracket import Bracket, is_closed
 from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.optimum.greedy import GreedyPolicy, action_values
 from baselines.oracle.optimum.solution_cache import cached
@@ -112,7 +113,7 @@ class Solution:
         allowed = 10 * self._tolerance * max(self.cost * (1 - self.scenario.discount), self._costs.min(), 1e-300)
         loose = (high - low).max(axis=1) > allowed
         if loose.any() and has_structure(self.scenario):
-            wider = self._around(states[loose].max(axis=0)).q_bounds(states[loose])
+            wider = self._solve_around(states[loose].max(axis=0)).q_bounds(states[loose])
             low[loose], high[loose] = np.maximum(low[loose], wider[0]), np.minimum(high[loose], wider[1])
         if (error := (high - low).max(initial=0)) > allowed:
             message = f"These states are too far out for an exact value: Q* may be up to {error:.3g} higher."
@@ -144,7 +145,7 @@ class Solution:
         low = action_values(self._bracket.pessimistic, self._costs, inside)
         return low, np.maximum(np.minimum(high, best_reward(self.scenario) / (1 - beta)), low)
 
-    def _around(self, state: Ints) -> "Solution":
+    def _solve_around(self, state: Ints) -> "Solution":
         beta, memory = self.scenario.discount, min(self._max_memory, _REFINEMENT_MEMORY)
         state = np.minimum(state, math.ceil(math.log(self._tolerance * (1 - beta)) / math.log(beta)))
         while state.any() and count_states((state + 12).tolist()) * BYTES_PER_STATE > memory:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation import AVERAGE, DISCOUNTED, TOLERANCES, check_criterion
+from baselines.evaluation import DISCOUNTED, TOLERANCES, check_criterion
 from baselines.oracle.bellman import Box
 from baselines.oracle.coverage import require_oracle
 from baselines.oracle.optimum.finite import FiniteMDP
@@ -64,14 +64,12 @@ def tabular(scenario: ScenarioLike, *, criterion: str = DISCOUNTED, max_memory: 
         raise SwitchError("Unbounded queues have no finite table of states; give the scenario a buffer.")
     check_criterion(criterion, scenario)
     require_oracle(scenario, "A table of the MDP", max_memory)
-    box = FiniteMDP(scenario, criterion, TOLERANCES[criterion]).box
+    finite = FiniteMDP(scenario, criterion, TOLERANCES[criterion])
+    box = finite.box
     steps = [_step(box, axis) for axis in range(len(box.shape))]
     _check_size(box, [np.diff(step.indptr) for step in steps], max_memory)
     arrive = functools.reduce(lambda left, right: sparse.kron(left, right, format="csr"), steps)
-    states, discount = (
-        np.concatenate([states for _, states in box.chunks()]),
-        1.0 if criterion == AVERAGE else scenario.discount,
-    )
+    states, discount = np.concatenate([states for _, states in box.chunks()]), finite.solver.discount
     prices = [charge * overflow for charge, overflow in zip(scenario.drop_costs, box.overflow, strict=True)]
     charges = functools.reduce(np.add.outer, prices).ravel()
     after = [
@@ -83,12 +81,12 @@ def tabular(scenario: ScenarioLike, *, criterion: str = DISCOUNTED, max_memory: 
 
 
 def _step(box: Box, axis: int) -> Any:
-    """What arrivals do to one queue."""
+    """One queue's matrix P(y → q') under arrivals, shape (cap + 1, cap + 1)."""
     from scipy import sparse
 
     band, size = box.band(axis, clip=True), box.shape[axis]
-    support, levels = band.nonzero()
-    return sparse.csr_matrix((band[support, levels], (levels, levels + support)), shape=(size, size))
+    arrivals, levels = band.nonzero()
+    return sparse.csr_matrix((band[arrivals, levels], (levels, levels + arrivals)), shape=(size, size))
 
 
 def _check_size(box: Box, counts: list[Ints], max_memory: float) -> None:
@@ -99,7 +97,7 @@ def _check_size(box: Box, counts: list[Ints], max_memory: float) -> None:
     needed += 8 * count_states(box.caps) * (3 * len(counts) + 4 * len(entries))
     if needed > max_memory:
         raise SwitchError(
-            f"Refused: the matrices would hold {sum(entries):,.0f} probabilities and need about {format_bytes(needed)}, over "
-            f"the limit of {format_bytes(max_memory)}. Raise max_memory or use smaller buffers; "
-            "`solve` needs no matrices."
+            f"Refused: the matrices would hold {sum(entries):,.0f} probabilities and need about "
+            f"{format_bytes(needed)}, over the limit of {format_bytes(max_memory)}. Raise max_memory or use smaller "
+            "buffers; `solve` needs no matrices."
         )

@@ -1,5 +1,6 @@
 """A given policy's cost and occupancy, from one start or from many."""
 
+from baselines.oracle.policy_evaluation.finite_starts import worst_finite_start
 from baselines.oracle.policy_evaluation.occupancy import Occupancy, compute_occupancy, occupancy_fits, share_above
 from baselines.oracle.policy_evaluation.starts import (
     SearchLimits,
@@ -7,7 +8,6 @@ from baselines.oracle.policy_evaluation.starts import (
     optimal_any_start,
     rough_worst_gap,
     starts_up_to,
-    worst_finite_start,
     worst_start,
 )
 

@@ -1,9 +1,9 @@
-"""Exact evaluation of any stationary policy on the 2×2 switch, from where it spends its time.
+"""Exact evaluation of any stationary policy on the 2×2 switch, from its occupancy d.
 
-Discounted: the occupancy `d(q) = Σ βᵗ P(q(t) = q, and the box was never left)` gives the reward earned inside the box.
+Discounted: the occupancy `d(q) = Σ βᵗ P(q(t) = q, and the box was never left)` gives the reward Σ d·r inside the box.
 Rewards lie in [0, r_max] once it is left, whatever the policy does, which bounds the rest.
 
-Average: the stationary law of the chain that drops overflow, with an estimate of what the box leaves out.
+Average: J = Σ d(q) c·q for the stationary law of the chain that drops overflow, with an estimate of what that omits.
 """
 
 import functools
@@ -13,19 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.evaluation import AVERAGE, BRACKET, EXACT, Evaluation
-from baselines.oracle.bellman import (
-    ITERATION_BYTES,
-    LUMPING_BYTES,
-    Box,
-    Box2x2,
-    Correction,
-    PolicyTable,
-    Residual,
-    after_service,
-    extended,
-    iterate,
-    mass_correction,
-)
+from baselines.oracle import bellman
+from baselines.oracle.bellman import Box, Box2x2, PolicyTable, Residual, extended, iterate, post_service_means
 from baselines.oracle.optimum import is_closed, tail_cut
 from baselines.oracle.policy_evaluation import tails
 from baselines.oracle.rewards import best_reward, cost_from_value, costs_from_values, least_cost, rounding_error
@@ -34,12 +23,12 @@ from baselines.policy import Policy
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 
-BYTES_PER_STATE = ITERATION_BYTES + 24  # and under the average criterion, that of lumping
+BYTES_PER_STATE = bellman.ITERATION_BYTES + 24  # and under the average criterion, that of lumping
 _EXTRAPOLATE_FROM = 10**5  # states; the tails in a smaller box say too little, and it costs too little to matter
 
 
 class Occupancy(NamedTuple):
-    """A policy's evaluation, with the tables behind it."""
+    """A policy's evaluation, with the box, the occupancy d and the table of the policy that gave it."""
 
     evaluation: Evaluation
     box: Box
@@ -69,14 +58,14 @@ def compute_occupancy(
     persist: bool = False,
     starts: Ints | None = None,
 ) -> Occupancy:
-    """Grow a box until the interval is within `tolerance`, relative, or `max_memory` or `max_work` is reached.
+    """A policy's d and cost, in a box that grows until the bracket closes or `max_memory` or `max_work` is reached.
 
-    Work counts state updates. It also stops once the tails show that a limit will come first, unless it is to `persist`
-    for the narrowest interval. With `starts`, shape (B, 4), a discounted cost is the mean over those.
+    It also stops once the tails show that a limit will come first, unless it is to `persist` for the narrowest
+    interval. With `starts`, shape (B, 4), a discounted cost is the mean over those.
     """
     average = criterion == AVERAGE
     start = (0, 0, 0, 0) if average else scenario.start if starts is None else tuple(starts.max(axis=0).tolist())
-    growth = BoxGrowth(start, BYTES_PER_STATE + average * LUMPING_BYTES, max_memory)
+    growth = BoxGrowth(start, BYTES_PER_STATE + average * bellman.LUMPING_BYTES, max_memory)
     mass, cross = np.full((1, 1, 1, 1), float(average)), np.empty((0, 0, 0, 0))
     scale, work = least_cost(scenario, criterion), 0
     while True:
@@ -139,7 +128,7 @@ class _Discounted:
         self._beta = beta = box.scenario.discount
         self._most = best_reward(box.scenario) / (1 - beta)  # no state is worth more
         self._flow = box.flows(mass, cross, beta, clip=False)
-        self.correct: Correction | None = None
+        self.correct: bellman.Correction | None = None
 
     def sweep(self, count: int) -> None:
         if self._starts is None:
@@ -156,7 +145,7 @@ class _Discounted:
 
     def error(self, residual: Residual) -> float:
         """What an unfinished iteration adds to the width: mass yet to move is worth between 0 and the most."""
-        return (residual.lost + residual.gained) * self._most * self._beta / (1 - self._beta)
+        return residual.l1_norm * self._most * self._beta / (1 - self._beta)
 
     def estimate(self, residual: Residual) -> _Estimate:
         box, beta = self._box, self._beta
@@ -167,7 +156,7 @@ class _Discounted:
         # Both sums are short by the residual's mass times a value in [0, most]; only lost mass can overstate them.
         low = self._cost(self._most - forgone + residual.lost * self._most) - slack
         high = self._cost(earned - residual.lost * self._most) + slack
-        exits = np.array([abs(after_service(total[axis], scheduled[axis]) @ box.exit_probs[axis]) for axis in range(4)])
+        exits = post_service_means(total, scheduled, box.exit_probs)
         return _Estimate(low, high, exits * self._most * beta**2 / (1 - beta))
 
 
@@ -178,24 +167,23 @@ class _Stationary:
         self._box, self._mass, self._cross = box, mass, cross
         self._slack = 1 - box.scenario.load
         self.sweep = box.flows(mass, cross, 1.0, clip=True)
-        self.correct = mass_correction(box, mass, cross)
+        self.correct = bellman.mass_correction(box, mass, cross)
 
     def error(self, residual: Residual) -> float:
         """Mass yet to move changes the cost by at most a boxful, for as long as the chain takes to mix."""
         mixing = min(sum(self._box.caps) ** 2, 4 / self._slack**2)
-        return (residual.lost + residual.gained) * mixing * float(self._box.costs @ self._box.caps) / 4
+        return residual.l1_norm * mixing * float(self._box.costs @ self._box.caps) / 4
 
     def estimate(self, residual: Residual) -> _Estimate:
         box = self._box
         total, scheduled = box.marginals(self._mass / self._mass.sum(), self._cross)
         cost = sum(box.costs[axis] * (total[axis] @ np.arange(box.shape[axis])) for axis in range(4))
-        truncation_errors = np.zeros(4)
+        truncation_errors = post_service_means(total, scheduled, box.overflow) * (box.costs @ box.caps)
         for axis, at in enumerate(total):
-            dropped = abs(after_service(at, scheduled[axis]) @ box.overflow[axis])
             # A dropped packet would have held up a boxful of others until the switch made up a slot. That is the
             # busiest port's slack, or less where this queue's tail shows that the policy wastes some.
             half = box.caps[axis] // 2
             decay = math.log(max(at[half], 1e-15) / max(at[-1], 1e-30)) / (box.caps[axis] - half)
-            truncation_errors[axis] = dropped * (box.costs @ box.caps) / max(min(self._slack, decay / 4), 1e-4)
+            truncation_errors[axis] /= max(min(self._slack, decay / 4), 1e-4)
         error = self.error(residual) / 2
         return _Estimate(float(cost - error), float(cost + error + truncation_errors.sum()), truncation_errors)

@@ -1,13 +1,12 @@
 """A policy's worst gap over every start with few packets. One backward evaluation gives all starts at once.
 
-The policy's values in a box whose edge holds overflow back are right until the first overflow. After it the true value
+The policy's values in a box that drops overflow are right until the first overflow. After it the true value
 lies in [0, r_max / (1 − β)] whatever the policy does, so the discounted overflows from a start bound its error. That
 proves the result where the box is large enough. Where it is not, the same values still rank the starts, and the worst
 ones are evaluated exactly, each in a box of its own.
 """
 
 import functools
-import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -15,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.evaluation import DISCOUNTED, EXACT, AnyStart
-from baselines.oracle.bellman import ITERATION_BYTES, Box2x2, after_service, extended, iterate
-from baselines.oracle.optimum import BYTES_PER_STATE, BoxValues, Solution, solve, tail_cut
+from baselines.oracle.bellman import ITERATION_BYTES, Box2x2, extended, iterate, post_service_means
+from baselines.oracle.optimum import BYTES_PER_STATE, solve, tail_cut
 from baselines.oracle.policy_evaluation.occupancy import compute_occupancy
 from baselines.oracle.rewards import best_reward, costs_from_values, least_cost, rounding_error
 from baselines.oracle.truncation import BoxGrowth, Caps, check_fits
@@ -48,12 +47,12 @@ def starts_up_to(packets: int, queues: int) -> Ints:
 
 
 def optimal_any_start(packets: int, queues: int) -> AnyStart:
-    """What the optimum scores."""
+    """The optimal policy's worst gap, which is 0."""
     return AnyStart(packets, 0.0, 0.0, 0.0, (0,) * queues)
 
 
 def worst_start(policy: Policy, scenario: Scenario, packets: int, gap: float, limits: SearchLimits) -> AnyStart:
-    """The worst gap from a start with at most `packets`. `gap` is a guess at it, as a share, that sizes the box."""
+    """max J(q) / J*(q) − 1 over Σ q ≤ `packets`, at 2×2 without buffers. `gap`, a guess at it, sizes the box."""
     check_fits([packets + 2] * 4, _BYTES_PER_STATE, limits.memory)
     with quietly():
         scenario = scenario.replace(start=None)
@@ -62,20 +61,21 @@ def worst_start(policy: Policy, scenario: Scenario, packets: int, gap: float, li
     allowed = max(_ABS_WIDTH, _REL_WIDTH * gap) * scale
     box, cross, provable = _box_for(policy, scenario, packets, allowed, limits)
     with ThreadPoolExecutor(2) as pool:
-        error = pool.submit(_errors, box, cross, starts, allowed, limits.work) if provable else None
+        error = pool.submit(_overflow_errors, box, cross, starts, allowed, limits.work) if provable else None
         low, high = _costs(box, cross, starts, allowed, limits.work)
-    gaps = _gaps(low + high, best[0] + best[1])
+    gaps = relative_gaps(low + high, best[0] + best[1])
     if error:
-        least, most = _gaps(low - error.result(), best[1]).max(), _gaps(high + error.result(), best[0]).max()
+        least = relative_gaps(low - error.result(), best[1]).max()
+        most = relative_gaps(high + error.result(), best[0]).max()
         if most - least <= 2 * max(_ABS_WIDTH, _REL_WIDTH * least):
-            return _result(packets, gaps.max(), least, most, starts[gaps.argmax()])
-    return _verified(policy, scenario, starts, gaps, best, limits)._replace(packets=packets)
+            return in_percent(packets, gaps.max(), least, most, starts[gaps.argmax()])
+    return _evaluate_worst(policy, scenario, starts, gaps, best, limits)._replace(packets=packets)
 
 
-def _verified(
+def _evaluate_worst(
     policy: Policy, scenario: Scenario, starts: Ints, estimates: Floats, best: Floats, limits: SearchLimits
 ) -> AnyStart:
-    """Go down the starts by estimate, until the next could not be the worst were it twice as wrong as any so far."""
+    """Evaluate starts exactly, by falling estimate, until the next is no rival even at twice the largest miss."""
     found: list[AnyStart] = []
     miss = 0.0
     for place in np.argsort(-estimates, kind="stable")[:_CANDIDATES]:
@@ -88,12 +88,13 @@ def _verified(
         assert result.low is not None and result.high is not None
         least = result.low / max(best[1, place], 1e-300) - 1
         gap = 2 * (result.cost or 0.0) / max(best[:, place].sum(), 1e-300) - 1 if result.method == EXACT else least
-        found.append(_result(0, gap, least, None, starts[place]))
+        found.append(in_percent(0, gap, least, None, starts[place]))
         miss = max(miss, abs(gap - estimates[place]))
     return max(found, key=lambda each: each.gap_percent)
 
 
-def _result(packets: int, gap: float, low: float, high: float | None, state: Ints) -> AnyStart:
+def in_percent(packets: int, gap: float, low: float, high: float | None, state: Ints) -> AnyStart:
+    """The worst gap, its bounds and its start as a result. The arguments are shares, and the result is in percent."""
     gap, low = (100 * max(float(each), 0.0) for each in (gap, low))
     return AnyStart(packets, gap, low, None if high is None else 100 * float(high), tuple(state.tolist()))
 
@@ -105,7 +106,7 @@ def rough_worst_gap(policy: Policy, scenario: Scenario, packets: int, caps: Sequ
         best = _optimal_costs(scenario.replace(start=None), packets, SOLVER_MEMORY, box.caps)[1]
     cross = box.tabulate(policy)
     low, high = _costs(box, cross, starts_up_to(packets, 4), 1e-3 * best[0], 1e9)
-    return 100 * max(float(_gaps(low + high, 2 * best).max()), 0.0)
+    return 100 * max(float(relative_gaps(low + high, 2 * best).max()), 0.0)
 
 
 def mean_optimal_cost(scenario: Scenario, packets: int, max_memory: float) -> tuple[float, float]:
@@ -114,7 +115,8 @@ def mean_optimal_cost(scenario: Scenario, packets: int, max_memory: float) -> tu
     return low, high
 
 
-def _gaps(costs: Floats, best: Floats) -> Floats:
+def relative_gaps(costs: Floats, best: Floats) -> Floats:
+    """J / J* − 1, or 0 where J* is 0."""
     return np.divide(costs - best, best, out=np.zeros(len(best)), where=best > 0)
 
 
@@ -128,7 +130,7 @@ def _optimal_costs(scenario: Scenario, packets: int, max_memory: float, caps: Ca
         while True:
             low, high = (side.max(axis=1) for side in solve(scenario, caps or growth.caps).q_bounds(starts))
             costs = np.maximum([costs_from_values(scenario, starts, side) for side in (high, low)], least) * (least > 0)
-            widths = _gaps(costs[1], costs[0])
+            widths = relative_gaps(costs[1], costs[0])
             shares = np.array([widths[starts.argmax(axis=1) == axis].max(initial=0) for axis in range(4)])
             if caps or widths.max() <= _ABS_WIDTH / 2 or not growth.grow(shares, _ABS_WIDTH, spread=2):
                 return costs
@@ -155,10 +157,10 @@ def _box_for(
                 np.add.at(mass, corners, 1.0)
 
         target = 1e-2
-        while True:  # mass that is still moving may yet overflow, so settle it only as far as the overflow seen needs
-            iterate(mass, sweep, lambda r: r.lost + r.gained, target, limits.work / max(mass.size, 10**4))
+        while True:  # mass that is still moving may yet overflow, so iterate only as far as the overflow seen needs
+            iterate(mass, sweep, lambda r: r.l1_norm, target, limits.work / max(mass.size, 10**4))
             total, scheduled = box.marginals(mass, cross)
-            exits = np.abs([after_service(total[axis], scheduled[axis]) @ box.exit_probs[axis] for axis in range(4)])
+            exits = post_service_means(total, scheduled, box.exit_probs)
             needed = max(exits.sum(), allowed / price) / 2
             if target <= needed:
                 break
@@ -179,15 +181,14 @@ def _policy_values(
 
 
 def _costs(box: Box2x2, cross: Floats, starts: Ints, allowed: float, work: float) -> tuple[Floats, Floats]:
-    """Bounds on the policy's cost from each start, where the box's edge holds overflow back."""
+    """Bounds on the policy's cost from each start, where overflow is dropped."""
     beta = box.scenario.discount
-    nothing = [np.zeros(size) for size in box.shape]
-    values, (least, most) = _policy_values(box, cross, box.costs, nothing, allowed * (1 - beta) / 5, work)
+    values, (least, most) = _policy_values(box, cross, box.costs, box.no_offsets, allowed * (1 - beta) / 5, work)
     low, high = (costs_from_values(box.scenario, starts, values[tuple(starts.T)] + shift) for shift in (most, least))
     return low, high
 
 
-def _errors(box: Box2x2, cross: Floats, starts: Ints, allowed: float, work: float) -> Floats:
+def _overflow_errors(box: Box2x2, cross: Floats, starts: Ints, allowed: float, work: float) -> Floats:
     """For each start, the most by which overflows can make its cost differ from that in the box."""
     beta = box.scenario.discount
     price = best_reward(box.scenario) * (beta / (1 - beta)) ** 2
@@ -195,23 +196,3 @@ def _errors(box: Box2x2, cross: Floats, starts: Ints, allowed: float, work: floa
         box, cross, np.zeros(4), [price * exit for exit in box.exit_probs], allowed / 5, work
     )
     return values[tuple(starts.T)] + most + rounding_error(box.scenario)
-
-
-def worst_finite_start(run: BoxValues, best: Solution, packets: int) -> AnyStart:
-    """`worst_start` with buffers, from a policy's values in every state."""
-    scenario, found = best.scenario, (-1.0, np.zeros(0, dtype=np.int64))
-    places = totals = np.zeros(1, dtype=np.int64)
-    for size in run.values.shape:
-        rows, lengths = np.nonzero(totals[:, None] + np.arange(size) <= packets)
-        places, totals = places[rows] * size + lengths, totals[rows] + lengths
-    least = most = 0.0
-    for piece in np.array_split(places, math.ceil(len(places) / 2**15)):
-        starts, own = np.column_stack(np.unravel_index(piece, run.values.shape)), run.values.reshape(-1)[piece]
-        high, low = (costs_from_values(scenario, starts, values) for values in (own, own + run.spread))
-        best_high, best_low = (costs_from_values(scenario, starts, side.max(axis=1)) for side in best.q_bounds(starts))
-        counted = best_low > 3 * rounding_error(scenario)
-        gaps = _gaps(low + high, best_low + best_high) * counted
-        least = max(least, (_gaps(low, best_high) * counted).max())
-        most = max(most, (_gaps(high, best_low) * counted).max())
-        found = max(found, (gaps.max(), starts[gaps.argmax()]), key=lambda each: each[0])
-    return _result(packets, found[0], least, most, found[1])

@@ -1,4 +1,4 @@
-"""What the tails of a policy's occupancy in one box say about the box that it needs."""
+"""The caps that a policy needs, from the tails of its occupancy. `marginals[i][n]` is the mass at qᵢ = n."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-14  # of the mass
 
 
 def needed_caps(marginals: Sequence[Floats], start: Sequence[int], truncation_errors: Floats, budget: float) -> Caps:
-    """The caps at which no axis would lose more than `budget`, if each tail went on falling as it does."""
+    """The caps at which no axis has an error above `budget`, if each tail went on falling as it does."""
     caps = []
     for at, level, error in zip(marginals, start, truncation_errors.tolist(), strict=True):
         room = len(at) - 1 - level
@@ -29,6 +29,6 @@ def used_caps(marginals: Sequence[Floats]) -> Caps:
 
 
 def looks_unstable(marginals: Sequence[Floats], slack: float, guard: int) -> bool:
-    """Whether a stationary law leans on a cap so far out that the queue seems never to turn back."""
+    """Whether a stationary law has most of its mass near a far cap. `slack` is 1 − load."""
     far = max(_FAR_OUT, 10 / slack, 2 * guard)
     return any(len(at) > far and at[-len(at) // 4 :].sum() > at.sum() / 2 for at in marginals)

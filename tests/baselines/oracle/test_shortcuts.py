@@ -8,7 +8,7 @@ from baselines.oracle import compute_occupancy, reporting_to
 from baselines.oracle.bellman import geometric, lumping
 from baselines.oracle.bellman.box_2x2 import Box2x2
 from baselines.oracle.bellman.fixed_point import iterate
-from baselines.oracle.optimum import bracket
+from baselines.oracle.optimum import box_solver
 from switch_env import Scenario, get_scenario
 from switch_env.scenario import quietly
 
@@ -31,7 +31,7 @@ def test_corrections_reach_the_same_law_in_fewer_sweeps(arrivals):
 
 
 def test_policy_iteration_finds_the_optimum_of_value_iteration():
-    quick, plain = (bracket.BoxSolver(Scenario(RATES, COSTS), "average", 1e-3) for _ in range(2))
+    quick, plain = (box_solver.BoxSolver(Scenario(RATES, COSTS), "average", 1e-3) for _ in range(2))
     box = quick.box((90, 5, 5, 5))
     first, second = (
         quick.value_iteration(box, False, None, 1e-5, mass=np.zeros(box.shape)),

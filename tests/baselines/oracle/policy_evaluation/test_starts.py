@@ -4,8 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 import baselines
 from baselines.oracle.policy_evaluation.starts import starts_up_to
@@ -20,16 +18,15 @@ def test_every_start_is_listed_once(packets, queues):
     assert sorted(map(tuple, starts_up_to(packets, queues).tolist())) == expected
 
 
+@pytest.fixture(scope="module")
+def model(brute_force):
+    return brute_force(SHORT, (7, 7, 7, 7))
+
+
 @pytest.mark.parametrize("name", ["max-weight", "c-mu", "random"])
-def test_against_brute_force(brute_force, name):
-    model, policy = brute_force(SHORT, (7, 7, 7, 7)), baselines.make(name, SHORT)
-
-    def costs(probs):
-        chain = sum(sparse.diags(probs[:, action]) @ model.moves[action] for action in (0, 1))
-        return spsolve((sparse.eye(len(probs)) - model.beta * chain).tocsc(), model.states @ model.costs)
-
-    best = costs(np.eye(2)[model.backup(model.values(60)).argmax(axis=0)])
-    gaps = 100 * (costs(policy.probabilities(model.states)) / best - 1) * (model.states.sum(axis=1) <= 3)
+def test_against_brute_force(model, name):
+    policy, best = baselines.make(name, SHORT), model.costs_of(np.eye(2)[model.backup(model.values(60)).argmax(axis=0)])
+    gaps = 100 * (model.costs_of(policy.probabilities(model.states)) / best - 1) * (model.states.sum(axis=1) <= 3)
     result = baselines.evaluate(policy, SHORT, any_start=3)
     assert result.any_start_gap_percent == pytest.approx(gaps.max(), abs=0.02)
     assert gaps[np.ravel_multi_index(result.worst_start, model.shape)] == pytest.approx(gaps.max(), abs=0.02)

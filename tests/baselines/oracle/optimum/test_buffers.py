@@ -95,7 +95,7 @@ def test_every_discounted_figure_against_quantecon_and_linear_algebra(seed):
     assert result.regret.total == pytest.approx(own[mdp.start] - best[mdp.start], abs=1e-5 * result.cost)
     assert result.any_start_gap_percent == pytest.approx(gaps[mdp.states.sum(axis=1) <= 4].max(), abs=2e-3)
     assert gaps[mdp.index(result.worst_start)] == pytest.approx(result.any_start_gap_percent, abs=2e-3)
-    counting = baselines.tabular(scenario.replace(costs=np.ravel(scenario.costs), drop_cost=1.0))
+    counting = baselines.tabular(scenario.replace(drop_cost=1.0))
     free = baselines.tabular(scenario.replace(drop_cost=0.0))
     drops = costs_of(counting, policy.probabilities(mdp.states)) - costs_of(free, policy.probabilities(mdp.states))
     arrivals = scenario.discount * np.sum(scenario.rates) / (1 - scenario.discount)
@@ -146,7 +146,7 @@ def test_the_simulator_covers_the_exact_figures(seed, name, criterion):
     policy = baselines.guarded(baselines.make(name, scenario), scenario, above=4)
     exact = baselines.evaluate(policy, scenario, criterion=criterion)
     result = baselines.evaluate(policy, scenario, criterion=criterion, method="simulate", slots=400_000)
-    assert exact.method == "exact" and abs(result.cost - exact.cost) < result.high - result.low
+    assert exact.method == "exact" and abs(result.cost - exact.cost) < result.high - result.low < 0.1 * exact.cost
     assert (result.drop_rate, result.guard_share) == pytest.approx((exact.drop_rate, exact.guard_share), rel=0.05)
     assert criterion == "discounted" or result.throughput == pytest.approx(1 - result.drop_rate, abs=1e-3)
 
@@ -158,7 +158,9 @@ def test_a_stochastic_policy_and_a_table_that_knows_only_the_buffers():
     result = baselines.evaluate(lambda queues: table[mdp.index(queues)], scenario)
     assert result.method == "exact" and result.cost == pytest.approx(costs_of(mdp, table)[mdp.start], rel=1e-5)
     small = baselines.tabular(drawn(0))
-    assert baselines.evaluate(lambda queues: small.index(queues) % 2, drawn(0), method="simulate", slots=10**5).cost > 0
+    sampled = baselines.evaluate(lambda queues: small.index(queues) % 2, drawn(0), method="simulate", slots=10**5)
+    exact = costs_of(small, np.eye(2)[np.arange(len(small.states)) % 2])[small.start]
+    assert abs(sampled.cost - exact) < sampled.high - sampled.low < 0.1 * exact
 
 
 @pytest.mark.parametrize("arrivals", ["bernoulli", "poisson"])

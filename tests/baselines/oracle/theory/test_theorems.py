@@ -125,16 +125,16 @@ GENERAL += [proposition_3_3, proposition_3_6, proposition_3_8, proposition_3_11]
 SYMMETRIC = [proposition_3_12, theorem_3_13]
 
 
-@pytest.mark.parametrize("holds", GENERAL)
 @given(scenarios(), st.integers(0, 10))
-def test_structure(holds, scenario, depth):
-    assert holds(Tables(scenario, depth))
+def test_structure(scenario, depth):
+    tables = Tables(scenario, depth)
+    assert [holds.__name__ for holds in GENERAL if not holds(tables)] == []
 
 
-@pytest.mark.parametrize("holds", SYMMETRIC)
 @given(scenarios(symmetric=True), st.integers(0, 10))
-def test_symmetric_structure(holds, scenario, depth):
-    assert holds(Tables(scenario, depth))
+def test_symmetric_structure(scenario, depth):
+    tables = Tables(scenario, depth)
+    assert [holds.__name__ for holds in SYMMETRIC if not holds(tables)] == []
 
 
 @settings(max_examples=10)

@@ -94,7 +94,7 @@ def test_the_wrapper_s_discounted_regret_is_the_gap(light):
         baselines.RegretInfo(Features(gym.make("switch_env:Switch2x2-v0", scenario=light)))
 
 
-def test_every_state_has_one_region():
+def test_all_four_regions_occur():
     states = list(itertools.product(range(2), repeat=4))
     assert set(baselines.region(states, Scenario([0.1] * 4, [3, 2, 2, 2]))) == set(baselines.REGIONS)
 

@@ -58,7 +58,7 @@ def test_an_overloaded_scenario_closes_in_a_small_box_inside_the_plain_bracket(r
         closed, plain = baselines.solve(scenario, max_memory=2**24), baselines.solve(scenario, [20] * 4)
     assert closed.converged and plain.low <= closed.cost <= plain.high * (1 + 1e-5)
     sampled = baselines.evaluate(closed.policy, scenario, method="simulate", slots=600_000)
-    assert sampled.low <= closed.cost <= sampled.high
+    assert sampled.low <= closed.cost <= sampled.high < 1.1 * sampled.low
 
 
 def test_the_memory_limit_refuses_or_leaves_the_bracket_open():
