@@ -9,20 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from baselines.oracle.bellman import stencil_nxn as stencil
 from baselines.oracle.bellman.box import Box
 from baselines.oracle.bellman.policy_table import dense_probs, tabulate
-from baselines.oracle.bellman.stencil_nxn import (
-    Passes,
-    Scratch,
-    Service,
-    SparsePolicy,
-    best_actions,
-    choose,
-    expect_blocks,
-    expect_group,
-    follow,
-    serve,
-)
+from baselines.oracle.bellman.stencil_nxn import Passes, Scratch, Service, SparsePolicy
 from baselines.oracle.truncation import count_states
 from baselines.policy import Policy
 from switch_env.model import permutations
@@ -102,12 +92,11 @@ class BoxNxN(Box):
         source, target = table, out
         for axes in self._groups:
             pitch = int(self._strides[axes[1] - 1])
-            each = math.ceil(pitch / _WIDTH)
-            group = functools.partial(expect_group, target, source, passes, axes, math.ceil(pitch / each))
-            strips = math.prod(self.shape[: axes[0]]) * math.ceil(pitch / math.ceil(pitch / each))
-            share(strips, functools.partial(_without_scratch, group))
+            width = math.ceil(pitch / math.ceil(pitch / _WIDTH))
+            strips = math.prod(self.shape[: axes[0]]) * math.ceil(pitch / width)
+            share(strips, functools.partial(stencil.expect_group, target, source, passes, axes, width))
             source, target = target, source
-        share(self._size // self._block, functools.partial(expect_blocks, out, source, passes, offsets))
+        share(self._size // self._block, functools.partial(stencil.expect_blocks, out, source, passes, offsets))
 
     def backups(
         self,
@@ -121,9 +110,9 @@ class BoxNxN(Box):
         """See `Box`."""
         passes, service, added = self._passes(discount, True, True), self._service(rewards), self._offsets(offsets)
         flat, spare = values.reshape(-1), np.empty(self._size)
-        step: Any = functools.partial(choose, flat, spare, service)
+        step: Any = functools.partial(stencil.choose, flat, spare, service)
         if policy is not None:
-            step = functools.partial(follow, flat, spare, service, policy)
+            step = functools.partial(stencil.follow, flat, spare, service, policy)
 
         def sweep(count: int, post_values: Floats | None = None) -> None:
             with self._threads() as share:
@@ -145,7 +134,7 @@ class BoxNxN(Box):
             with self._threads() as share:
                 for _ in range(count):
                     left[:] = 0.0
-                    serve(left, flat, service, policy, self._scratches[0])
+                    stencil.serve(left, flat, service, policy, self._scratches[0])
                     self._expect(share, flat, left, passes, nothing)
                     left[:] = flat
                     flat[:] = left[::-1]
@@ -157,7 +146,7 @@ class BoxNxN(Box):
         """See `Box`."""
         rows, count = np.empty(self._size, dtype=np.int32), len(self._schedules)
         with self._threads() as share:
-            work = functools.partial(best_actions, rows, post_values.reshape(-1), self._service(rewards))
+            work = functools.partial(stencil.best_actions, rows, post_values.reshape(-1), self._service(rewards))
             share(self._size // self._line, work)
         return SparsePolicy(rows, np.arange(count + 1), np.arange(count, dtype=np.int32), np.ones(count))
 
@@ -168,7 +157,3 @@ class BoxNxN(Box):
     def action_probs(self, policy: SparsePolicy, piece: slice) -> Floats:
         """See `Box`."""
         return dense_probs(policy, piece, len(self._schedules))
-
-
-def _without_scratch(work: Callable[[int, int], None], _: Scratch, first: int, last: int) -> None:
-    work(first, last)

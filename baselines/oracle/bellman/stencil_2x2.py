@@ -172,17 +172,14 @@ def backward(
                     plane = ring[new % support, 0]
                     _blend(plane, bands.q11[0, i], values[i, new], bands.q11[1, i], values[min(i + 1, n11 - 1), new])
                     _expect_far(plane, bands.q11, values, i, n11, new)
-                _blend(
-                    one, bands.q12[0, j], ring[j % support, 0], bands.q12[1, j], ring[min(j + 1, n12 - 1) % support, 0]
-                )
+                here, above = ring[j % support, 0], ring[min(j + 1, n12 - 1) % support, 0]
+                _blend(one, bands.q12[0, j], here, bands.q12[1, j], above)
                 _expect_far(one, bands.q12, ring, j, n12, 0)
                 _expect_rows(two, bands.q21, one, row)
                 at = i * n12 + j
                 _expect_columns(post_values[at % len(post_values)], bands.q22, two, plane_offset, outer_offset[i, j])
-                straight, cross = (
-                    post_values[(at - n12 * (i > 0)) % len(post_values)],
-                    post_values[(at - (j > 0)) % len(post_values)],
-                )
+                straight = post_values[(at - n12 * (i > 0)) % len(post_values)]
+                cross = post_values[(at - (j > 0)) % len(post_values)]
                 r11, r12 = rewards[0] * (i > 0), rewards[1] * (j > 0)
                 if len(policy):
                     _follow(values[i, j], policy[i, j], straight, cross, r11, r12, rewards, row)

@@ -88,7 +88,7 @@ def _expect_strip(target: Floats, source: Floats, passes: Passes, axes: tuple[in
 
 @kernel
 def expect_group(
-    target: Floats, source: Floats, passes: Passes, axes: tuple[int, int], width: int, first: int, last: int
+    target: Floats, source: Floats, passes: Passes, axes: tuple[int, int], width: int, _: Scratch, first: int, last: int
 ) -> None:
     """The passes of a group of axes, for a range of its strips."""
     pitch, span = passes.strides[axes[1] - 1], passes.shape[axes[0]] * passes.strides[axes[0]]

@@ -13,11 +13,7 @@ from baselines.oracle.bellman import Box2x2, Residual, extended, iterate, one_sw
 from switch_env.model import Potential
 from switch_env.support import Floats
 
-_GREEDY_SWEEPS, _MASS_SWEEPS, _POLICY_SWEEPS = (
-    12,
-    12,
-    33,
-)  # sweeps of a round: by the best action, of the law, by the policy
+_GREEDY_SWEEPS, _MASS_SWEEPS, _POLICY_SWEEPS = 12, 12, 33  # in a round: of V by the best action, of d, of V by a policy
 _PATIENCE = 6  # rounds without halving the error, before value iteration is left to do the rest
 _WARM_UP_SLOTS = 10**5  # slots of mean arrivals, from which the potential learns the loads
 
@@ -60,9 +56,7 @@ def improve(
         box.flows(mass, cross, 1.0, clip=True)(_MASS_SWEEPS)
         follow = box.backups(values, 1.0, rewards, offsets, policy=cross)
         correct = value_correction(box, values, mass, cross)
-        sweeps += (
-            _MASS_SWEEPS
-            + iterate(values, follow, error, target / 2, _POLICY_SWEEPS, up_to_constant=True, correct=correct)[1]
-        )
+        _, made = iterate(values, follow, error, target / 2, _POLICY_SWEEPS, up_to_constant=True, correct=correct)
+        sweeps += _MASS_SWEEPS + made
     values[:] = best
     return sweeps

@@ -192,7 +192,6 @@ def _overflow_errors(box: Box2x2, cross: Floats, starts: Ints, allowed: float, w
     """For each start, the most by which overflows can make its cost differ from that in the box."""
     beta = box.scenario.discount
     price = best_reward(box.scenario) * (beta / (1 - beta)) ** 2
-    values, (_, most) = _policy_values(
-        box, cross, np.zeros(4), [price * exit for exit in box.exit_probs], allowed / 5, work
-    )
+    charges = [price * probs for probs in box.exit_probs]
+    values, (_, most) = _policy_values(box, cross, np.zeros(4), charges, allowed / 5, work)
     return values[tuple(starts.T)] + most + rounding_error(box.scenario)
