@@ -56,7 +56,7 @@ class Box2x2(Box):
                 band[k + 1, cap - 1 - k] += band[k, cap - 1 - k]
                 band[k, cap - 1 - k] = 0.0
             bands[axis] = band[: cap + 1]
-        bands = [np.pad(band, ((0, (2 - len(band)) % 4), (0, 0))) for band in bands]
+        bands = [np.pad(band, ((0, max(2 - len(band), 0)), (0, 0))) for band in bands]
         n21, n22 = self.shape[2:]
         return Bands(discount * bands[0], bands[1], np.repeat(bands[2], n22, axis=1), np.tile(bands[3], n21), n22)
 

@@ -4,8 +4,6 @@ Tables have shape (n11, n12, n21·n22): the last two axes form a flat *plane* th
 each pass is one long vector loop. `E V(y + A)` factors into one pass for each axis, with that axis's `Box.band`:
 `_expect_*` are these passes, and `_propagate*` their transposes. Both sweeps work in place, one *slab* (a length of
 q11) at a time. A *ring* is a circular buffer of the last few planes or slabs.
-
-Bands are padded with zeros to 2 + 4m rows: one pass over four rows costs far less than four passes.
 """
 
 from typing import NamedTuple
@@ -46,62 +44,17 @@ def _add_product(out: Floats, weights: Floats, x: Floats) -> None:
 
 
 @inline
-def _add_four(
-    out: Floats, weights: tuple[float, float, float, float], a: Floats, b: Floats, c: Floats, d: Floats
-) -> None:
-    for p in range(len(out)):
-        out[p] += (weights[0] * a[p] + weights[1] * b[p]) + (weights[2] * c[p] + weights[3] * d[p])
-
-
-@inline
 def _expect_far(out: Floats, band: Floats, table: Floats, at: int, size: int, column: int) -> None:
-    """out += Σ_t band[t, at] · table[at + t, column] over t ≥ 2; `table` is a ring over `size` levels."""
-    for k in range(2, min(len(band), size - at), 4):
-        to, slots, last = at + k, len(table), size - 1
-        a, b = table[to % slots, column], table[min(to + 1, last) % slots, column]
-        c, d = table[min(to + 2, last) % slots, column], table[min(to + 3, last) % slots, column]
-        _add_four(out, (band[k, at], band[k + 1, at], band[k + 2, at], band[k + 3, at]), a, b, c, d)
+    """out += Σ_k band[k, at] · table[at + k, column] over k ≥ 2; `table` is a ring over `size` levels."""
+    for k in range(2, min(len(band), size - at)):
+        _add_scaled(out, band[k, at], table[(at + k) % len(table), column])
 
 
 @inline
 def _propagate_far(out: Floats, band: Floats, table: Floats, at: int, column: int) -> None:
-    """out += Σ_t band[t, at − t] · table[at − t, column] over t ≥ 2, where `table` is a ring."""
-    for k in range(2, min(len(band), at + 1), 4):
-        a, slots = at - k, len(table)
-        b, c, d = max(a - 1, 0), max(a - 2, 0), max(a - 3, 0)
-        weights = band[k, a], band[k + 1, b] * (a > 0), band[k + 2, c] * (a > 1), band[k + 3, d] * (a > 2)
-        _add_four(
-            out,
-            weights,
-            table[a % slots, column],
-            table[b % slots, column],
-            table[c % slots, column],
-            table[d % slots, column],
-        )
-
-
-@inline
-def _add_four_products(out: Floats, band: Floats, k: int, at: int, step: int, x: Floats, to: int, stride: int) -> None:
-    """out[p] += Σ_t band[k + t, at + t·step + p] · x[to + t·stride + p], over t < 4."""
-    u, v, w, z = (
-        band[k, at:],
-        band[k + 1, at + step :],
-        band[k + 2, at + 2 * step :],
-        band[k + 3, at + 3 * step :],
-    )
-    a, b, c, d = x[to:], x[to + stride :], x[to + 2 * stride :], x[to + 3 * stride :]
-    for p in range(len(out)):
-        out[p] += (u[p] * a[p] + v[p] * b[p]) + (w[p] * c[p] + z[p] * d[p])
-
-
-@inline
-def _expect_far_within(out: Floats, band: Floats, x: Floats, first: int, stride: int) -> None:
-    """out[p] += Σ_t band[t, p] · x[p + t·stride] over t ≥ 2, for p from `first`."""
-    for k in range(2, len(band), 4):
-        end = max(len(out) - (k + 3) * stride, first)  # from here on, some of the four fall off the plane
-        _add_four_products(out[first:end], band, k, first, 0, x, first + k * stride, stride)
-        for single in range(k, k + 3):
-            _add_product(out[end:], band[single, end:], x[end + single * stride :])
+    """out += Σ_k band[k, at − k] · table[at − k, column] over k ≥ 2, where `table` is a ring."""
+    for k in range(2, min(len(band), at + 1)):
+        _add_scaled(out, band[k, at - k], table[(at - k) % len(table), column])
 
 
 @inline
@@ -113,10 +66,9 @@ def _expect_rows(out: Floats, band: Floats, x: Floats, row: int) -> None:
     for p in range(len(edge)):
         edge[p] = stay[p] * here[p]
     _add_product(edge, band[1, inner:], here[row:])
-    _expect_far_within(out, band, x, inner, row)
-    for k in range(2, len(band), 4):
-        weights, far = (band[k, 0], band[k + 1, 0], band[k + 2, 0], band[k + 3, 0]), x[k * row :]
-        _add_four(out[:inner], weights, far, far[row:], far[2 * row :], far[3 * row :])
+    for k in range(2, len(band)):
+        _add_scaled(out[:inner], band[k, 0], x[k * row :])
+        _add_product(edge, band[k, inner:], here[k * row :])
 
 
 @inline
@@ -126,7 +78,8 @@ def _expect_columns(out: Floats, band: Floats, x: Floats, offsets: Floats, offse
     for p in range(len(ahead)):
         out[p] = stay[p] * x[p] + move[p] * ahead[p] + offsets[p] + offset
     out[-1] = stay[-1] * x[-1] + offsets[-1] + offset
-    _expect_far_within(out, band, x, 0, 1)
+    for k in range(2, len(band)):
+        _add_product(out, band[k], x[k:])
 
 
 @inline
@@ -137,11 +90,8 @@ def _propagate(out: Floats, band: Floats, x: Floats, stride: int) -> None:
         out[p] = band[0, p] * x[p]
     for p in range(len(ahead)):
         ahead[p] = stay[p] * here[p] + move[p] * x[p]
-    for k in range(2, len(band), 4):
-        first = (k + 3) * stride  # before this, some of the four would come from outside the plane
-        _add_four_products(out[first:], band, k, 3 * stride, -stride, x, 3 * stride, -stride)
-        for single in range(k, k + 3):
-            _add_product(out[single * stride : first], band[single], x)
+    for k in range(2, len(band)):
+        _add_product(out[k * stride :], band[k], x)
 
 
 @kernel
