@@ -40,6 +40,7 @@ AVERAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DISCOUNTED)
 def test_discounted_costs(name):
     for policy, expected in DISCOUNTED[name].items():
@@ -54,6 +55,7 @@ def test_a_block_of_measured_traffic():
     assert [result.cost for result in results] == pytest.approx([329.05, 373.77, 359.67], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ports", "load"), AVERAGE)
 def test_average_costs(ports, load):
     scenario = get_scenario(ports=ports, load=load)
@@ -64,6 +66,7 @@ def test_average_costs(ports, load):
         assert baselines.port_load_bound(scenario) < result.low
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "expected"), [("max-weight", 0.738), ("max-size", 0.740), ("msmw", 0.635)])
 def test_heavy_traffic(name, expected):
     scenario = get_scenario(ports=2, load=0.99)

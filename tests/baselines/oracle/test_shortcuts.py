@@ -40,7 +40,7 @@ def test_policy_iteration_finds_the_optimum_of_value_iteration():
     assert first.high == pytest.approx(second.high, rel=2e-5) and quick.work < plain.work
 
 
-@pytest.mark.parametrize("keep", [False, True])
+@pytest.mark.parametrize("clip", [False, True])
 def test_the_geometric_recursion_equals_its_band(clip, monkeypatch):
     def swept():
         box = Box2x2(Scenario(RATES, COSTS, arrivals="geometric"), (13, 8, 11, 17), 0.0)

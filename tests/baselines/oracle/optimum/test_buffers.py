@@ -62,6 +62,7 @@ def by_quantecon(mdp):
     return -problem.solve("modified_policy_iteration", epsilon=1e-9).v
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "changes", "costs"), REFERENCES)
 def test_reference_values(name, changes, costs):
     for policy, cost in costs.items():
@@ -120,7 +121,9 @@ def test_the_long_run_against_the_stationary_law(seed):
 def test_a_long_run_cost_that_depends_on_the_start_is_not_called_exact():
     scenario = Scenario([1, 1, 0, 0], buffer=[2, 2, 1, 1], drop_cost=5)  # a queue that has filled stays full
     with pytest.warns(SwitchWarning, match="from 8 to 9"):
-        result = baselines.evaluate(lambda queues: np.zeros(len(queues), dtype=int), scenario, criterion="average")
+        result = baselines.evaluate(
+            lambda queues: np.zeros(len(queues), dtype=int), scenario, criterion="average", slots=200_000
+        )
     assert result.cost == pytest.approx(1 + 2 + 5) and result.method == "simulate"
 
 
@@ -221,6 +224,7 @@ def test_the_paper_s_structure_is_not_claimed():
     assert baselines.port_load_bound(scenario) is None
 
 
+@pytest.mark.slow
 def test_the_unbounded_3x3_switch_is_bracketed():
     light = get_scenario(ports=3, load=0.5)
     with pytest.warns(SwitchWarning, match="only bracketed"):

@@ -49,6 +49,7 @@ def test_closed_forms():
     assert baselines.port_load_bound(shared_input) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rates", "discount"), [([0.7, 0.6, 0.6, 0.7], 0.95), ([0.7, 0.6, 0.3, 0.5], 0.99), ([0.6, 0.5, 0.1, 0.1], 0.9)]
 )

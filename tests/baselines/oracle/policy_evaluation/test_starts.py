@@ -33,6 +33,7 @@ def test_against_brute_force(model, name):
     assert result.any_start.low - 0.002 <= gaps.max() <= result.any_start.high + 0.002
 
 
+@pytest.mark.slow
 def test_a_fault_far_from_the_start_shows_only_in_this_column(light):
     best = baselines.make("optimal", light)
 
