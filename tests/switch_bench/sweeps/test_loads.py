@@ -36,7 +36,7 @@ def test_rows_are_evaluate_s_and_a_line_ends_where_its_policy_turns_unstable(ben
 
 
 @pytest.mark.slow
-def test_users_rules_functions_and_files_travel_and_one_failure_loses_no_other(bench):
+def test_users_rules_functions_and_files_travel_and_one_failure_loses_no_other(bench, forked_trials):
     @baselines.weight_rule("my-power:P")
     def weight(length, parameter):
         return length**parameter
