@@ -19,6 +19,7 @@ def test_the_matching_that_acts_is_the_schedule_that_training_scores_best():
     assert scores[np.arange(200), actions] == pytest.approx(scores.max(axis=1), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_training_keeps_its_budget_and_its_file_fits_another_switch(tmp_path):
     agent = train_any_size(1, 4000, envs=16, hidden=[4])
     agent.save(tmp_path / "policy.safetensors")

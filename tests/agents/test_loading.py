@@ -52,6 +52,7 @@ def test_the_monitor_watches_a_user_s_model_without_changing_it(light, tmp_path,
     assert "eval/cost" in scalars(tmp_path / "A2C_1" / "optimal")
 
 
+@pytest.mark.slow
 def test_compiling_leaves_the_monitor_s_budget_for_points(light, monkeypatch):
     result, clock = baselines.evaluate("c-mu", light), SimpleNamespace(now=0.0, compile_seconds=1e6)
 
