@@ -118,6 +118,7 @@ def test_the_long_run_against_the_stationary_law(seed):
     assert baselines.evaluate("c-mu", scenario, long_run=True).long_run.cost == pytest.approx(law @ costs, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_long_run_cost_that_depends_on_the_start_is_not_called_exact():
     scenario = Scenario([1, 1, 0, 0], buffer=[2, 2, 1, 1], drop_cost=5)  # a queue that has filled stays full
     with pytest.warns(SwitchWarning, match="from 8 to 9"):
