@@ -1,5 +1,6 @@
 """What each released format version wrote must open in every later release. Never regenerate these samples."""
 
+import csv
 import json
 import pickle
 import shutil
@@ -12,13 +13,45 @@ import pytest
 import agents
 import baselines
 import switch_bench
-from agents.storage.run_folder import read_result
+from agents.storage.run_folder import RunSettings, read_result
+from agents.storage.tensor_files import read_arrays
+from switch_bench.display import leaderboard
+from switch_bench.reports import layout
+from switch_bench.results import read_loads, read_results, read_sweep
 from switch_env import Scenario, get_scenario
 from switch_env.storage import read_json
 from switch_env.support.errors import SwitchError
 from switch_env.traffic import Replay, Trace
 
 STORED = Scenario([0.3, 0.2, 0.2, 0.3], [1, 4, 3, 2], 0.8)
+REPLAY = Replay([[[0.5, 0.1], [0.1, 0.5]], [[0.1, 0.3], [0.3, 0.1]]] * 2, 3)
+
+
+def raw(path):
+    """A file's content, read by none of our code."""
+    return json.loads(Path(path).read_text("utf-8"))
+
+
+def rows_of(document):
+    return document["results"] if "results" in document else document["scenarios"][0]["results"]
+
+
+def assert_exported(table, rows):
+    """A report's CSV has every plain value of these rows, to the last digit."""
+
+    def ordered(items):
+        return sorted(items, key=lambda item: item.get("policy", ""))
+
+    with open(table, encoding="utf-8", newline="") as file:
+        for line, row in zip(ordered(csv.DictReader(file)), ordered(rows), strict=True):
+            plain = {key: value for key, value in row.items() if not isinstance(value, dict | list)}
+            assert {key: line[key] for key in plain} == {k: "" if v is None else str(v) for k, v in plain.items()}
+
+
+@pytest.fixture(autouse=True)
+def no_images(monkeypatch):
+    """Figures are built but not rendered, which is most of a report's time."""
+    monkeypatch.setattr(layout, "render", lambda figure, kind: b"")
 
 
 @pytest.fixture
@@ -30,25 +63,91 @@ def test_scenario_file(v1):
     assert get_scenario(v1 / "scenario.toml") == STORED
 
 
-def test_run_folder_and_results(v1, bench):
-    row = next(row for row in read_json(v1 / "run" / "results.json", "results")["results"] if "path" in row)
-    assert baselines.evaluate(agents.load(v1 / "run" / row["path"]), STORED).cost == pytest.approx(
-        row["cost"], rel=1e-4
-    )
-    bench("report", v1 / "run")
-    assert "Learning curves" in (v1 / "run" / "report.html").read_text("utf-8")
+@pytest.mark.parametrize(
+    ("name", "read", "kinds"),
+    [
+        ("v1/run/results.json", read_results, []),
+        ("v1/run/ppo/result.json", read_results, []),
+        ("v1/sweep/sweep.json", read_sweep, []),
+        ("v2/run/results.json", read_results, ["no_oracle"]),
+        ("v2/run/ppo/result.json", read_results, []),
+        ("v2/sweep/sweep.json", read_sweep, ["no_oracle"]),
+        ("v2/loads/loads.json", read_loads, ["no_oracle"]),
+    ],
+)
+def test_older_results_keep_their_values_and_gain_their_remarks(samples, name, read, kinds):
+    opened = read(samples / name)
+    for row in rows_of(opened):
+        remarks = row.pop("remarks", [])
+        assert [remark["kind"] for remark in remarks] == kinds
+        assert [remark["text"] for remark in remarks] == [row["note"].partition(". ")[2]] * len(kinds)
+    assert opened == raw(samples / name)
 
 
-def test_sweep(v1, bench):
-    bench("report", v1 / "sweep")
-    assert "ppo seed 0" in (v1 / "sweep" / "report.html").read_text("utf-8")
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [("evaluate/results.json", read_results), ("sweep/sweep.json", read_sweep), ("loads/loads.json", read_loads)],
+)
+def test_migrating_gives_the_remarks_that_version_3_stores(samples, tmp_path, name, read):
+    stored, older = raw(samples / "v3" / name), raw(samples / "v3" / name) | {"version": 1}
+    assert read(samples / "v3" / name) == stored
+    for row in rows_of(older):
+        del row["remarks"]
+    (tmp_path / "older.json").write_text(json.dumps(older))
+    assert rows_of(read(tmp_path / "older.json")) == rows_of(stored)
+
+
+def test_a_leaderboard_shows_an_older_file_s_remarks(samples):
+    rows = read_results(samples / "v2/run/results.json")["results"]
+    assert leaderboard(rows).notes[-1] == rows[0]["note"].partition(". ")[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [
+        ("v1/run/results.json", "leaderboard"),
+        ("v1/sweep/sweep.json", "leaderboard"),
+        ("v2/run/results.json", "leaderboard"),
+        ("v2/sweep/sweep.json", "leaderboard"),
+        ("v2/loads/loads.json", "uniform-4x4-mean-delay"),
+        ("v2/suite/suite.json", "trials"),
+        ("v3/evaluate/results.json", "leaderboard"),
+        ("v3/sweep/sweep.json", "leaderboard"),
+        ("v3/loads/loads.json", "uniform-4x4-mean-delay"),
+    ],
+)
+def test_a_report_has_the_stored_values(samples, tmp_path, name, table):
+    page = switch_bench.report((samples / name).parent, tmp_path / "report")
+    rows = rows_of(raw(samples / name))
+    assert_exported(page.parent / "tables" / f"{table}.csv", rows)
+    assert (page.parent / "figures/learning-curves.svg").exists() == any("path" in row for row in rows)
+
+
+@pytest.mark.parametrize(
+    "name", ["v1/run/results.json", "v1/sweep/sweep.json", "v2/run/results.json", "v2/sweep/sweep.json"]
+)
+def test_a_stored_agent_has_its_settings_and_its_cost(samples, name):
+    row = next(row for row in rows_of(raw(samples / name)) if "path" in row)
+    folder = (samples / name).parent / row["path"]
+    run, stored = RunSettings.read(folder), raw(folder / "run.json")
+    assert (run.algorithm, run.seed) == (stored["algorithm"], stored["seed"])
+    assert stored["settings"].items() <= run.recipe.model_dump(mode="json").items()
+    assert run.scenario == STORED if name.startswith("v1") else run.scenario.replay == REPLAY
+    agent = agents.load(folder)
+    assert agent.scenario == run.scenario == get_scenario(folder / "run.json")
+    assert baselines.evaluate(agent, run.scenario).cost == pytest.approx(row["cost"], rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["dqn", "ppo"])
-def test_checkpoint(v1, name):
-    steps = []
-    folder = agents.resume(v1 / f"stopped-{name}", on_progress=lambda done, _: steps.append(done))
-    assert steps[0] > 0 and read_result(folder)["training"]["steps"] >= 2000
+def test_a_checkpoint_goes_on_from_its_step_and_its_curve(v1, name):
+    folder, steps = v1 / f"stopped-{name}", []
+    header, _ = read_arrays(folder / "checkpoint.safetensors", "checkpoint")
+    stopped_at, curve = header["counters"]["num_timesteps"], header["progress"]["curve"]
+    agents.resume(folder, on_progress=lambda done, _: steps.append(done))
+    training, recipe = read_result(folder)["training"], RunSettings.read(folder).recipe
+    assert 0 < stopped_at <= steps[0] <= stopped_at + recipe.steps_per_update
+    assert curve and training["curve"][: len(curve)] == curve
+    assert recipe.steps <= training["steps"] < recipe.steps + recipe.steps_per_update
 
 
 @pytest.mark.parametrize("network", ["ports", "scores"])
@@ -58,21 +157,21 @@ def test_policy(v1, network):
     assert np.array_equal(policy.predict(recorded["queues"])[0], recorded["actions"])
 
 
-def test_version_2_keeps_a_recording_beside_the_run(samples, bench):
-    folder = shutil.copytree(samples / "v2" / "run", "run")
-    replayed = get_scenario("run/ppo/run.json")
-    assert replayed.replay == Replay([[[0.5, 0.1], [0.1, 0.5]], [[0.1, 0.3], [0.3, 0.1]]] * 2, 3)
-    assert agents.load("run/ppo").scenario == replayed
-    assert "Learning curves" in switch_bench.report(folder).read_text("utf-8")
-    stored = read_json(Path("run/results.json"), "results")["results"]
-    settings = read_json(Path("run/unfinished.json"), "plan")["plan"]["ppo"]
-    finished = switch_bench.run(replayed, algorithms="ppo", out=folder, **settings)
-    assert finished["ppo"]["cost"] == pytest.approx(next(row["cost"] for row in stored if "path" in row), rel=1e-4)
+def test_an_unfinished_run_is_finished_with_the_stored_costs(samples, tmp_path):
+    folder = shutil.copytree(samples / "v2" / "run", tmp_path / "run")
+    stored = {row["policy"]: row["cost"] for row in raw(folder / "results.json")["results"]}
+    settings = raw(folder / "unfinished.json")["plan"]["ppo"]
+    finished = switch_bench.run(get_scenario(folder / "ppo/run.json"), algorithms="ppo", out=folder, **settings)
+    assert {row["policy"]: row["cost"] for row in finished} == pytest.approx(stored, rel=1e-4)
+    assert not (folder / "unfinished.json").exists()
 
 
-def test_version_2_of_a_sweep(samples, bench):
-    bench("report", shutil.copytree(samples / "v2" / "sweep", "sweep"))
-    assert "ppo seed 0" in Path("sweep/report.html").read_text("utf-8")
+def test_a_suite_s_folder_is_resumed_with_its_stored_trials(samples, tmp_path):
+    folder = shutil.copytree(samples / "v2" / "suite", tmp_path / "suite")
+    stored = raw(folder / "suite.json")
+    again = switch_bench.suite("c-mu", tasks="costly-cross-buffer-8", seeds=[0], out=folder).to_dict()
+    keys = stored.keys() - {"version", "command", "versions"}
+    assert {key: again[key] for key in keys} == {key: stored[key] for key in keys}  # a new trial's seconds would differ
 
 
 def test_version_1_kept_a_recording_inside_its_documents(v1, bench):
@@ -81,11 +180,14 @@ def test_version_1_kept_a_recording_inside_its_documents(v1, bench):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"scenario": traced.to_dict()}))
     assert get_scenario(path) == traced
     bench("report", path.parent)
-    assert "trace" in (path.parent / "report.html").read_text("utf-8")
+    assert RunSettings.read(path.parent).scenario == traced
+    with open(path.parent / "tables/leaderboard.csv", encoding="utf-8") as file:
+        costs = {line["policy"]: float(line["cost"]) for line in csv.DictReader(file)}
+    assert costs["max-weight"] == pytest.approx(baselines.evaluate("max-weight", traced).cost)
 
 
 def test_paper(v1):
-    assert len(read_json(v1 / "paper.json", "paper")["figure_2b"]) == 5
+    assert read_json(v1 / "paper.json", "paper") == raw(v1 / "paper.json")
 
 
 def test_a_seed_s_arrivals_belong_to_the_env_version(v1):
@@ -110,13 +212,3 @@ def test_pickles_and_env_specs(v1):
     assert isinstance(stored["error"], SwitchError)
     rebuilt = gym.make(gym.envs.registration.EnvSpec.from_json(then["spec"]))
     assert rebuilt.reset(seed=0)[0].shape == (16,)
-
-
-def test_a_suite_s_folder_and_a_loads_folder(samples, bench):
-    answer, err = bench(
-        *("suite", "c-mu", "--tasks", "costly-cross-buffer-8", "--seeds", 0, "--json"),
-        *("--out", shutil.copytree(samples / "v2" / "suite", "suite")),
-    )
-    assert "0 of 1 trials" in err and answer["score"] == read_json(samples / "v2/suite/suite.json", "suite")["score"]
-    assert "c-mu" in switch_bench.report(samples / "v2" / "suite", "first").read_text("utf-8")
-    assert "lpf" in switch_bench.report(samples / "v2" / "loads", "second").read_text("utf-8")
