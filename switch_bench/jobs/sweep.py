@@ -127,7 +127,7 @@ def sweep(
     folder = Path(out) if out else _default_folder(planned)
     trials = {folder / path: run for path, run in planned.items()}
     executor = Executor.checked(workers, ray_address, max_memory)
-    no_results = provenance() | {"scenarios": [], "summary": [], "failed": []}
+    no_results: dict[str, Any] = {**provenance(), "scenarios": [], "summary": [], "failed": []}
     resumable = ResumableFolder(
         folder, SWEEP, "sweep", other_keys=no_results, trials=trials, trial_files=f"*/*/seed-*/{SETTINGS}"
     )
