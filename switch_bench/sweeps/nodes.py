@@ -8,6 +8,7 @@ from typing import Any
 
 from agents.storage import RESULT
 from switch_bench.folders import path_within
+from switch_bench.startup import prefer_our_packages
 from switch_bench.sweeps.processes import TrialKind, error_text, run_locally
 from switch_env.storage import RECORDINGS, package_versions, write_file
 
@@ -52,7 +53,7 @@ def version_checked_work() -> Callable[..., Any]:
     Called with no arguments, it only checks. It is a closure that uses no global name, so Ray sends its code: a node
     with another version, or none, could not import it.
     """
-    module = __name__
+    module, startup = __name__, prefer_our_packages.__module__
     # Ray itself compares Pythons. A suffix such as +cpu names a build, not a version.
     wanted = {name: number.partition("+")[0] for name, number in package_versions().items() if name != "python"}
 
@@ -72,7 +73,7 @@ def version_checked_work() -> Callable[..., Any]:
                 )
         if not arguments:
             return {}
-        importlib.import_module("switch_bench.display").prefer_our_packages()
+        importlib.import_module(startup).prefer_our_packages()
         return importlib.import_module(module).work(*arguments)
 
     return on_node
