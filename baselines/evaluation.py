@@ -178,16 +178,8 @@ class Evaluation:
             row |= {"any_start": worst.packets, "any_start_gap_percent": worst.gap_percent}
             row |= {"any_start_low": worst.low, "any_start_high": worst.high, "worst_start": list(worst.state)}
         if self.long_run:
-            keys = (
-                "cost",
-                "low",
-                "high",
-                "method",
-                "stable",
-                "guard_share",
-                *["drop_rate"] * bool(self.scenario.buffer),
-                "note",
-            )
+            drops = ["drop_rate"] if self.scenario.buffer else []
+            keys = ["cost", "low", "high", "method", "stable", "guard_share", *drops, "note"]
             row |= {f"long_run_{key}": getattr(self.long_run, key) for key in keys}
         for part in (self.packets, self.comparison):
             row |= asdict(part) if part else {}

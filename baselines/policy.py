@@ -41,7 +41,7 @@ class Policy:
     remark = ""  # what was assumed about it, for the notes of its results
     default_slots: int | None = None  # of a simulation, where it is too slow for the usual number
     runs_at_once: int | None = None  # a limit on the switches that a simulation plays side by side
-    answers_in_bulk = True  # whether a hundred states cost it about as little as one
+    answers_in_bulk = True  # has no effect; programs for release 0.2.0 may set it
 
     def __init__(self, name: str, ports: int, actions: str | None = None) -> None:
         self.name, self.ports = name, ports
@@ -60,12 +60,7 @@ class Policy:
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """Each input's output, shape (B, N), in valid states of shape (B, N²). With no generator, no randomness."""
-        probs = self.action_chances(queues)
-        if generator is None:
-            chosen = probs.argmax(axis=1)
-        else:
-            chosen = (probs.cumsum(axis=1)[:, :-1] <= generator.random((len(queues), 1))).sum(axis=1)
-        return permutations(self.ports)[chosen]
+        return permutations(self.ports)[sample_actions(self.action_chances(queues), generator)]
 
     def for_scenario(self, scenario: Scenario) -> "Policy":
         """What is scored on a scenario. A policy that suits any size fits itself to it here."""
@@ -76,7 +71,7 @@ class Policy:
         return self
 
     def is_memoisable(self) -> bool:
-        """Whether a simulation may cache its answers by state, and ask about states that never occur.
+        """Whether a simulation may cache its answers by state.
 
         At 2×2 its `action_chances` must then be a function of the queues alone, and beyond that its `schedules`. A
         subclass of yours may draw numbers or have a memory, so it is asked in every slot unless it overrides this.
@@ -134,6 +129,13 @@ class Policy:
 def diverged(name: str) -> SwitchError:
     """The error for a network whose scores are no numbers."""
     return SwitchError(f"The network of {name!r} diverged: its outputs are not finite. Lower learning_rate.")
+
+
+def sample_actions(probs: Floats, generator: np.random.Generator | None) -> Ints:
+    """An action drawn from each row of `probs`, shape (B, actions). With no generator, the likeliest."""
+    if generator is None:
+        return probs.argmax(axis=1)
+    return (probs.cumsum(axis=1)[:, :-1] <= generator.random((len(probs), 1))).sum(axis=1)
 
 
 def one_hot(chosen: Ints, count: int) -> Floats:

@@ -12,7 +12,7 @@ from baselines.adapters.batches import same, take
 from baselines.adapters.generators import RngSnapshot
 from baselines.adapters.stacks import layers
 from baselines.adapters.views import Copies, ObsBatch, View, changed_dynamics
-from baselines.policy import Policy
+from baselines.policy import Policy, sample_actions
 from switch_env.kernels import new_streams
 from switch_env.model import best_matchings, make_actions
 from switch_env.scenario import Scenario
@@ -36,8 +36,6 @@ class AdaptedPolicy(Policy):
         self.exact_obstacle = self._find_exact_obstacle(quick)
         if self.exact_obstacle and (self._played or self.runs_at_once):
             self.default_slots = _PLAYED_SLOTS
-        one_by_one = self._actor.one_by_one or isinstance(self._actor, SingleActor)
-        self.answers_in_bulk = view.is_plain and not one_by_one
         self.remark = " ".join(filter(None, dict.fromkeys([*self._remarks, self._actor.remark])))
 
     def _find_exact_obstacle(self, quick: bool) -> str | None:
@@ -123,10 +121,7 @@ class AdaptedPolicy(Policy):
         """The agent's actions, as its env takes them."""
         if not self._is_probs(answer):
             return self._as_actions(answer)
-        probs = self._as_probs(answer)
-        if generator is None:
-            return probs.argmax(axis=1)
-        return (probs.cumsum(axis=1)[:, :-1] <= generator.random((len(answer), 1))).sum(axis=1)
+        return sample_actions(self._as_probs(answer), generator)
 
     def _as_probs(self, answer: Any) -> Floats:
         if not are_probs(answer):

@@ -25,6 +25,7 @@ _PASSIVE = {
     *("ShapedReward", "VectorShapedReward", "LongRunReward", "VectorLongRunReward"),
     *("RegretInfo", "VectorRegretInfo"),
 }
+PLAIN = {"Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv"}
 Base = SwitchEnv | SwitchVectorEnv
 
 
@@ -108,8 +109,7 @@ def _from_description(description: str, scenario: Scenario, observation: str, ac
 
 def rebuilt(names: list[str], scenario: Scenario, observation: str, actions: str) -> Any:
     """An env that shows what one in another process does, from the class names of its layers."""
-    ours = {"Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv"}
-    for name in set(names) - _PASSIVE - ours:
+    for name in set(names) - _PASSIVE - PLAIN:
         raise _wrapper_in_subprocess(name)
     with_features = {"Features", "VectorFeatures"} & set(names)
     return SwitchEnv(scenario, actions, observation="features" if with_features else observation)

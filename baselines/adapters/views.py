@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from baselines.adapters.batches import join, stack, take
-from baselines.adapters.stacks import Base, copy_env, is_a, is_passive, keeps_actions, layers, local, normalised
+from baselines.adapters.stacks import PLAIN, Base, copy_env, is_a, is_passive, keeps_actions, layers, local, normalised
 from switch_env.model import maximal_schedules
 from switch_env.scenario import Scenario
 from switch_env.stepping import features
@@ -40,7 +40,7 @@ class View:
                 self._normalisers.append(normalised(None, layer))
         self._env = env_layers[0]
         active = [layer for layer in env_layers if not is_passive(layer)]
-        self.is_plain = len(active) <= 2 and all(is_a(layer, *_PLAIN) for layer in active)
+        self.is_plain = len(active) <= 2 and all(is_a(layer, *PLAIN) for layer in active)
         self._with_features = len(active) == 2 or self.base.observation_kind == "features"
         self.table = Copies(self, 1)
 
@@ -94,9 +94,6 @@ class View:
         for first in range(0, len(rows), size):
             piece = rows[first : first + size]
             yield piece if len(piece) == size else np.resize(piece, (size, *rows.shape[1:]))
-
-
-_PLAIN = ("Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv")
 
 
 class Copies:

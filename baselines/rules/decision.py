@@ -68,11 +68,7 @@ def decide(scheduler: Scheduler, ports: int, view: Any, stream: np.uint64, sched
 
 @inline
 def _best_by_enumeration(scheduler: Scheduler, ports: int, stream: np.uint64, schedule: Ints) -> np.uint64:
-    all_schedules, scores, count = (
-        scheduler.all_schedules,
-        scheduler.scores,
-        2 if ports == 2 else len(scheduler.all_schedules),
-    )
+    all_schedules, scores, count = scheduler.all_schedules, scheduler.scores, len(scheduler.scores)
     best = -np.inf
     for row in range(count):
         score = 0.0

@@ -54,7 +54,7 @@ class Guarded(Policy):
     def __init__(self, inner: Policy, guard: Guard) -> None:
         super().__init__(f"guarded {inner.name}", inner.ports, inner._actions.kind)
         self._inner, self.guard = inner, guard
-        for name in ("exact_obstacle", "remark", "default_slots", "runs_at_once", "answers_in_bulk"):
+        for name in ("exact_obstacle", "remark", "default_slots", "runs_at_once"):
             setattr(self, name, getattr(inner, name))
 
     def unguarded(self) -> Policy:

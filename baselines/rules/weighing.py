@@ -67,7 +67,8 @@ def _compile_weights(
     needs_backlogs, needs_longest = bool(asked & {"input_backlog", "output_backlog"}), "longest" in asked
 
     @inline
-    def weigh(switch: Switch, ports: int) -> None:
+    def weigh(switch: Switch, stream: np.uint64) -> np.uint64:
+        ports = len(switch.schedule)
         queues, backlogs, longest, finite = switch.queues, switch.backlogs, 0, True
         if needs_backlogs:
             _sum_ports(queues, ports, backlogs)
@@ -88,16 +89,9 @@ def _compile_weights(
             switch.faults[0] = 1
             for index in range(ports * ports):
                 switch.weights[index] = 0.0
-
-    @inline
-    def decide(switch: Switch, stream: np.uint64) -> np.uint64:
-        if len(switch.schedule) == 2:  # a copy whose loops unroll
-            weigh(switch, 2)
-        else:
-            weigh(switch, len(switch.schedule))
         return stream
 
-    return decide
+    return weigh
 
 
 @inline

@@ -17,10 +17,8 @@ from baselines.simulation import Simulator, evaluation_streams, mean_interval
 from switch_env.model import PermutationActions
 from switch_env.traffic import compile_traffic
 
-_EPISODES, _FINAL_DISCOUNT = (
-    96,
-    0.01,
-)  # an episode ends when the discount has fallen to this; its last slot stands for the rest
+_EPISODES = 96
+_FINAL_DISCOUNT = 0.01  # an episode ends when βᵗ has fallen to this; its last slot stands for the rest
 _MOST_SLOTS = 5000
 _MOST_OUTSIDE = 0.01  # of the discounted time
 

@@ -108,12 +108,8 @@ def _quick_instability(policy: Policy, request: Request) -> Evaluation | None:
         return None
     for slots in _SHORT_RUNS:
         short = simulate(policy, request.scenario, AVERAGE, slots, request.seed, one_run=True)
-        sent = short.packets.throughput if short.packets else None
-        if (
-            not short.stable
-            and sent is not None
-            and (1 - sent) * slots * np.sum(request.scenario.rates) > _CLEAR_GROWTH
-        ):
+        unsent = 0.0 if short.throughput is None else 1 - short.throughput
+        if not short.stable and unsent * slots * np.sum(request.scenario.rates) > _CLEAR_GROWTH:
             return short.with_remark("unstable", "So plain a growth ends the run early, unless you give `slots`.")
     return None
 
@@ -147,7 +143,7 @@ def _exactly(policy: Policy, request: Request) -> Evaluation:
             return replace(result, regret=regret_of(occupancy, request.box_memory))
     if EXACT in (result.method, request.method):
         return result
-    return min(result, estimate or _simulated(policy, request), key=lambda each: (each.high or 0) - (each.low or 0))
+    return narrowest(result, estimate or _simulated(policy, request))
 
 
 def _with_buffers(policy: Policy, request: Request) -> Evaluation:
@@ -160,7 +156,12 @@ def _with_buffers(policy: Policy, request: Request) -> Evaluation:
         return estimate.with_remark("not_exact", f"Not exact: {error}")
     if EXACT in (result.method, request.method):
         return result
-    return min(result, _simulated(policy, request), key=lambda each: (each.high or 0) - (each.low or 0))
+    return narrowest(result, _simulated(policy, request))
+
+
+def narrowest(*results: Evaluation) -> Evaluation:
+    """The result with the narrowest interval."""
+    return min(results, key=lambda each: (each.high or 0) - (each.low or 0))
 
 
 def with_remarks(result: Evaluation, policy: Policy) -> Evaluation:

@@ -7,7 +7,7 @@ from baselines.evaluation import DISCOUNTED, EXACT, TOLERANCES, Evaluation
 from baselines.oracle import OptimalPolicy, compute_occupancy, mean_optimal_cost, starts_up_to
 from baselines.scoring.catalog import resolve
 from baselines.scoring.request import AUTO_MEMORY, MAX_WORK, make_request
-from baselines.scoring.score import evaluate, with_gap, with_remarks
+from baselines.scoring.score import evaluate, narrowest, with_gap, with_remarks
 from baselines.simulation import simulate_starts
 from switch_env.support import SOLVER_MEMORY
 from switch_env.tasks import Task
@@ -35,6 +35,6 @@ def evaluate_task(policy: Any, task: Task, env: Any = None) -> Evaluation:
         found.append(compute_occupancy(policy, task.scenario, DISCOUNTED, *limits, starts=starts).evaluation)
     if not found or found[0].method != EXACT:
         found.append(simulate_starts(policy, task.scenario, starts))
-    result = with_remarks(min(found, key=lambda each: (each.high or 0) - (each.low or 0)), policy)
+    result = with_remarks(narrowest(*found), policy)
     note = f"The mean over all {len(starts):,} starts with at most {task.starts} packets. {result.note}"
     return with_gap(replace(result, note=note), optimum)

@@ -144,10 +144,8 @@ def _long_run(
         batches = plan.replications
     else:
         replications = 1 if one_run else 2 ** int(math.log2(min(max(slots / max(relaxation, 50_000), 1), _BATCHES)))
-        plan, batches = (
-            Plan(replications, _BATCHES // 4, _BATCHES, math.ceil(slots / (replications * _BATCHES))),
-            _BATCHES,
-        )
+        length, batches = math.ceil(slots / (replications * _BATCHES)), _BATCHES
+        plan = Plan(replications, _BATCHES // 4, _BATCHES, length)
     record = run(plan)
     measured = plan.replications * plan.windows * plan.length
     late = np.diff(record.backlogs)[:, 0 if scenario.replay else plan.windows // 4 :].ravel()

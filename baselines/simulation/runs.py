@@ -32,10 +32,6 @@ class Plan(NamedTuple):
     length: int
     starts: Ints | None = None  # which the switches take in turn, in place of the scenario's
 
-    def starts_of(self, replications: Ints) -> Ints | None:
-        """The start states of these replications."""
-        return None if self.starts is None else self.starts[replications % len(self.starts)]
-
 
 class Measurements(NamedTuple):
     """What a plan's measured windows showed."""
@@ -60,62 +56,43 @@ def evaluation_streams(seed: int, replications: int) -> Streams:
 
 def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount: float, delays: bool) -> Measurements:
     """Simulate every replication. Costs are weighted by `discount`ᵗ, and packets are timed only with `delays`."""
-    traffic, stop = compile_traffic(scenario), Event()
-    streams = evaluation_streams(seed, plan.replications)
-    inner, cores = below_guard(policy), min(usable_cores(), plan.replications)
-    compiled, cache = bool(as_rule(inner) or inner.compiled()), None
-    if not compiled and scenario.ports <= MAX_CACHED_PORTS and inner.is_memoisable():
-        played = (plan.warm_up + plan.windows) * plan.length
-        cache = PolicyCache(
-            inner, plan.replications, played, policy.guard.above if policy.guard else None, scenario.buffer
-        )
-    # Compiled policies run a block on each core. With a cache there is one block, split over the cores.
-    threads, shares = cores if compiled else 1, cores if cache and scenario.ports == 2 else 1
-    size = policy.runs_at_once or max(
-        min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(plan.replications / threads)), 1
-    )
-    costs, holding, guarded = (
-        np.empty((plan.replications, plan.windows)),
-        np.empty(plan.replications),
-        np.empty(plan.replications),
-    )
-    backlogs, drops = np.empty((plan.replications, plan.windows + 1), dtype=np.int64), np.zeros((plan.replications, 3))
+    count, traffic, stop = plan.replications, compile_traffic(scenario), Event()
+    streams, inner = evaluation_streams(seed, count), below_guard(policy)
+    compiled = bool(as_rule(inner) or inner.compiled())
+    cacheable = not compiled and scenario.ports <= MAX_CACHED_PORTS and inner.is_memoisable()
+    cache = PolicyCache(inner) if cacheable else None
+    threads = min(usable_cores(), count) if compiled else 1  # a user's policy stays on the user's thread
+    size = policy.runs_at_once or max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(count / threads)), 1)
+    costs, holding, guarded = np.empty((count, plan.windows)), np.empty(count), np.empty(count)
+    backlogs, drops = np.empty((count, plan.windows + 1), dtype=np.int64), np.zeros((count, 3))
+    sent = np.empty((2, count, plan.windows), dtype=np.int64)
 
-    sent = np.empty((2, plan.replications, plan.windows), dtype=np.int64)
-
-    def run_block(first: int) -> list[Ints]:
-        block = np.arange(first, min(first + size, plan.replications))
-        parts = np.array_split(block, min(shares, len(block)))
-        simulators = [
-            Simulator(policy, scenario, traffic, streams[:, part], discount, delays, stop, plan.starts_of(part))
-            for part in parts
-        ]
-        run = BatchedRollout(simulators, cache, pool).run if cache else simulators[0].run
-        run(plan.warm_up * plan.length)
-        for part, each in zip(parts, simulators, strict=True):
-            if plan.warm_up:
-                each.reset_statistics()
-            backlogs[part, 0] = each.state.queues.sum(axis=1)
+    def run_block(first: int) -> Ints:
+        """Fill in the rows of one simulator's replications, and return its histogram of delays."""
+        rows = np.arange(first, min(first + size, count))
+        starts = None if plan.starts is None else plan.starts[rows % len(plan.starts)]
+        simulator = Simulator(policy, scenario, traffic, streams[:, rows], discount, delays, stop, starts)
+        state, run = simulator.state, BatchedRollout(simulator, cache).run if cache else simulator.run
+        if plan.warm_up:
+            run(plan.warm_up * plan.length)
+            simulator.reset_statistics()
+        backlogs[rows, 0] = state.queues.sum(axis=1)
         for window in range(plan.windows):
             run(plan.length)
-            for part, each in zip(parts, simulators, strict=True):
-                costs[part, window], backlogs[part, window + 1] = each.state.cost, each.state.queues.sum(axis=1)
-                sent[:, part, window] = each.state.departures, each.state.total_delay
-                each.state.cost[:] = each.state.departures[:] = each.state.total_delay[:] = 0
-        holding[block] = np.concatenate([each.state.queues for each in simulators]) @ np.ravel(scenario.costs)
-        guarded[block] = np.concatenate([each.guarded for each in simulators])
-        for part, each in zip(parts, simulators, strict=True):
-            if each.drops:
-                drops[part] = np.column_stack([each.drops.packets, each.drops.shares])
-                holding[part] += (1 - discount) * each.drops.pending_charge
-        return [each.packet_log.histogram for each in simulators]
+            costs[rows, window], backlogs[rows, window + 1] = state.cost, state.queues.sum(axis=1)
+            sent[:, rows, window] = state.departures, state.total_delay
+            state.cost[:] = state.departures[:] = state.total_delay[:] = 0
+        holding[rows], guarded[rows] = state.queues @ np.ravel(scenario.costs), simulator.guarded
+        if simulator.drops:
+            drops[rows] = np.column_stack([simulator.drops.packets, simulator.drops.shares])
+            holding[rows] += (1 - discount) * simulator.drops.pending_charge
+        return simulator.packet_log.histogram
 
     histogram = np.zeros((MAX_DELAY + 1) * delays, dtype=np.int64)
-    with ThreadPoolExecutor(cores) as pool:
-        try:  # a user's policy stays on the user's thread
-            for tallies in (pool.map if threads > 1 else map)(run_block, range(0, plan.replications, size)):
-                for tally in tallies:
-                    histogram += tally[: len(histogram)]
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for part in (pool.map if threads > 1 else map)(run_block, range(0, count, size)):
+                histogram += part[: len(histogram)]
         finally:
             stop.set()
     # Without a warm-up, the packets of the start state count as arrivals.

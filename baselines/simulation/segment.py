@@ -8,10 +8,10 @@ from baselines.policy import Compiled
 from baselines.rules import Scheduler, decide, find_requests, reads_requests, set_request, with_state
 from baselines.simulation.cache_table import UNKNOWN, CacheLookup, look_up, sample_schedule
 from baselines.simulation.delays import FREE_COUNT, PacketLog, log_arrivals, log_departure, write_ages
-from switch_env.kernels import call_at, inline, kernel, pointer_to, stack_ints, trailing_zeros
+from switch_env.kernels import call_at, inline, kernel, pointer_to, trailing_zeros
 from switch_env.model import Buffers, drop_excess, holding_cost, run_slot
 from switch_env.support import Floats, Ints, Streams
-from switch_env.traffic import Traffic, as_small, is_small
+from switch_env.traffic import Traffic
 
 
 class SimState(NamedTuple):
@@ -57,6 +57,23 @@ class CompiledGuard(NamedTuple):
     slots: Floats  # (B,): Σ βᵗ over the slots that it decided
 
 
+@inline
+def _total(counts: Ints) -> int:
+    total = 0
+    for index in range(len(counts)):
+        total += counts[index]
+    return total
+
+
+@inline
+def _count_drops(drops: Drops, ports: int, switch: int, weight: float, admitted: Ints) -> None:
+    dropped = _total(drops.last)
+    drops.pending_charge[switch] = holding_cost(ports, drops.last, drops.buffers.charges)
+    drops.packets[switch] += dropped
+    drops.shares[switch, 0] += weight * dropped
+    drops.shares[switch, 1] += weight * (dropped + _total(admitted))
+
+
 @kernel
 def run_segment(
     traffic: Traffic,
@@ -72,45 +89,9 @@ def run_segment(
 
     What is None is compiled away, so a plain rule pays for none of it.
     """
-    if code is None and drops is None and is_small(traffic):
-        return _run_sized(as_small(traffic), 2, stack_ints((6,)), segment, state, packet_log, guard, lookup, None, None)
-    ports = state.schedules.shape[1]
-    return _run_sized(traffic, ports, state.scratch, segment, state, packet_log, guard, lookup, code, drops)
-
-
-@inline
-def _backlog(ports: int, queues: Ints) -> int:
-    backlog = 0
-    for queue in range(ports * ports):
-        backlog += queues[queue]
-    return backlog
-
-
-@inline
-def _count_drops(drops: Drops, ports: int, switch: int, weight: float, admitted: Ints) -> None:
-    dropped = _backlog(ports, drops.last)
-    drops.pending_charge[switch] = holding_cost(ports, drops.last, drops.buffers.charges)
-    drops.packets[switch] += dropped
-    drops.shares[switch, 0] += weight * dropped
-    drops.shares[switch, 1] += weight * (dropped + _backlog(ports, admitted))
-
-
-@inline
-def _run_sized(
-    traffic: Traffic,
-    ports: int,
-    scratch: Ints,
-    segment: Segment,
-    state: SimState,
-    packet_log: PacketLog,
-    guard: CompiledGuard | None,
-    lookup: CacheLookup | None,
-    code: Compiled | None,
-    drops: Drops | None,
-) -> bool:
     scheduler, costs, discount, until = segment.scheduler, segment.costs, segment.discount, segment.until
-    size = ports * ports
-    served, arrivals = scratch[:ports], scratch[ports:]
+    size, ports = state.queues.shape[1], state.schedules.shape[1]
+    served, arrivals = state.scratch[:ports], state.scratch[ports:]
     delays, requests = len(packet_log.histogram) > 0, reads_requests(scheduler)
     for switch in range(len(state.queues)):
         queues, schedule, slot = state.queues[switch], state.schedules[switch], state.clocks[switch]
@@ -125,11 +106,11 @@ def _run_sized(
             guards_view = pointer_to(with_state(guard.scheduler.switch, queues, state.rule_memory[switch], schedule))
         guarded, missed, total_delay = 0.0, False, 0
         while slot < until and not (delays and packet_log.counters[FREE_COUNT] < size):
-            if guard is not None and _backlog(ports, queues) > guard.above:
+            if guard is not None and _total(queues) > guard.above:
                 tie_stream = decide(guard.scheduler, ports, guards_view, tie_stream, schedule)
                 guarded += weight
             elif lookup is not None:
-                entry = look_up(lookup.table, ports, queues)
+                entry = look_up(lookup.table, queues)
                 if entry == UNKNOWN:
                     missed = lookup.asked_at[switch] != slot
                     if missed:
@@ -154,8 +135,7 @@ def _run_sized(
                 _count_drops(drops, ports, switch, weight, arrivals)
             weight *= discount
             holding -= reward
-            for port in range(ports):
-                departures += served[port]
+            departures += _total(served)
             if not (delays or requests):
                 holding += holding_cost(ports, arrivals, costs)
                 slot += 1

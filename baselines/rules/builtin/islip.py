@@ -35,26 +35,23 @@ def _count_members(typing_context: Any, word: Any) -> Any:
 
 
 @inline
-def _singleton(port: int, wide: bool) -> tuple[int, int]:
+def _singleton(port: int) -> tuple[int, int]:
     """The set that holds this port alone."""
-    bit, upper = 1 << (port & 63), wide & (port >= 64)
+    bit, upper = 1 << (port & 63), port >= 64
     return bit * (not upper), bit * upper
 
 
 @inline
 def _take_first(low: int, high: int) -> tuple[int, int, int]:
-    if low or not high:  # where `high` is a constant 0, the branch compiles away
+    if low:
         return trailing_zeros(low), low & (low - 1), high
     return 64 + trailing_zeros(high), low, high & (high - 1)
 
 
 @inline
-def _pick(low: int, high: int, pointer: int, at_random: bool, wide: bool, stream: np.uint64) -> tuple[int, np.uint64]:
+def _pick(low: int, high: int, pointer: int, at_random: bool, stream: np.uint64) -> tuple[int, np.uint64]:
     if not at_random:
-        if wide:
-            return _next_in_ring(low, high, pointer), stream
-        ahead = low & (-1 << (pointer & 63))
-        return trailing_zeros(ahead | low & -(ahead == 0)), stream
+        return _next_in_ring(low, high, pointer), stream
     stream, value = draw(stream)
     port = 0
     for _ in range(1 + (value * (_count_members(low) + _count_members(high)) >> 53)):
@@ -65,9 +62,7 @@ def _pick(low: int, high: int, pointer: int, at_random: bool, wide: bool, stream
 @inline
 def slip(switch: Switch, iterations: int, begun: bool, stream: np.uint64) -> np.uint64:
     """Iterations of iSLIP: from nothing, or from the matching that `switch.schedule` has `begun`."""
-    if len(switch.schedule) <= 64:  # a copy in which the upper words compile away
-        return _iterate(False, False, switch, iterations, begun, stream)
-    return _iterate(False, True, switch, iterations, begun, stream)
+    return _iterate(False, switch, iterations, begun, stream)
 
 
 @matching_rule("islip:K", "iSLIP with K iterations")
@@ -79,20 +74,20 @@ def islip(switch: Switch, stream: np.uint64) -> np.uint64:
 @matching_rule("pim:K", "parallel iterative matching with K iterations")
 def pim(switch: Switch, stream: np.uint64) -> np.uint64:
     """It grants and accepts at random."""
-    return _iterate(True, True, switch, int(switch.parameter), False, stream)
+    return _iterate(True, switch, int(switch.parameter), False, stream)
 
 
 @inline
-def _iterate(at_random: bool, wide: bool, switch: Switch, iterations: int, begun: bool, stream: np.uint64) -> np.uint64:
+def _iterate(at_random: bool, switch: Switch, iterations: int, begun: bool, stream: np.uint64) -> np.uint64:
     sets, pointers, schedule, ports = switch.sets, switch.memory, switch.schedule, len(switch.schedule)
     inputs_low = -1 if ports >= 64 else (1 << ports) - 1
-    inputs_high = 0 if ports <= 64 or not wide else -1 if ports == 128 else (1 << (ports - 64)) - 1
+    inputs_high = 0 if ports <= 64 else -1 if ports == 128 else (1 << (ports - 64)) - 1
     outputs_low, outputs_high = inputs_low, inputs_high
     for port in range(ports):
         if not begun:
             schedule[port] = -1
         elif schedule[port] >= 0:
-            (bit_low, bit_high), (other_low, other_high) = _singleton(port, wide), _singleton(schedule[port], wide)
+            (bit_low, bit_high), (other_low, other_high) = _singleton(port), _singleton(schedule[port])
             inputs_low, inputs_high = inputs_low & ~bit_low, inputs_high & ~bit_high
             outputs_low, outputs_high = outputs_low & ~other_low, outputs_high & ~other_high
     for iteration in range(iterations):
@@ -100,24 +95,20 @@ def _iterate(at_random: bool, wide: bool, switch: Switch, iterations: int, begun
         while low | high:
             output, low, high = _take_first(low, high)
             asking_low, asking_high = sets[REQUESTS, output, 0] & inputs_low, sets[REQUESTS, output, 1] & inputs_high
-            asked = int(asking_low | asking_high != 0)
-            if asked or not wide:  # a branch here is often mispredicted, and costs more than an empty grant
-                port, stream = _pick(asking_low, asking_high, pointers[0, output], at_random, wide, stream)
-                port &= -asked
-                sets[GRANTS, np.uint64(port), output >> 6] |= asked << (output & 63)
-                bit_low, bit_high = _singleton(port, wide)
-                granted_low, granted_high = granted_low | bit_low & -asked, granted_high | bit_high
+            if asking_low | asking_high:
+                port, stream = _pick(asking_low, asking_high, pointers[0, output], at_random, stream)
+                sets[GRANTS, np.uint64(port), output >> 6] |= 1 << (output & 63)
+                bit_low, bit_high = _singleton(port)
+                granted_low, granted_high = granted_low | bit_low, granted_high | bit_high
         if not granted_low | granted_high:
             break
         inputs_low, inputs_high = inputs_low & ~granted_low, inputs_high & ~granted_high
         while granted_low | granted_high:
             port, granted_low, granted_high = _take_first(granted_low, granted_high)
-            output, stream = _pick(
-                sets[GRANTS, port, 0], sets[GRANTS, port, 1], pointers[1, port], at_random, wide, stream
-            )
+            output, stream = _pick(sets[GRANTS, port, 0], sets[GRANTS, port, 1], pointers[1, port], at_random, stream)
             sets[GRANTS, port, 0] = sets[GRANTS, port, 1] = 0
             schedule[port] = output
-            bit_low, bit_high = _singleton(output, wide)
+            bit_low, bit_high = _singleton(output)
             outputs_low, outputs_high = outputs_low & ~bit_low, outputs_high & ~bit_high
             if iteration == 0:
                 pointers[0, output] = (port + 1) * (port + 1 < ports)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.simulation import batched_rollout, policy_cache, runs, simulate
+from baselines.simulation import policy_cache, runs, simulate
 from switch_env import SwitchError, get_scenario
 from switch_env.model.actions import service_masks
 
@@ -16,13 +16,13 @@ class Heaviest(baselines.Policy):
 
     def __init__(self, ports, memoisable):
         super().__init__("heaviest", ports)
-        self.memoisable, self.calls, self.threads = memoisable, 0, set()
+        self.memoisable, self.states, self.threads = memoisable, [], set()
 
     def is_memoisable(self):
         return self.memoisable
 
     def action_chances(self, queues):
-        self.calls += 1
+        self.states += map(tuple, queues.tolist())
         self.threads.add(threading.get_ident())
         masks = service_masks(self.ports)
         return np.eye(len(masks))[(queues @ masks.T).argmax(axis=1)]
@@ -40,10 +40,11 @@ def assert_the_same(scenario, criterion, slots):
 @pytest.mark.parametrize("design", [{"ports": 2}, {"ports": 2, "arrivals": "poisson"}, {"ports": 3}, {"ports": 4}])
 def test_a_cache_changes_nothing(design, criterion):
     remembered, asked = assert_the_same(get_scenario(**design, load=0.7, discount=0.9), criterion, 3000)
-    assert remembered.calls <= asked.calls / (5 if design["ports"] == 2 else 1)
+    assert set(remembered.states) == set(asked.states) and len(remembered.states) < len(asked.states)
+    assert design["ports"] > 2 or len(remembered.states) < len(asked.states) / 3
 
 
-@pytest.mark.parametrize(("ports", "length"), [(2, 2**18), (3, 2**7), (4, 2**4)])
+@pytest.mark.parametrize(("ports", "length"), [(2, 2**16), (3, 2**7), (4, 2**4)])
 def test_queues_too_long_for_a_key(ports, length):
     start = [length + 2] + [0] * (ports**2 - 1)
     assert_the_same(get_scenario(ports=ports, load=0.7, discount=0.9, start=start), "discounted", 3000)
@@ -51,13 +52,12 @@ def test_queues_too_long_for_a_key(ports, length):
 
 @pytest.mark.parametrize("ports", [2, 3])
 def test_a_table_that_keeps_filling_up(ports, monkeypatch):
-    for name in ("_MOST_TILES", "_MOST_STATES", "_FIRST_ROOM"):
-        monkeypatch.setattr(policy_cache, name, 4)
+    monkeypatch.setattr(policy_cache, "_FIRST_STATES", 2)
+    monkeypatch.setattr(policy_cache, "_MOST_STATES", 8)
     assert_the_same(get_scenario(ports=ports, load=0.9, discount=0.9), "discounted", 5000)
 
 
 def test_the_policy_stays_on_the_caller_s_thread(monkeypatch):
-    monkeypatch.setattr(batched_rollout, "_MIN_THREAD_SLOTS", -1)
     monkeypatch.setattr(runs, "usable_cores", lambda: 3)
     remembered, _ = assert_the_same(get_scenario(ports=2, load=0.9, discount=0.9), "discounted", 5000)
     assert remembered.threads == {threading.get_ident()}
@@ -68,7 +68,7 @@ def test_an_unstable_policy_keeps_a_small_table(monkeypatch):
     monkeypatch.setattr(
         runs, "PolicyCache", lambda *given: caches.append(policy_cache.PolicyCache(*given)) or caches[-1]
     )
-    monkeypatch.setattr(policy_cache, "_FIRST_ROOM", 16)
+    monkeypatch.setattr(policy_cache, "_FIRST_STATES", 16)
     result = baselines.evaluate(
         lambda queues: np.zeros(len(queues), dtype=int),
         "uniform-80",
