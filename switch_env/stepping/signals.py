@@ -11,6 +11,9 @@ from switch_env.support import Bools, Floats, Ints, Observations, unknown
 
 REWARDS, OBSERVATIONS = ("service", "cost", "shaped", "long-run"), ("queues", "features")
 FEATURES_PER_QUEUE = 4
+# With buffers of 1, `q > 1` is always 0, and Gymnasium warns of equal bounds. A box this little larger still equals the
+# one in models that were saved with equal bounds, which Stable-Baselines3 demands on loading.
+_LEAST_RANGE = 1e-9
 
 
 def features(queues: Any) -> Observations:
@@ -21,7 +24,7 @@ def features(queues: Any) -> Observations:
 
 def feature_space(raw: Any) -> gym.Space[Any]:
     """The space of `features` over the env's own observation space."""
-    return gym.spaces.Box(features(raw.low), features(raw.high), dtype=np.float32)
+    return gym.spaces.Box(features(raw.low), np.maximum(features(raw.high), _LEAST_RANGE), dtype=np.float32)
 
 
 def shaped_reward(service: Any, info: dict[str, Any]) -> Any:

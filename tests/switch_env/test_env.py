@@ -92,6 +92,7 @@ def test_switch_v0_at_two_ports_is_switch2x2_under_both_kinds_of_action():
         np.testing.assert_equal(others, [first, first])
 
 
+@pytest.mark.slow
 def test_ids_work_in_spawned_workers():
     envs = gym.make_vec(SMALL, 2, "async", vector_kwargs={"context": "spawn"})
     native = gym.make_vec(SMALL, 2)

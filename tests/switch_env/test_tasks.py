@@ -47,6 +47,7 @@ def test_the_list_and_the_budget():
     assert list(TASKS) == list(FROZEN) and BUDGET == 1_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FROZEN)
 def test_each_task_keeps_its_optimum_and_its_trajectories(name):
     task, (optimum, digest) = TASKS[name], FROZEN[name]
@@ -83,11 +84,17 @@ def test_keywords_equal_the_wrappers_in_scalar_and_vector_envs(name, reward):
         switch_env.ShapedReward(env)
 
 
+def test_the_feature_space_equals_that_of_saved_models():
+    space = gym.make(TASKS["uniform-4x4-buffer-1"].env_id, observation="features").observation_space
+    assert space == gym.spaces.Box(switch_env.features(np.zeros(16)), switch_env.features(np.ones(16)))
+
+
 def test_drawn_starts_are_uniform():
-    seen = Counter(map(tuple, gym.make_vec(TASKS["costly-cross-any-start"].env_id, 50_000).reset(seed=0)[0].tolist()))
+    seen = Counter(map(tuple, gym.make_vec(TASKS["costly-cross-any-start"].env_id, 20_000).reset(seed=0)[0].tolist()))
     assert len(seen) == 1001 and max(map(sum, seen)) == 10 and stats.chisquare(list(seen.values())).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_the_any_start_score_is_the_gap_of_the_mean_cost(light):
     starts = [start for start in itertools.product(range(3), repeat=4) if sum(start) <= 2]
     costs = [

@@ -33,6 +33,7 @@ def answer(tmp_path, process):
     return run
 
 
+@pytest.mark.slow
 def test_a_kernel_is_stored_and_never_stale_damaged_or_another_processor_s(answer, tmp_path):
     assert [answer(1), answer(1), answer(2)] == [(2, 0), (2, 1), (3, 0)]
     assert answer(2, NUMBA_CPU_NAME="generic") == (3, 0)
@@ -41,6 +42,7 @@ def test_a_kernel_is_stored_and_never_stale_damaged_or_another_processor_s(answe
     assert answer(2) == (3, 0)
 
 
+@pytest.mark.slow
 def test_with_no_writable_cache_nothing_is_stored_anywhere(answer, tmp_path):
     blocked = tmp_path / "caller.py" / "cache"
     assert [answer(1, blocked), answer(2, blocked)] == [(2, 0), (3, 0)]
