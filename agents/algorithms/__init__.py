@@ -5,6 +5,4 @@ from agents.algorithms.model import actor_of, build_model
 from agents.algorithms.recipe import RECIPES, Recipe, algorithm, get_recipe, parse_recipe
 from switch_env.support import import_all
 
-__all__ = ["RECIPES", "ActorCritic", "Recipe", "actor_of", "algorithm", "build_model", "get_recipe", "parse_recipe"]
-
 import_all(__name__)

@@ -9,13 +9,3 @@ from agents.networks.post_service import PostService
 from agents.networks.queue_scores import QueueScores
 
 # Pickles of release 0.1.0 look for the classes here.
-__all__ = [
-    "FlatValue",
-    "KnownReward",
-    "PortValue",
-    "PostService",
-    "QueueScores",
-    "action_network",
-    "compile_ports",
-    "value_network",
-]

@@ -5,19 +5,3 @@ from agents.storage.locks import locked
 from agents.storage.preflight import preflight_saving
 from agents.storage.run_folder import CHECKPOINT, EVENTS, POLICY, RESULT, SETTINGS, RunSettings, read_result
 from agents.storage.tensor_files import read_arrays, write_arrays
-
-__all__ = [
-    "CHECKPOINT",
-    "EVENTS",
-    "POLICY",
-    "RESULT",
-    "SETTINGS",
-    "RunSettings",
-    "locked",
-    "preflight_saving",
-    "read_arrays",
-    "read_result",
-    "restore_checkpoint",
-    "save_checkpoint",
-    "write_arrays",
-]

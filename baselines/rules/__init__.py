@@ -3,26 +3,6 @@
 from baselines.rules import builtin
 from baselines.rules.decision import Scheduler, decide, new_scheduler, reads_requests
 from baselines.rules.guard import Guard, Guarded, below_guard
-from baselines.rules.policies import Rule, make_rule, number_in
+from baselines.rules.policies import IterativeRule, Rule, make_rule, number_in
 from baselines.rules.rule import POLICIES, RULES, find_requests, set_request, with_state
 from baselines.rules.weighing import weight_rule
-
-__all__ = [
-    "POLICIES",
-    "RULES",
-    "Guard",
-    "Guarded",
-    "Rule",
-    "Scheduler",
-    "below_guard",
-    "builtin",
-    "decide",
-    "find_requests",
-    "make_rule",
-    "new_scheduler",
-    "number_in",
-    "reads_requests",
-    "set_request",
-    "weight_rule",
-    "with_state",
-]

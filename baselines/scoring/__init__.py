@@ -10,27 +10,3 @@ from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret
 from baselines.scoring.task_scores import evaluate_task, task_optimum
 from baselines.scoring.training_evaluator import TrainingEvaluator, compile_kernels
-
-__all__ = [
-    "MIN_SLOTS",
-    "Regret",
-    "RegretInfo",
-    "StateRegret",
-    "TrainingEvaluator",
-    "VectorRegretInfo",
-    "all_columns",
-    "compare",
-    "compile_kernels",
-    "delay_bound",
-    "evaluate",
-    "evaluate_task",
-    "guard_threshold",
-    "guarded",
-    "is_baseline",
-    "make",
-    "make_request",
-    "measure_point",
-    "regret",
-    "standard_rules",
-    "task_optimum",
-]

@@ -10,14 +10,3 @@ from baselines.simulation.estimates import (
 )
 from baselines.simulation.runs import evaluation_streams
 from baselines.simulation.simulator import Simulator
-
-__all__ = [
-    "Simulator",
-    "evaluation_streams",
-    "horizon",
-    "long_run_slots",
-    "mean_interval",
-    "quick_cost",
-    "simulate",
-    "simulate_starts",
-]

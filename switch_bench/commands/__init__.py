@@ -4,8 +4,6 @@ from collections.abc import Callable
 
 from switch_bench.commands import evaluate, list_names, loads, report, reproduce, run, solve, suite, sweep, train
 
-__all__ = ["COMMANDS"]
-
 COMMANDS: dict[str, Callable[..., None]] = {
     "suite": suite.suite,
     "run": run.run,

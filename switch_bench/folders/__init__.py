@@ -2,5 +2,3 @@
 
 from switch_bench.folders.paths import choose_folder, path_within, slug, tensorboard_command
 from switch_bench.folders.resumable import ResumableFolder
-
-__all__ = ["ResumableFolder", "choose_folder", "path_within", "slug", "tensorboard_command"]

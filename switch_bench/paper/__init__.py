@@ -1,5 +1,3 @@
 """The paper's figures and table."""
 
 from switch_bench.paper.experiments import reproduce_paper
-
-__all__ = ["reproduce_paper"]

@@ -3,5 +3,3 @@
 from switch_bench.reports.entrants import write_comparison
 from switch_bench.reports.load_curves import write_load_curves
 from switch_bench.reports.page import report, write_report
-
-__all__ = ["report", "write_comparison", "write_load_curves", "write_report"]

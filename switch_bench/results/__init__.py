@@ -13,24 +13,3 @@ from switch_bench.results.documents import (
 from switch_bench.results.load_results import LOADS, LoadResults, points_of, read_loads
 from switch_bench.results.origin import provenance, records_its_call
 from switch_bench.results.suite_results import SUITE_FILE, SuiteResults, read_entry, reference_entries
-
-__all__ = [
-    "LOADS",
-    "RESULTS",
-    "SUITE_FILE",
-    "SWEEP",
-    "LoadResults",
-    "Results",
-    "SuiteResults",
-    "points_of",
-    "print_results",
-    "provenance",
-    "read_entry",
-    "read_loads",
-    "read_results",
-    "read_sweep",
-    "records_its_call",
-    "reference_entries",
-    "scores",
-    "write_results",
-]

@@ -2,14 +2,3 @@
 
 from switch_bench.scoring.policies import find_env, find_policy, import_object, import_users_object
 from switch_bench.scoring.rows import Scoring, score, score_rules, score_runs
-
-__all__ = [
-    "Scoring",
-    "find_env",
-    "find_policy",
-    "import_object",
-    "import_users_object",
-    "score",
-    "score_rules",
-    "score_runs",
-]

@@ -4,5 +4,3 @@ from switch_bench.suites.entrants import BASELINE, Entrant, find_entrant
 from switch_bench.suites.score import summary, trial_row
 from switch_bench.suites.task_handle import TaskHandle
 from switch_bench.suites.trial import LOG, SUITE_TRIAL, TRIAL
-
-__all__ = ["BASELINE", "LOG", "SUITE_TRIAL", "TRIAL", "Entrant", "TaskHandle", "find_entrant", "summary", "trial_row"]

@@ -5,20 +5,3 @@ from switch_bench.sweeps.load_trial import LOADS_TRIAL, pack_policy, write_trial
 from switch_bench.sweeps.processes import TRAINING_TRIAL, Outcome, TrialKind, error_text, run_locally
 from switch_bench.sweeps.statistics import interquartile_mean, summarise
 from switch_bench.sweeps.warm_up import compile_ahead, solve_ahead
-
-__all__ = [
-    "LOADS_TRIAL",
-    "TRAINING_TRIAL",
-    "Executor",
-    "Outcome",
-    "TrialKind",
-    "compile_ahead",
-    "error_text",
-    "interquartile_mean",
-    "pack_policy",
-    "parse_seeds",
-    "run_locally",
-    "solve_ahead",
-    "summarise",
-    "write_trial",
-]

@@ -4,25 +4,3 @@ from switch_env.model.actions import PermutationActions, make_actions, maximal_s
 from switch_env.model.dynamics import Buffers, compile_buffers, drop_excess, drop_rewards, holding_cost, run_slot
 from switch_env.model.matching import Workspace, best_matchings, match, new_workspace
 from switch_env.model.potential import STRENGTH, Potential, potential_reward, potential_rewards
-
-__all__ = [
-    "STRENGTH",
-    "Buffers",
-    "PermutationActions",
-    "Potential",
-    "Workspace",
-    "best_matchings",
-    "compile_buffers",
-    "drop_excess",
-    "drop_rewards",
-    "holding_cost",
-    "make_actions",
-    "match",
-    "maximal_schedules",
-    "new_workspace",
-    "permutations",
-    "potential_reward",
-    "potential_rewards",
-    "run_slot",
-    "service_masks",
-]

@@ -2,5 +2,3 @@
 
 from switch_env.readers.files import read_matrices, read_trace
 from switch_env.readers.parsing import read_toml
-
-__all__ = ["read_matrices", "read_toml", "read_trace"]

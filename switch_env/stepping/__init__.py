@@ -6,24 +6,3 @@ from switch_env.stepping.rendering import RENDER_METADATA, render
 from switch_env.stepping.signals import FEATURES_PER_QUEUE, feature_space, features, long_run_reward, shaped_reward
 from switch_env.stepping.step_kernels import Episodes, Steps, step_all, step_one
 from switch_env.stepping.switches import Switches, observation_space
-
-__all__ = [
-    "FEATURES_PER_QUEUE",
-    "METER",
-    "RENDER_METADATA",
-    "STEPPED",
-    "Episodes",
-    "Steps",
-    "SwitchBase",
-    "Switches",
-    "feature_space",
-    "features",
-    "long_run_reward",
-    "observation_space",
-    "render",
-    "shaped_reward",
-    "step_all",
-    "step_one",
-    "steps_counted",
-    "worker_envs",
-]

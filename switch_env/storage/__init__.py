@@ -4,23 +4,3 @@ from switch_env.storage.files import PARTIAL_FILES, atomic_file, share_file, wri
 from switch_env.storage.folders import LOCK, LOCK_OWNER, RECORDINGS, cache_folder, check_unused, new_folder
 from switch_env.storage.formats import check_stamp, package_versions, read_json, stamp, write_json
 from switch_env.storage.table_files import read_table, write_table
-
-__all__ = [
-    "LOCK",
-    "LOCK_OWNER",
-    "PARTIAL_FILES",
-    "RECORDINGS",
-    "atomic_file",
-    "cache_folder",
-    "check_stamp",
-    "check_unused",
-    "new_folder",
-    "package_versions",
-    "read_json",
-    "read_table",
-    "share_file",
-    "stamp",
-    "write_file",
-    "write_json",
-    "write_table",
-]

@@ -5,23 +5,3 @@ from switch_env.traffic.laws import arrival_law
 from switch_env.traffic.patterns import pattern_rates
 from switch_env.traffic.processes import TRACE, Arrivals, check_rates, own_rates, parse_arrivals, queue_laws
 from switch_env.traffic.recordings import Replay, Trace
-
-__all__ = [
-    "CLOCK",
-    "TRACE",
-    "Arrivals",
-    "Replay",
-    "Trace",
-    "Traffic",
-    "arrival_law",
-    "arrive",
-    "as_small",
-    "check_rates",
-    "compile_traffic",
-    "is_small",
-    "new_memory",
-    "own_rates",
-    "parse_arrivals",
-    "pattern_rates",
-    "queue_laws",
-]

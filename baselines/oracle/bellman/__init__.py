@@ -6,23 +6,3 @@ from baselines.oracle.bellman.box_nxn import BoxNxN
 from baselines.oracle.bellman.fixed_point import DEPTH, ITERATION_BYTES, Correction, Residual, iterate, one_sweep
 from baselines.oracle.bellman.lumping import LUMPING_BYTES, mass_correction, mixes_slowly, value_correction
 from baselines.oracle.bellman.policy_table import TableTooLarge
-
-__all__ = [
-    "DEPTH",
-    "ITERATION_BYTES",
-    "LUMPING_BYTES",
-    "Box",
-    "Box2x2",
-    "BoxNxN",
-    "Correction",
-    "PolicyTable",
-    "Residual",
-    "TableTooLarge",
-    "extended",
-    "iterate",
-    "mass_correction",
-    "mixes_slowly",
-    "one_sweep",
-    "post_service_means",
-    "value_correction",
-]

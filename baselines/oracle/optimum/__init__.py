@@ -6,21 +6,3 @@ from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.optimum.look_ahead import MAX_DEPTH, look_ahead_depth, make_look_ahead
 from baselines.oracle.optimum.solver import OptimalPolicy, Solution, can_solve, quick_bracket, solve
 from baselines.oracle.optimum.tabular_mdp import TabularMDP, tabular
-
-__all__ = [
-    "BYTES_PER_STATE",
-    "MAX_DEPTH",
-    "BoxValues",
-    "FiniteMDP",
-    "OptimalPolicy",
-    "Solution",
-    "TabularMDP",
-    "can_solve",
-    "is_closed",
-    "look_ahead_depth",
-    "make_look_ahead",
-    "quick_bracket",
-    "solve",
-    "tabular",
-    "tail_cut",
-]

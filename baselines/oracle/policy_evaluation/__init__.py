@@ -10,17 +10,3 @@ from baselines.oracle.policy_evaluation.starts import (
     starts_up_to,
     worst_start,
 )
-
-__all__ = [
-    "Occupancy",
-    "SearchLimits",
-    "compute_occupancy",
-    "mean_optimal_cost",
-    "occupancy_fits",
-    "optimal_any_start",
-    "rough_worst_gap",
-    "share_above",
-    "starts_up_to",
-    "worst_finite_start",
-    "worst_start",
-]

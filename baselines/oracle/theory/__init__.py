@@ -3,5 +3,3 @@
 from baselines.oracle.theory.curves import SwitchingCurve, curves_of, switching_curves
 from baselines.oracle.theory.decision_maps import DecisionPicture, decision_figure
 from baselines.oracle.theory.port_load import port_load_bound
-
-__all__ = ["DecisionPicture", "SwitchingCurve", "curves_of", "decision_figure", "port_load_bound", "switching_curves"]

@@ -11,5 +11,3 @@ from switch_env.readers.layouts.columns import parse_columns
 from switch_env.readers.layouts.labels import natural_sort
 from switch_env.readers.layouts.reading import Reading, ReadOptions
 from switch_env.readers.layouts.trace import read_packets
-
-__all__ = ["LAYOUTS", "ReadOptions", "Reading", "natural_sort", "parse_columns", "read_layout", "read_packets"]

@@ -5,21 +5,3 @@ from switch_env.readers.parsing.delimited import read_table
 from switch_env.readers.parsing.headers import has_port_columns, role_of, words_of
 from switch_env.readers.parsing.tables import Row, Table
 from switch_env.readers.parsing.text import read_bytes, read_text, read_toml
-
-__all__ = [
-    "Row",
-    "Table",
-    "as_integer",
-    "counts_up",
-    "has_port_columns",
-    "is_blank",
-    "is_number",
-    "is_unit",
-    "label_and_unit",
-    "read_bytes",
-    "read_table",
-    "read_text",
-    "read_toml",
-    "role_of",
-    "words_of",
-]

@@ -3,6 +3,4 @@
 from switch_env.support import import_all
 from switch_env.traffic.laws.law import Law, arrival_law, parse_law
 
-__all__ = ["Law", "arrival_law", "parse_law"]
-
 import_all(__name__)
