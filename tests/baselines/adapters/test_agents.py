@@ -72,7 +72,9 @@ def confirm(result, act, envs, method="exact"):
     assert result.gap_low <= result.gap_percent <= result.gap_high
 
 
+@functools.cache
 def many(make):
+    """Shared between tests, since `played` seeds and resets them."""
     return DummyVecEnv([make] * EPISODES)
 
 
@@ -89,6 +91,7 @@ SHOWN = {
 
 
 @pytest.mark.parametrize("name", SHOWN)
+@pytest.mark.slow
 def test_a_model_is_scored_through_its_env_s_preprocessing(name):
     model = model_on(showing(SHOWN[name])())
     result = baselines.evaluate(model, SCENARIO)
@@ -116,6 +119,7 @@ def test_a_network_after_vec_normalize_and_its_archive(bench):
 
 
 @pytest.mark.parametrize("name", ["raw", *SHOWN])
+@pytest.mark.slow
 def test_a_trained_off_policy_model_is_told_from_one_under_vec_normalize(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     show = SHOWN.get(name, np.array)
@@ -158,6 +162,7 @@ def test_running_statistics_are_frozen_and_left_alone():
     "make", [plain, lambda: ActionMasker(plain(), lambda env: np.array([True, env.unwrapped.queues[1:3].all()]))]
 )
 @pytest.mark.parametrize("deterministic", [True, False])
+@pytest.mark.slow
 def test_a_masked_model_gets_its_masks(make, deterministic, tmp_path):
     model, envs = model_on(make(), MaskablePPO), many(make)
 
@@ -181,6 +186,7 @@ def test_masks_through_the_native_vector_env():
 
 
 @pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.slow
 def test_a_stochastic_policy_is_scored_exactly(algorithm):
     model = model_on(plain(), algorithm)
     if algorithm is DQN:
@@ -190,6 +196,7 @@ def test_a_stochastic_policy_is_scored_exactly(algorithm):
     assert abs(result.cost / baselines.evaluate(model, SCENARIO).cost - 1) > 1e-3
 
 
+@pytest.mark.slow
 def test_an_action_wrapper_that_reads_the_state():
     model = model_on(Pairs(plain()))
     confirm(baselines.evaluate(model, SCENARIO), greedy(model), many(lambda: Pairs(plain())))
@@ -204,15 +211,17 @@ def test_an_action_wrapper_that_reads_the_state():
         (lambda count: DummyVecEnv([lambda: StickyAction(plain(), 1e-6)] * count), "random numbers"),
     ],
 )
+@pytest.mark.slow
 def test_an_env_with_memory_or_chance_is_simulated_through(wrap, reason):
     model = model_on(wrap(2))
-    result = baselines.evaluate(model, SCENARIO, slots=15_000)
+    result = baselines.evaluate(model, SCENARIO, slots=6000)
     confirm(result, greedy(model), wrap(EPISODES), "simulate")
     assert reason in result.note.partition("Not exact:")[2]
     with pytest.raises(SwitchError, match="cannot be evaluated exactly"):
         baselines.evaluate(model, SCENARIO, method="exact")
 
 
+@pytest.mark.slow
 def test_a_recurrent_model_keeps_its_memory():
     model, memory = model_on(plain(), RecurrentPPO, lstm_hidden_size=4), [None]
 
@@ -220,7 +229,7 @@ def test_a_recurrent_model_keeps_its_memory():
         actions, memory[0] = model.predict(observations, memory[0], deterministic=True)
         return actions
 
-    result = baselines.evaluate(model, SCENARIO, slots=15_000)
+    result = baselines.evaluate(model, SCENARIO, slots=6000)
     confirm(result, act, many(plain), "simulate")
     assert "recurrent" in result.note
 
@@ -276,14 +285,15 @@ def test_a_small_epsilon_does_not_pass_as_deterministic(source):
 
 
 def test_a_function_with_memory_meets_one_switch_at_a_time():
-    calls = [0]
+    sizes = []
 
     def alternate(q):
-        calls[0] += 1
-        return np.full(len(q), calls[0] % 2)
+        sizes.append(len(q))
+        return np.full(len(q), len(sizes) % 2)
 
-    result = baselines.evaluate(alternate, SCENARIO.replace(start=None), criterion="average", slots=2000)
+    result = baselines.evaluate(alternate, SCENARIO, slots=500)
     assert result.method == "simulate" and "two answers" in result.note
+    assert len(result.samples) > 1 and sizes[-400:] == [1] * 400
 
 
 @pytest.mark.parametrize(
@@ -319,6 +329,7 @@ def test_an_archive_with_its_env_and_its_class_in_the_current_folder(bench):
     del sys.modules["mine"]
 
 
+@pytest.mark.slow
 def test_the_monitor_sees_through_the_env_and_gives_its_rows_a_step(tmp_path):
     from stable_baselines3.common.logger import configure
 

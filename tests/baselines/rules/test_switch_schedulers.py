@@ -53,7 +53,7 @@ def test_greedy_and_ilqf_follow_their_definitions_where_no_lengths_tie():
         assert ilqf.tolist() == expected
 
 
-def test_greedy_s_chances_are_those_of_its_kernel_and_give_an_exact_cost():
+def test_greedy_s_probabilities_are_those_of_its_kernel_and_give_an_exact_cost():
     scenario = get_scenario(ports=3, load=0.9, buffer=2, discount=0.9)
     policy, state = baselines.make("greedy", scenario), np.array([2, 2, 1, 2, 1, 1, 1, 2, 1])
     seen = np.bincount(policy.predict(np.tile(state, (20_000, 1)))[0], minlength=6) / 20_000
@@ -116,6 +116,7 @@ def test_ocf_serves_the_oldest_packets():
 
 
 @pytest.mark.parametrize("name", ["ocf", "serena", "qps-serena"])
+@pytest.mark.slow
 def test_rules_with_memory_are_simulated_as_their_predict_plays(name, light):
     with pytest.raises(SwitchError, match="cannot be evaluated exactly"):
         baselines.evaluate(name, light, method="exact")
@@ -143,6 +144,7 @@ def test_rules_with_memory_are_simulated_as_their_predict_plays(name, light):
         ("qps:3", "diagonal", 0.7, 1.074),
     ],
 )
+@pytest.mark.slow
 def test_delays_meet_those_of_the_peer_simulators(name, pattern, load, delay):
     scenario = get_scenario(ports=16, pattern=pattern, load=load, arrivals="port")
     assert baselines.evaluate(name, scenario, criterion="average").mean_delay == pytest.approx(delay + 1, rel=0.04)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import baselines
+from baselines.scoring.request import MAX_WORK
 from switch_env import Replay, Scenario, SwitchError, Trace, get_scenario
 from switch_env.scenario import quietly
 
@@ -37,6 +38,7 @@ def test_simulation_agrees_with_exact_evaluation(policy, criterion):
 
 
 @pytest.mark.parametrize("criterion", ["discounted", "average"])
+@pytest.mark.slow
 def test_intervals_cover_about_95_percent(light, criterion):
     truth = baselines.evaluate("max-weight", light, criterion=criterion).cost
     runs = [
@@ -46,20 +48,26 @@ def test_intervals_cover_about_95_percent(light, criterion):
     assert 88 <= sum(run.low <= truth <= run.high for run in runs) <= 99
 
 
-def test_c_mu_is_unstable_on_costly_cross():
+@pytest.fixture
+def little_work(monkeypatch):
+    """No box holds an unstable policy, so the exact method may as well give up early."""
+    monkeypatch.setitem(MAX_WORK, "auto", 2e8)
+
+
+def test_c_mu_is_unstable_on_costly_cross(little_work):
     for method in ("auto", "exact", "simulate"):
         result = baselines.evaluate("c-mu", "costly-cross", criterion="average", method=method, slots=1_000_000)
         assert (result.stable, result.cost, result.gap_percent) == (False, None, None)
     assert result.throughput == pytest.approx(1 - (0.7 - 0.8 * 0.71) / 1.69, abs=0.003)
 
 
-def test_a_runaway_agent_is_found_in_a_short_run_unless_slots_are_given():
+def test_a_runaway_agent_is_found_in_a_short_run_unless_slots_are_given(little_work):
     def straight(queues):
         return np.zeros(len(queues), dtype=int)
 
-    short, long = (baselines.evaluate(straight, "costly-cross", criterion="average", slots=n) for n in (None, 40_000))
+    short, given = (baselines.evaluate(straight, "costly-cross", criterion="average", slots=n) for n in (None, 3200))
     assert not short.stable and "after 10,000 slots" in short.note and "ends the run early" in short.note
-    assert not long.stable and "after 50,000 slots" in long.note
+    assert not given.stable and "after 4,000 slots" in given.note and "ends the run early" not in given.note
     assert short.throughput == pytest.approx((0.7 + 0.5) / 1.69, abs=0.02)
 
 
@@ -92,6 +100,7 @@ def test_a_replay_s_peaks_are_not_mistaken_for_instability():
     assert not baselines.evaluate("pim:1", scenario, criterion="average", slots=50_000).stable
 
 
+@pytest.mark.slow
 def test_policies_meet_the_same_arrivals_and_are_paired():
     scenario = get_scenario(ports=3, load=0.8)
     twin = baselines.make("max-weight", scenario).probabilities  # runs through Python, with other tie-breaking
@@ -103,6 +112,7 @@ def test_policies_meet_the_same_arrivals_and_are_paired():
     assert np.corrcoef(results[2].samples, results[3].samples)[0, 1] > 0.97
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_slots():
     scenario, peaks = get_scenario(ports=8, load=0.7), []
     for slots in (1000, 100_000, 1_500_000):

@@ -30,6 +30,7 @@ def test_a_guard_makes_c_mu_stable():
 
 @pytest.mark.parametrize("criterion", ["discounted", "average"])
 @pytest.mark.parametrize("inner", ["c-mu", straight, Straight("straight", 2)])
+@pytest.mark.slow
 def test_shares_and_costs_agree_with_the_exact_ones(inner, criterion):
     scenario = get_scenario(rates=[[0.3, 0.2], [0.4, 0.3]], costs=[[1, 3], [2, 1]], discount=0.9)
     policy, asked = baselines.guarded(inner, scenario, above=3), isinstance(inner, Straight)

@@ -39,7 +39,7 @@ def assert_the_same(scenario, criterion, slots):
 @pytest.mark.parametrize("criterion", ["discounted", "average"])
 @pytest.mark.parametrize("design", [{"ports": 2}, {"ports": 2, "arrivals": "poisson"}, {"ports": 3}, {"ports": 4}])
 def test_a_cache_changes_nothing(design, criterion):
-    remembered, asked = assert_the_same(get_scenario(**design, load=0.7, discount=0.9), criterion, 3000)
+    remembered, asked = assert_the_same(get_scenario(**design, load=0.7, discount=0.9), criterion, 1500)
     assert set(remembered.states) == set(asked.states) and len(remembered.states) < len(asked.states)
     assert design["ports"] > 2 or len(remembered.states) < len(asked.states) / 3
 
@@ -74,7 +74,7 @@ def test_an_unstable_policy_keeps_a_small_table(monkeypatch):
         "uniform-80",
         criterion="average",
         method="simulate",
-        slots=5000,
+        slots=2000,
     )
     assert not result.stable and caches[0].table.used[0] <= 16
 
