@@ -88,7 +88,7 @@ class AnyStart(NamedTuple):
     state: tuple[int, ...]
 
 
-RemarkKind = Literal["no_oracle", "gap", "any_start", "not_exact", "assumed", "unstable", "batches", "wide"]
+RemarkKind = Literal["no_oracle", "gap", "any_start", "not_exact", "assumed", "unstable", "batches", "wide", "rounding"]
 
 
 class Remark(NamedTuple):

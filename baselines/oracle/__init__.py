@@ -38,6 +38,7 @@ from baselines.oracle.optimum import (
     quick_bracket,
     solve,
     tabular,
+    why_open,
 )
 from baselines.oracle.policy_evaluation import (
     Occupancy,

@@ -9,12 +9,21 @@ from baselines.evaluation import AVERAGE
 from switch_env.model import service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
+from switch_env.traffic import queue_laws
+
+
+def mean_arrivals(scenario: Scenario) -> Floats:
+    """λ, shape (N²,). Where a law fixes its own mean, that counts, and not a rate that was typed to agree with it."""
+    rates, laws = np.ravel(scenario.rates), queue_laws(scenario.arrivals, scenario.ports**2) or []
+    for queue, law in enumerate(laws):
+        rates[queue] = rates[queue] if law.rate is None else law.rate
+    return rates
 
 
 def cost_from_value(scenario: Scenario, value: float) -> float:
     """J at the scenario's start state, from V there."""
     beta, costs = scenario.discount, np.ravel(scenario.costs)
-    inflow = beta * (costs @ np.ravel(scenario.rates)) / (1 - beta)
+    inflow = beta * (costs @ mean_arrivals(scenario)) / (1 - beta)
     return float((costs @ scenario.start + inflow - beta * value) / (1 - beta))
 
 
@@ -27,7 +36,7 @@ def costs_from_values(scenario: Scenario, starts: Ints, values: Floats) -> Float
 def least_cost(scenario: Scenario, criterion: str) -> float:
     """A floor under any policy's cost: every packet waits at least one slot, or is dropped."""
     costs, beta = np.ravel(scenario.costs), scenario.discount
-    inflow = float(np.minimum(costs, scenario.drop_costs) @ np.ravel(scenario.rates))
+    inflow = float(np.minimum(costs, scenario.drop_costs) @ mean_arrivals(scenario))
     return inflow if criterion == AVERAGE else float(costs @ scenario.start) + beta * inflow / (1 - beta)
 
 

@@ -11,6 +11,7 @@ from baselines.oracle import (
     count_states,
     is_closed,
     share_above,
+    why_open,
     worst_finite_start,
 )
 from baselines.policy import Policy
@@ -47,15 +48,16 @@ def _evaluation(policy: Policy, finite: FiniteMDP, table: PolicyTable, request: 
     problem, run = finite.solver, finite.value_iteration(table)
     low, high, closed = run.low, run.high, is_closed(run.low, run.high, problem.tolerance)
     worst = None if request.any_start is None else worst_finite_start(run, request.optimum(), request.any_start)
+    cause = "its long-run cost may depend on the start" if problem.average else "a limit on work stopped it"
+    remark = why_open(low, run.rounding, problem.tolerance, cause)
     del run
     note = f"The policy's values over all {count_states(finite.box.caps):,} states; the interval is a proof."
-    cause = "its long-run cost may depend on the start" if problem.average else "a limit on work stopped it"
-    remark = "" if closed else f"It is still wider than {problem.tolerance:g}: {cause}."
-    return Evaluation(
+    result = Evaluation(
         *(policy.name, problem.scenario, problem.criterion, (low + high) / 2, low, high),
         *(EXACT if closed else BRACKET, note),
         stable=True if problem.average else None,
         guard_share=share_above(finite.occupancy(table), policy.guard.above) if policy.guard and closed else None,
         any_start=worst,
         drop_rate=finite.drop_rate(table) if closed else None,
-    ).with_remark("wide", remark)
+    )
+    return result if closed else result.with_remark(remark.kind, remark.text)

@@ -154,7 +154,8 @@ def _with_buffers(policy: Policy, request: Request) -> Evaluation:
             raise
         estimate = _simulated(policy, request)
         return estimate.with_remark("not_exact", f"Not exact: {error}")
-    if EXACT in (result.method, request.method):
+    # Where rounding left it wide, rare drops carry a huge charge, and a simulation would miss them.
+    if EXACT in (result.method, request.method) or any(remark.kind == "rounding" for remark in result.remarks):
         return result
     return narrowest(result, _simulated(policy, request))
 

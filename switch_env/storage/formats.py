@@ -18,7 +18,7 @@ VERSIONS = {
     "sweep": 3,
     "checkpoint": 2,
     "plan": 1,
-    "solution": 2,
+    "solution": 3,
     "paper": 1,
     "suite": 1,
     "trial": 1,

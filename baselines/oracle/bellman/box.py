@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from baselines.oracle.bellman.fixed_point import STRIDE
+from baselines.oracle.rewards import mean_arrivals
 from baselines.oracle.truncation import Caps, count_states
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
@@ -23,7 +24,8 @@ class Box(ABC):
     """The states up to `caps`, with a scenario's arrivals: `pmfs[i][k] = P(Aᵢ = k)`.
 
     An arrival law is cut where it leaves out a mean of at most `tail`. Packets past that cut count as overflow too.
-    The mean overflow is kept exactly, from the law's own mean, so that callers can bound its effect.
+    Its mean is kept, so that callers can bound its effect. Tails are summed, never subtracted from 1: a large charge
+    for drops would magnify that rounding.
     """
 
     is_threaded = False  # whether a sweep uses all cores
@@ -33,7 +35,7 @@ class Box(ABC):
         self.caps: Caps = tuple(int(cap) for cap in caps)
         self.shape = tuple(cap + 1 for cap in self.caps)
         self.no_offsets = [np.zeros(size) for size in self.shape]
-        self.costs, self.rates = np.ravel(scenario.costs), np.ravel(scenario.rates)
+        self.costs, self.rates = np.ravel(scenario.costs), mean_arrivals(scenario)
         laws = queue_laws(scenario.arrivals, len(self.caps)) or ()
         self._laws = [law.pmf(np.array(rate)) for law, rate in zip(laws, self.rates, strict=True)]
         self.pmfs: list[Floats] = [
@@ -50,14 +52,24 @@ class Box(ABC):
         k, level = np.arange(len(pmf))[:, None], np.arange(size)
         band = np.where(k + level < size, pmf[:, None], 0.0)
         if clip:
-            band[np.minimum(len(pmf) - 1, size - 1 - level), level] += np.maximum(1 - band.sum(axis=0), 0)
+            most = self._most_admitted(axis)
+            band[most, level] = _tail_sums(self._laws[axis])[most]
         return band
+
+    def _most_admitted(self, axis: int) -> Ints:
+        """The most arrivals that a queue takes in at each post-service length."""
+        return np.minimum(len(self.pmfs[axis]) - 1, np.arange(self.caps[axis], -1, -1))
 
     @functools.cached_property
     def overflow(self) -> list[Floats]:
         """For each queue, its mean overflow in a slot from each post-service length y, shape (cap + 1,)."""
-        kept = [np.arange(len(self.pmfs[axis])) @ self.band(axis, clip=True) for axis in range(len(self.caps))]
-        return [np.maximum(rate - mean, 0) for rate, mean in zip(self.rates, kept, strict=True)]
+        # E (A − m)⁺ is the sum of P(A ≥ k) over k > m.
+        return [_tail_sums(_tail_sums(law))[self._most_admitted(axis) + 1] for axis, law in enumerate(self._laws)]
+
+    @property
+    def rounding(self) -> float:
+        """A bound on the rounding of one backup, relative to the largest value that it reads or adds."""
+        return float(np.finfo(np.float64).eps) * sum(len(pmf) + 2 for pmf in self.pmfs)
 
     @property
     def stride(self) -> int:
@@ -109,6 +121,11 @@ class Box(ABC):
                 f"sum to 1 for each state, shape {shape}; it returned something else, of shape {probs.shape}."
             )
         return probs
+
+
+def _tail_sums(terms: Floats) -> Floats:
+    """`Σ terms[k:]` for each k, and a last 0."""
+    return np.append(terms[::-1].cumsum()[::-1], 0.0)
 
 
 def extended(table: Floats, shape: Sequence[int], mode: str) -> Floats:

@@ -1,7 +1,7 @@
 """The optimal cost and policy: the solver, its brackets and cache, and look-ahead."""
 
 from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, BoxValues, tail_cut
-from baselines.oracle.optimum.bracket import is_closed
+from baselines.oracle.optimum.bracket import is_closed, why_open
 from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.optimum.look_ahead import MAX_DEPTH, look_ahead_depth, make_look_ahead
 from baselines.oracle.optimum.solver import OptimalPolicy, Solution, can_solve, quick_bracket, solve

@@ -35,6 +35,7 @@ class BoxValues(NamedTuple):
     values: Floats
     post_values: Floats
     spread: float  # how far the box's own values can lie from these, under the discounted criterion
+    rounding: float  # the part of `high − low` that allows for the rounding of sweeps
 
 
 def tail_cut(scenario: Scenario, tolerance: float) -> float:
@@ -78,7 +79,11 @@ class BoxSolver:
         """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
         tail = 1e-13 if self.average else _optimum_tail_cut(self.scenario, self.tolerance)
         kind = Box2x2 if self.scenario.ports == 2 else BoxNxN
-        return kind(self.scenario, caps, 1e-15 if self.scenario.buffer else tail)
+        return kind(self.scenario, caps, self._finite_tail() if self.scenario.buffer else tail)
+
+    def _finite_tail(self) -> float:
+        """With buffers, a tail that is cut off is charged as drops, so it must be negligible at their price."""
+        return 1e-15 * min(1e3 * self.floor / max(float(self.scenario.drop_costs.max()), 1e-300), 1.0)
 
     def offsets(self, box: Box, optimistic: bool = False) -> list[Floats]:
         """For each queue, what its post-service length adds to W: overflow's reward, or minus the average cost."""
@@ -140,13 +145,18 @@ class BoxSolver:
         if mass is not None and bellman.mixes_slowly(as_2x2(box)):
             self.work += improve(as_2x2(box), values, mass, offsets, width, tolerance) * values.size
         residual = self.converge(box, values, sweep, width, tolerance, max_sweeps)
+        # Rounding grows with the largest value in the box, however small the answer is.
+        largest = max(values.max(), -values.min()) + sum(np.abs(each).max() for each in offsets)
+        noise = float(box.rounding * largest)
+        residual = residual._replace(least=residual.least - noise, most=residual.most + noise)
+        rounding = 2 * noise * (1.0 if self.average else (beta / (1 - beta)) ** 2)
         (low, high), spread = bounds(residual), 0.0
         if not self.average:  # V* lies between these two shifts; keep the one that stays a bound
             values += beta / (1 - beta) * (residual.most if optimistic else residual.least)
             spread = beta / (1 - beta) * (residual.most - residual.least)
         post_values = np.empty(box.shape)
         sweep(1, post_values)
-        return BoxValues(low, high, values, post_values, spread)
+        return BoxValues(low, high, values, post_values, spread, rounding)
 
     def converge(
         self,

@@ -33,7 +33,7 @@ class FiniteMDP:
     def optimum(self) -> Bracket:
         """Bounds on the optimal cost and values."""
         run = self.value_iteration()
-        return Bracket(run.low, run.high, run.post_values, run.post_values, run.spread)
+        return Bracket(run.low, run.high, run.post_values, run.post_values, run.spread, run.rounding)
 
     def drop_rate(self, policy: PolicyTable) -> float | None:
         """The share of the arriving packets that are dropped; under that criterion, with both discounted."""

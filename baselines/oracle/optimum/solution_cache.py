@@ -24,7 +24,8 @@ def cached(request: dict[str, Any], compute: Callable[[], Bracket]) -> Bracket:
     with suppress(Exception), path.open("rb") as stream, np.load(stream) as stored:
         if stored["key"] == key:
             tables = [stored[name] for name in ("pessimistic", "optimistic") if name in stored]
-            return Bracket(float(stored["low"]), float(stored["high"]), tables[0], tables[-1], float(stored["spread"]))
+            low, high, spread, rounding = (float(stored[name]) for name in ("low", "high", "spread", "rounding"))
+            return Bracket(low, high, tables[0], tables[-1], spread, rounding)
     bracket = compute()
     if 2 * bracket.pessimistic.nbytes < _MAX_TOTAL:
         with suppress(OSError, SwitchError):

@@ -19,7 +19,7 @@ from baselines.oracle.coverage import (
 )
 from baselines.oracle.optimum.box_search import in_box, in_growing_box
 from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, BoxSolver
-from baselines.oracle.optimum.bracket import Bracket, is_closed
+from baselines.oracle.optimum.bracket import Bracket, is_closed, why_open
 from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.optimum.greedy import GreedyPolicy, action_values
 from baselines.oracle.optimum.solution_cache import cached
@@ -81,8 +81,8 @@ class Solution:
         return f"Solution(cost={self.cost!r}, low={self.low!r}, high={self.high!r}, method={self.method!r})"
 
     def _remarks(self) -> tuple[Remark, ...]:
-        text = f"It is still wider than {self._tolerance:g}: a limit on the box, memory or work stopped it."
-        return () if self.converged else (Remark("wide", text),)
+        limit = "a limit on the box, memory or work stopped it"
+        return () if self.converged else (why_open(self.low, self._bracket.rounding, self._tolerance, limit),)
 
     def make_policy(self, actions: str | None = None) -> Policy:
         """`policy`, with `predict` returning this kind of actions."""
