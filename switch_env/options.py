@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from switch_env.readers import read_matrices, read_trace
+from switch_env.readers import Block, read_matrices, read_trace
 from switch_env.scenario import Scenario, port_loads
 from switch_env.support import (
     MAX_PORTS,
@@ -21,7 +21,7 @@ from switch_env.support import (
     number_between,
     whole_number,
 )
-from switch_env.traffic import Replay, Trace, own_rates, parse_arrivals, pattern_rates
+from switch_env.traffic import Replay, own_rates, parse_arrivals, pattern_rates
 
 _PLAIN = ("name", "costs", "discount", "arrivals", "start", "buffer", "drop_cost")
 _SOURCES = ("rates", "pattern", "traffic", "trace")
@@ -78,10 +78,11 @@ def _traffic(base: Scenario | None, options: Options) -> Options:
         raise SwitchError("columns says how to read a file; give traffic or trace too, in the same place.")
     ports = whole_number("ports", options["ports"], 2, MAX_PORTS) if "ports" in options else None
     load = number_between("load", options["load"], 0, math.inf) if "load" in options else None
+    block = Block(options.get("inputs"), options.get("outputs"))
     if "trace" in options:
         if load is not None:
             raise SwitchError("A trace fixes every arrival; leave out load.")
-        return _from_trace(_path(options, "trace"), ports, options)
+        return _from_trace(_path(options, "trace"), ports, block, options)
     if not sources and load is None and _rates_from_laws(options):
         implied = own_rates(parse_arrivals(options["arrivals"]), (ports or (base.ports if base else 2)) ** 2)
         sized = ports or base or "costs" not in options
@@ -91,7 +92,7 @@ def _traffic(base: Scenario | None, options: Options) -> Options:
     if "traffic" in options:
         path = _path(options, "traffic")
         layout, named = options.get("layout", "auto"), {"name": path.stem[:200]}
-        matrices = read_matrices(path, ports, layout, options.get("columns"), history=slots is not None)
+        matrices = read_matrices(path, ports, layout, options.get("columns"), history=slots is not None, block=block)
     elif "rates" in options:
         matrices = as_matrix("rates", options["rates"], MAX_RATE if load is None else 1e18, ports)[None]
     elif "pattern" in options or (ports and (base is None or ports != base.ports)):
@@ -112,8 +113,8 @@ def _traffic(base: Scenario | None, options: Options) -> Options:
     else:
         matrices = np.array([base.rates])
 
-    inputs, outputs = _block(options, matrices.shape[1])
-    matrices = _scaled(matrices[:, inputs][:, :, outputs], load, "traffic" in options)
+    is_measured = "traffic" in options  # its reader has cut the block
+    matrices = _scaled(matrices if is_measured else block.cut(matrices), load, is_measured)
     replay = None if slots is None else Replay(matrices, slots)
     return {"rates": matrices.mean(axis=0), "replay": replay, "trace": None, **named}
 
@@ -133,38 +134,10 @@ def _scaled(matrices: Floats, load: float | None, measured: bool) -> Floats:
     return matrices if math.isclose(busiest, load, rel_tol=1e-14) else matrices / busiest * load
 
 
-def _from_trace(path: Path, ports: int | None, options: Options) -> Options:
-    trace = read_trace(path, options.get("columns"))
-    needed = len(trace.mean_rates())
-    if ports is not None and ports < needed:
-        raise SwitchError(f"{path} uses {needed} ports, but ports is {ports}; raise it or leave it out.")
-    ports = ports or needed
-    inputs, outputs = _block(options, ports)
-    packets = trace.packets.copy()
-    for column, kept in ((1, inputs), (2, outputs)):
-        renumbered = np.full(ports, -1)
-        renumbered[kept] = np.arange(len(kept))
-        packets[:, column] = renumbered[packets[:, column]]
-    packets = packets[(packets >= 0).all(axis=1)]
-    if not packets[:, 3].any():
-        raise SwitchError(f"{path} has no packets between the chosen inputs and outputs.")
-    trace = Trace(packets, trace.slots)
-    return {"rates": trace.mean_rates(len(inputs) ** 2), "replay": None, "trace": trace, "name": path.stem[:200]}
-
-
-def _block(options: Options, ports: int) -> tuple[list[int], list[int]]:
-    """The inputs and outputs to keep, counted from 0."""
-    sides = []
-    for key in ("inputs", "outputs"):
-        given = options.get(key, range(1, ports + 1))
-        if not isinstance(given, list | tuple | range | np.ndarray):
-            raise SwitchError(f"{key} is {brief(given)}; give a list of ports, as in [1, 2].")
-        sides.append([whole_number(f"A port in {key}", port, 1, ports) - 1 for port in given])
-        if len(set(sides[-1])) < len(given):
-            raise SwitchError(f"{key} is {brief(given)}; name each port once.")
-    if len(sides[0]) != len(sides[1]) or len(sides[0]) < 2:
-        raise SwitchError(f"The block has {len(sides[0])} inputs and {len(sides[1])} outputs; give N of each, N ≥ 2.")
-    return sides[0], sides[1]
+def _from_trace(path: Path, ports: int | None, block: Block, options: Options) -> Options:
+    trace = read_trace(path, options.get("columns"), ports, block)
+    size = len(options.get("inputs", options.get("outputs", ()))) or ports or 2
+    return {"rates": trace.mean_rates(size**2), "replay": None, "trace": trace, "name": path.stem[:200]}
 
 
 def _path(options: Options, key: str) -> Path:

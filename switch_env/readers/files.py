@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from switch_env.readers.block import ALL_PORTS, Block
 from switch_env.readers.formats import arrays, json_table, matrix_market, parse_json, read_json_traffic, sndlib
 from switch_env.readers.layouts import LAYOUTS, Reading, ReadOptions, parse_columns, read_layout, read_packets
 from switch_env.readers.parsing import read_bytes, read_table, read_text
@@ -16,9 +17,14 @@ _LOG = logging.getLogger("switch_env.readers")
 
 
 def read_matrices(
-    path: Path, ports: int | None = None, layout: object = "auto", columns: object = None, history: bool = True
+    path: Path,
+    ports: int | None = None,
+    layout: object = "auto",
+    columns: object = None,
+    history: bool = True,
+    block: Block = ALL_PORTS,
 ) -> Floats:
-    """The matrices of a traffic file, shape (M, N, N). Without `history`, their mean may stand for them."""
+    """The `block` of a traffic file's matrices, shape (M, N, N). Without `history`, their mean may stand for them."""
     if not isinstance(layout, str) or layout not in LAYOUTS:
         raise SwitchError(f"layout is {brief(layout)}; give one of {', '.join(LAYOUTS)}.")
     options = ReadOptions(ports, layout, None if columns is None else parse_columns(columns), history)
@@ -26,27 +32,43 @@ def read_matrices(
         raise SwitchError("slot/LENGTH is for a trace; in the columns of a traffic file, write slot.")
     reading = _read(path, options)
     matrices, (count, size, _) = reading.matrices, reading.matrices.shape
-    if not 2 <= size <= MAX_PORTS or ports not in (None, size):
+    if size < 2 or ports not in (None, size):
         wanted = f"ports is {ports}; leave it out" if ports else f"a switch has 2 to {MAX_PORTS}; give such a file"
         raise SwitchError(f"{path} has {size} ports, but {wanted}.")
     for matrix, row, column in np.argwhere(~((matrices >= 0) & (matrices < 1e150)))[:1]:
         place = f"row {row + 1}, column {column + 1} of matrix {matrix + 1}"
         raise SwitchError(f"{path}: {place} is {matrices[matrix, row, column]:g}; give a finite rate of at least 0.")
     amount = "1 matrix" if count == 1 else f"{count:,} matrices"
-    _say(path, reading.layout, [_ports(size, reading.inputs, reading.outputs), amount, *reading.notes])
-    return matrices
+    kept = _block_note(path, block, size, reading.inputs, reading.outputs)
+    _say(path, reading.layout, [_ports(size, reading.inputs, reading.outputs), amount, *reading.notes, *kept])
+    return block.cut(matrices)
 
 
-def read_trace(path: Path, columns: object = None) -> Trace:
-    """The packets of a table of slot, input, output and an optional count."""
+def read_trace(path: Path, columns: object = None, ports: int | None = None, block: Block = ALL_PORTS) -> Trace:
+    """The packets within `block` of a table of slot, input, output and an optional count.
+
+    `ports` is the size of the switch, which may have more than the file uses.
+    """
     given = None if columns is None else parse_columns(columns)
     text = read_text(path, read_bytes(path))
     value = parse_json(path, text)
     table = read_table(path, text) if value is None else json_table(path, value)
-    trace, ports, notes = read_packets(table, given)
-    amount = f"{trace.packets[:, 3].sum():,} packets in {trace.slots:,} slots"
-    _say(path, "a trace", [_ports(ports.size, ports.inputs, ports.outputs), amount, *notes, *table.notes])
-    return trace
+    packets, used, notes = read_packets(table, given)
+    if ports is not None and ports < used.size:
+        cure = "raise it or leave it out" if used.size <= MAX_PORTS else "leave it out"
+        raise SwitchError(f"{path} uses {used.size:,} ports, but ports is {ports}; {cure}.")
+    size, slots = ports or used.size, int(packets[:, 0].max()) + 1
+    amount = f"{packets[:, 3].sum():,} packets in {slots:,} slots"
+    kept = _block_note(path, block, size, used.inputs, used.outputs)
+    _say(path, "a trace", [_ports(used.size, used.inputs, used.outputs), amount, *notes, *table.notes, *kept])
+    for column, places in enumerate(block.places(size), start=1):
+        renumbered = np.full(size, -1)
+        renumbered[places] = np.arange(len(places))
+        packets[:, column] = renumbered[packets[:, column]]
+    packets = packets[(packets >= 0).all(axis=1)]
+    if not packets[:, 3].any():
+        raise SwitchError(f"{path} has no packets between the chosen inputs and outputs.")
+    return Trace(packets, slots)
 
 
 def _read(path: Path, options: ReadOptions) -> Reading:
@@ -72,13 +94,30 @@ def _read(path: Path, options: ReadOptions) -> Reading:
     return reading._replace(notes=(*reading.notes, *table.notes))
 
 
-def _ports(size: int, inputs: Sequence[str], outputs: Sequence[str]) -> str:
-    def listed(labels: Sequence[str]) -> str:
-        return ", ".join(labels if len(labels) <= 24 else [*labels[:6], "...", labels[-1]])
+def _block_note(path: Path, block: Block, size: int, inputs: Sequence[str], outputs: Sequence[str]) -> list[str]:
+    """The note on which of the file's ports a block keeps. A file larger than any switch needs a block."""
+    if not block.is_given:
+        if size > MAX_PORTS:
+            raise SwitchError(
+                f"{path} has {_ports(size, inputs, outputs)}, and a switch has {MAX_PORTS} at most; keep a block of "
+                "them, counted from 1, as in --inputs 1,2 --outputs 3,4."
+            )
+        return []
+    kept = [
+        _listed([labels[place] if place < len(labels) else str(place + 1) for place in places])
+        for labels, places in zip((inputs, outputs), block.places(size), strict=True)
+    ]
+    return [f"kept inputs {kept[0]} and outputs {kept[1]}"]
 
+
+def _listed(labels: Sequence[str]) -> str:
+    return ", ".join(labels if len(labels) <= 24 else [*labels[:6], "...", labels[-1]])
+
+
+def _ports(size: int, inputs: Sequence[str], outputs: Sequence[str]) -> str:
     if inputs == outputs:
-        return f"{size} ports ({listed(inputs)})" if inputs else f"{size} ports"
-    return f"{size} ports (inputs {listed(inputs)}; outputs {listed(outputs)})"
+        return f"{size} ports ({_listed(inputs)})" if inputs else f"{size} ports"
+    return f"{size} ports (inputs {_listed(inputs)}; outputs {_listed(outputs)})"
 
 
 def _say(path: Path, layout: str, facts: list[str]) -> None:

@@ -9,6 +9,7 @@ from switch_env.support.limits import (
     MAX_ENV_QUEUES,
     MAX_ENVS,
     MAX_FILE_BYTES,
+    MAX_FILE_PORTS,
     MAX_PERMUTATION_PORTS,
     MAX_PORTS,
     MAX_QUEUE,

@@ -18,6 +18,7 @@ MAX_SLOTS = 10**11
 MAX_STEPS = 10**11
 MAX_SEED = 2**63 - 1
 MAX_FILE_BYTES = 64 * 2**20
+MAX_FILE_PORTS = 4096  # in a file from which a block is cut; one matrix is then 128 MiB
 MAX_TABLE_ENTRIES = 2**27  # thresholds that describe the arrivals, 1 GiB
 SOLVER_MEMORY = 4 * 2**30  # bytes; the default of `max_memory`
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from switch_env.readers.layouts import Reading
-from switch_env.support import MAX_PORTS, SwitchError
+from switch_env.support import MAX_FILE_PORTS, SwitchError, brief
 
 
 def is_matrix_market(text: str) -> bool:
@@ -18,21 +18,53 @@ def read_matrix_market(path: Path, text: str) -> Reading:
     """A square matrix in coordinate or array form, with any symmetry filled in."""
     from scipy import io as scipy_io  # slow to import, and few files need it
 
-    banner, *lines = (line.strip() for line in text.strip().split("\n"))
+    banner, *lines = (line.strip() for line in text.strip().lower().split("\n"))
+    if any(map(is_matrix_market, lines)):
+        raise SwitchError(f"{path} has a second Matrix Market banner; keep one matrix in a file.")
+    banner = banner.replace("%%matrixmarket", "%%MatrixMarket")
     lines = [line for line in lines if line and not line.startswith("%")]
-    content = "\n".join([banner, *lines, ""]).encode()
     try:
-        rows, columns, entries, form, field, _ = scipy_io.mminfo(io.BytesIO(content))
-        if not 2 <= rows == columns <= MAX_PORTS or field == "complex" or (form != "array" and entries >= len(lines)):
-            raise ValueError(f"it declares {entries} {field} entries of a {rows}×{columns} matrix")
-        # SciPy stops at the first odd character of a line, so it would read 1,5 as 1.
-        width = 1 if form == "array" else 2 if field == "pattern" else 3
-        for line in lines[1:]:
-            if len(list(map(int if field == "integer" else float, line.split()))) != width:
-                raise ValueError(f"{line[:40]!r} should have {width} numbers")
-        matrix = scipy_io.mmread(io.BytesIO(content))
+        size, columns, declared, form, field, symmetry = scipy_io.mminfo(_stream([banner, *lines[:1]]))
+        if not 2 <= size == columns <= MAX_FILE_PORTS or field == "complex":
+            raise ValueError(f"it declares a {field} {size}×{columns} matrix")
+        if form == "array" and symmetry != "general":  # one triangle is stored
+            declared = size * (size - 1 if symmetry == "skew-symmetric" else size + 1) // 2
+        if len(lines) - 1 != declared:  # SciPy fills a short triangle with zeros
+            raise ValueError(f"it declares {declared:,} entries and has {len(lines) - 1:,}")
+        entries = [_entry(line, form, field) for line in lines[1:]]
+        matrix = scipy_io.mmread(_stream([banner, lines[0], *(" ".join(map(str, entry)) for entry in entries)]))
     except (ValueError, OverflowError, RuntimeError) as error:
         raise SwitchError(
-            f"{path}: {error}; give a whole, real N×N Matrix Market file, with N from 2 to {MAX_PORTS}."
+            f"{path}: {error}; give a whole, real N×N Matrix Market file, with N from 2 to {MAX_FILE_PORTS:,}."
         ) from error
-    return Reading(np.array([matrix if form == "array" else matrix.toarray()], float), "Matrix Market")
+    if form == "array":
+        return Reading(np.array([matrix], float), "Matrix Market")
+    places = {(entry[0], entry[1]) for entry in entries}
+    for row, column in sorted(places) if symmetry != "general" else ():
+        if row < column and (column, row) in places:
+            raise SwitchError(
+                f"{path} is declared {symmetry}, yet has both ({row}, {column}) and ({column}, {row}), so each would "
+                "count twice; keep one triangle, or declare it general."
+            )
+    repeats = len(entries) - len(places)
+    notes = (f"repeated entries added up: {repeats:,}",) if repeats else ()
+    return Reading(matrix.astype(float).toarray()[None], "Matrix Market", notes=notes)
+
+
+def _entry(line: str, form: str, field: str) -> list[float]:
+    """A line's row, column and value, or those of them that it should have.
+
+    They are checked here and spelled anew for SciPy, which would read `1,5` as 1 and refuses `+3`.
+    """
+    kinds: list[type] = [] if form == "array" else [int, int]
+    if field != "pattern":
+        kinds.append(int if field.endswith("integer") else float)
+    words = line.replace("d", "e").split()  # Fortran writes 1.5D+03
+    try:
+        return [kind(word) for kind, word in zip(kinds, words, strict=True)]
+    except ValueError:
+        raise ValueError(f"{brief(line)} is not an entry of the {field} {form} form") from None
+
+
+def _stream(lines: list[str]) -> io.BytesIO:
+    return io.BytesIO("\n".join([*lines, ""]).encode())

@@ -7,10 +7,11 @@ from xml.etree import ElementTree
 import numpy as np
 
 from switch_env.readers.layouts import Reading, natural_sort
-from switch_env.support import MAX_PORTS, SwitchError, brief
+from switch_env.support import MAX_FILE_PORTS, SwitchError, brief
 
 # ID ( SOURCE TARGET ) ROUTING_UNIT VALUE MAX_PATH_LENGTH
 _DEMAND = re.compile(r"[^\s(]+\s*\(\s*(\S+)\s+([^\s)]+)\s*\)\s*\S+\s+(\S+)\s+\S+")
+_ONE_WAY = "the demands run one way only: no pair of nodes has one in each direction, and none was mirrored"
 
 
 def is_native(text: str) -> bool:
@@ -69,8 +70,8 @@ def _demand(path: Path, nodes: list[str], demands: list[tuple[str, str, str]]) -
     if not demands:
         raise SwitchError(f"{path} has no SNDlib demands; give a network file or a demand matrix that has some.")
     nodes = list(dict.fromkeys(nodes)) or natural_sort({end for demand in demands for end in demand[:2]})
-    if len(nodes) > MAX_PORTS:
-        raise SwitchError(f"{path} has {len(nodes)} nodes, and a switch has {MAX_PORTS} ports at most; drop some.")
+    if len(nodes) > MAX_FILE_PORTS:
+        raise SwitchError(f"{path} has {len(nodes):,} nodes, more than {MAX_FILE_PORTS:,}; drop some.")
     places = {node: place for place, node in enumerate(nodes)}
     matrix = np.zeros((1, len(nodes), len(nodes)))
     for source, target, value in demands:
@@ -83,4 +84,6 @@ def _demand(path: Path, nodes: list[str], demands: list[tuple[str, str, str]]) -
                 f"{path}: the demand from {brief(source)} to {brief(target)} is {brief(value)}; give two of the "
                 "file's nodes and a number of at least 0."
             ) from error
-    return Reading(matrix, "SNDlib demands", nodes, nodes)
+    has_demand = (matrix[0] > 0) & ~np.eye(len(nodes), dtype=bool)
+    is_one_way = has_demand.any() and not (has_demand & has_demand.T).any()
+    return Reading(matrix, "SNDlib demands", nodes, nodes, (_ONE_WAY,) if is_one_way else ())

@@ -9,6 +9,7 @@ from switch_env.readers.layouts.grid import Grid
 from switch_env.readers.layouts.labels import port_key
 from switch_env.readers.layouts.reading import Reading, number_ports
 from switch_env.readers.parsing import Row, Table, counts_up, is_blank
+from switch_env.support import MAX_TABLE_ENTRIES
 
 _QUEUE_NAMES = (
     r"(.+?)\s*(?:-+>|=>|→|>| to |_to_)\s*(.+)",
@@ -39,6 +40,10 @@ def read_flat(table: Table, grid: Grid) -> Reading:
     notes = (*grid.notes, "the first column labels the lines") if grid.names else grid.notes
     if queues := queues_of(grid.heads):
         ports = number_ports(table.path, [a for a, _ in queues], [b for _, b in queues])
+        if len(grid.rows) * ports.size**2 > MAX_TABLE_ENTRIES:
+            raise table.error(
+                grid.rows[0], f"{len(grid.rows):,} matrices of {ports.size:,} ports are too many; drop some."
+            )
         matrices = np.zeros((len(grid.rows), ports.size, ports.size))
         diagonal = np.flatnonzero(ports.sources == ports.targets).tolist()
         values = table.rates(_with_zero_diagonal(grid.rows, diagonal))

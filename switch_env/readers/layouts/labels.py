@@ -36,6 +36,11 @@ def names_a_total(label: str) -> bool:
     return re.search(rf"(?<![a-z])(row|col|grand|sub)?({words})(?![a-z])", label.casefold()) is not None
 
 
+def is_address(cell: str) -> bool:
+    """Whether a cell is an IPv4 address. Some, such as 192.168.100.200, also pass for numbers with grouped digits."""
+    return re.fullmatch(r"\d{1,3}(\.\d{1,3}){3}", cell) is not None
+
+
 def is_date(cell: str) -> bool:
     """Whether a cell is a date or a time of day."""
     return (

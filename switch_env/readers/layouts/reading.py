@@ -9,7 +9,7 @@ import numpy as np
 from switch_env.readers.layouts.columns import Columns
 from switch_env.readers.layouts.labels import natural_sort, port_key
 from switch_env.readers.parsing import as_integer
-from switch_env.support import MAX_PORTS, Floats, Ints, SwitchError
+from switch_env.support import MAX_FILE_PORTS, MAX_PORTS, Floats, Ints, SwitchError
 
 
 class ReadOptions(NamedTuple):
@@ -67,9 +67,13 @@ def number_ports(path: Path, sources: Sequence[str], targets: Sequence[str], por
         orders = [natural_sort(both)] * 2
     else:  # senders and receivers are different things, so each side has its own numbers
         orders = [natural_sort(side) for side in sides]
-    if (size := max(map(len, orders))) > (ports or MAX_PORTS):
-        cure = "raise ports or leave it out" if size <= MAX_PORTS else "group or drop some, or check --columns"
-        raise SwitchError(f"{path} names {size:,} ports, more than {ports or MAX_PORTS}; {cure}.")
+    size = max(map(len, orders))
+    if size > (ports or MAX_FILE_PORTS):
+        cure = "leave out ports" if size <= MAX_FILE_PORTS else "group or drop some, or check --columns"
+        cure = "raise ports or leave it out" if size <= MAX_PORTS else cure
+        raise SwitchError(f"{path} names {size:,} ports, more than {ports or MAX_FILE_PORTS:,}; {cure}.")
+    if size > MAX_PORTS and len(numbers) == len(both) and max(numbers) - first < MAX_FILE_PORTS:
+        orders = [[str(port) for port in range(first, max(numbers) + 1)]] * 2  # a block will be cut by these numbers
     places = [{key: place for place, key in enumerate(order)} for order in orders]
     return Ports(
         np.array([places[0][keys[label]] for label in sources]),

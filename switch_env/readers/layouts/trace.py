@@ -13,10 +13,10 @@ from switch_env.readers.layouts.columns import (
     header_roles,
     with_index_heading,
 )
+from switch_env.readers.layouts.labels import is_address
 from switch_env.readers.layouts.reading import Ports, number_ports, unused_columns_note
 from switch_env.readers.parsing import Row, Table, is_number, words_of
-from switch_env.support import MAX_PORTS, MAX_QUEUE, MAX_SLOTS, Floats, SwitchError, brief
-from switch_env.traffic import Trace
+from switch_env.support import MAX_FILE_PORTS, MAX_QUEUE, MAX_SLOTS, Floats, Ints, SwitchError, brief
 
 _POSITIONS = ["slot", "input", "output", "count"]
 _TIME_UNITS = {"s", "sec", "secs", "seconds", "ms", "msec", "us", "usec", "ns", "nsec", "ps"} | {
@@ -27,8 +27,8 @@ _LONG, _SPARSE = 1_000_000, 1000  # so many slots in all, and so many for each l
 _SMALLEST_PACKET = 40  # bytes
 
 
-def read_packets(table: Table, columns: Columns | None) -> tuple[Trace, Ports, tuple[str, ...]]:
-    """A table's packets, its ports, and notes on how it was read."""
+def read_packets(table: Table, columns: Columns | None) -> tuple[Ints, Ports, tuple[str, ...]]:
+    """A table's packets as rows of (slot, input, output, count), its ports, and notes on how it was read."""
     table.refuse_strays()
     table = table if columns else with_index_heading(table)
     roles = ["count" if role == "weight" else role for role in columns.roles] if columns else _roles(table)
@@ -47,7 +47,7 @@ def read_packets(table: Table, columns: Columns | None) -> tuple[Trace, Ports, t
     notes.append("one packet a line" if count is None or count >= width else f"counts from column {table.name(count)}")
     others = [table.name(place) for place in range(width) if place not in (slot, source, target, count)]
     return (
-        Trace(np.column_stack([slots, ports.sources, ports.targets, counts])),
+        np.column_stack([slots, ports.sources, ports.targets, counts]).astype(np.int64),
         ports,
         (*notes, *unused_columns_note(others)),
     )
@@ -109,21 +109,23 @@ def _whole_numbers(table: Table, cells: list[str], name: str, top: int, cure: st
 
 
 def _ports(table: Table, source: int, target: int) -> Ports:
-    """Numbered ports count from 1, or from 0 in a file that has a port 0. Named ones are sorted."""
+    """Numbered ports count from 1, or from 0 in a file that has a port 0. Names and addresses are sorted."""
     sides = table.column(source), table.column(target)
-    if not any(map(is_number, {*sides[0], *sides[1]})):
+    labels = {*sides[0], *sides[1]}
+    numbers = [label for label in labels if is_number(label) and not is_address(label)]
+    # Addresses may be stored as integers. A word among numbers is more likely damage than one more port.
+    are_integer_addresses = all(label.isdecimal() and 8 <= len(label) <= 39 for label in numbers)
+    if not numbers or (table.header and are_integer_addresses):
         for row in table.rows:
             if not (row.cells[source] and row.cells[target]):
                 raise table.error(row, "it lacks an input or an output; correct it, or remove it.")
         return number_ports(table.path, *sides)
     sources, targets = (
-        _whole_numbers(table, side, name, MAX_PORTS) for side, name in zip(sides, ("input", "output"), strict=True)
+        _whole_numbers(table, side, name, MAX_FILE_PORTS) for side, name in zip(sides, ("input", "output"), strict=True)
     )
     first, last = int(min(sources.min(), targets.min()) > 0), int(max(sources.max(), targets.max()))
-    if last - first >= MAX_PORTS:
-        raise SwitchError(f"{table.path} has ports 0 and {last}; a switch has {MAX_PORTS} at most, so drop some.")
-    labels = [str(port) for port in range(first, max(last, first + 1) + 1)]
-    return Ports(sources.astype(np.int64) - first, targets.astype(np.int64) - first, labels, labels)
+    names = [str(port) for port in range(first, max(last, first + 1) + 1)]
+    return Ports(sources.astype(np.int64) - first, targets.astype(np.int64) - first, names, names)
 
 
 def _slots(table: Table, roles: list[str], columns: Columns | None) -> tuple[Floats, list[str]]:

@@ -1,15 +1,19 @@
 """The one place where users' files become text."""
 
 import codecs
+import gzip
+import io
 import re
 import tomllib
 import unicodedata
+import zlib
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from switch_env.support import MAX_FILE_BYTES, SwitchError
 
+_GZIP_MARK = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,16 +25,32 @@ _TYPOGRAPHY = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060")) | {ord("−"):
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, within the limit on its size."""
+    """A file's content, unpacked if it is gzip. The limit on its size holds both before and after."""
     try:
         with path.open("rb") as file:
-            # In pieces, since one read would reserve the whole limit for the smallest file.
-            raw = b"".join(islice(iter(lambda: file.read(2**20), b""), (MAX_FILE_BYTES >> 20) + 1))
+            raw = _read_to_limit(file)
     except (OSError, ValueError) as error:
         raise SwitchError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
     if len(raw) > MAX_FILE_BYTES:
         raise SwitchError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Cut it down.")
+    if raw.startswith(_GZIP_MARK):
+        try:
+            raw = _read_to_limit(gzip.GzipFile(fileobj=io.BytesIO(raw)))
+        except (OSError, EOFError, zlib.error) as error:
+            raise SwitchError(f"{path} is a damaged gzip file ({error}). Fetch or pack it again.") from error
+        check_unpacked_size(path, len(raw))
     return raw
+
+
+def _read_to_limit(file: io.BufferedIOBase) -> bytes:
+    """Up to just beyond the limit. In pieces, since one read would reserve all of it for the smallest file."""
+    return b"".join(islice(iter(lambda: file.read(2**20), b""), (MAX_FILE_BYTES >> 20) + 1))
+
+
+def check_unpacked_size(path: Path, size: int) -> None:
+    """Refuse a compressed file whose content, of `size` bytes, would be too large as a plain file."""
+    if size > MAX_FILE_BYTES:
+        raise SwitchError(f"{path} unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB. Cut it down.")
 
 
 def decode(path: Path, raw: bytes, fallback: str | None = None) -> str:

@@ -110,7 +110,7 @@ def test_traces_as_people_save_them(saved, content):
     ("content", "message"),
     [
         ("0 1 2\n0.5 1 1", "line 2: the slot is '0.5'"),
-        ("0 1 2\n1 1 200", "line 2: the output"),
+        ("0 1 2\n1 1 20000", "line 2: the output"),
         ("0 1 2\n1 1 1\n1 1", "line 3: it has 2 cells"),
         ("slot,input,output,burst\n0,1,2,15", "'burst' may or may not"),
     ],
