@@ -52,13 +52,13 @@ _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
     "ports": (int, "N", "The size of the switch."),
     "pattern": (str, "NAME", "uniform, diagonal, log-diagonal, quasi-diagonal or corner."),
     "load": (float, "RHO", "Scale the rates so that the busiest port has this load."),
-    "traffic": (Path, "FILE", "Measured traffic: matrices or a list of pairs, as text, JSON, .npy, .mtx or SNDlib."),
+    "traffic": (Path, "FILE", "Matrices or pairs, as text, JSON, .npy, .mtx, SNDlib, .xlsx or Parquet; gzip too."),
     "layout": (str, "NAME", "The traffic file's layout: auto, matrix, flat (a matrix a line) or pairs."),
     "columns": (str, "ROLES", "Each column's role, - to skip: input,output,weight,- or slot,input,output,count."),
-    "inputs": (str, "1,2", "Keep only these inputs."),
+    "inputs": (str, "1,2", "Keep only these inputs, counted from 1. A file with over 128 ports needs it."),
     "outputs": (str, "3,4", "Keep only these outputs."),
     "replay": (int, "SLOTS", "Play the traffic file's matrices in turn, each for this long."),
-    "trace": (Path, "FILE", "Replay packets from a table of slot, input, output and an optional count."),
+    "trace": (Path, "FILE", "Replay a table of slot, input, output and an optional count. Ports may be addresses."),
 }
 _LISTS = ("rates", "costs", "start", "buffer", "drop_cost", "inputs", "outputs")
 

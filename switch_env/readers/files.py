@@ -7,9 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from switch_env.readers.block import ALL_PORTS, Block
-from switch_env.readers.formats import arrays, json_table, matrix_market, parse_json, read_json_traffic, sndlib
+from switch_env.readers.formats import (
+    arrays,
+    json_table,
+    matrix_market,
+    parquet,
+    parse_json,
+    read_json_traffic,
+    sndlib,
+    workbooks,
+)
 from switch_env.readers.layouts import LAYOUTS, Reading, ReadOptions, parse_columns, read_layout, read_packets
-from switch_env.readers.parsing import read_bytes, read_table, read_text
+from switch_env.readers.parsing import Table, read_bytes, read_table, read_text
 from switch_env.support import MAX_PORTS, Floats, SwitchError, brief
 from switch_env.traffic import Trace
 
@@ -50,9 +59,7 @@ def read_trace(path: Path, columns: object = None, ports: int | None = None, blo
     `ports` is the size of the switch, which may have more than the file uses.
     """
     given = None if columns is None else parse_columns(columns)
-    text = read_text(path, read_bytes(path))
-    value = parse_json(path, text)
-    table = read_table(path, text) if value is None else json_table(path, value)
+    table = _trace_table(path, read_bytes(path))
     packets, used, notes = read_packets(table, given)
     if ports is not None and ports < used.size:
         cure = "raise it or leave it out" if used.size <= MAX_PORTS else "leave it out"
@@ -75,6 +82,8 @@ def _read(path: Path, options: ReadOptions) -> Reading:
     raw = read_bytes(path)
     if raw.startswith(arrays.NPY_MARK):
         return arrays.read_npy(path, raw, options)
+    if (table := _binary_table(path, raw)) is not None:
+        return _read_cells(table, options)
     text = read_text(path, raw)
     for recognises, read in (
         (matrix_market.is_matrix_market, matrix_market.read_matrix_market),
@@ -89,7 +98,25 @@ def _read(path: Path, options: ReadOptions) -> Reading:
         return read_json_traffic(path, value, options)
     if arrays.is_printed(text):
         return arrays.read_printed(path, text, options)
-    table = read_table(path, text)
+    return _read_cells(read_table(path, text), options)
+
+
+def _trace_table(path: Path, raw: bytes) -> Table:
+    if (table := _binary_table(path, raw)) is not None:
+        return table
+    text = read_text(path, raw)
+    value = parse_json(path, text)
+    return read_table(path, text) if value is None else json_table(path, value)
+
+
+def _binary_table(path: Path, raw: bytes) -> Table | None:
+    """The cells of a workbook or a Parquet file; None for any other format."""
+    if workbooks.is_workbook(raw):
+        return workbooks.read_workbook(path, raw)
+    return parquet.read_parquet(path, raw) if parquet.is_parquet(raw) else None
+
+
+def _read_cells(table: Table, options: ReadOptions) -> Reading:
     reading = read_layout(table, options)
     return reading._replace(notes=(*reading.notes, *table.notes))
 

@@ -62,3 +62,29 @@ def test_a_clock_needs_the_length_of_a_slot(saved, content, length):
 
 def test_a_short_wait_before_the_first_packet_is_kept(saved):
     assert read_trace(saved(lines("{t} {a} {b}", start=500))).slots == 504
+
+
+@pytest.mark.parametrize("header", ["time,src,dst\n", ""])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("10.0.0.9", "10.0.0.10"),
+        ("10.0.0.9", "192.168.100.200"),
+        ("192.168.100.101", "192.168.100.102"),
+        ("2001:db8::1", "fe80::1"),
+        ("00:11:22:33:44:55", "00:21:44:11:3a:b7"),
+        ("leaf-2", "leaf-10"),
+    ],
+)
+def test_addresses_and_names_are_sorted_into_ports(saved, header, names):
+    content = header + "".join(f"{slot},{names[a]},{names[b]}\n" for slot, a, b, _ in PACKETS)
+    assert read_trace(saved(content)).packets.tolist() == PACKETS
+
+
+def test_addresses_may_be_stored_as_integers(saved):
+    assert read_trace(saved("time,src,dst\n" + lines("{t},16777216{a},16777216{b}"))).packets.tolist() == PACKETS
+
+
+def test_a_word_among_numbered_ports_is_damage(saved):
+    with pytest.raises(SwitchError, match="line 3: 'l' is not a number"):
+        read_trace(saved("time,src,dst\n0,1,2\n1,l,2\n"))
