@@ -136,7 +136,8 @@ def _scaled(matrices: Floats, load: float | None, measured: bool) -> Floats:
 
 def _from_trace(path: Path, ports: int | None, block: Block, options: Options) -> Options:
     trace = read_trace(path, options.get("columns"), ports, block)
-    size = len(options.get("inputs", options.get("outputs", ()))) or ports or 2
+    kept = [len(options[key]) for key in ("inputs", "outputs") if key in options]
+    size = kept[0] if kept else ports or 2
     return {"rates": trace.mean_rates(size**2), "replay": None, "trace": trace, "name": path.stem[:200]}
 
 
