@@ -68,15 +68,19 @@ class SB3VecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute that all envs share, once for each."""
-        owner: Any = self.envs
-        while not hasattr(owner, attr_name) and hasattr(owner, "env"):
-            owner = owner.env
-        return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._owner(attr_name), attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set an attribute that all envs share."""
         self._require_all(indices)
-        setattr(self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped, attr_name, value)
+        setattr(self._owner(attr_name), attr_name, value)
+
+    def _owner(self, attr_name: str) -> Any:
+        """The outermost layer that has this attribute, or else the env itself."""
+        owner: Any = self.envs
+        while not hasattr(owner, attr_name) and hasattr(owner, "env"):
+            owner = owner.env
+        return owner
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         """Call a method of the vector env once, and give its result for each env."""
