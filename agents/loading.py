@@ -1,13 +1,15 @@
 """Policies from run folders, policy files, the pretrained set and Stable-Baselines3 archives."""
 
 import inspect
+import io
+import json
 import pickle
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import torch
-from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.save_util import json_to_data
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.agent import Agent, read_agent
@@ -17,6 +19,12 @@ from baselines.adapters import as_policy
 from baselines.policy import Policy
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.support import SwitchError, current_folder_importable
+
+# An archive's entries that scoring reads. The rest, such as schedules and buffer classes, stay pickled.
+_NEEDED = {
+    *("policy_class", "policy_kwargs", "observation_space", "action_space", "use_sde"),
+    *("_last_obs", "_last_original_obs", "exploration_rate", "buffer_size"),
+}
 
 
 def load(
@@ -68,8 +76,7 @@ def _archived_policy(path: Path) -> Any:
     if not zipfile.is_zipfile(path):
         raise SwitchError(f"{path} is cut off, damaged or not a zip archive. Restore it, or save the model again.")
     try:
-        data, parameters, _ = load_from_zip_file(path, device="cpu")
-        assert data, "it holds no model"
+        data, weights = _read_archive(path)
         build, arguments = data["policy_class"], dict(data["policy_kwargs"])
         accepted = inspect.signature(build).parameters
         if "lr_schedule" in accepted or any(item.kind is item.VAR_POSITIONAL for item in accepted.values()):
@@ -78,7 +85,7 @@ def _archived_policy(path: Path) -> Any:
             arguments["use_sde"] = True
         with torch.random.fork_rng(devices=[]):
             policy = build(data["observation_space"], data["action_space"], **arguments)
-        policy.to(next(iter(parameters["policy"].values())).dtype).load_state_dict(parameters["policy"])
+        policy.to(next(iter(weights.values())).dtype).load_state_dict(weights)
     except Exception as error:  # unpickling and a user's own classes can raise anything
         raise SwitchError(
             f"Cannot load {path} as a Stable-Baselines3 model: {type(error).__name__}: {error}. It is damaged, or a "
@@ -89,6 +96,14 @@ def _archived_policy(path: Path) -> Any:
     for key in data.keys() & {"exploration_rate", "buffer_size"}:
         setattr(policy, key, data[key])
     return policy
+
+
+def _read_archive(path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+    """The entries and weights that the policy needs. What only training needs may name modules that are gone."""
+    with zipfile.ZipFile(path) as archive:
+        entries, weights = json.loads(archive.read("data")), io.BytesIO(archive.read("policy.pth"))
+    data = json_to_data(json.dumps({key: entries[key] for key in entries.keys() & _NEEDED}))
+    return data, torch.load(weights, map_location="cpu", weights_only=True)
 
 
 def _load_vecnormalize(path: str | Path) -> VecNormalize:

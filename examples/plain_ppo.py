@@ -1,14 +1,14 @@
 """Stable-Baselines3's PPO with a plain MlpPolicy. Run: switch-bench suite plain_ppo:train"""
 
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
 from agents import SB3VecEnv
 
 
 def train(task):
     envs = SB3VecEnv(task.make_vec(64, reward="shaped", observation="features"))
-    envs = VecNormalize(envs, norm_obs=False)  # scales the rewards
+    envs = VecNormalize(VecMonitor(envs), norm_obs=False)  # logs episodes, and scales the rewards
     model = PPO("MlpPolicy", envs, learning_rate=lambda left: 2e-3 * left, n_steps=32, batch_size=512, n_epochs=4,
                 gae_lambda=0.8, seed=task.seed, device="cpu")  # fmt: skip
     return model.learn(task.steps // 2048 * 2048)  # whole rollouts, so that it stays within the budget

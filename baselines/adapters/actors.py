@@ -1,17 +1,19 @@
 """Calls into a user's model, module or function, which leave it as it was."""
 
 import inspect
+import math
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
 
 from baselines.adapters.batches import map_arrays, take
+from baselines.adapters.generators import reachable
 from baselines.adapters.views import ObsBatch
-from baselines.policy import one_hot
+from baselines.policy import diverged, one_hot
 from switch_env.support import SwitchError, brief
 
 
@@ -25,12 +27,18 @@ def evaluation_mode(*owners: Any) -> Iterator[None]:
     if not torch:
         yield
         return
-    modes = {part: part.training for each in owners if isinstance(each, torch.nn.Module) for part in each.modules()}
+
+    def modes_of(module: Any) -> dict[Any, bool]:
+        return {part: part.training for part in module.modules() if hasattr(part, "training")}  # a frozen one has none
+
+    modes: dict[Any, bool] = {}
+    for owner in owners:
+        modes |= modes_of(owner) if isinstance(owner, torch.nn.Module) else {}
 
     def switch_off(module: Any, _: Any) -> None:
-        if module.training and threading.get_ident() == thread:
-            for part in module.modules():
-                modes.setdefault(part, part.training)
+        if getattr(module, "training", False) and threading.get_ident() == thread:
+            for part, mode in modes_of(module).items():
+                modes.setdefault(part, mode)
                 part.training = False
 
     with torch.nn.modules.module.register_module_forward_pre_hook(switch_off), torch.no_grad():
@@ -39,6 +47,51 @@ def evaluation_mode(*owners: Any) -> Iterator[None]:
         finally:
             for part, mode in modes.items():
                 part.training = mode
+
+
+class _DivergedError(Exception):
+    """A torch module gave NaN or +∞."""
+
+
+@contextmanager
+def _finite_outputs() -> Iterator[None]:
+    """Raise where a torch module that this thread calls gives NaN or +∞, which an `argmax` would hide. −∞ is a mask."""
+    torch, thread = sys.modules.get("torch"), threading.get_ident()
+
+    def check(module: Any, inputs: Any, output: Any) -> None:
+        if not torch or threading.get_ident() != thread:
+            return
+        with suppress(RuntimeError):  # under `vmap` a tensor's values cannot be read
+            for part in output if isinstance(output, tuple) else (output,):
+                if torch.is_tensor(part) and part.is_floating_point() and part.numel() and not part.max() < math.inf:
+                    raise _DivergedError
+
+    with torch.nn.modules.module.register_module_forward_hook(check) if torch else nullcontext():
+        yield
+
+
+def holds_nan(*roots: Any) -> bool:
+    """Whether an array or tensor within reach of the roots holds a NaN."""
+    torch = sys.modules.get("torch")
+    return any(
+        (isinstance(each, np.ndarray) and each.dtype.kind == "f" and np.isnan(each).any())
+        or (torch and torch.is_tensor(each) and each.isnan().any())
+        for each in reachable(*roots)
+    )
+
+
+@contextmanager
+def other_sde_noise(agent: Any) -> Iterator[bool]:
+    """Change the noise matrices of any gSDE policy within the agent's reach for a while. Gives whether there is one."""
+    holders = [each for each in reachable(agent) if "exploration_matrices" in getattr(each, "__dict__", ())]
+    saved = [(each, each.exploration_mat, each.exploration_matrices) for each in holders]
+    try:
+        for each, one, several in saved:
+            each.exploration_mat, each.exploration_matrices = -100 * one, -100 * several
+        yield bool(saved)
+    finally:
+        for each, one, several in saved:
+            each.exploration_mat, each.exploration_matrices = one, several
 
 
 class Actor:
@@ -52,17 +105,19 @@ class Actor:
     def __init__(self, name: str, agent: Any) -> None:
         self.name, self.agent = name, agent
 
-    def ask(self, obs_batch: ObsBatch, count: int, memory: Any = None) -> tuple[Any, Any]:
+    def ask(self, obs_batch: ObsBatch, count: int, memory: Any = None, episode_start: Any = None) -> tuple[Any, Any]:
         """The answers, with `count` rows, and what the agent remembers."""
         try:
-            with evaluation_mode(self.agent, getattr(self.agent, "policy", None)):
+            with evaluation_mode(self.agent, getattr(self.agent, "policy", None)), _finite_outputs():
                 if self.one_by_one and count > 1:
                     alone = (take(obs_batch, slice(row, row + 1)) for row in range(count))
-                    answers = [self._call(observations, masks, None)[0] for observations, masks in alone]
+                    answers = [self._call(observations, masks, {})[0] for observations, masks in alone]
                     answer = np.concatenate([np.atleast_1d(_as_array(each)) for each in answers])
                 else:
-                    answer, memory = self._call(*obs_batch, memory)
+                    answer, memory = self._call(*obs_batch, {"state": memory, "episode_start": episode_start})
                 output = _as_array(answer)
+        except _DivergedError:
+            raise diverged(self.name) from None
         except Exception as error:
             given = map_arrays(np.shape, obs_batch[0])
             raise SwitchError(
@@ -79,7 +134,8 @@ class Actor:
             raise SwitchError(f"The policy {self.name!r} returned values that are not finite; it must return numbers.")
         return output, memory
 
-    def _call(self, observations: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
+    def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
+        """The answer and the new state. `carried` has `predict`'s `state` and `episode_start`, where they are known."""
         answer = self.agent(observations)
         is_pair = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(_as_array(answer[0]))
         return (answer[0] if is_pair else answer), None  # predict's (actions, state)
@@ -92,7 +148,7 @@ def _as_array(answer: Any) -> Any:
 class SingleActor(Actor):
     """A function from one observation to one action."""
 
-    def _call(self, observations: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
+    def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         count = len(next(iter(observations.values())) if isinstance(observations, dict) else observations)
         rows = observations if isinstance(observations, np.ndarray) else (take(observations, i) for i in range(count))
         return [_as_array(self.agent(row)) for row in rows], None
@@ -106,7 +162,7 @@ class ModuleActor(Actor):
         self._actions, self._deterministic = actions, deterministic
         self._gives_values: bool | None = None
 
-    def _call(self, observations: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
+    def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         torch = sys.modules["torch"]
         like = next(self.agent.parameters(), torch.zeros(1, dtype=torch.float32))
         answer = self.agent(map_arrays(lambda array: torch.as_tensor(array).to(like), observations))
@@ -135,10 +191,10 @@ class ModelActor(Actor):
         )
         self.has_chances = not deterministic and known and hasattr(getattr(agent, "action_space", None), "n")
 
-    def _call(self, observations: Any, masks: Any, memory: Any) -> tuple[Any, Any]:
+    def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         extra = {"action_masks": masks} if self.masked else {}
         if not self.has_chances:
-            extra |= {"state": memory} if self._remembers and memory is not None else {}
+            extra |= {key: value for key, value in carried.items() if value is not None and self._takes(key)}
             return self.agent.predict(observations, deterministic=self._deterministic, **extra)
         if self._explores:
             count, rate = int(self.agent.action_space.n), self.agent.exploration_rate
@@ -147,6 +203,9 @@ class ModelActor(Actor):
             ) + rate / count, None
         tensors = self._network.obs_to_tensor(observations)[0]
         return self._network.get_distribution(tensors, **extra).distribution.probs, None
+
+    def _takes(self, keyword: str) -> bool:
+        return self._remembers if keyword == "state" else keyword in inspect.signature(self.agent.predict).parameters
 
 
 def are_probs(output: Any) -> bool:

@@ -22,12 +22,7 @@ class RngSnapshot:
         self._readers: list[Callable[[], Any]] = [random.getstate, np.random.get_state]
         if torch := sys.modules.get("torch"):
             self._readers.append(lambda: torch.get_rng_state().numpy())
-        seen, level = set(), list(roots)
-        for _ in range(_DEPTH + 1):
-            level = list({id(each): each for each in level if id(each) not in seen}.values())
-            seen |= set(map(id, level))
-            self._readers += filter(None, map(_reader, level))
-            level = [member for each in level for member in _members(each)]
+        self._readers += filter(None, map(_reader, reachable(*roots)))
         self._before = self._states()
 
     def _states(self) -> bytes:
@@ -36,6 +31,17 @@ class RngSnapshot:
     def changed(self) -> bool:
         """Whether any has been drawn from since they were found."""
         return self._states() != self._before
+
+
+def reachable(*roots: Any) -> list[Any]:
+    """The roots, and the objects within a few steps of them: attributes, items, and what a function names."""
+    found: dict[int, Any] = {}
+    level = list(roots)
+    for _ in range(_DEPTH + 1):
+        new = {id(each): each for each in level if id(each) not in found}
+        found |= new
+        level = [member for each in new.values() for member in _members(each)]
+    return list(found.values())
 
 
 def _reader(value: Any) -> Callable[[], Any] | None:
@@ -65,4 +71,6 @@ def _members(value: Any) -> list[Any]:
     if isinstance(value, list | tuple):
         return list(value[:_MOST_MEMBERS])
     members = value if isinstance(value, dict) else getattr(value, "__dict__", {})
-    return list(itertools.islice(members.values(), _MOST_MEMBERS))
+    torch = sys.modules.get("torch")
+    parts = [*value.modules(), *value.parameters()] if torch and isinstance(value, torch.nn.Module) else []
+    return [*itertools.islice(members.values(), _MOST_MEMBERS), *parts]

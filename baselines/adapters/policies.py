@@ -1,5 +1,6 @@
 """A user's agent in its env as a Policy. It is scored exactly if probes and a rollout show it to be stationary."""
 
+import functools
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.adapters.actors import Actor, SingleActor, are_probs
+from baselines.adapters.actors import Actor, SingleActor, are_probs, holds_nan, other_sde_noise
 from baselines.adapters.batches import same, take
 from baselines.adapters.generators import RngSnapshot
 from baselines.adapters.stacks import layers
@@ -16,7 +17,7 @@ from baselines.policy import Policy, sample_actions
 from switch_env.kernels import new_streams
 from switch_env.model import best_matchings, make_actions
 from switch_env.scenario import Scenario
-from switch_env.support import Floats, Ints, Streams, SwitchError
+from switch_env.support import Floats, Ints, Streams, SwitchError, as_states
 
 _ROLLOUT_ENVS, _ROLLOUT_SLOTS = 16, 128  # of the rollout that checks for memory in the env
 _PROBES, _SINGLES = 4093, 64  # states asked about twice, and alone. The count is no switch's size
@@ -47,6 +48,13 @@ class AdaptedPolicy(Policy):
         first, memory = self._first_answer(obs_batch, count)
         self._options(states, first)  # a bad answer is refused before any work
         self._gives_chances = self._is_probs(first)
+        if (first == first[0]).all() and holds_nan(self._actor.agent, obs_batch):
+            raise SwitchError(
+                f"The policy {self.name!r} gives one answer in every state, and its weights or observations hold NaN, "
+                "whose `argmax` is always the same. If training diverged, lower the learning rate."
+            )
+        if not generators.changed():
+            self._refuse_frozen_noise(obs_batch, first)
         if memory is not None:
             self._played = True
             return "it is recurrent"
@@ -65,6 +73,15 @@ class AdaptedPolicy(Policy):
         difference = None if self._view.is_plain else self._mismatch_in_rollout(compare_actions=not obstacle)
         self._played = bool(difference) or (bool(obstacle) and not self._view.is_plain)
         return difference or obstacle
+
+    def _refuse_frozen_noise(self, obs_batch: ObsBatch, first: Any) -> None:
+        with other_sde_noise(self._actor.agent) as has_noise:
+            if has_noise and not np.allclose(first, self._actor.ask(obs_batch, len(first))[0], atol=1e-6):
+                raise SwitchError(
+                    f"The policy {self.name!r} samples with gSDE, whose `predict` reuses one draw of noise, so a score "
+                    "would be that draw's. Score it with deterministic=True (without --stochastic); or, for new noise "
+                    "in each slot, give a function that calls `model.policy.reset_noise(len(observations))` first."
+                )
 
     def _first_answer(self, obs_batch: ObsBatch, count: int) -> tuple[Any, Any]:
         try:
@@ -178,6 +195,28 @@ class AdaptedPolicy(Policy):
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """The agent's schedules, shape (B, N)."""
         return self._view.schedules(queues, self._draw(self._answer(queues), generator))
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]:
+        """As `Policy.predict`. Pass `state` back in: it holds a recurrent agent's memory."""
+        if not self._played:
+            return super().predict(observation, state, episode_start, deterministic)
+        if self._env_memory:
+            raise SwitchError(
+                f"The policy {self.name!r} cannot act on raw queues: {self._env_memory}. Call the agent itself, in the "
+                "env that it trained in."
+            )
+        queues, single = as_states(observation, self.ports)
+        answer, state = self._actor.ask(self._view.observe(queues), len(queues), state, episode_start)
+        chosen = self._draw(answer, None if deterministic else self._generator)
+        actions = self._actions.encode(self._view.schedules(queues, chosen))
+        return (actions[0, ...] if single else actions), state
+
+    @functools.cached_property
+    def _env_memory(self) -> str | None:
+        """How its env depends on the past, if it does."""
+        return None if self._view.is_plain else self._mismatch_in_rollout(compare_actions=False)
 
     def is_memoisable(self) -> bool:
         """Where it is a function of the queues; beyond 2×2, only a deterministic one."""

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from baselines.policy import Policy
-from baselines.rules.policies import Rule
+from baselines.rules.policies import IterativeRule, Rule
 from switch_env.scenario import Scenario
-from switch_env.support import MAX_SLOTS, Bools, Floats, Ints, whole_number
+from switch_env.support import MAX_SLOTS, Bools, Floats, Ints, SwitchError, as_states, whole_number
 
 
 class Guard:
@@ -34,6 +34,13 @@ class Guard:
         """`inner.schedules`, guarded."""
         return self._merge(queues, lambda q: inner.schedules(q, generator), lambda q: self.rule.schedules(q, generator))
 
+    def overrule(self, queues: Ints, schedules: Ints, generator: np.random.Generator | None) -> Bools:
+        """Write its own schedules into the rows of `schedules`, shape (B, N), that it decides, and return which."""
+        over_threshold = self.decides(queues)
+        if over_threshold.any():
+            schedules[over_threshold] = self.rule.schedules(queues[over_threshold], generator)
+        return over_threshold
+
     def _merge(self, queues: Ints, own: Callable[[Ints], Any], guards: Callable[[Ints], Any]) -> Any:
         over_threshold = self.decides(queues)
         if not over_threshold.any():
@@ -53,6 +60,11 @@ class Guarded(Policy):
 
     def __init__(self, inner: Policy, guard: Guard) -> None:
         super().__init__(f"guarded {inner.name}", inner.ports, inner._actions.kind)
+        if inner.guard and inner.guard.above < guard.above and _keeps_state(inner):
+            raise SwitchError(
+                f"The policy {inner.name!r} keeps a state, and has a guard above {inner.guard.above} packets already. "
+                "Use it as it is, or guard its `unguarded()`."
+            )
         self._inner, self.guard = inner, guard
         for name in ("exact_obstacle", "remark", "default_slots", "runs_at_once"):
             setattr(self, name, getattr(inner, name))
@@ -76,6 +88,40 @@ class Guarded(Policy):
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """Each input's output, shape (B, N)."""
         return self.guard.schedules(self._inner, queues, generator)
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]:
+        """As `Policy.predict`. Pass `state` back in: it is that of the policy below the guard.
+
+        A rule's state moves as in a simulation. Any other policy with a state is shown every slot, and overruled.
+        """
+        inner, generator = below_guard(self), None if deterministic else self._generator
+        if not _keeps_state(inner):
+            return super().predict(observation, state, episode_start, deterministic)
+        if isinstance(inner, IterativeRule):
+            return inner.predict_under(self.guard, observation, state, episode_start, generator)
+        queues, single = as_states(observation, self.ports)
+        actions, state = inner.predict(observation, state, episode_start, deterministic)
+        table, rows = self._actions.decode(np.asarray(actions)[None] if single else actions, len(queues))
+        schedules = table[rows]
+        self.guard.overrule(queues, schedules, generator)
+        actions = self._actions.encode(schedules)
+        return (actions[0, ...] if single else actions), state
+
+    def seed(self, seed: int | None) -> None:
+        """Seed `predict`, and that of a policy with a state below the guard."""
+        super().seed(seed)
+        if _keeps_state(self._inner):
+            self._inner.seed(seed)
+
+
+def _keeps_state(policy: Policy) -> bool:
+    """Whether `predict` may carry something from slot to slot, so that `schedules` cannot stand in for it."""
+    if isinstance(policy, Guarded):
+        return _keeps_state(policy.unguarded())
+    has_own_predict = not policy._is_ours() and type(policy).predict is not Policy.predict
+    return isinstance(policy, IterativeRule) or policy.follows_switches() or has_own_predict
 
 
 def below_guard(policy: Policy) -> Policy:

@@ -100,6 +100,12 @@ class IterativeRule(Rule):
         An env's action is a whole permutation, so unmatched inputs take the unmatched outputs in order. That can send
         packets that the rule itself would not.
         """
+        return self.predict_under(None, observation, state, episode_start, None if deterministic else self._generator)
+
+    def predict_under(
+        self, guard: Any, observation: Any, state: Any, episode_start: Any, generator: np.random.Generator | None
+    ) -> tuple[Any, Any]:
+        """`predict` under a Guard, or None. Where the guard decides, pointers stay put and packets go on ageing."""
         queues, single = as_states(observation, self.ports)
         memory = self.new_memory(len(queues)) if state is None else np.array(state[0], dtype=np.int64)
         if len(memory) != len(queues) or not self._is_valid_memory(memory) or (memory < 0).any():
@@ -108,15 +114,20 @@ class IterativeRule(Rule):
             )
         if episode_start is not None:
             memory[np.asarray(episode_start, dtype=bool).reshape(-1)] = 0
-        schedules, memory = self._step(queues, None if deterministic else self._generator, memory)
+        schedules, memory = self._step(queues, generator, memory, guard)
         actions = self._actions.encode(schedules)
         return (actions[0, ...] if single else actions), (memory,)
 
     def _is_valid_memory(self, memory: Ints) -> bool:
         return memory.shape[1:] == self._rule.memory_shape(self.ports) and bool((memory[:, :2] < self.ports).all())
 
-    def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints) -> tuple[Ints, Ints]:
-        return _completed(self._decide(queues, generator, memory)), memory
+    def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints, guard: Any) -> tuple[Ints, Ints]:
+        before = memory.copy()
+        schedules = _completed(self._decide(queues, generator, memory))
+        if guard:
+            overruled = guard.overrule(queues, schedules, generator)
+            memory[overruled] = before[overruled]
+        return schedules, memory
 
 
 class AgeRule(IterativeRule):
@@ -131,13 +142,15 @@ class AgeRule(IterativeRule):
     def _is_valid_memory(self, memory: Ints) -> bool:
         return memory.ndim == 3 and (memory.shape[1] == self.ports**2 or not memory.any())
 
-    def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints) -> tuple[Ints, Ints]:
+    def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints, guard: Any) -> tuple[Ints, Ints]:
         """`memory` has each waiting packet's age, oldest first and then zeros: shape (B, N², the longest queue)."""
         ages = np.zeros((*queues.shape, queues.max() + 1), dtype=np.int64)
         if memory.any():
             ages[..., : memory.shape[2]] = memory[..., : ages.shape[2]]
         ages = (ages + 1) * (np.arange(ages.shape[2]) < queues[..., None])
         schedules = self._decide(queues, generator, self.new_memory(len(queues)), ages[..., 0].copy())
+        if guard:
+            guard.overrule(queues, schedules, generator)
         served = np.arange(len(queues))[:, None], np.arange(self.ports) * self.ports + schedules
         ages[(*served, slice(-1))] = ages[(*served, slice(1, None))]
         return schedules, ages
