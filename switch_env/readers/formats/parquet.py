@@ -17,7 +17,7 @@ def read_parquet(path: Path, raw: bytes) -> Table:
     """The file's table. An index that pandas stored comes first, as in its CSV."""
     arrow, parquet = (import_library(path, "a Parquet file", module) for module in ("pyarrow", "pyarrow.parquet"))
     try:
-        file = parquet.ParquetFile(arrow.BufferReader(raw))
+        file = parquet.ParquetFile(arrow.BufferReader(raw), page_checksum_verification=True)
         names = file.schema_arrow.names
         index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
         order = sorted(range(len(names)), key=lambda place: names[place] not in index)
