@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba.core.event import install_timer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
@@ -18,6 +17,7 @@ from baselines.evaluation import AVERAGE, DISCOUNTED, Evaluation, check_criterio
 from baselines.policy import Policy
 from baselines.scoring import TrainingEvaluator, compile_kernels
 from switch_env.catalog import ScenarioLike, get_scenario
+from switch_env.kernels import timing_compilation
 from switch_env.support import SOLVER_MEMORY, SwitchWarning, number_between
 
 COST, GAP, ANY_START_GAP = "eval/cost", "eval/gap_percent", "eval/any_start_gap_percent"
@@ -98,7 +98,7 @@ class OptimalityMonitor(BaseCallback):
             if self._spent <= self._budget * (now - self._began - self._spent):
                 self._next_point = self.num_timesteps + self._total_steps / _POINTS
                 compiling: list[float] = []  # not charged, or a machine's first run would have no time left for points
-                with install_timer("numba:compile", compiling.append):
+                with timing_compilation(compiling.append):
                     policy = self.watched_policy()
                     self._record(policy, self._evaluator.estimate(policy))
                 taken = time.perf_counter() - now - sum(compiling)

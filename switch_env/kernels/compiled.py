@@ -6,16 +6,16 @@ from typing import Any, TypeVar, cast
 import numba
 
 from switch_env.kernels.kernel_store import KernelStore
-from switch_env.kernels.numba_private import NO_REFERENCE_COUNTS, keep_compiled
+from switch_env.kernels.numba_private import keep_compiled, known_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", **NO_REFERENCE_COUNTS}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}  # kernels never allocate
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, cached in the user's cache folder. It releases the GIL."""
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**known_options(**_OPTIONS, **options))(function)
     keep_compiled(compiled, KernelStore(compiled))
     return cast(Function, compiled)
 
@@ -27,9 +27,9 @@ def reduction(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a function that only kernels call, into each of its callers."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**known_options(forceinline=True, **_OPTIONS))(function))
 
 
 def macro(function: Function) -> Function:
     """`inline` before typing, for a function that returns arrays on its caller's stack."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(Function, numba.njit(**known_options(inline="always", **_OPTIONS))(function))

@@ -55,6 +55,11 @@ def pick(typing_context: Any, values: Any, places: Any) -> Any:
     result = types.Tuple([values[place] for place in chosen])
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.make_tuple(builder, result, [builder.extract_value(arguments[0], place) for place in chosen])
+        members = [builder.extract_value(arguments[0], place) for place in chosen]
+        kinds, uniform = [member.type for member in members], isinstance(result, types.UniTuple)
+        packed = (ir.ArrayType(kinds[0], len(kinds)) if uniform else ir.LiteralStructType(kinds))(ir.Undefined)
+        for place, member in enumerate(members):
+            packed = builder.insert_value(packed, member, place)
+        return packed
 
     return result(values, places), generate
