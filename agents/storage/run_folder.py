@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.algorithms import Recipe, get_recipe, parse_recipe
+from agents.storage.file_names import RESULT, SETTINGS
 from agents.storage.locks import locked
 from baselines.evaluation import AVERAGE, check_criterion
 from switch_env.catalog import SCENARIOS, get_scenario
@@ -15,8 +16,6 @@ from switch_env.scenario import Scenario, quietly
 from switch_env.storage import new_folder, package_versions, read_json, write_json
 from switch_env.support import MAX_SEED, SwitchError, whole_number
 
-SETTINGS, POLICY, RESULT = "run.json", "policy.safetensors", "result.json"
-CHECKPOINT, EVENTS = "checkpoint.safetensors", "tensorboard"
 _BEFORE_VERSION_2 = {"drawn_share": 0.0, "guard": False}  # how runs trained before these were settings
 
 

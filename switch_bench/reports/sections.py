@@ -6,7 +6,8 @@ from typing import Any
 
 import agents
 import baselines
-from agents.storage import RESULT, RunSettings
+from agents import storage
+from agents.storage import RESULT
 from baselines.evaluation import DISCOUNTED, EXACT, StateRegret
 from baselines.oracle import decision_figure, has_structure, why_no_oracle
 from baselines.simulation import quick_cost
@@ -130,7 +131,7 @@ def _rounded(value: Any) -> str:
 
 
 def _settings(shown: Sequence[tuple[Row, Path]]) -> Block:
-    runs = [RunSettings.read(path) for _, path in shown]
+    runs = [storage.RunSettings.read(path) for _, path in shown]
     settings = [{"seed": run.seed} | run.recipe.model_dump() for run in runs]
     keys = list(dict.fromkeys(key for each in settings for key in each))
     columns = [

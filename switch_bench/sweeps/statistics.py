@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.stats import trim_mean
 
 ALL = "all scenarios"
 _RESAMPLES = 10_000
@@ -15,6 +14,8 @@ def interquartile_mean(strata: Sequence[Sequence[float]]) -> tuple[float, float 
 
     There is no interval where a stratum has one score: resampling it would claim that it has no spread.
     """
+    from scipy.stats import trim_mean  # here, since every trial imports this folder, and it is slow to load
+
     value = float(trim_mean(np.concatenate(strata), 0.25))
     if min(map(len, strata)) < 2:
         return value, None, None

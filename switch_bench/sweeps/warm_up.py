@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from agents.storage import RunSettings
-from agents.training import compile_training
+from agents import storage
 from baselines import make
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import can_solve, solve, why_no_oracle
@@ -25,8 +24,10 @@ def solve_ahead(scenario: Scenario, criterion: str, max_memory: float) -> None:
                 solve(scenario, max_memory=memory)
 
 
-def compile_ahead(runs: Iterable[RunSettings]) -> None:
+def compile_ahead(runs: Iterable["storage.RunSettings"]) -> None:
     """Compile the kernels that these runs train and are scored with."""
+    from agents.training import compile_training  # here, since it loads torch
+
     compile_kernels()
     for run in {(run.scenario, run.recipe.network): run for run in runs}.values():
         compile_training(run)
@@ -36,6 +37,6 @@ def compile_ahead(runs: Iterable[RunSettings]) -> None:
 
 def warm_up(folder: Path, max_memory: float) -> None:
     """Solve and compile for a run folder, on a Ray node."""
-    run = RunSettings.read(folder)
+    run = storage.RunSettings.read(folder)
     solve_ahead(run.scenario, DISCOUNTED, max_memory)
     compile_ahead([run])
