@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from switch_bench.startup import check_our_packages
+
 if TYPE_CHECKING:
     from switch_bench.jobs.evaluate import evaluate
     from switch_bench.jobs.loads import loads
@@ -23,6 +25,7 @@ _HOMES = {"report": "reports", "TaskHandle": "suites"} | {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'switch_bench' has no attribute {name!r}")
+    check_our_packages()
     return getattr(import_module(f"switch_bench.{_HOMES[name]}"), name)
 
 

@@ -14,6 +14,7 @@ import baselines
 from agents.pretrained import PREFIX
 from baselines.adapters import as_policy
 from baselines.scoring import is_baseline
+from switch_bench.startup import name_clash, namesakes, prefer_our_packages
 from switch_env import Scenario, SwitchError, SwitchWarning
 from switch_env.support import unknown
 
@@ -65,6 +66,7 @@ def load_agent(folder: Path, name: str) -> baselines.Policy:
 
 def import_object(name: str) -> Any:
     """What "module:name" stands for."""
+    prefer_our_packages()  # the caller has put a user's folder first on the path
     module, _, path = name.partition(":")
     return reduce(getattr, path.split("."), importlib.import_module(module.removesuffix(".py")))
 
@@ -73,10 +75,13 @@ def import_users_object(name: str, folder: Path | None = None) -> Any:
     """`import_object`, looking first in `folder` or the current one, and with any failure as a SwitchError."""
     if (home := str(folder or Path.cwd())) not in sys.path:
         sys.path.insert(0, home)  # as `python -m` does
+    clashes = {package: name_clash(package, file) for package, file in namesakes([home]).items()}
+    if clash := clashes.get(re.split("[.:]", name)[0]):
+        raise SwitchError(f"Cannot import {name}: {clash}")
     try:
         return import_object(name)
     except (Exception, SystemExit) as error:  # a user's module can raise anything
-        raise SwitchError(
-            f"Cannot import {name}: {type(error).__name__}: {error}. The module must be in this folder or on "
-            "PYTHONPATH, and define that name."
-        ) from error
+        cure = " ".join(
+            ["The module must be in this folder or on PYTHONPATH, and define that name.", *clashes.values()]
+        )
+        raise SwitchError(f"Cannot import {name}: {type(error).__name__}: {error}. {cure}") from error

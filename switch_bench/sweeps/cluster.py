@@ -2,7 +2,7 @@
 
 import logging
 import socket
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,7 @@ def check_cluster(address: str) -> None:
 
 def run_on_ray(
     folders: Sequence[Path], address: str, max_memory: float | None = None, kind: TrialKind = TRAINING_TRIAL
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Do each trial on one CPU of the cluster, and yield each outcome as it comes.
 
     Where `max_memory` is given, Ray also reserves that much for each trial.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -67,11 +68,12 @@ class Executor(NamedTuple):
             outcomes = run_on_ray(pending, self.ray_address, self.max_memory, kind)
         else:
             outcomes = run_locally(pending, self.workers, show, self.max_memory or SOLVER_MEMORY, kind)
-        for path, error in outcomes:
-            error = error or check(path)
-            bars.advance(overall)
-            if path in tasks:
-                bars.remove_task(tasks[path])
-            print_status(f"{path.relative_to(folder)}: {'failed' if error else 'finished'}")
-            failures |= {path: error} if error else {}
+        with closing(outcomes):  # so that the trials end wherever Ctrl-C finds this loop
+            for path, error in outcomes:
+                error = error or check(path)
+                bars.advance(overall)
+                if path in tasks:
+                    bars.remove_task(tasks[path])
+                print_status(f"{path.relative_to(folder)}: {'failed' if error else 'finished'}")
+                failures |= {path: error} if error else {}
         return failures

@@ -1,6 +1,7 @@
 """Trials side by side, each in a process of its own, so that one's crash loses no other.
 
 The processes are plain ones: multiprocessing's would import the caller's script again, and so run it again.
+Each leads a process group, so that the workers which it starts end with it. On Windows only the trial ends.
 """
 
 import gc
@@ -10,8 +11,9 @@ import pkgutil
 import signal
 import subprocess
 import sys
+import time
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Collection, Generator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
@@ -23,6 +25,8 @@ from switch_bench.startup import ONE_THREAD, prefer_our_packages
 from switch_env.support import SOLVER_MEMORY, SwitchError, SwitchWarning
 
 Outcome = tuple[Path, str | None]  # a trial's folder, and why it failed if it did
+_HEARTBEAT = 0.25  # seconds between a trial's checks that its command still lives
+_GRACE = 1.0  # seconds that a trial's processes have between SIGTERM and SIGKILL
 _START = f"""
 import json, sys
 sys.path[:] = json.loads(sys.argv[1])
@@ -74,16 +78,52 @@ def _work(function: str, folder: str, max_memory: str) -> None:
     show_warnings_briefly()
     warnings.simplefilter("ignore", SwitchWarning)  # the parent has given them
 
-    def send(message: float | str) -> None:  # if the parent is killed, this fails and so ends the trial too
-        os.write(parent, f"{json.dumps(message)}\n".encode())
+    def write(line: str) -> None:
+        try:
+            os.write(parent, f"{line}\n".encode())
+        except OSError:  # the parent was killed, so nothing else will end this trial and its workers
+            if sys.platform != "win32":
+                _signal_group(os.getpid(), signal.SIGKILL)
+            os._exit(1)
 
+    def send(message: float | str) -> None:
+        write(json.dumps(message))
+
+    def watch_parent() -> None:
+        while True:
+            write("")
+            time.sleep(_HEARTBEAT)
+
+    Thread(target=watch_parent, daemon=True).start()
     try:
         work = _import_without_collecting(function)
         work(Path(folder), on_progress=lambda done, total: send(done / total), max_memory=float(max_memory))
     except Exception as error:
-        with suppress(OSError):
-            send(error_text(error))
+        send(error_text(error))
         sys.exit(1)
+
+
+def _signal_group(leader: int, number: int) -> bool:
+    """Signal a trial and its workers, and return whether any was left. The signal 0 only asks."""
+    with suppress(ProcessLookupError, PermissionError):  # macOS gives the second for a group of dead processes
+        os.killpg(leader, number)
+        return True
+    return False
+
+
+def _end(trials: Collection["subprocess.Popen[bytes]"]) -> None:
+    """End trials and whatever they started. SIGTERM comes first, which lets multiprocessing free its shared memory."""
+    if sys.platform != "win32":
+        deadline = time.monotonic() + _GRACE
+        left = [trial for trial in trials if _signal_group(trial.pid, signal.SIGTERM)]
+        while left and time.monotonic() < deadline:
+            time.sleep(0.01)
+            left = [trial for trial in left if trial.poll() is None or _signal_group(trial.pid, 0)]
+        for trial in left:
+            _signal_group(trial.pid, signal.SIGKILL)
+    for trial in trials:
+        trial.kill()
+        trial.wait()
 
 
 def run_locally(
@@ -103,7 +143,7 @@ def run_locally(
     def listen(folder: Path, lines: Any) -> None:
         with lines:
             for line in lines:
-                with suppress(ValueError):  # something that a library printed as it was imported
+                with suppress(ValueError):  # a heartbeat, or what a library printed as it was imported
                     messages.put((folder, json.loads(line)))
         messages.put((folder, None))
 
@@ -112,18 +152,19 @@ def run_locally(
             while waiting and len(running) < workers:
                 folder = waiting.pop(0)
                 command = [*start, kind.work, str(folder), str(max_memory)]
-                running[folder] = subprocess.Popen(command, stdout=subprocess.PIPE, env=ONE_THREAD | os.environ)
+                running[folder] = subprocess.Popen(
+                    command, stdout=subprocess.PIPE, env=ONE_THREAD | os.environ, start_new_session=True
+                )
                 Thread(target=listen, args=(folder, running[folder].stdout), daemon=True).start()
                 on_progress(folder, 0.0)
             folder, message = messages.get()
             if message is None:
-                status = running.pop(folder).wait()
+                status = running[folder].wait()
+                _end([running.pop(folder)])  # the workers that it left behind
                 yield folder, errors.get(folder, f"its process ended with status {status}" if status else None)
             elif isinstance(message, str):
                 errors[folder] = message
             else:
                 on_progress(folder, message)
     finally:
-        for process in running.values():
-            process.terminate()
-            process.wait()
+        _end(running.values())

@@ -13,6 +13,7 @@ FORKS.set_forkserver_preload(["torch._dynamo", "agents.training", "switch_bench.
 START = """
 import multiprocessing, os, sys
 multiprocessing.set_start_method(None, force=True)  # a trial's own workers start in the default way
+os.setsid()
 os.dup2(stdout.fileno(), 1)
 stdout.close()
 os.environ.update(env)
@@ -24,21 +25,26 @@ exec(code, {})
 class Forked:
     """Stands for the `subprocess.Popen` of `python -c CODE ARGUMENTS`."""
 
-    def __init__(self, command, stdout, env):
+    def __init__(self, command, stdout, env, start_new_session):
         code, *arguments = command[command.index("-c") + 1 :]
         reader, writer = FORKS.Pipe(duplex=False)
         with reader, writer:
             given = {"code": code, "arguments": arguments, "stdout": writer, "env": env}
             self.process = FORKS.Process(target=exec, args=(START, given))
             self.process.start()
+            self.pid = self.process.pid
             self.stdout = os.fdopen(os.dup(reader.fileno()), "rb")
 
     def wait(self):
         self.process.join()
         return self.process.exitcode
 
-    def terminate(self):
-        self.process.terminate()
+    def poll(self):
+        return self.process.exitcode
+
+    def kill(self):
+        if self.poll() is None:
+            self.process.kill()
 
 
 def fork_trials(monkeypatch):
