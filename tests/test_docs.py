@@ -10,7 +10,7 @@ import pytest
 from typer.main import get_command
 
 from switch_bench.cli import app
-from switch_bench.display import gap_text
+from switch_bench.display import score_text
 from switch_bench.results import reference_entries
 from switch_env import get_scenario
 
@@ -78,7 +78,7 @@ def test_the_readme_shows_the_ppo_example_and_the_reference_leaderboard():
     assert (ROOT / "examples" / "plain_ppo.py").read_text("utf-8").partition("\n\n")[2] in readme
     cells = {(name.strip("`"), head): cell for name, head, cell in table_cells(readme)}
     for entry in reference_entries():
-        assert cells[entry["name"], "Score %"] == gap_text(entry["score"])
+        assert cells[entry["name"], "Score %"] == score_text(entry)
 
 
 def table_cells(text):

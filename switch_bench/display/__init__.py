@@ -2,6 +2,7 @@
 
 from switch_bench.display.descriptions import describe_problem, describe_scenario, describe_switch
 from switch_bench.display.exports import as_csv, as_latex, as_markdown
+from switch_bench.display.gaps import gap_error, gap_text
 from switch_bench.display.leaderboard import by_cost, cost_text, interval_text, leaderboard, print_regret, regret_table
 from switch_bench.display.load_table import loads_table
 from switch_bench.display.progress import oracle_bar, progress_bars
@@ -9,10 +10,11 @@ from switch_bench.display.suite_tables import (
     CEILING,
     Entry,
     by_task,
-    gap_text,
     mean_gap,
     ranked,
+    score_text,
     suite_leaderboard,
+    task_gap_text,
     task_table,
 )
 from switch_bench.display.sweep_table import summary_table

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from switch_bench.display.gaps import gap_error, gap_text
 from switch_bench.display.table import EXACT, NONE, OVERLOADED, Row, Table, number, print_table, table_of
 from switch_bench.display.terminal import print_line
 
@@ -35,9 +36,15 @@ def interval_text(row: Row) -> str:
 
 
 def _gap_text(row: Row) -> str:
-    if row["method"] == EXACT or row.get("gap_low") is None:
-        return number(row["gap_percent"], ".2f")
-    return f"{row['gap_percent']:.2f} ± {(row['gap_high'] - row['gap_low']) / 2:.2f}"
+    with_error = row["method"] != EXACT and row.get("gap_low") is not None
+    return gap_text(row["gap_percent"], gap_error(row), with_error=with_error)
+
+
+def _any_start_text(row: Row) -> str:
+    gap, low, high = (row.get(f"any_start_{key}") for key in ("gap_percent", "low", "high"))
+    if gap is None or low is None:
+        return gap_text(gap)
+    return gap_text(gap, gap - low if high is None else (high - low) / 2)
 
 
 def _long_run_text(row: Row) -> str:
@@ -118,7 +125,7 @@ def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
         ("cost", True, [cost_text(row) for row in rows]),
         ("interval", True, [interval_text(row) for row in rows]),
         ("gap %", True, [_gap_text(row) for row in rows]),
-        ("any start %", True, [number(row.get("any_start_gap_percent"), ".2f") for row in rows]),
+        ("any start %", True, [_any_start_text(row) for row in rows]),
         ("worst start", False, [",".join(map(str, row.get("worst_start") or NONE)) for row in rows]),
         ("long run", True, [_long_run_text(row) for row in rows]),
         ("guard %", True, [_guard_text(row) for row in rows]),

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from switch_bench.display.gaps import gap_text, middle_mean, statistic_error
 from switch_bench.display.table import EXACT, NONE, Row, Table, table_of
 
 CEILING = 1000.0  # percent; what a trial counts as at worst
@@ -14,11 +15,6 @@ Entry = Mapping[str, Any]  # a suite.json
 def ranked(entries: Sequence[Entry]) -> list[Entry]:
     """The comparable ones from the best, and then the others."""
     return sorted(entries, key=lambda entry: (not entry["comparable"], entry["score"] is None, entry["score"] or 0))
-
-
-def gap_text(gap: float | None) -> str:
-    """A gap in percent."""
-    return NONE if gap is None else f"{gap:.2f}" if gap < 99.995 else f"{gap:,.0f}"
 
 
 def by_task(entry: Entry) -> dict[str, list[Row]]:
@@ -34,11 +30,21 @@ def mean_gap(trials: Sequence[Row]) -> float:
     return fmean(row["gap_percent"] for row in trials)
 
 
+def task_gap_text(trials: Sequence[Row]) -> str:
+    """Their mean gap, or a dash for no trials."""
+    return gap_text(mean_gap(trials), statistic_error(fmean, trials), short=True) if trials else NONE
+
+
+def score_text(entry: Entry, key: str = "score") -> str:
+    """An entry's score, or the `low` or `high` end of its interval, to the digits that its trials' gaps resolve."""
+    return gap_text(entry[key], statistic_error(middle_mean, entry["results"]), short=True)
+
+
 def suite_leaderboard(entries: Sequence[Entry]) -> Table:
     """A row for each entry, in the order given."""
 
     def interval(entry: Entry) -> str:
-        return NONE if entry["low"] is None else f"{gap_text(entry['low'])} to {gap_text(entry['high'])}"
+        return NONE if entry["low"] is None else f"{score_text(entry, 'low')} to {score_text(entry, 'high')}"
 
     def remark(entry: Entry) -> str:
         marks = [_MARKS.get(row["mark"], row["mark"]) for row in entry["results"] if row["mark"]]
@@ -49,10 +55,10 @@ def suite_leaderboard(entries: Sequence[Entry]) -> Table:
     columns = [
         ("entrant", False, [entry["name"] + " (reference)" * ("reference" in entry) for entry in entries]),
         ("category", False, [entry["category"] for entry in entries]),
-        ("score %", True, ["none" if entry["score"] is None else gap_text(entry["score"]) for entry in entries]),
+        ("score %", True, ["none" if entry["score"] is None else score_text(entry) for entry in entries]),
         ("95% interval", True, [interval(entry) for entry in entries]),
         ("worst task", False, [entry["worst_task"] for entry in entries]),
-        ("its gap %", True, [gap_text(entry["worst"]) for entry in entries]),
+        ("its gap %", True, [task_gap_text(by_task(entry)[entry["worst_task"]]) for entry in entries]),
         ("trials", False, [remark(entry) for entry in entries]),
     ]
     notes = [
@@ -68,7 +74,7 @@ def task_table(entry: Entry) -> Table:
     """An entry's every trial."""
 
     def cell(row: Row) -> str:
-        text = _MARKS.get(row["mark"], row["mark"]) or "≈" * (row.get("method") != EXACT) + gap_text(row["gap_percent"])
+        text = _MARKS.get(row["mark"], row["mark"]) or "≈" * (row.get("method") != EXACT) + task_gap_text([row])
         return text + " (over budget)" * row["over_budget"]
 
     tasks, rows = by_task(entry), entry["results"]

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 
+from switch_bench.display.gaps import gap_error, gap_text
 from switch_bench.display.table import NONE, Row, Table, number, table_of
 
 
-def summary_table(summary: Sequence[Row]) -> Table:
-    """The rows of `summarise`."""
+def summary_table(summary: Sequence[Row], scenarios: Sequence[Row]) -> Table:
+    """The rows that `summarise` made of `scenarios`. A row's gaps have the digits that all its trials resolve."""
+
+    def error(row: Row) -> float:
+        parts = [part for part in scenarios if "seeds" not in row or part["scenario"]["name"] == row["scenario"]]
+        trials = [trial for part in parts for trial in part["results"] if trial.get("algorithm") == row["algorithm"]]
+        return max(map(gap_error, trials), default=0.0)
 
     def text(row: Row, value: float | None) -> str:
-        return number(value, ".2f" if row["metric"] == "gap_percent" else ".5g")
+        return gap_text(value, error(row)) if row["metric"] == "gap_percent" else number(value, ".5g")
 
     def seeds(row: Row) -> str:
         pairs = zip(row.get("seeds", ()), row.get("values", ()), strict=True)

@@ -66,7 +66,7 @@ class SweepResults:
     _document: Mapping[str, Any]
 
     def __repr__(self) -> str:
-        return table_text(summary_table(self.summary))
+        return table_text(summary_table(self.summary, self._document["scenarios"]))
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json."""

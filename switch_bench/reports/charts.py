@@ -6,7 +6,7 @@ from itertools import cycle
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from switch_bench.display import Row
+from switch_bench.display import Row, gap_error, gap_text
 from switch_bench.figures import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, new_axes
 
 _AGENT_COLOURS = {"dqn": BLUE, "ppo": RED}
@@ -28,7 +28,8 @@ def gap_chart(rows: Sequence[Row]) -> Figure:
         below, above = unit * (row["cost"] - row["low"]), unit * (row["high"] - row["cost"])
         errors = None if row["method"] == "exact" else [[below], [above]]
         axes.barh(place, value, 0.7, color=_colour(row), xerr=errors, capsize=3)
-        text = f"{value:.2f}%" if gaps else f"{value:.4g}" if value < 1e4 else f"{value:,.0f}"
+        cost = f"{value:.4g}" if value < 1e4 else f"{value:,.0f}"
+        text = f"{gap_text(value, gap_error(row))}%" if gaps else cost
         axes.annotate(text, (max(value + above, 0), place), (4, 0), textcoords="offset points", va="center", fontsize=9)
     axes.set_yticks(range(len(rows)), [label(row["policy"]) for row in rows])
     axes.set(xlabel="cost above the optimum (%)" if gaps else "cost", ylim=(len(rows) - 0.4, -0.6))

@@ -11,14 +11,13 @@ from matplotlib.ticker import FuncFormatter
 
 from switch_bench.display import (
     CEILING,
-    NONE,
     Entry,
     by_task,
-    gap_text,
     mean_gap,
     ranked,
     suite_leaderboard,
     table_of,
+    task_gap_text,
     task_table,
 )
 from switch_bench.figures import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, new_axes
@@ -79,11 +78,14 @@ def _name(entry: Entry) -> str:
     return entry["name"] + (" (reference)" if "reference" in entry else "" if entry["comparable"] else " (a try)")
 
 
+def _gap_texts(entry: Entry) -> list[str]:
+    trials = by_task(entry)
+    return [task_gap_text(trials.get(task, ())) for task in TASKS]
+
+
 def _gaps(entries: Sequence[Entry]) -> Block:
     means = [{task: mean_gap(trials) for task, trials in by_task(entry).items()} for entry in entries]
-    columns = [
-        (_name(e), True, [gap_text(own.get(task)) for task in TASKS]) for e, own in zip(entries, means, strict=True)
-    ]
+    columns = [(_name(entry), True, _gap_texts(entry)) for entry in entries]
     rows = [{"entrant": _name(entry)} | own for entry, own in zip(entries, means, strict=True)]
     table = table_of([("task", False, list(TASKS)), *columns])
     lines = [f"{task.name}: {task.tests}." for task in TASKS.values()]
@@ -98,8 +100,9 @@ def heat_map(entries: Sequence[Entry], means: Sequence[dict[str, float]]) -> Fig
     image = axes.pcolormesh(
         np.maximum(gaps, _FLOOR), cmap="YlOrBr", norm=LogNorm(_FLOOR, CEILING), edgecolor="white", linewidth=1
     )
+    texts = [_gap_texts(entry) for entry in entries]
     for (row, column), gap in np.ndenumerate(gaps):
-        text, colour = NONE if np.isnan(gap) else gap_text(gap), "white" if gap > 20 else "black"
+        text, colour = texts[row][column], "white" if gap > 20 else "black"
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=8, color=colour)
     axes.set_xticks(np.arange(len(TASKS)) + 0.5, list(TASKS), rotation=35, ha="right", fontsize=9)
     axes.set_yticks(np.arange(len(entries)) + 0.5, [label(_name(entry)) for entry in entries], fontsize=9)

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agents.storage import RESULT, SETTINGS, RunSettings
+from agents import storage
+from agents.storage import RESULT, SETTINGS
 from switch_bench.display import describe_problem, progress_bars, summary_table
 from switch_bench.folders import choose_folder, slug
 from switch_bench.reports.entrants import write_comparison
@@ -44,7 +45,7 @@ def write_report(folder: Path, out: Path, bars: "Progress") -> Path:
     try:
         if document.get("summary") or document.get("failed"):
             failures = [f"Failed: {trial['path']}: {trial['error']}" for trial in document["failed"]]
-            table = summary_table(document["summary"]) if document["summary"] else None
+            table = summary_table(document["summary"], document["scenarios"]) if document["summary"] else None
             summary = Block("summary", "Over seeds", table=table, rows=_flat(document["summary"]), lines=failures)
             page.add("Summary", "", [summary])
         for part in bars.track(document["scenarios"], description="writing the report"):
@@ -70,7 +71,7 @@ def _read(folder: Path, bars: "Progress") -> Mapping[str, Any]:
         document = read_results(folder / RESULTS)
         return {**document, "scenarios": [document]}
     if (folder / RESULT).exists():  # one agent, which still needs its baselines
-        run, result = RunSettings.read(folder), read_results(folder / RESULT)
+        run, result = storage.RunSettings.read(folder), read_results(folder / RESULT)
         rules, (own,) = score_runs({run.algorithm: folder}, run.scenario, {"criterion": result["criterion"]}, bars)
         rows = [*rules, own | {"path": "."}]
         stored = read_json(folder / SETTINGS, "run")  # in version 1, only its own scenario holds the recording
