@@ -10,7 +10,7 @@ import pytest
 from typer.main import get_command
 
 from switch_bench.cli import app
-from switch_bench.display import score_text
+from switch_bench.display import gap_error, gap_text, score_text
 from switch_bench.results import reference_entries
 from switch_env import get_scenario
 
@@ -65,7 +65,7 @@ def test_the_results_page_shows_every_stored_seed_and_its_command(path):
     for part in stored.get("scenarios", ()):
         scenario = part["scenario"]
         for row in (row for row in part["results"] if "seed" in row):
-            value = f"{row['cost'] if row['gap_percent'] is None else row['gap_percent']:.2f}"
+            value = f"{row['cost']:.2f}" if row["gap_percent"] is None else gap_text(row["gap_percent"], gap_error(row))
             columns = (f"`{scenario['name']}`", f"{scenario['ports']}×{scenario['ports']},")
             label = f"{row['algorithm'].upper()}, seed"
             own = [cell for name, head, cell in cells if name == f"{label} {row['seed']}" and head.startswith(columns)]
