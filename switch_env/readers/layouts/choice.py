@@ -1,25 +1,45 @@
 """Which layout a table has. Where two fit, the user is asked."""
 
 import math
-import statistics
-from itertools import pairwise
+import warnings
 
-from switch_env.readers.layouts.columns import Columns, columns_flag
+from switch_env.readers.layouts.columns import Columns, as_list, parse_columns
+from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, Flags, UndecidedError, read_or_offer, spelled
 from switch_env.readers.layouts.flat import queues_of, read_flat
 from switch_env.readers.layouts.grid import Grid, grid_of, is_increasing, is_square, looks_like_times
-from switch_env.readers.layouts.labels import is_date, is_series
+from switch_env.readers.layouts.labels import is_series
+from switch_env.readers.layouts.list_signs import SAMPLE, ListSigns
 from switch_env.readers.layouts.matrix import read_stack
 from switch_env.readers.layouts.pairs import read_pairs
 from switch_env.readers.layouts.reading import Reading, ReadOptions
-from switch_env.readers.parsing import Table, as_integer, counts_up, has_port_columns, is_blank, is_number, role_of
-from switch_env.support import MAX_PORTS, SwitchError, brief
+from switch_env.readers.parsing import Table, as_integer, has_port_columns, is_blank, role_of
+from switch_env.support import MAX_PORTS, SwitchError, SwitchWarning, brief
 
 LAYOUTS = ("auto", "matrix", "flat", "pairs")
-_SAMPLE = 2000  # rows that are enough to tell what a column holds
 
 
 def read_layout(table: Table, options: ReadOptions) -> Reading:
     """The traffic of a table in any layout."""
+
+    def read(flags: Flags) -> Reading:
+        if "columns" in flags:
+            flags = flags | {"columns": parse_columns(flags["columns"])}
+        return _read(table, options._replace(**flags))
+
+    return read_or_offer(read, _first_row)
+
+
+def _first_row(reading: Reading) -> str:
+    """The first rates. Those of a list are named by their ports, since most may be 0."""
+    matrix = reading.matrices[0]
+    if reading.layout != "pairs" or not matrix.any():
+        return " ".join(f"{rate:g}" for rate in matrix[0, :6]) + " ..." * (len(matrix) > 6)
+    source = int(matrix.any(axis=1).argmax())
+    pairs = [f"{reading.inputs[source]}->{reading.outputs[j]}: {matrix[source, j]:g}" for j in matrix[source].nonzero()[0]]
+    return ", ".join(pairs[:2]) + ", ..." * (len(pairs) > 2)
+
+
+def _read(table: Table, options: ReadOptions) -> Reading:
     if options.columns and "input" in options.columns.roles:
         if options.layout in ("matrix", "flat"):
             raise SwitchError(f"columns describes a list of pairs, but layout is {options.layout}; leave one out.")
@@ -27,14 +47,95 @@ def read_layout(table: Table, options: ReadOptions) -> Reading:
     if options.layout in ("auto", "pairs") and not options.columns and has_port_columns(table.header):
         return read_pairs(table, options)
     if options.layout == "pairs":
-        return _read_unnamed_pairs(table, options, _pair_roles(table))
+        return _read_as_list(table, options, ListSigns(table))
     if options.layout != "flat" and (grids := _stacked(table, options)):
         return read_stack(table, grids)
-    if options.layout == "auto" and not options.columns and (roles := _pair_roles(table)):
-        return _read_unnamed_pairs(table, options, roles)
+    if options.layout == "auto" and not options.columns:
+        return _read_untold(table, options, ListSigns(table))
+    return _read_rates(table, options)
+
+
+def _read_rates(table: Table, options: ReadOptions) -> Reading:
     table.refuse_strays()
     grid = grid_of(table, options)
     return read_flat(table, grid) if _is_flat(table, grid, options) else read_stack(table, [grid])
+
+
+def _read_as_list(table: Table, options: ReadOptions, signs: ListSigns) -> Reading:
+    """A list whose header names no ports. It is read if it has no more than an input, an output and a weight."""
+    roles = ["input", "output", "weight", *["-"] * signs.width][: signs.width]
+    if signs.ports and signs.ports[0].stand_out:
+        roles = signs.roles(signs.ports[0])[0]
+    if _is_plain(table, roles):
+        return read_pairs(table, options._replace(columns=Columns(roles)))
+    raise UndecidedError(_unnamed(table), signs.cures() or [as_list(roles)])
+
+
+def _read_untold(table: Table, options: ReadOptions, signs: ListSigns) -> Reading:
+    """A table that neither a flag nor its header calls a list: rates, unless something in it speaks for a list."""
+    best = signs.ports[0] if signs.ports else None
+    is_bare = not table.header or is_series(table.header)
+    sign = signs.sign() if is_bare else ""
+    if best and best.stand_out:
+        roles = signs.roles(best)[0]
+        is_long = best.source in signs.words or (signs.width == 3 and len(table.rows) > 4)
+        if _is_plain(table, roles) and "weight" in roles and is_long:
+            return read_pairs(table, options._replace(columns=Columns(roles)))
+    undecided = UndecidedError(_unnamed(table, sign), [*signs.cures(), AS_FLAT, AS_MATRIX])
+    if (best and best.stand_out) or (is_bare and signs.has_inner_words()):
+        raise undecided
+    try:
+        reading = _read_rates(table, options)
+    except UndecidedError as error:
+        raise UndecidedError(error, [*error.cures, *signs.cures()]) from None
+    except SwitchError as error:
+        if best and sign:
+            raise UndecidedError(error, signs.cures()) from None
+        raise
+    if not (best and is_bare) or (reading.layout == "matrix" and not _may_be_list(reading, signs)):
+        return reading
+    if sign or (reading.layout == "flat" and signs.words):
+        raise undecided
+    _warn_of_list(table, options, reading, signs)
+    return reading
+
+
+def _may_be_list(reading: Reading, signs: ListSigns) -> bool:
+    """Whether matrices leave room for doubt. A diagonal of zeros, or labels above and beside, leave none."""
+    size = reading.matrices.shape[1]
+    is_labelled = bool(reading.inputs) and len(signs.table.rows) > size * len(reading.matrices)
+    has_ports = any(ports.are_dense for ports in signs.ports)
+    return size > 2 and has_ports and not is_labelled and bool(reading.matrices.diagonal(axis1=1, axis2=2).any())
+
+
+def _warn_of_list(table: Table, options: ReadOptions, reading: Reading, signs: ListSigns) -> None:
+    for cure in signs.cures():
+        try:
+            with warnings.catch_warnings(action="ignore", category=SwitchWarning):
+                as_pairs = read_pairs(
+                    table, options._replace(columns=parse_columns(cure.flags["columns"]), history=False)
+                )
+        except SwitchError:
+            continue
+        message = (
+            f"{table.path} has no header, and is read as {reading.layout}, with the first row {_first_row(reading)}. "
+            f"A list of pairs would fit too, with the first row {_first_row(as_pairs)}: for that, give "
+            f"{spelled(cure.flags)}, or the roles that its columns have. Otherwise give --layout {reading.layout}."
+        )
+        warnings.warn(message, SwitchWarning, stacklevel=2)
+        return
+
+
+def _is_plain(table: Table, roles: list[str]) -> bool:
+    """Whether roles are input, output and perhaps a weight, in that order, perhaps after a date."""
+    return not table.header and roles[roles[0] == "slot" :] in (["input", "output"], ["input", "output", "weight"])
+
+
+def _unnamed(table: Table, sign: str = "") -> str:
+    problem = (
+        f"the header {brief(list(table.header))} is not understood" if table.header else "no header names the columns"
+    )
+    return f"{table.path}: {problem}, and {sign}." if sign else f"{table.path}: {problem}."
 
 
 def _stacked(table: Table, options: ReadOptions) -> list[Grid]:
@@ -68,11 +169,8 @@ def _is_flat(table: Table, grid: Grid, options: ReadOptions) -> bool:
     if not (flat or matrix):
         table.rates([row for row in grid.rows if not any(map(is_blank, row.cells))] or grid.rows)
         size = f"N = {options.ports}" if options.ports else f"N from 2 to {MAX_PORTS}"
-        raise table.error(
-            grid.rows[0],
-            f"the table has {height} rows of {width} values; give N rows of N, or N² a line, with {size}. "
-            "For a list of pairs, give the role of each column, as in --columns input,output,weight.",
-        )
+        problem = f"the table has {height} rows of {width} values; rates need N rows of N, or N² a line, with {size}."
+        raise UndecidedError(table.error(grid.rows[0], problem))
     if options.layout != "auto":
         return flat
     repeats = height > width and bool(grid.names) and len(set(grid.names)) == width
@@ -80,11 +178,8 @@ def _is_flat(table: Table, grid: Grid, options: ReadOptions) -> bool:
     if not options.columns:
         _check_understood(table, grid, is_flat)
     if is_flat and matrix and height > width and _has_empty_diagonals(grid):
-        raise table.error(
-            grid.rows[0],
-            f"these could be stacked {width}×{width} matrices (--layout matrix), or a {side}×{side} matrix a line "
-            "(--layout flat); give one.",
-        )
+        problem = f"these could be stacked {width}×{width} matrices, or a {side}×{side} matrix a line."
+        raise UndecidedError(table.error(grid.rows[0], problem), [AS_MATRIX, AS_FLAT])
     return is_flat
 
 
@@ -97,131 +192,17 @@ def _has_empty_diagonals(grid: Grid) -> bool:
 
 def _check_understood(table: Table, grid: Grid, is_flat: bool) -> None:
     """Refuse to read by position what has a header, or a first column, that may mean something else."""
-    layout, height, width = "flat" if is_flat else "matrix", len(grid.rows), grid.width
-    cure = (
-        f"give --layout {layout} if all {width} columns are rates, in order, or else the role of each column, as in "
-        "--columns input,output,weight,-."
-    )
+    height, width, cures = len(grid.rows), grid.width, [AS_FLAT if is_flat else AS_MATRIX]
     if grid.heads and not is_series(grid.heads) and (is_flat or not grid.names):
         roles = {role_of(head) for head in grid.heads if len(head) > 2} - {""}
         if is_flat or height > width or (width > 2 and roles and roles not in ({"input"}, {"output"})):
-            raise SwitchError(f"{table.path}: the header {brief(list(table.header))} is not understood; {cure}")
-    first, second = ([row.cells[place] for row in grid.rows[:_SAMPLE]] for place in (0, 1))
+            raise UndecidedError(_unnamed(table), cures)
+    first, second = ([row.cells[place] for row in grid.rows[:SAMPLE]] for place in (0, 1))
     is_regular = height > 9 or looks_like_times([as_integer(cell) for cell in first])
     if not grid.names and height > max(width, 4) and is_regular and is_increasing(first) and not is_increasing(second):
-        raise table.error(grid.rows[0], f"the first column rises as times or line numbers do; {cure}")
+        raise UndecidedError(table.error(grid.rows[0], "the first column rises as times or line numbers do."), cures)
     may_be_list = width <= 3 < height and not grid.names and None not in map(as_integer, first + second)
     if may_be_list and not _has_empty_diagonals(grid):
-        raise table.error(grid.rows[0], f"these could be stacked matrices, or a list of pairs; {cure}")
+        raise UndecidedError(table.error(grid.rows[0], "these could be stacked matrices, or a list of pairs."), cures)
     if not is_flat and grid.is_timed:
-        raise table.error(grid.rows[0], f"the rows are labelled with times, not ports; {cure}")
-
-
-def _pair_roles(table: Table) -> list[str]:
-    """The likely roles of the columns, if two neighbours look like the ports of a list. Otherwise none."""
-    rows = table.rows[:: len(table.rows) // _SAMPLE + 1]
-    width = max(len(row.cells) for row in rows)
-    if not 2 <= width <= 12 or queues_of(list(table.header[-4:])):
-        return []
-    if len(rows) > 1 and len(rows[0].cells) < len(rows[1].cells) and counts_up(rows[0].cells):
-        return []  # a header of numbers, without its corner
-    if len(set(table.header) & {row.cells[0] for row in rows} - {""}) > 1:
-        return []  # the same labels above and beside
-    columns = [[row.cell(place) for row in rows] for place in range(width)]
-    numeric = [place for place, cells in enumerate(columns) if all(map(is_number, cells))]
-    named = [
-        place
-        for place, cells in enumerate(columns)
-        if not any(is_number(c) or is_date(c) or is_blank(c) for c in cells)
-    ]
-    for left in range(width - 1):
-        rest = [place for place in numeric if place not in (left, left + 1)]
-        if left in named and left + 1 in named:
-            if len(rest) > 1 and not set(columns[left]) & set(columns[left + 1]):
-                continue
-        elif (
-            left > 2
-            or len(rest) != len(numeric) - 2
-            or not _are_ports(columns[left], columns[left + 1], [columns[place] for place in rest])
-        ):
-            continue
-        roles = ["slot" if all(map(is_date, cells)) else "-" for cells in columns]
-        roles[left : left + 2] = "input", "output"
-        after = [place for place in rest if place > left] or rest
-        if after:
-            roles[max(after, key=lambda place: (not _is_sorted(columns[place]), len(set(columns[place])) > 1))] = (
-                "weight"
-            )
-        if left and 0 in rest and roles[0] == "-" and _is_sorted(columns[0]) and not is_increasing(columns[0]):
-            roles[0] = "slot"
-        return roles
-    return []
-
-
-def _is_sorted(cells: list[str]) -> bool:
-    runs = [cells[0], *(b for a, b in pairwise(cells) if a != b)]
-    return len(runs) > 1 and is_increasing(runs)
-
-
-def _are_ports(left: list[str], right: list[str], others: list[list[str]]) -> bool:
-    """Whether two columns hold a few small whole numbers, beside a column of another kind. Rates are all alike."""
-    sources, targets = (
-        [number for cell in cells if (number := as_integer(cell)) is not None] for cells in (left, right)
-    )
-    height, ports = len(left), {*sources, *targets}
-    if (
-        len(sources) + len(targets) < 2 * height
-        or height < 3
-        or not others
-        or len(set(zip(sources, targets, strict=True))) < 2
-    ):
-        return False
-    top = max(ports)
-    is_dense = (top <= len(ports) <= height + 1 and min(len(set(sources)), len(set(targets))) > 1) or (
-        top <= len(ports) and bool(set(sources) & set(targets))
-    )
-    is_long = height > len(others) + 2
-    if not is_dense and not (is_long and top < 10_000 and min(len(set(sources)), len(set(targets))) > 1):
-        return False
-    if is_increasing(left) and (is_increasing(right) or (counts_up(left) and len(others) > 1)):
-        return False
-    if (
-        is_dense
-        and is_long
-        and height > 5
-        and len(set(zip(sources, targets, strict=True))) == height >= len(ports) * (len(ports) - 1)
-    ):
-        return True  # every pair just once
-    if len(others) in (3, 8) and not is_dense and is_increasing(others[0]):  # a time, then a flattened matrix
-        return False
-    for cells in others:
-        values = [as_integer(cell) for cell in cells]
-        if len(others) in (3, 8) and cells is others[0] and is_increasing(cells):
-            continue
-        if None in values or statistics.median(value or 0 for value in values) > (2 if is_dense else 20) * top:
-            return True
-        if height >= 8 and _is_sorted(cells):
-            return True
-    return False
-
-
-def _read_unnamed_pairs(table: Table, options: ReadOptions, roles: list[str]) -> Reading:
-    """Read a list without a known header if its columns can only be input, output and weight; otherwise ask."""
-    height, width = len(table.rows), max(len(row.cells) for row in table.rows)
-    is_asked = options.layout == "pairs"
-    if is_asked and not roles:
-        roles = ["input", "output", "weight", *["-"] * (width - 3)][:width]
-    is_plain = "-" not in roles and roles.index("input") == roles.count("slot") and not table.header
-    has_names = not is_number(table.rows[0].cell(roles.index("input")))
-    if is_plain and (is_asked or (has_names and "weight" in roles) or (width == 3 and height > 4)):
-        return read_pairs(table, options._replace(columns=Columns(roles)))
-    readings = [f"a list of pairs (--columns {columns_flag(roles)}, or the roles that its columns have)"]
-    if not is_asked and not has_names:
-        if is_square(width) or is_square(width - 1):
-            readings.append("a matrix a line (--layout flat)")
-        if height % width == 0 or height == width + 1:
-            readings.append("a matrix (--layout matrix)")
-    header = (
-        f"the header {brief(list(table.header))} is not understood" if table.header else "no header names the columns"
-    )
-    raise SwitchError(f"{table.path}: {header}, and it could be {' or '.join(readings)}; give the flag that fits.")
+        raise UndecidedError(table.error(grid.rows[0], "the rows are labelled with times, not ports."), cures)

@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 from typing import NamedTuple
 
+from switch_env.readers.layouts.cures import Cure, UndecidedError
 from switch_env.readers.parsing import Table, is_number, role_of
 from switch_env.support import SwitchError, brief
 
@@ -83,9 +84,15 @@ def column_with_role(table: Table, roles: list[str], role: str) -> int | None:
     """The column with a role, where at most one has it."""
     places = [place for place, found in enumerate(roles) if found == role]
     if len(places) > 1:
-        readings = (f"{table.name(place)} (--columns {columns_flag(roles, place)})" for place in places[:4])
-        raise SwitchError(f"{table.path}: the {role} could be the column {' or '.join(readings)}; give one.")
+        cures = [as_list(roles, place) for place in places[:4]]
+        names = " or ".join(map(table.name, places[:4]))
+        raise UndecidedError(f"{table.path}: the {role} could be the column {names}.", cures)
     return places[0] if places else None
+
+
+def as_list(roles: list[str], chosen: int | None = None) -> Cure:
+    """The cure that reads a table as a list with these roles; `chosen` is as in `columns_flag`."""
+    return Cure("a list", {"columns": columns_flag(roles, chosen)})
 
 
 def columns_flag(roles: list[str], chosen: int | None = None) -> str:

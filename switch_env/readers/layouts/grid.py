@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, Cure, UndecidedError
 from switch_env.readers.layouts.labels import is_date, is_series, names_a_total, port_key
 from switch_env.readers.layouts.reading import ReadOptions, unused_columns_note
 from switch_env.readers.layouts.totals import last_column_adds_up, last_row_adds_up
@@ -79,11 +80,7 @@ def grid_of(table: Table, options: ReadOptions) -> Grid:
         elif kept and _is_index(table, kept, options):
             del kept[0]
     if len(kept) < 2:
-        raise table.error(
-            table.rows[0],
-            "the table has fewer than two columns of numbers; give a matrix, or for a list of pairs the role of each "
-            "column, as in --columns input,output,weight.",
-        )
+        raise UndecidedError(table.error(table.rows[0], "a matrix needs two columns of numbers at least."))
     others = [place for place in range(width) if place not in kept]
     units = [place for place in others if all(is_unit(row.cell(place)) for row in table.rows)]
     labels = [place for place in others if place < kept[0] and place not in units]
@@ -177,11 +174,8 @@ def _starts_with_labels(table: Table, options: ReadOptions) -> bool:
         and options.layout != "flat"
     ):
         if ports is None:
-            raise table.error(
-                first,
-                f"the first row and column could number the ports of a {width - 1}×{width - 1} matrix "
-                f"(--ports {width - 1}), or hold rates of a {width}×{width} matrix (--ports {width}); give one.",
-            )
+            problem = table.error(first, "the first row and column could number the ports, or hold rates.")
+            raise UndecidedError(problem, _with_ports(width - 1, width))
         return ports == width - 1
     if len(below[0].cells) == width + 1 and (counts_up(first.cells) or set(first.cells) == set(names)):
         return True
@@ -199,20 +193,11 @@ def _numbers_the_columns(table: Table, options: ReadOptions) -> bool:
     stands_out = None in values or (from_zero and max(value or 0 for value in values) > 2 * width + 1)
     if as_matrix and len(below) == width:
         if as_flat and width == 4:
-            raise table.error(
-                first,
-                "this could number the columns of a 4×4 matrix (--ports 4), or the lines could be 2×2 matrices "
-                "(--ports 2); give one.",
-            )
+            raise UndecidedError(table.error(first, "this could number the columns."), _with_ports(4, 2))
         return True
     if as_matrix and len(table.rows) == width:
         if as_flat and from_zero and stands_out:
-            side = math.isqrt(width)
-            raise table.error(
-                first,
-                f"this could be a header above {side}×{side} matrices (--layout flat), or the first row of a "
-                f"{width}×{width} matrix (--layout matrix); give one.",
-            )
+            raise UndecidedError(table.error(first, "this could be a header, or rates."), [AS_FLAT, AS_MATRIX])
         return False
     return (as_flat and (width >= 9 or stands_out)) or (as_matrix and not as_flat and len(below) % width == 0)
 
@@ -236,11 +221,8 @@ def _is_index(table: Table, kept: list[int], options: ReadOptions) -> bool:
         if is_square(width) and options.layout == "flat":
             return False
         if is_square(width) and not (ports or kept[0] or options.layout == "matrix" or (corner and role_of(corner))):
-            raise table.error(
-                table.rows[0],
-                f"the first column could number the inputs (--layout matrix), or hold rates of "
-                f"{math.isqrt(width)}×{math.isqrt(width)} matrices (--layout flat); give one.",
-            )
+            problem = table.error(table.rows[0], "the first column could number the inputs, or hold rates.")
+            raise UndecidedError(problem, [AS_MATRIX, AS_FLAT])
         return True
     if not is_square(width - 1) or options.layout == "matrix" or ports not in (None, math.isqrt(width - 1)):
         return False
@@ -249,12 +231,8 @@ def _is_index(table: Table, kept: list[int], options: ReadOptions) -> bool:
     if len(cells) != width or ports or options.layout == "flat":
         return len(cells) > width or looks_like_times(numbers) or bool(ports) or options.layout == "flat"
     if looks_like_times(numbers) and not is_increasing(table.column(kept[1])):
-        side = math.isqrt(width - 1)
-        raise table.error(
-            table.rows[0],
-            f"the first column could be the times of {side}×{side} matrices (--layout flat), or rates of one "
-            f"{width}×{width} matrix (--layout matrix); give one.",
-        )
+        problem = table.error(table.rows[0], "the first column could hold times, or rates.")
+        raise UndecidedError(problem, [AS_FLAT, AS_MATRIX])
     return False
 
 
@@ -317,9 +295,10 @@ def _has_unnamed_totals(table: Table, grid: Grid, options: ReadOptions) -> bool:
     if not (last_row_adds_up(table, grid.rows, False) and last_column_adds_up(table, grid.rows[:-1], False)):
         return False
     if not labels and options.ports is None:
-        raise table.error(
-            grid.rows[-1],
-            f"the last row and column could be the totals of a {size - 1}×{size - 1} matrix (--ports {size - 1}), "
-            f"or rates of a {size}×{size} matrix (--ports {size}); give one.",
-        )
+        problem = table.error(grid.rows[-1], "the last row and column could hold totals, or rates.")
+        raise UndecidedError(problem, _with_ports(size - 1, size))
     return True
+
+
+def _with_ports(*sizes: int) -> list[Cure]:
+    return [Cure(f"{size}×{size} rates", {"ports": size}) for size in sizes]

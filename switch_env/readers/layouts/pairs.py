@@ -3,13 +3,15 @@
 import numpy as np
 
 from switch_env.readers.layouts.columns import (
+    as_list,
     check_width,
     column_with_role,
-    columns_flag,
     header_roles,
     with_index_heading,
 )
+from switch_env.readers.layouts.cures import UndecidedError
 from switch_env.readers.layouts.labels import names_a_total, natural_sort
+from switch_env.readers.layouts.list_signs import without_top_line
 from switch_env.readers.layouts.reading import Reading, ReadOptions, number_ports, unused_columns_note
 from switch_env.readers.layouts.totals import adds_up
 from switch_env.readers.parsing import Row, Table, is_blank, is_number
@@ -27,6 +29,7 @@ def read_pairs(table: Table, options: ReadOptions) -> Reading:
     # A date beside a time of day makes one moment.
     clocks = [place for place, role in enumerate(roles) if role == "slot"]
     unit = column_with_role(table, roles, "unit") if weight is not None else None
+    table, top_notes = without_top_line(table, source, target)
     check_width(table, roles, given=bool(options.columns))
 
     if weight is None:
@@ -57,7 +60,7 @@ def read_pairs(table: Table, options: ReadOptions) -> Reading:
     matrices = np.zeros((moments.max() + 1, size, size))
     np.add.at(matrices, (moments, ports.sources, ports.targets), weights)
     others = [table.name(place) for place in range(len(roles)) if place not in (source, target, weight, unit, *clocks)]
-    return Reading(matrices, "pairs", ports.inputs, ports.outputs, (*notes, *unused_columns_note(others)))
+    return Reading(matrices, "pairs", ports.inputs, ports.outputs, (*top_notes, *notes, *unused_columns_note(others)))
 
 
 def _roles(table: Table) -> list[str]:
@@ -65,14 +68,19 @@ def _roles(table: Table) -> list[str]:
     roles = ["weight" if role in ("size", "count") else role for role in named]
     if "weight" not in roles:
         # Neither to count the lines nor to weigh them by a column of unknown meaning is safe.
-        for place, role in enumerate(roles):
-            is_numeric = role in ("", "number") or any(map(is_number, table.column(place)))
-            if is_numeric and role not in ("input", "output", "slot") and (place, role) != (0, "id"):
-                weighed = columns_flag([*roles[:place], "weight", *roles[place + 1 :]])
-                raise SwitchError(
-                    f"{table.path}: the column {table.name(place)} could be the traffic (--columns {weighed}), or "
-                    f"each line could count 1 (--columns {columns_flag(roles)}); give one."
-                )
+        places = [
+            place
+            for place, role in enumerate(roles)
+            if role not in ("input", "output", "slot")
+            and (place, role) != (0, "id")
+            and (role in ("", "number") or any(map(is_number, table.column(place))))
+        ][:4]
+        if places:
+            raise UndecidedError(
+                f"{table.path}: the column {' or '.join(map(table.name, places))} could be the traffic, or each line "
+                "could count 1.",
+                [*(as_list([*roles[:place], "weight", *roles[place + 1 :]]) for place in places), as_list(roles)],
+            )
     return roles
 
 

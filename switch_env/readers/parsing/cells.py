@@ -25,6 +25,18 @@ def is_unit(word: str) -> bool:
     return len(word) > 1 and re.fullmatch(_UNIT, word, re.IGNORECASE) is not None and bool(unit_of(word)[0])
 
 
+def with_units_joined(words: list[str]) -> list[str]:
+    """Words as cells, where `3`, `Gbps` is one."""
+    cells: list[str] = []
+    for word in words:
+        is_suffix = word == "%" or (word[:1].isalpha() and is_unit(word))
+        if cells and ((is_suffix and is_number(cells[-1])) or re.fullmatch(r"\([A-Za-z/]+\)|\[[A-Za-z/]+\]", word)):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
+
+
 def split_unit(cell: str) -> tuple[str, str] | None:
     """A number's digits and its unit, or None for any other cell."""
     found = _NUMBER.fullmatch(cell)

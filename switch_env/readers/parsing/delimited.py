@@ -6,11 +6,15 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from switch_env.readers.parsing.cells import counts_up, is_blank, is_number, is_unit
+from switch_env.readers.parsing.arrows import arrow_table, has_arrows
+from switch_env.readers.parsing.cells import counts_up, is_blank, is_number, with_units_joined
 from switch_env.readers.parsing.headers import has_port_columns, role_of
 from switch_env.readers.parsing.tables import Row, Table
 from switch_env.support import SwitchError
 
+_MOST_CELLS = 513**2  # in a line: a flat matrix of 512 ports, to cut a block from, and its labels
+_LONGEST_LINE = 32 * _MOST_CELLS
+_LONGEST_CELL = 4096
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # but not a spreadsheet's #DIV/0! or #N/A
 _REMARK = re.compile(r"\s(#(?![A-Z/0]+[!?]|N/A|\d)|//)")
@@ -22,6 +26,8 @@ def read_table(path: Path, text: str) -> Table:
     """Split text into cells, and set its titles and headers apart from its data."""
     lines, comments = [], []
     for number, line in enumerate(text.split("\n"), start=1):
+        if len(line) > _LONGEST_CELL:
+            _check_length(path, number, line)
         if not any(map(str.isalnum, line)) or line.lstrip(' "').lower().startswith("sep="):
             continue
         if not _COMMENT.match(line):
@@ -29,6 +35,8 @@ def read_table(path: Path, text: str) -> Table:
             lines.append((number, line[: remark.start()] if remark and _has_digit(line[: remark.start()]) else line))
         elif not lines:
             comments.append(line)
+    if has_arrows([line for _, line in lines[-40:]]):
+        return arrow_table(path, lines)
     separator = _separator([line for _, line in lines[-40:]])
     rows = _without_empty_margins([Row(number, _split(line, separator)) for number, line in lines])
     sample = rows[:: len(rows) // 500 + 1]
@@ -48,10 +56,24 @@ def read_table(path: Path, text: str) -> Table:
     else:
         titles = first - 1
     notes = (f"text above line {rows[titles].line} skipped",) if 0 < titles < len(rows) else ()
-    table = _divided(Table(path, header, rows[first:], separator, notes=notes), width, numbers)
+    table = _divided(Table(path, header, rows[first:], separator, notes=notes, titles=rows[:titles]), width, numbers)
     if not table.rows:
         raise SwitchError(f"{path} has no rows of numbers; add its data.")
     return table
+
+
+def _check_length(path: Path, number: int, line: str) -> None:
+    """Refuse a line or a cell that no switch could need, before any work is spent on it."""
+    cure = "put each matrix, row or pair on a line of its own"
+    if len(line) > _LONGEST_LINE:
+        raise SwitchError(f"{path}, line {number}: its {len(line):,} characters are more than a row can need; {cure}.")
+    cells = re.split(r"\s*[,;|]\s*|\s+", " ".join(line.split(maxsplit=2 * _MOST_CELLS)), maxsplit=_MOST_CELLS)
+    if len(cells) > _MOST_CELLS:
+        raise SwitchError(
+            f"{path}, line {number}: it has over {_MOST_CELLS:,} cells, more than a row can need; {cure}."
+        )
+    if (longest := max(map(len, cells))) > _LONGEST_CELL:
+        raise SwitchError(f"{path}, line {number}: a cell of {longest:,} characters is no rate or name; correct it.")
 
 
 def _divided(table: Table, width: int, numbers: int) -> Table:
@@ -111,21 +133,10 @@ def _split(line: str, separator: str) -> tuple[str, ...]:
             cells = [line]
     cells = [cell.strip() for cell in cells]
     if separator == " " and _MAY_HAVE_UNIT.search(line):
-        cells = _with_units_joined(cells)
+        cells = with_units_joined(cells)
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return tuple(cells)
-
-
-def _with_units_joined(words: list[str]) -> list[str]:
-    cells: list[str] = []
-    for word in words:
-        is_suffix = word == "%" or (word[:1].isalpha() and is_unit(word))
-        if cells and ((is_suffix and is_number(cells[-1])) or re.fullmatch(r"\([A-Za-z/]+\)|\[[A-Za-z/]+\]", word)):
-            cells[-1] += f" {word}"
-        else:
-            cells.append(word)
-    return cells
 
 
 def _has_digit(text: str) -> bool:
@@ -173,6 +184,8 @@ def _is_damaged(cells: Sequence[str], width: int, is_list: bool) -> bool:
 def _is_title(cells: Sequence[str], below: list[Row], width: int, separator: str) -> bool:
     """Whether the row above the data is prose. A header may lack only the head of a column of labels."""
     if len(cells) < max(2, width - 2) or (_count_numbers(cells) and _is_caption(cells)) or _is_sentence(cells):
+        return True
+    if len(cells) == 2 < width and is_number(cells[1]):  # a count, as in `Flows 6`
         return True
     if len(cells) >= width or not cells[0]:
         return separator == " " and len(cells) > width + 1

@@ -37,7 +37,7 @@ class Table(NamedTuple):
     """A file's rows of data, and the row above them where it may name their columns.
 
     `blocks` holds the same rows as blank lines, titles and further headers divide them, each under its own header.
-    `strays` are the lines of words between those.
+    `strays` are the lines of words between those, and `titles` the lines above the header.
     """
 
     path: Path
@@ -47,6 +47,7 @@ class Table(NamedTuple):
     blocks: Sequence[tuple[Sequence[str], list[Row]]] = ()
     strays: Sequence[Row] = ()
     notes: tuple[str, ...] = ()
+    titles: Sequence[Row] = ()
 
     def error(self, row: Row, problem: str) -> SwitchError:
         """An error that names the file and the line."""

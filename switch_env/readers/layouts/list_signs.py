@@ -1,0 +1,197 @@
+"""What speaks for a list of pairs in a table whose header names no ports, and which columns could be its ports."""
+
+import statistics
+import warnings
+from itertools import pairwise
+from typing import NamedTuple
+
+from switch_env.readers.layouts.columns import as_list
+from switch_env.readers.layouts.cures import Cure
+from switch_env.readers.layouts.flat import queues_of
+from switch_env.readers.layouts.grid import is_increasing
+from switch_env.readers.layouts.labels import is_date
+from switch_env.readers.parsing import Row, Table, as_integer, counts_up, is_blank, is_number, is_unit
+from switch_env.support import MAX_PORTS, SwitchWarning
+
+SAMPLE = 2000  # rows that are enough to tell what a column holds
+_WIDEST = 12  # columns of a list that has no header
+_MOST_HOSTS = 10_000
+
+
+class PortColumns(NamedTuple):
+    """Two columns that could be a list's input and output.
+
+    Attributes:
+        are_dense: they use most of the numbers up to their largest.
+        stand_out: they are of another kind than the other columns, whereas rates are all alike.
+    """
+
+    source: int
+    target: int
+    are_dense: bool
+    stand_out: bool
+
+
+class ListSigns:
+    """A sample of a table's columns, by kind, and in `ports` the neighbours that could be ports, likeliest first."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        first, second = table.rows[0], table.rows[:2][-1]
+        top = int(first is not second and (len(first.cells) < len(second.cells) or _numbers_the_columns(table)))
+        rows = table.rows[top :: len(table.rows) // SAMPLE + 1]
+        self.width = max(len(row.cells) for row in rows)
+        has_labels = (
+            queues_of(list(table.header[-4:]))
+            or len(set(table.header) & {row.cells[0] for row in rows} - {""}) > 1  # the same above and beside
+        )
+        places = range(0 if has_labels or self.width > _WIDEST else self.width)
+        self.columns = [[row.cell(place) for row in rows] for place in places]
+        self.numeric = [place for place in places if all(map(is_number, self.columns[place]))]
+        self.words = [
+            place for place in places if not any(is_number(c) or is_date(c) or is_blank(c) for c in self.columns[place])
+        ]
+        self.counters = [place for place in self.numeric if _counts(table.rows[top : top + SAMPLE], place)]
+        # The `to` of `1 to 2` parts no neighbours.
+        fillers = [place for place in self.words if len(set(self.columns[place])) == 1]
+        pairs = dict.fromkeys([*pairwise(places), *pairwise(place for place in places if place not in fillers)])
+        self.ports = sorted(
+            filter(None, (self._as_ports(*pair) for pair in pairs)),
+            key=lambda ports: (ports.source in self.counters, not ports.stand_out, not ports.are_dense),
+        )
+
+    def sign(self) -> str:
+        """What shows a list, if anything does: a count line, or a column that counts the lines."""
+        table = self.table
+        if any(as_integer(cell) == len(table.rows) > 1 for row in table.titles for cell in row.cells):
+            return "a line on top counts the lines"
+        if any(_may_count(table, ports.source, ports.target) for ports in self.ports):
+            return "the first line may count the others"
+        is_index = table.header[:1] == ("",) or not table.rows[0].cells[0]  # as a data frame writes it
+        counters = [place for place in self.counters if place or not is_index]
+        if counters and (len(table.rows) > 2 or any(ports.are_dense and ports.source for ports in self.ports)):
+            return f"column {counters[0] + 1} counts the lines"
+        return ""
+
+    def has_inner_words(self) -> bool:
+        """Whether words stand among the numbers, where they are neither the labels of rows nor units."""
+        for place in self.words:
+            cells, before = self.columns[place], sum(other < place for other in self.numeric)
+            if not all(map(is_unit, cells)) and (before > 1 or (before == 1 and len(set(cells)) == 1)):
+                return True
+        return False
+
+    def roles(self, ports: PortColumns) -> list[list[str]]:
+        """The roles of all columns, once for each that could be the weight, likeliest first."""
+        roles = ["slot" if all(map(is_date, cells)) else "-" for cells in self.columns]
+        roles[ports.source], roles[ports.target] = "input", "output"
+        rest = [place for place in self.numeric if roles[place] == "-"]
+        weights = sorted(
+            (place for place in rest if place not in self.counters or place > ports.target),
+            key=lambda place: (place < ports.source, len(set(self.columns[place])) == 1, self._is_sorted(place)),
+        )
+        if 0 in rest and weights[:1] != [0] and self._is_sorted(0) and not is_increasing(self.columns[0]):
+            roles[0] = "slot"
+        weighed = [[*roles[:place], "weight", *roles[place + 1 :]] for place in weights[:4]]
+        is_sure = any(place > ports.target and not self._is_sorted(place) for place in weights)
+        return weighed if is_sure else [*weighed, roles]
+
+    def cures(self) -> list[Cure]:
+        """The lists that the table could be. Each is read in full before it is offered, so a long table has few."""
+        likely = self.ports[:1] + [ports for ports in self.ports[1:3] if ports.are_dense or not self.ports[0].are_dense]
+        found = [as_list(roles) for ports in likely for roles in self.roles(ports)]
+        return found[: 8 if len(self.table.rows) < 10 * SAMPLE else 2]
+
+    def _is_sorted(self, place: int) -> bool:
+        cells = self.columns[place]
+        runs = [cells[0], *(b for a, b in pairwise(cells) if a != b)]
+        return len(runs) > 1 and is_increasing(runs)
+
+    def _as_ports(self, source: int, target: int) -> PortColumns | None:
+        left, right = self.columns[source], self.columns[target]
+        others = [self.columns[place] for place in self.numeric if place not in (source, target)]
+        if source in self.words and target in self.words:
+            are_names = len(others) < 2 or bool(set(left) & set(right))
+            return PortColumns(source, target, are_names, are_names)
+        numbers = [number for cell in left + right if (number := as_integer(cell)) is not None]
+        if len(numbers) < 2 * len(left) or (top := max(numbers)) >= _MOST_HOSTS or not top:
+            return None
+        height, used, pairs = len(left), len(set(numbers)), len(set(zip(left, right, strict=True)))
+        if {source, target} & set(self.counters) and top > min(used, MAX_PORTS):
+            return None
+        contrast = max(map(_typical, others), default=0) / top
+        if (top > MAX_PORTS and contrast <= 20) or (pairs == 1 < height and top > 4 and contrast <= 2):
+            return None
+        # In a flat line with a time in front, the time is of another kind than the rates too.
+        if len(others) in (3, 8) and is_increasing(others[0]):
+            contrast = max(map(_typical, others[1:])) / top if top <= used else 0
+        is_long = height > len(others) + 2
+        vary = len(set(left)) > 1 and len(set(right)) > 1 and not is_increasing(left)
+        if top <= used <= height + 1:
+            is_each_pair_once = is_long and pairs == height >= max(6, used * (used - 1)) and bool(others)
+            is_cycle = len(others) == 1 and set(left) == set(right)
+            stand_out = (vary or is_cycle) and (contrast > 2 or is_each_pair_once)
+        else:
+            stand_out = vary and is_long and contrast > 20
+        return PortColumns(source, target, top < 2 * used, stand_out and height > 2 and source <= 2)
+
+
+def without_top_line(table: Table, source: int, target: int) -> tuple[Table, tuple[str, ...]]:
+    """A list without a first line that counts the others or numbers the columns, and a note on that line.
+
+    A line that could as well be a pair stays, with a warning.
+    """
+    first, *below = table.rows
+    if table.header or not below:
+        return table, ()
+    for title in table.titles:
+        sizes = (len(table.rows), len({*table.column(source), *table.column(target)}))
+        if len(table.titles) == len(title.cells) == 1 and as_integer(title.cells[0]) not in (None, *sizes):
+            raise table.error(title, f"{len(table.rows):,} lines follow this count; correct it, or start it with #.")
+    rest = table._replace(rows=below)
+    if _may_count(table, source, target):
+        does = "counts the lines"
+        known = {as_integer(cell) for cell in {*rest.column(source), *rest.column(target)}}
+        is_no_pair = len(first.cells) < len(below[0].cells) or not known >= set(map(as_integer, first.cells[:2]))
+    elif _numbers_the_columns(table):
+        does = "numbers the columns"
+        sizes_below = (_typical([row.cell(place) for row in below[:SAMPLE]]) for place in range(len(first.cells)))
+        is_no_pair = len(first.cells) > 3 and (not first.cells[0] or max(sizes_below) > 10 * len(first.cells))
+    else:
+        return table, ()
+    if is_no_pair:
+        return rest, (f"line {first.line} {does}",)
+    message = f"{table.path}, line {first.line} is read as a pair. If it {does}, start it with #."
+    warnings.warn(message, SwitchWarning, stacklevel=2)
+    return table, ()
+
+
+def _may_count(table: Table, source: int, target: int) -> bool:
+    """Whether the first line could be `PORTS LINES` or `PORTS PORTS LINES`."""
+    first, *below = table.rows
+    *sizes, count = map(as_integer, first.cells)
+    if count != len(below) or len(below) < 2 or len(sizes) > 2 or len(set(sizes)) != 1 or not sizes[0]:
+        return False
+    labels = {row.cell(place) for row in below for place in (source, target)}
+    return len(labels) <= sizes[0] and all((as_integer(label) or 0) <= sizes[0] for label in labels)
+
+
+def _numbers_the_columns(table: Table) -> bool:
+    """Whether the first line is 0, 1, 2, …, as a data frame without names writes it."""
+    cells = table.rows[0].cells
+    heads = cells if cells[0] else cells[1:]
+    return len(heads) > 2 and heads[0] == "0" and counts_up(heads)
+
+
+def _counts(rows: list[Row], place: int) -> bool:
+    """Whether a column goes up by 1 a line. In a short table that can be chance, unless it is the first, from 0 or 1."""
+    start = as_integer(rows[0].cell(place))
+    if start is None or len(rows) < (2 if place == 0 and start < 2 else 4):
+        return False
+    return all(as_integer(row.cell(place)) == number for number, row in enumerate(rows, start))
+
+
+def _typical(cells: list[str]) -> float:
+    """The median of whole numbers. Any other cells are as far from a port's number as can be."""
+    numbers = [number for cell in cells if (number := as_integer(cell)) is not None]
+    return statistics.median(numbers) if len(numbers) == len(cells) else float("inf")

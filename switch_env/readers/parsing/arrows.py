@@ -1,0 +1,72 @@
+"""Lines such as `a -> b: 0.12` or `0->1 start 0 size 3000`, as a table under the header that their keys make."""
+
+import re
+from pathlib import Path
+
+from switch_env.readers.parsing.cells import is_number, with_units_joined
+from switch_env.readers.parsing.tables import Row, Table
+from switch_env.support import brief
+
+_ARROW = re.compile(r"(?<!-)-+>|=>|→")
+_BETWEEN_WORDS = re.compile(r'[\s;=|"\[\](){}]+|:(?!\S)|(?<!\d),|,(?!\d)')  # a comma between digits may be decimal
+_TARGET = re.compile(r'[\s"]*([^\s,;=|"\[(){]*)"?(.*)')
+_SPACED_TARGET = re.compile(r'[\s"]*([^:,;\t"]+)"?(:\s.*|[,;\t].*|)')
+
+
+def has_arrows(lines: list[str]) -> bool:
+    """Whether more lines have one arrow than are rows of numbers. A header or title may have arrows too."""
+    arrows = [len(_ARROW.findall(line)) == 1 for line in lines]
+    others = (re.split(r"[\s,;|]+", line[:200]) for line, arrow in zip(lines, arrows, strict=True) if not arrow)
+    return any(arrows) and sum(arrows) > sum(sum(map(is_number, words)) > 1 for words in others)
+
+
+def arrow_table(path: Path, lines: list[tuple[int, str]]) -> Table:
+    """The columns `input` and `output`, then one for each key, and for each value that has none."""
+    table = Table(path, (), [], " ")
+    parts = [Row(number, _ARROW.split(line)) for number, line in lines]
+    top = next(place for place, row in enumerate(parts) if len(row.cells) == 2)
+    if [bool(re.search(r"\d", "".join(row.cells))) for row in parts[top : top + 2]] == [False, True]:
+        top += 1  # a header, such as `src -> dst: rate`
+    for row in parts[top:]:
+        if len(row.cells) != 2 or row.cells[0].endswith("<"):
+            raise table.error(row, "it is not one pair such as a -> b; correct the line, or start it with #.")
+    # A name may have spaces, as `rack 1` has, where it is found on both sides of the arrows.
+    sources = {row.cells[0].strip(' \t"') for row in parts[top:]}
+    targets = [_SPACED_TARGET.fullmatch(row.cells[1].rstrip()) for row in parts[top:]]
+    are_spaced = all(targets) and any(" " in name for name in sources & {found[1] for found in targets if found})
+    records = [_record(table, row, are_spaced) for row in parts[top:]]
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    if len(keys) > 100:
+        raise table.error(parts[top], f"the pairs have {len(keys):,} different fields; write each as key value.")
+    rows = [
+        Row(row.line, [found.get(key, "") for key in keys]) for row, found in zip(parts[top:], records, strict=True)
+    ]
+    header = ["weight" if key == "field 1" and "field 2" not in keys else key for key in keys]
+    notes = (f"text above line {parts[top].line} skipped",) if top else ()
+    return table._replace(header=header, rows=rows, notes=notes)
+
+
+def _record(table: Table, row: Row, are_spaced: bool) -> dict[str, str]:
+    left, right = row.cells
+    *before, source = [left.strip(' \t"')] if are_spaced else _words(left.replace(",", " ")) or [""]
+    found = (_SPACED_TARGET if are_spaced else _TARGET).fullmatch(right.rstrip())
+    target, rest = found.groups() if found else ("", "")
+    if glued := re.fullmatch(r"([^:]+):([^:]+)", target) if ":" not in source else None:  # a->b:12
+        target, rest = glued[1], glued[2] + rest
+    after = _words(rest.replace(",", ", ") if rest.startswith(",") and '"' not in rest else rest)
+    record, unnamed = {"input": source, "output": target.removesuffix(":")}, 0
+    for words in (after, before):
+        while words:
+            if words[0][0].isalpha() and len(words) > 1:
+                key, value, *words = words
+            else:
+                unnamed += 1
+                key, (value, *words) = f"field {unnamed}", words
+            if key in record:
+                raise table.error(row, f"it gives {brief(key)} twice; keep one.")
+            record[key] = value
+    return record
+
+
+def _words(text: str) -> list[str]:
+    return with_units_joined([word for word in _BETWEEN_WORDS.split(text) if word])
