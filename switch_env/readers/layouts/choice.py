@@ -35,7 +35,9 @@ def _first_row(reading: Reading) -> str:
     if reading.layout != "pairs" or not matrix.any():
         return " ".join(f"{rate:g}" for rate in matrix[0, :6]) + " ..." * (len(matrix) > 6)
     source = int(matrix.any(axis=1).argmax())
-    pairs = [f"{reading.inputs[source]}->{reading.outputs[j]}: {matrix[source, j]:g}" for j in matrix[source].nonzero()[0]]
+    pairs = [
+        f"{reading.inputs[source]}->{reading.outputs[j]}: {matrix[source, j]:g}" for j in matrix[source].nonzero()[0]
+    ]
     return ", ".join(pairs[:2]) + ", ..." * (len(pairs) > 2)
 
 

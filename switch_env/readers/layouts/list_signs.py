@@ -90,7 +90,8 @@ class ListSigns:
             (place for place in rest if place not in self.counters or place > ports.target),
             key=lambda place: (place < ports.source, len(set(self.columns[place])) == 1, self._is_sorted(place)),
         )
-        if 0 in rest and weights[:1] != [0] and self._is_sorted(0) and not is_increasing(self.columns[0]):
+        first = self.columns[0]
+        if 0 in rest and weights[:1] != [0] and self._is_sorted(0) and 2 * len(set(first)) <= len(first):
             roles[0] = "slot"
         weighed = [[*roles[:place], "weight", *roles[place + 1 :]] for place in weights[:4]]
         is_sure = any(place > ports.target and not self._is_sorted(place) for place in weights)
@@ -184,7 +185,7 @@ def _numbers_the_columns(table: Table) -> bool:
 
 
 def _counts(rows: list[Row], place: int) -> bool:
-    """Whether a column goes up by 1 a line. In a short table that can be chance, unless it is the first, from 0 or 1."""
+    """Whether a column goes up by 1 a line. In a short table, only a first one from 0 or 1 is beyond chance."""
     start = as_integer(rows[0].cell(place))
     if start is None or len(rows) < (2 if place == 0 and start < 2 else 4):
         return False

@@ -11,8 +11,10 @@ from switch_env.readers.layouts.columns import (
     column_with_role,
     columns_flag,
     header_roles,
+    parse_columns,
     with_index_heading,
 )
+from switch_env.readers.layouts.cures import Cure, UndecidedError, read_or_offer
 from switch_env.readers.layouts.labels import is_address
 from switch_env.readers.layouts.reading import Ports, number_ports, unused_columns_note
 from switch_env.readers.parsing import Row, Table, is_number, words_of
@@ -29,6 +31,18 @@ _SMALLEST_PACKET = 40  # bytes
 
 def read_packets(table: Table, columns: Columns | None) -> tuple[Ints, Ports, tuple[str, ...]]:
     """A table's packets as rows of (slot, input, output, count), its ports, and notes on how it was read."""
+    return read_or_offer(
+        lambda flags: _read(table, parse_columns(flags["columns"]) if flags else columns),
+        lambda read: _first_row(*read[:2]),
+    )
+
+
+def _first_row(packets: Ints, ports: Ports) -> str:
+    slot, source, target, count = packets[0]
+    return f"{ports.inputs[source]}->{ports.outputs[target]}: {count} in slot {slot}"
+
+
+def _read(table: Table, columns: Columns | None) -> tuple[Ints, Ports, tuple[str, ...]]:
     table.refuse_strays()
     table = table if columns else with_index_heading(table)
     roles = ["count" if role == "weight" else role for role in columns.roles] if columns else _roles(table)
@@ -76,9 +90,9 @@ def _roles(table: Table) -> list[str]:
 
 def _may_count(table: Table, roles: list[str]) -> SwitchError:
     without = columns_flag(["-" if role == "count" else role for role in roles])
-    return SwitchError(
-        f"{table.path}: the column {table.name(roles.index('count'))} may or may not count packets; give "
-        f"--columns {without} for one packet a line, or --columns {columns_flag(roles)} if it does."
+    return UndecidedError(
+        f"{table.path}: the column {table.name(roles.index('count'))} may or may not count packets.",
+        [Cure("one packet a line", {"columns": without}), Cure("counts", {"columns": columns_flag(roles)})],
     )
 
 
@@ -93,9 +107,9 @@ def _check_guesses(table: Table, roles: list[str], slots: Floats, ports: Ports, 
     is_last_sorted = (np.diff(ports.targets) >= 0).all() and ports.targets.max() > max(slots.max(), ports.sources.max())
     if not table.header and is_last_sorted and (np.diff(slots) < 0).any():
         extra = ",count" if len(table.rows[0].cells) > 3 else ""
-        raise SwitchError(
-            f"{table.path}: the slot could be the first column (--columns slot,input,output{extra}), or the third, "
-            f"which is in order (--columns input,output,slot{extra}); give one."
+        raise UndecidedError(
+            f"{table.path}: the slot could be the first column, or the third, which is in order.",
+            [Cure("a trace", {"columns": roles + extra}) for roles in ("slot,input,output", "input,output,slot")],
         )
 
 

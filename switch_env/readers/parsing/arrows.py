@@ -1,6 +1,8 @@
 """Lines such as `a -> b: 0.12` or `0->1 start 0 size 3000`, as a table under the header that their keys make."""
 
 import re
+from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 
 from switch_env.readers.parsing.cells import is_number, with_units_joined
@@ -9,8 +11,8 @@ from switch_env.support import brief
 
 _ARROW = re.compile(r"(?<!-)-+>|=>|→")
 _BETWEEN_WORDS = re.compile(r'[\s;=|"\[\](){}]+|:(?!\S)|(?<!\d),|,(?!\d)')  # a comma between digits may be decimal
-_TARGET = re.compile(r'[\s"]*([^\s,;=|"\[(){]*)"?(.*)')
-_SPACED_TARGET = re.compile(r'[\s"]*([^:,;\t"]+)"?(:\s.*|[,;\t].*|)')
+_TARGET = re.compile(r'[\s",;|]*([^\s,;=|"\[(){]*)"?(.*)')
+_SPACED_TARGET = re.compile(r'[\s",;|]*([^:,;\t"]+)"?(:\s.*|[,;\t].*|)')
 
 
 def has_arrows(lines: list[str]) -> bool:
@@ -21,7 +23,7 @@ def has_arrows(lines: list[str]) -> bool:
 
 
 def arrow_table(path: Path, lines: list[tuple[int, str]]) -> Table:
-    """The columns `input` and `output`, then one for each key, and for each value that has none."""
+    """The columns `input` and `output`, and one for each key and for each value that has none, in the file's order."""
     table = Table(path, (), [], " ")
     parts = [Row(number, _ARROW.split(line)) for number, line in lines]
     top = next(place for place, row in enumerate(parts) if len(row.cells) == 2)
@@ -41,7 +43,8 @@ def arrow_table(path: Path, lines: list[tuple[int, str]]) -> Table:
     rows = [
         Row(row.line, [found.get(key, "") for key in keys]) for row, found in zip(parts[top:], records, strict=True)
     ]
-    header = ["weight" if key == "field 1" and "field 2" not in keys else key for key in keys]
+    has_weight = "field 2" not in keys and "field 1" in keys[keys.index("output") :] and is_number(records[0].get("field 1", ""))
+    header = ["weight" if key == "field 1" and has_weight else key for key in keys]
     notes = (f"text above line {parts[top].line} skipped",) if top else ()
     return table._replace(header=header, rows=rows, notes=notes)
 
@@ -54,18 +57,21 @@ def _record(table: Table, row: Row, are_spaced: bool) -> dict[str, str]:
     if glued := re.fullmatch(r"([^:]+):([^:]+)", target) if ":" not in source else None:  # a->b:12
         target, rest = glued[1], glued[2] + rest
     after = _words(rest.replace(",", ", ") if rest.startswith(",") and '"' not in rest else rest)
-    record, unnamed = {"input": source, "output": target.removesuffix(":")}, 0
-    for words in (after, before):
-        while words:
-            if words[0][0].isalpha() and len(words) > 1:
-                key, value, *words = words
-            else:
-                unnamed += 1
-                key, (value, *words) = f"field {unnamed}", words
-            if key in record:
-                raise table.error(row, f"it gives {brief(key)} twice; keep one.")
-            record[key] = value
+    record: dict[str, str] = {}
+    unnamed = count(1)
+    for key, value in [*_fields(before), ("input", source), ("output", target.removesuffix(":")), *_fields(after)]:
+        if key in record:
+            raise table.error(row, f"it gives {brief(key)} twice; keep one.")
+        record[key or f"field {next(unnamed)}"] = value
     return record
+
+
+def _fields(words: list[str]) -> Iterator[tuple[str, str]]:
+    """Each value with the word before it, or with an empty key."""
+    rest = iter(words)
+    for word in rest:
+        value = next(rest, None) if word[0].isalpha() else None
+        yield ("", word) if value is None else (word, value)
 
 
 def _words(text: str) -> list[str]:

@@ -11,6 +11,8 @@ from switch_env import SwitchError, get_scenario
 FOLDER = Path(__file__).parent / "cases"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 AMBIGUOUS = {
+    "count-first.txt": ("columns", "input,output"),
+    "flows-numbered.csv": ("columns", "-,input,output,weight,-"),
     "epoch-column.csv": ("layout", "flat"),
     "flows-no-header.txt": ("columns", "input,output,weight,-"),
     "zero-corner.csv": ("ports", 2),
