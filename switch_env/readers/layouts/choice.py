@@ -89,7 +89,9 @@ def _read_untold(table: Table, options: ReadOptions, signs: ListSigns) -> Readin
     try:
         reading = _read_rates(table, options)
     except UndecidedError as error:
-        raise UndecidedError(error, [*error.cures, *signs.cures()]) from None
+        raise UndecidedError(
+            error, [*signs.cures(), *error.cures] if sign else [*error.cures, *signs.cures()]
+        ) from None
     except SwitchError as error:
         if best and sign:
             raise UndecidedError(error, signs.cures()) from None
@@ -107,7 +109,12 @@ def _may_be_list(reading: Reading, signs: ListSigns) -> bool:
     size = reading.matrices.shape[1]
     is_labelled = bool(reading.inputs) and len(signs.table.rows) > size * len(reading.matrices)
     has_ports = any(ports.are_dense for ports in signs.ports)
-    return size > 2 and has_ports and not is_labelled and bool(reading.matrices.diagonal(axis1=1, axis2=2).any())
+    return (
+        (size > 2 or bool(signs.sign()))
+        and has_ports
+        and not is_labelled
+        and bool(reading.matrices.diagonal(axis1=1, axis2=2).any())
+    )
 
 
 def _warn_of_list(table: Table, options: ReadOptions, reading: Reading, signs: ListSigns) -> None:

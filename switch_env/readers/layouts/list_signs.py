@@ -1,5 +1,6 @@
 """What speaks for a list of pairs in a table whose header names no ports, and which columns could be its ports."""
 
+import re
 import statistics
 import warnings
 from itertools import pairwise
@@ -63,7 +64,8 @@ class ListSigns:
     def sign(self) -> str:
         """What shows a list, if anything does: a count line, or a column that counts the lines."""
         table = self.table
-        if any(as_integer(cell) == len(table.rows) > 1 for row in table.titles for cell in row.cells):
+        words = (word for row in table.titles for word in re.split(r"[\s:=,;]+", " ".join(row.cells)))
+        if len(table.rows) > 1 and str(len(table.rows)) in words:
             return "a line on top counts the lines"
         if any(_may_count(table, ports.source, ports.target) for ports in self.ports):
             return "the first line may count the others"
@@ -121,7 +123,7 @@ class ListSigns:
         if {source, target} & set(self.counters) and top > min(used, MAX_PORTS):
             return None
         contrast = max(map(_typical, others), default=0) / top
-        if (top > MAX_PORTS and contrast <= 20) or (pairs == 1 < height and top > 4 and contrast <= 2):
+        if (top > MAX_PORTS and contrast <= 20) or (pairs == 1 and top > 4 and contrast <= (2 if height > 1 else 20)):
             return None
         # In a flat line with a time in front, the time is of another kind than the rates too.
         if len(others) in (3, 8) and is_increasing(others[0]):

@@ -35,7 +35,8 @@ def arrow_table(path: Path, lines: list[tuple[int, str]]) -> Table:
     # A name may have spaces, as `rack 1` has, where it is found on both sides of the arrows.
     sources = {row.cells[0].strip(' \t"') for row in parts[top:]}
     targets = [_SPACED_TARGET.fullmatch(row.cells[1].rstrip()) for row in parts[top:]]
-    are_spaced = all(targets) and any(" " in name for name in sources & {found[1] for found in targets if found})
+    shared = sources & {found[1] for found in targets if found}
+    are_spaced = all(targets) and any(" " in name and name[0].isalpha() for name in shared)
     records = [_record(table, row, are_spaced) for row in parts[top:]]
     keys = list(dict.fromkeys(key for record in records for key in record))
     if len(keys) > 100:
@@ -43,7 +44,9 @@ def arrow_table(path: Path, lines: list[tuple[int, str]]) -> Table:
     rows = [
         Row(row.line, [found.get(key, "") for key in keys]) for row, found in zip(parts[top:], records, strict=True)
     ]
-    has_weight = "field 2" not in keys and "field 1" in keys[keys.index("output") :] and is_number(records[0].get("field 1", ""))
+    has_weight = (
+        "field 2" not in keys and "field 1" in keys[keys.index("output") :] and is_number(records[0].get("field 1", ""))
+    )
     header = ["weight" if key == "field 1" and has_weight else key for key in keys]
     notes = (f"text above line {parts[top].line} skipped",) if top else ()
     return table._replace(header=header, rows=rows, notes=notes)

@@ -19,7 +19,10 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # but not a spreadsheet's #DIV/0! or #N/A
 _REMARK = re.compile(r"\s(#(?![A-Z/0]+[!?]|N/A|\d)|//)")
 _MAY_HAVE_UNIT = re.compile(r" [A-Za-z%(\[]")
-_CAPTION = re.compile(r"(matrix|tm|t|time|slot|step|hour|day|week|sample|snapshot)\b|.*=", re.IGNORECASE)
+_CAPTION = re.compile(
+    r"(matrix|tm|t|time|slot|step|hour|day|week|sample|snapshot|nodes|hosts|ports|connections|flows|pairs)\b|.*=",
+    re.IGNORECASE,
+)
 
 
 def read_table(path: Path, text: str) -> Table:

@@ -23,6 +23,10 @@ AMBIGUOUS = {
 def test_each_file_gives_its_value(name):
     case = EXPECTED[name]
     options = {case["flag"]: FOLDER / name} | ({"load": 0.5} if case["flag"] == "traffic" else {})
+    if case["flag"] == "traffic" and case["proportional_to"] is None:
+        with pytest.raises(SwitchError, match=name):
+            get_scenario(**options)
+        return
     if name in AMBIGUOUS:
         key, value = AMBIGUOUS[name]
         assert case["may_refuse"]

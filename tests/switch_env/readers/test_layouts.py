@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from switch_env import SwitchError, get_scenario
+from switch_env import SwitchError, SwitchWarning, get_scenario
 from switch_env.readers import read_matrices
 
 TWO = [[30, 10], [20, 40]]
@@ -124,6 +124,16 @@ XML += "</demands></network>"
         "flow_id,Source Node,Destination Node,Demand (Mbps),duration\n" + lines("{k},{a},{b},{w},3"),
         "[" + lines('{{"source": "{a}", "target": "{b}", "value": {w}}},', "abc")[:-2] + "]",
         lines('{{"src": {a}, "dst": {b}, "bytes": {w}}}'),
+        lines("{a}->{b}:{w}", "abc"),
+        lines("{a} → {b} = {w},0", "abc"),
+        lines("{a} --> {b} {w} Mbps", HOSTS),
+        lines("{a} -> {b}: {w}", ["rack 1", "rack 2", "rack 3"]),
+        "pair,rate\n" + lines('"{a}->{b}",{w}', "abc"),
+        "src -> dst: rate\n" + lines("{a} -> {b}: {w}", "abc"),
+        "digraph {\n" + lines("  {a} -> {b} [weight={w}];", "abc") + "}",
+        lines("flow {k}: {a} -> {b}, size {w}, proto tcp", "abc"),
+        "6\n" + lines("{a} {b} {w}"),
+        "3 6\n" + lines("{a} {b} {w}"),
         "[[nan 12. 7.]\n [5. nan 9.]\n [11. 3. nan]]",
         "%%MatrixMarket matrix coordinate integer general\n3 3 6\n" + lines("{a} {b} {w}", (1, 2, 3)),
         NATIVE,
@@ -146,6 +156,10 @@ def test_three_ports(saved, content):
         (lines("{a} {b} {w} 1", "abc"), "--columns input,output,weight,-", THREE),
         ("1 2 12\n2 3 9\n3 1 11", "--columns input,output,weight", [[0, 12, 0], [0, 0, 9], [11, 0, 0]]),
         ("0 0 30 1\n0 1 10 2\n1 0 20 5\n1 1 40 9", "--columns input,output,weight,-", TWO),
+        ("6\n" + lines("{a} {b} 3 100 {w} 2.0"), "--columns input,output,-,-,weight,-", THREE),
+        ("0,1,2,3\n" + lines("{a},{b},{w}00,{k}"), "--columns input,output,weight,-", THREE),
+        (lines("src {a} dst {b} size {w}"), "--columns -,input,-,output,-,weight", THREE),
+        ("30,10,checked\n20,40,new", "--layout matrix", TWO),
         ("red,green,blue,grey\n30,10,20,40", "--layout flat", TWO),
         ("0,1,2,3\n" + "30,10,20,40\n" * 3, "--layout flat", TWO),
         ("30 10 40\n20 40 60\n50 50 100", "--ports 2", TWO),
@@ -176,6 +190,11 @@ def test_a_refusal_names_the_flag_that_reads_the_file(saved, content, flag, expe
         ("src,dst,rate\na,b,3 furlongs\nb,a,4 furlongs", "'3 furlongs' is not a number"),
         ("src,dst,rate\n1,2,\n2,1,", "an empty cell"),
         ("src,dst,rate\n,b,3\n,a,4", "lacks an input"),
+        ("a <-> b 3\nb <-> c 4", "line 1: it is not one pair"),
+        ("a -> b 3\nb -> c -> a 4\nc -> a 1", "line 2: it is not one pair"),
+        ("a -> b size 3\nb -> a start 4", "line 2: an empty cell"),
+        ("a -> b size 3 size 4", "'size' twice"),
+        ("9\n" + lines("{a} {b} {w}"), "line 1: 6 lines follow this count"),
         ("nan,12\n5,0", "'nan' is not a number"),
         ("src,dst,rate\né,ü,3\nü,é".encode() + b"\xff,4", "damaged character"),
         ("[[1 2 ... 3]\n [4 5 ... 6]]", "leaves out values"),
@@ -194,6 +213,31 @@ def test_what_does_not_add_up_is_refused(saved, content, message):
         read_matrices(saved(content))
 
 
+def test_a_flag_that_would_fail_is_not_offered(saved):
+    with pytest.raises(SwitchError, match=r"first row 0->1: 12, 0->2: 7 \(--columns input,output,weight,-\)") as caught:
+        read_matrices(saved("src,dst,bytes,packets\n" + lines("{a},{b},{w},-1")))
+    assert str(caught.value).count("--") == 1
+
+
+def test_a_bare_table_that_could_be_a_list_is_flat_with_a_warning(saved, recwarn):
+    path = saved("0 1 2 2\n1 0 1 1\n1 1 3 0")
+    assert read_matrices(path, layout="flat").shape == (3, 2, 2)
+    assert not recwarn
+    with pytest.warns(SwitchWarning, match="--columns input,output,weight,-.*--layout flat"):
+        assert read_matrices(path)[0].tolist() == [[0, 1], [2, 2]]
+
+
+@pytest.mark.parametrize(
+    ("piece", "times", "message"),
+    [("1 ", 5 * 10**6, "characters are more"), ("1,", 10**6, "cells, more"), ("1", 10**4, "a cell of 10,000")],
+)
+def test_what_no_switch_could_need_is_refused_before_it_is_split(saved, monkeypatch, piece, times, message):
+    monkeypatch.delattr("switch_env.readers.parsing.delimited._split")
+    with pytest.raises(SwitchError, match=f"line 2: .*{message}"):
+        read_matrices(saved("1 2\n" + piece * times))
+
+
+@pytest.mark.filterwarnings("ignore:.*list of pairs would fit")
 def test_random_histories_of_counts_are_never_taken_for_lists(saved):
     generator = np.random.default_rng(0)
     for size, count, top in [(2, 3, 9), (2, 50, 4), (2, 50, 1000), (3, 20, 5), (4, 30, 100)] * 20:
