@@ -6,12 +6,11 @@ import sys
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorEnv
 
 from baselines.adapters.actors import Actor, ModelActor, ModuleActor
 from baselines.adapters.batches import flat, same
 from baselines.adapters.policies import AdaptedPolicy
-from baselines.adapters.stacks import inner_envs, is_a, layers, local, normalised, plain_env, scenario_of
+from baselines.adapters.stacks import is_a, lacks_statistics, layers, local, normalised, plain_env, scenario_of, spaces
 from baselines.adapters.views import View
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
@@ -47,8 +46,7 @@ def as_policy(
         return as_policy(agent.source, scenario, agent.name, **given)
     if isinstance(agent, Policy):
         return agent
-    if getattr(agent, "__name__", None) == "predict" and hasattr(getattr(agent, "__self__", None), "action_space"):
-        agent = agent.__self__
+    agent = _model_of(agent)
     is_model = hasattr(agent, "predict") and not isinstance(agent, type)
     if not (is_model or callable(agent)):
         raise SwitchError(f"{brief(agent)} is not a policy; give a Policy, a model with predict, or a function.")
@@ -57,7 +55,7 @@ def as_policy(
     if not (env is None or hasattr(env, "step")):
         raise SwitchError(f"env is {brief(env)}; give a Gymnasium env or a Stable-Baselines3 VecEnv.")
 
-    agent_env = _own_env(agent) if env is None and model else env
+    agent_env = own_env(agent) if env is None and model else env
     remark = ""
     if agent_env is None:
         agent_env, remark = (
@@ -72,12 +70,15 @@ def as_policy(
         if any(is_a(layer, "VecNormalize") for layer in layers(agent_env)):
             raise SwitchError("The env has a VecNormalize already; give either that or the saved statistics.")
         agent_env = normalised(agent_env, normaliser)
+    is_reloaded = getattr(agent, "num_timesteps", 0) > 0 and getattr(agent, "_last_obs", None) is None
+    if env is not None or normaliser is not None or is_reloaded:  # otherwise the statistics are those that it knows
+        _check_statistics(agent_env)
     view = View(agent_env, scenario, bool(model and model.masked))
     if model:
         _check_fit(model, agent_env)
     if model and not any(is_a(layer, "VecNormalize") or "obs_rms" in vars(layer) for layer in layers(agent_env)):
         remark = " ".join(filter(None, (remark, _check_normalised(model, view, env is not None))))
-    choices = int(getattr(_spaces(agent_env)[1], "n", 0))  # its discrete actions
+    choices = int(getattr(spaces(agent_env)[1], "n", 0))  # its discrete actions
     torch = sys.modules.get("torch")
     is_module = torch and isinstance(agent, torch.nn.Module)
     actor = model or (ModuleActor(name, agent, choices, deterministic) if is_module else Actor(name, agent))
@@ -86,8 +87,15 @@ def as_policy(
     return policy
 
 
-def _own_env(agent: Any) -> Any:
+def _model_of(agent: Any) -> Any:
+    """The model, where an agent is its `predict` method; or else the agent."""
+    owner = getattr(agent, "__self__", None)
+    return owner if getattr(agent, "__name__", None) == "predict" and hasattr(owner, "action_space") else agent
+
+
+def own_env(agent: Any) -> Any:
     """A live model's env. A model's network does not know its model, so that is looked for among live objects."""
+    agent = _model_of(agent)
     if hasattr(agent, "obs_to_tensor") and not hasattr(agent, "_last_obs"):
         kind = sys.modules["stable_baselines3.common.base_class"].BaseAlgorithm
         models = (each for each in gc.get_objects() if issubclass(type(each), kind))
@@ -98,14 +106,6 @@ def _own_env(agent: Any) -> Any:
 def _owns(model: Any, network: Any) -> bool:
     policy = vars(model).get("policy")
     return policy is not None and any(part is network for part in policy.modules())
-
-
-def _spaces(env: Any) -> tuple[Any, Any]:
-    """One env's observation and action spaces."""
-    while is_a(env, "VecNormalize"):
-        (env,) = inner_envs(env)
-    prefix = "single_" * isinstance(env, VectorEnv)
-    return getattr(env, f"{prefix}observation_space"), getattr(env, f"{prefix}action_space")
 
 
 def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tuple[Any, str]:
@@ -120,14 +120,14 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
         )
     if model.masked:
         raise SwitchError(f"The model {model.name!r} takes action masks, which only its env knows. {_GIVE_ENV}")
-    with_features = space == feature_space(raw)
     last, original = _last_seen(model)
     seen = last if normaliser is None else original
+    with_features = space == feature_space(raw) and seen is not None  # the space alone is no proof
     if not (space == raw or with_features) or not (seen is None or _could_be_observation(seen, ports, with_features)):
         hint = f" Did it train under VecNormalize? {_GIVE_STATISTICS}." * (normaliser is None and original is not None)
         raise SwitchError(
-            f"The model {model.name!r} did not learn from a {ports}×{ports} switch's raw queue lengths, or from the "
-            f"Features wrapper alone. {_GIVE_ENV}{hint}"
+            f"The model {model.name!r} does not show that it learnt from a {ports}×{ports} switch's raw queue lengths, "
+            f"or from the Features wrapper alone. {_GIVE_ENV}{hint}"
         )
     shown = ("switch_env.Features" if with_features else "the raw queue lengths") + ", normalised" * bool(normaliser)
     remark = (
@@ -169,9 +169,20 @@ def _check_normalised(model: ModelActor, view: View, env_given: bool) -> str:
     return ""
 
 
+def _check_statistics(env: Any) -> None:
+    """Refuse an env whose normaliser was built anew, and so is not the one that an agent trained under."""
+    for layer in filter(lacks_statistics, layers(env)):
+        cure = (
+            f"{_GIVE_STATISTICS} and leave it out of the env, or build it with VecNormalize.load(FILE, venv)"
+            if is_a(layer, "VecNormalize")
+            else "Give the env that was trained in as env=, or save that wrapper's `obs_rms` and set it on the new one"
+        )
+        raise SwitchError(f"The env's {type(layer).__name__} is new, and has no statistics from training. {cure}.")
+
+
 def _check_fit(model: ModelActor, env: Any) -> None:
     """Refuse an env that cannot be the one that a model trained in."""
-    for what, theirs in zip(("observation", "action"), _spaces(env), strict=True):
+    for what, theirs in zip(("observation", "action"), spaces(env), strict=True):
         own = getattr(model.agent, f"{what}_space", theirs)
         if own != theirs:
             raise SwitchError(f"The {what} space of {model.name!r} is {own}, but the env's is {theirs}. {_GIVE_ENV}")

@@ -12,11 +12,10 @@ from baselines.adapters.actors import Actor, SingleActor, are_probs, holds_nan, 
 from baselines.adapters.batches import same, take
 from baselines.adapters.generators import RngSnapshot
 from baselines.adapters.stacks import layers
-from baselines.adapters.views import Copies, ObsBatch, View, changed_dynamics
+from baselines.adapters.views import Copies, ObsBatch, View, changed_dynamics, varied_states
 from baselines.policy import Policy, sample_actions
 from switch_env.kernels import new_streams
 from switch_env.model import best_matchings, make_actions
-from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, Streams, SwitchError, as_states
 
 _ROLLOUT_ENVS, _ROLLOUT_SLOTS = 16, 128  # of the rollout that checks for memory in the env
@@ -42,7 +41,7 @@ class AdaptedPolicy(Policy):
     def _find_exact_obstacle(self, quick: bool) -> str | None:
         """Why the agent's action is no function of the queues alone, or None where we find no reason."""
         count = min(_PROBES // (8 if quick or not self._view.is_plain else 1), 2**18 // self.ports**2) | 1
-        states = _varied_states(count, self._view.scenario)
+        states = varied_states(count, self._view.scenario)
         obs_batch = self._view.observe(states)
         generators = RngSnapshot(self._actor.agent)
         first, memory = self._first_answer(obs_batch, count)
@@ -101,7 +100,7 @@ class AdaptedPolicy(Policy):
         """Whether states get the same answers in other batches, and alone."""
         if isinstance(self._actor, SingleActor):
             return True
-        order = np.argsort(_varied_states(len(together), self._view.scenario).sum(axis=1))
+        order = np.argsort(varied_states(len(together), self._view.scenario).sum(axis=1))
         for rows in (order[: len(order) // 3], order[-len(order) // 3 :], *order[:: max(len(order) // count, 1), None]):
             with suppress(SwitchError):  # a function may squeeze a batch of one
                 if not np.allclose(together[rows], self._actor.ask(take(obs_batch, rows), len(rows))[0], atol=1e-4):
@@ -111,7 +110,7 @@ class AdaptedPolicy(Policy):
     def _mismatch_in_rollout(self, compare_actions: bool) -> str | None:
         """Roll the agent out in its env, and say how a slot differs from a fresh reset to its state, if one does."""
         copies, generator = Copies(self._view, _ROLLOUT_ENVS), np.random.default_rng(0)
-        queues = _varied_states(copies.count, self._view.scenario)
+        queues = varied_states(copies.count, self._view.scenario)
         obs_batch = copies.reset(queues)
         copies.seed(new_streams(0, 0, copies.count))
         generators = RngSnapshot(*(layer for env in copies.envs for layer in layers(env)))
@@ -246,10 +245,3 @@ class AdaptedPolicy(Policy):
             return copies.served()[:count]
 
         return play
-
-
-def _varied_states(count: int, scenario: Scenario) -> Ints:
-    """Fixed states, from nearly empty to long or full queues."""
-    generator = np.random.default_rng(0)
-    states = generator.integers(generator.choice([2, 4, 8, 40], (count, 1)), size=(count, scenario.ports**2))
-    return np.minimum(states, scenario.buffer) if scenario.buffer else states

@@ -5,10 +5,12 @@ Stable-Baselines3's layers are known by name, since this package never imports i
 
 import copy
 import re
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from switch_env.env import SwitchEnv
 from switch_env.scenario import Scenario
@@ -25,7 +27,7 @@ _PASSIVE = {
     *("ShapedReward", "VectorShapedReward", "LongRunReward", "VectorLongRunReward"),
     *("RegretInfo", "VectorRegretInfo"),
 }
-PLAIN = {"Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv"}
+_PLAIN = {"Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv"}
 Base = SwitchEnv | SwitchVectorEnv
 
 
@@ -73,53 +75,73 @@ def scenario_of(env: Any) -> Scenario:
     return scenario
 
 
-def local(env: Any, worker: Callable[[], Any] | None = None) -> Any:
-    """The stack with its worker processes, which cannot be copied, replaced by an env with the same wrappers.
-
-    `worker` makes that env. Without it, the processes are asked.
-    """
-    if worker and is_a(env, "SubprocVecEnv", "AsyncVectorEnv"):
-        return worker()
-    if is_a(env, "SubprocVecEnv"):
-        scenario, shown = (env.get_attr(name, 0)[0] for name in ("scenario", "observation_kind"))
-        return _from_description(env.env_method("__str__", indices=0)[0], scenario, shown, env.action_space)
-    if is_a(env, "AsyncVectorEnv"):
-        scenario, shown = (env.get_attr(name)[0] for name in ("scenario", "observation_kind"))
-        return _from_description(env.call("__str__")[0], scenario, shown, env.single_action_space)
-    inside = inner_envs(env)
-    if len(inside) > 1 and len({_wrapper_types(each) for each in inside}) > 1:
-        raise SwitchError(f"The envs in {type(env).__name__} have different wrappers; give one of them as env.")
-    if not inside or (inner := local(inside[0], worker)) is inside[0]:
-        return env
-    if is_passive(env) or is_a(env, "SB3VecEnv"):
-        return inner
-    if is_a(env, "VecNormalize"):
-        return normalised(inner, env)
-    raise _wrapper_in_subprocess(type(env).__name__)
+def spaces(env: Any) -> tuple[Any, Any]:
+    """One env's observation and action spaces."""
+    while is_a(env, "VecNormalize"):
+        (env,) = inner_envs(env)
+    prefix = "single_" * isinstance(env, gym.vector.VectorEnv)
+    return getattr(env, f"{prefix}observation_space"), getattr(env, f"{prefix}action_space")
 
 
-def _wrapper_types(env: Any) -> tuple[type, ...]:
-    return tuple(type(layer) for layer in layers(env) if not is_passive(layer))
+def plain_kind(stack: list[Any]) -> tuple[str, str] | None:
+    """The kinds of observation and of action of these layers; or None if any but our `Features` may change them."""
+    active = [layer for layer in stack if not is_passive(layer)]
+    if len(active) > 2 or not all(is_a(layer, *_PLAIN) for layer in active):
+        return None
+    return "features" if len(active) == 2 else stack[-1].observation_kind, stack[-1]._switches.actions.kind
 
 
-def _from_description(description: str, scenario: Scenario, observation: str, actions: gym.Space[Any]) -> Any:
-    names = re.findall(r"<(\w+)(?=<)", description)
-    return rebuilt(names, scenario, observation, "permutation" if hasattr(actions, "n") else "scores")
-
-
-def rebuilt(names: list[str], scenario: Scenario, observation: str, actions: str) -> Any:
-    """An env that shows what one in another process does, from the class names of its layers."""
-    for name in set(names) - _PASSIVE - PLAIN:
-        raise _wrapper_in_subprocess(name)
-    with_features = {"Features", "VectorFeatures"} & set(names)
-    return SwitchEnv(scenario, actions, observation="features" if with_features else observation)
-
-
-def _wrapper_in_subprocess(name: str) -> SwitchError:
-    return SwitchError(
-        f"The env runs in other processes, where its wrapper {name} cannot be looked at. Build one env with the same "
-        "wrappers in this process, and give it as env=."
+def _ask_workers(pool: Any) -> list[Any]:
+    """An env like each worker's, from the class names of its layers. Only our own wrappers are known by that much."""
+    cure = (
+        "Build one env with the same wrappers in this process, and give it as env= (`return policy, env` in a suite)."
     )
+    if pool.closed:
+        raise SwitchError(f"The env ran in other processes, which have ended. {cure}")
+    is_sb3 = is_a(pool, "SubprocVecEnv")
+    descriptions = pool.env_method("__str__") if is_sb3 else pool.call("__str__")
+    actions = "permutation" if hasattr(pool.action_space if is_sb3 else pool.single_action_space, "n") else "scores"
+    envs = []
+    for description, scenario, shown in zip(
+        descriptions, pool.get_attr("scenario"), pool.get_attr("observation_kind"), strict=True
+    ):
+        names = set(re.findall(r"<(\w+)(?=<)", description))
+        if hidden := sorted(names - _PASSIVE - _PLAIN):
+            raise SwitchError(
+                f"The env runs in other processes, where its wrapper {hidden[0]} cannot be looked at. {cure}"
+            )
+        envs.append(SwitchEnv(scenario, actions, observation="features" if "Features" in names else shown))
+    return envs
+
+
+def local(env: Any, in_workers: Callable[[Any], list[Any]] = _ask_workers) -> Any:
+    """The stack with its pool of worker processes, which cannot be copied, replaced by envs in this process.
+
+    `in_workers(pool)` gives those envs. The wrappers above the pool stay. A stack with no pool is returned as it is.
+    """
+    if is_a(env, "SubprocVecEnv", "AsyncVectorEnv"):
+        makers: list[Any] = [lambda each=each: each for each in in_workers(env)]
+        if is_a(env, "AsyncVectorEnv"):
+            return gym.vector.SyncVectorEnv(makers, autoreset_mode=env.metadata["autoreset_mode"])
+        return sys.modules["stable_baselines3.common.vec_env"].DummyVecEnv(makers)
+    inside = inner_envs(env)
+    if len(inside) != 1 or (inner := local(inside[0], in_workers)) is inside[0]:
+        return env
+    layer = object.__new__(type(env))
+    vars(layer).update({name: inner if value is inside[0] else value for name, value in vars(env).items()})
+    return layer
+
+
+def lacks_statistics(layer: Any) -> bool:
+    """Whether a layer normalises observations by running statistics that are new, or have seen one reset alone."""
+    statistics = vars(layer).get("obs_rms") if vars(layer).get("norm_obs", True) else None
+    if isinstance(statistics, dict):  # one for each key of the observation, all updated together
+        statistics = next(iter(statistics.values()), None)
+    if statistics is None or not hasattr(statistics, "count"):
+        return False
+    if statistics.count < 1:  # the mean and the variance may have been set by hand
+        return bool(np.all(statistics.mean == 0) and np.all(statistics.var == 1))
+    return bool(statistics.count < getattr(layer, "num_envs", 1) + 1)
 
 
 def plain_env(scenario: Scenario, actions: gym.Space[Any] | None, with_features: bool) -> Any:

@@ -8,14 +8,28 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from baselines.adapters.batches import join, stack, take
-from baselines.adapters.stacks import PLAIN, Base, copy_env, is_a, is_passive, keeps_actions, layers, local, normalised
+from baselines.adapters.batches import flat, join, stack, take
+from baselines.adapters.stacks import (
+    Base,
+    copy_env,
+    inner_envs,
+    is_a,
+    is_passive,
+    keeps_actions,
+    layers,
+    local,
+    normalised,
+    plain_kind,
+    spaces,
+)
+from switch_env.kernels import new_streams
 from switch_env.model import maximal_schedules
 from switch_env.scenario import Scenario
 from switch_env.stepping import features
 from switch_env.support import MAX_QUEUE, Ints, Streams, SwitchError
 
 ObsBatch = tuple[Any, Any]  # a batch of observations, and its action masks or None
+_COMPARED_STATES = 128  # in which two envs are compared
 
 
 class View:
@@ -29,6 +43,15 @@ class View:
                 f"The env has {self.base.scenario.ports} ports, and the scenario {scenario.ports}. Choose a scenario "
                 "of its size."
             )
+        for layer in env_layers:
+            inside = inner_envs(layer)
+            if len(inside) > 1 and not alike([View(each, scenario, masked) for each in inside]):
+                raise SwitchError(
+                    f"The envs in {type(layer).__name__} differ in what they show for one state, or do with one "
+                    "action, as when each keeps its own statistics. Give the one to score in as env= (`return policy, "
+                    "env` in a suite)."
+                )
+        self.action_space = spaces(env_layers[0])[1]
         self.actions = self.base._switches.actions
         self.keeps_actions = all(map(keeps_actions, env_layers))
         self._normalisers = []
@@ -39,9 +62,8 @@ class View:
             if is_a(layer, "VecNormalize"):
                 self._normalisers.append(normalised(None, layer))
         self._env = env_layers[0]
-        active = [layer for layer in env_layers if not is_passive(layer)]
-        self.is_plain = len(active) <= 2 and all(is_a(layer, *PLAIN) for layer in active)
-        self._with_features = len(active) == 2 or self.base.observation_kind == "features"
+        kind = plain_kind(env_layers)
+        self.is_plain, self._with_features = kind is not None, kind is not None and kind[0] == "features"
         self.table = Copies(self, 1)
 
     def new_copy(self, bases: list[Base]) -> Any:
@@ -140,6 +162,56 @@ class Copies:
         if None in lasts:
             raise changed_dynamics()
         return np.vstack([table[rows] for table, rows in filter(None, lasts)])
+
+
+def alike(views: Sequence[View]) -> bool:
+    """Whether these envs show the same for the same states, and serve the same for the same actions.
+
+    Where a wrapper draws noise of its own, another env may be three times as far from the first as that is from itself.
+    """
+    first, *others = views
+    if any(view.action_space != first.action_space for view in others):
+        return False
+    if all(view.is_plain and not view._normalisers for view in views):
+        return len({view._with_features for view in views}) == 1
+    if not others:
+        return True
+    expected = _behaviour(first)
+    noise = [np.abs(one - two).mean() for one, two in zip(expected, _behaviour(first), strict=True)]
+    return all(
+        one.shape == two.shape and np.abs(one - two).mean() <= 3 * allowed + 1e-6 * np.abs(one).mean()
+        for view in others
+        for one, two, allowed in zip(expected, _behaviour(view), noise, strict=True)
+    )
+
+
+def _behaviour(view: View) -> list[Any]:
+    """What an env shows after a reset to fixed states; and what it shows and serves on fixed actions and arrivals."""
+    states, copies, actions = (
+        varied_states(_COMPARED_STATES, view.scenario),
+        view.table,
+        copy.deepcopy(view.action_space),
+    )
+    actions.seed(0)
+    at_reset = view.observe(states)
+    copies.begin(np.tile(states[0], (copies.count, 1)))
+    copies.seed(np.resize(new_streams(0, 0, 1), copies.count))
+    for base in copies.bases:  # Gymnasium's wrappers draw from this
+        base._np_random = base._source = np.random.default_rng(0)
+    shown, served = [], []
+    for state in states:
+        for base in copies.bases:
+            base._switches.queues[:] = state
+        shown.append(take(copies.step(np.array([actions.sample()] * copies.count)), slice(1)))
+        served.append(copies.served()[0])
+    return [flat(at_reset), flat(join(shown)), flat(np.array(served))]
+
+
+def varied_states(count: int, scenario: Scenario) -> Ints:
+    """Fixed states, from nearly empty to long or full queues."""
+    generator = np.random.default_rng(0)
+    states = generator.integers(generator.choice([2, 4, 8, 40], (count, 1)), size=(count, scenario.ports**2))
+    return np.minimum(states, scenario.buffer) if scenario.buffer else states
 
 
 def changed_dynamics() -> SwitchError:

@@ -3,7 +3,6 @@
 import os
 import random
 import sys
-import tempfile
 import threading
 import time
 import traceback
@@ -20,10 +19,10 @@ from baselines import Policy
 from baselines.scoring import compile_kernels, evaluate_task, task_optimum
 from switch_bench.suites.entrants import training_function
 from switch_bench.suites.task_handle import TaskHandle, knows_dynamics
-from switch_bench.suites.trained_env import trained_env
+from switch_bench.suites.trained_env import recording_envs, trained_env
 from switch_bench.sweeps import TrialKind, error_text
 from switch_env import TASKS, SwitchError
-from switch_env.stepping import METER
+from switch_env.stepping import METER, meter_folder
 from switch_env.storage import read_json, write_json
 
 TRIAL, LOG = "trial.json", "output.log"
@@ -40,23 +39,23 @@ def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory:
     """Write the trial's result, which has an `error` if the entrant failed. What it prints goes to the log."""
     folder = folder.resolve()  # the entrant may change the current folder
     asked = read_json(folder / TRIAL, "trial")
-    with locked(folder), tempfile.TemporaryDirectory(prefix="switch-meter-") as meter, (folder / LOG).open("ab") as log:
+    with locked(folder), meter_folder() as meter, (folder / LOG).open("ab") as log:
         for descriptor in (1, 2):
             os.dup2(log.fileno(), descriptor)
-        task, began = TaskHandle(asked["task"], asked["seed"], asked["steps"], Path(meter)), time.perf_counter()
+        task, began = TaskHandle(asked["task"], asked["seed"], asked["steps"], meter), time.perf_counter()
         result: dict[str, Any] = {}
         try:
-            with _metered(task, meter, on_progress):
+            with _metered(task, meter, on_progress), recording_envs():
                 train = training_function(asked["entrant"], asked["kind"], asked["home"], folder)
                 _seed_globally(task.seed)
                 answer = train(task)
             result["seconds"] = time.perf_counter() - began
-            result |= _scored(answer, task, Path(meter))
+            result |= _scored(answer, task, meter)
         except (Exception, SystemExit) as error:  # a user's code can raise anything
             traceback.print_exc()
             result["error"] = error_text(error)
         sys.stdout.flush()
-        result |= {"steps": task.steps_taken, "known_dynamics": knows_dynamics(Path(meter))}
+        result |= {"steps": task.steps_taken, "known_dynamics": knows_dynamics(meter)}
         write_json(folder / RESULT, "trial", asked | {"result": result})
 
 
@@ -67,7 +66,7 @@ def _seed_globally(seed: int) -> None:
 
 
 @contextmanager
-def _metered(task: TaskHandle, meter: str, on_progress: Callable[[int, int], None]) -> Iterator[None]:
+def _metered(task: TaskHandle, meter: Path, on_progress: Callable[[int, int], None]) -> Iterator[None]:
     ended = threading.Event()
 
     def report() -> None:
@@ -77,7 +76,7 @@ def _metered(task: TaskHandle, meter: str, on_progress: Callable[[int, int], Non
             except BrokenPipeError:  # the command was killed
                 os._exit(1)
 
-    os.environ[METER] = meter
+    os.environ[METER] = str(meter)
     (reporter := threading.Thread(target=report, daemon=True)).start()
     try:
         yield

@@ -14,7 +14,7 @@ from switch_env.model import (
     maximal_schedules,
 )
 from switch_env.scenario import Scenario
-from switch_env.stepping.meter import Meter
+from switch_env.stepping.meter import Meter, new_meter
 from switch_env.stepping.step_kernels import Batch, draw_starts
 from switch_env.support import (
     MAX_ENV_QUEUES,
@@ -85,10 +85,13 @@ class Switches:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"dropped": np.zeros((len(state["queues"]), 0), dtype=np.int64)} | state)
+        self.meter = new_meter() or self.meter
         self._build_batch()
 
     def start_from(self, options: Mapping[str, Any] | None, allowed: tuple[str, ...]) -> Ints | None:
         """The queues that a reset with these options starts from, shape (N²,) or (count, N²); or None to draw them."""
+        if self.meter:
+            self.meter.on_reset()
         if self.pinned is not None:
             return self.pinned
         options = options or {}

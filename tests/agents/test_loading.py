@@ -23,7 +23,7 @@ STATES = np.random.default_rng(0).integers(9, size=(300, 4)).astype(np.float32)
 @pytest.mark.parametrize("features", [False, True])
 def test_an_sb3_archive_acts_as_its_model(tmp_path, algorithm, features):
     env = switch_env.Features(gym.make(ID)) if features else gym.make(ID)
-    model = algorithm("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [8]})
+    model = algorithm("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [8]}).learn(0)  # it has seen a reset
     model.save(tmp_path / "model.zip")
     expected = model.predict(switch_env.features(STATES) if features else STATES, deterministic=True)[0]
     assert np.array_equal(agents.load(tmp_path / "model.zip").predict(STATES)[0], expected)

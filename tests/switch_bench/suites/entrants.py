@@ -24,7 +24,7 @@ def varied(task):
     print("chatter")
     if task.seed == 0:  # through a wrapper that only its env knows
         play(reordered(task.make()), 150)
-        play(task.make(), 50)
+        play(reordered(task.make(reward="cost")), 50)
         return lambda seen: heavier(seen[:, [1, 0, 3, 2]])
     if task.seed == 1:  # the same, in worker processes
         envs = gym.vector.AsyncVectorEnv([lambda: reordered(task.make())] * 2)
