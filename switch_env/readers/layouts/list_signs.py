@@ -88,15 +88,16 @@ class ListSigns:
         roles = ["slot" if all(map(is_date, cells)) else "-" for cells in self.columns]
         roles[ports.source], roles[ports.target] = "input", "output"
         rest = [place for place in self.numeric if roles[place] == "-"]
+        rising = [place for place in rest if _is_sorted(self.columns[place])]
         weights = sorted(
             (place for place in rest if place not in self.counters or place > ports.target),
-            key=lambda place: (place < ports.source, len(set(self.columns[place])) == 1, self._is_sorted(place)),
+            key=lambda place: (place < ports.source, len(set(self.columns[place])) == 1, place in rising),
         )
         first = self.columns[0]
-        if 0 in rest and weights[:1] != [0] and self._is_sorted(0) and 2 * len(set(first)) <= len(first):
+        if 0 in rising and weights[:1] != [0] and 2 * len(set(first)) <= len(first):
             roles[0] = "slot"
         weighed = [[*roles[:place], "weight", *roles[place + 1 :]] for place in weights[:4]]
-        is_sure = any(place > ports.target and not self._is_sorted(place) for place in weights)
+        is_sure = any(place > ports.target and place not in rising for place in weights)
         return weighed if is_sure else [*weighed, roles]
 
     def cures(self) -> list[Cure]:
@@ -104,11 +105,6 @@ class ListSigns:
         likely = self.ports[:1] + [ports for ports in self.ports[1:3] if ports.are_dense or not self.ports[0].are_dense]
         found = [as_list(roles) for ports in likely for roles in self.roles(ports)]
         return found[: 8 if len(self.table.rows) < 10 * SAMPLE else 2]
-
-    def _is_sorted(self, place: int) -> bool:
-        cells = self.columns[place]
-        runs = [cells[0], *(b for a, b in pairwise(cells) if a != b)]
-        return len(runs) > 1 and is_increasing(runs)
 
     def _as_ports(self, source: int, target: int) -> PortColumns | None:
         left, right = self.columns[source], self.columns[target]
@@ -125,18 +121,29 @@ class ListSigns:
         contrast = max(map(_typical, others), default=0) / top
         if (top > MAX_PORTS and contrast <= 20) or (pairs == 1 and top > 4 and contrast <= (2 if height > 1 else 20)):
             return None
-        # In a flat line with a time in front, the time is of another kind than the rates too.
-        if len(others) in (3, 8) and is_increasing(others[0]):
-            contrast = max(map(_typical, others[1:])) / top if top <= used else 0
-        is_long = height > len(others) + 2
-        vary = len(set(left)) > 1 and len(set(right)) > 1 and not is_increasing(left)
-        if top <= used <= height + 1:
-            is_each_pair_once = is_long and pairs == height >= max(6, used * (used - 1)) and bool(others)
-            is_cycle = len(others) == 1 and set(left) == set(right)
-            stand_out = (vary or is_cycle) and (contrast > 2 or is_each_pair_once)
-        else:
-            stand_out = vary and is_long and contrast > 20
-        return PortColumns(source, target, top < 2 * used, stand_out and height > 2 and source <= 2)
+        stand_out = pairs > 1 and height > 2 and source <= 2 and _stand_out(left, right, others, top, used)
+        return PortColumns(source, target, top < 2 * used, stand_out)
+
+
+def _stand_out(left: list[str], right: list[str], others: list[list[str]], top: int, used: int) -> bool:
+    """Whether two columns of `used` different whole numbers up to `top` are unlike the other columns of numbers."""
+    if not others or (is_increasing(left) and (is_increasing(right) or (counts_up(left) and len(others) > 1))):
+        return False
+    height, vary = len(left), len(set(left)) > 1 and len(set(right)) > 1
+    is_long = height > len(others) + 2
+    are_all_used = top <= used and ((vary and used <= height + 1) or bool(set(left) & set(right)))
+    if are_all_used and is_long and len(set(zip(left, right, strict=True))) == height >= max(6, used * (used - 1)):
+        return True  # every pair just once
+    is_timed = len(others) in (3, 8) and is_increasing(others[0])  # the time before a flat matrix is unlike it too
+    if not are_all_used and (is_timed or not (is_long and vary)):
+        return False
+    larger = (2 if are_all_used else 20) * top
+    return any(_typical(cells) > larger or (height >= 8 and _is_sorted(cells)) for cells in others[is_timed:])
+
+
+def _is_sorted(cells: list[str]) -> bool:
+    runs = [cells[0], *(b for a, b in pairwise(cells) if a != b)]
+    return len(runs) > 1 and is_increasing(runs)
 
 
 def without_top_line(table: Table, source: int, target: int) -> tuple[Table, tuple[str, ...]]:
