@@ -18,7 +18,7 @@ from switch_env.readers.formats import (
     workbooks,
 )
 from switch_env.readers.layouts import LAYOUTS, Reading, ReadOptions, parse_columns, read_layout, read_packets
-from switch_env.readers.parsing import Table, read_bytes, read_table, read_text
+from switch_env.readers.parsing import Table, check_lengths, read_bytes, read_table, read_text
 from switch_env.support import MAX_PORTS, Floats, SwitchError, brief
 from switch_env.traffic import Trace
 
@@ -94,6 +94,8 @@ def _read(path: Path, options: ReadOptions) -> Reading:
             if options.columns:
                 raise SwitchError(f"The format of {path} fixes its columns; leave out columns.")
             return read(path, text)
+    if arrays.is_printed(text):  # or JSON's nested lists
+        check_lengths(path, text.replace(";", "]").split("]"), are_lines=False)
     if (value := parse_json(path, text)) is not None:
         return read_json_traffic(path, value, options)
     if arrays.is_printed(text):

@@ -81,7 +81,7 @@ def grid_of(table: Table, options: ReadOptions) -> Grid:
             del kept[0]
     if len(kept) < 2:
         raise UndecidedError(table.error(table.rows[0], "a matrix needs two columns of numbers at least."))
-    others = [place for place in range(width) if place not in kept]
+    others = sorted(set(range(width)) - set(kept))
     units = [place for place in others if all(is_unit(row.cell(place)) for row in table.rows)]
     labels = [place for place in others if place < kept[0] and place not in units]
     if not labels and table.header:  # labels may stand anywhere, if they are those of the columns

@@ -194,9 +194,9 @@ def _numbers_the_columns(table: Table) -> bool:
 
 
 def _counts(rows: list[Row], place: int) -> bool:
-    """Whether a column goes up by 1 a line. In a short table, only a first one from 0 or 1 is beyond chance."""
+    """Whether a column goes up by 1 a line, for too long to be chance. A first one from 0 or 1 is likeliest."""
     start = as_integer(rows[0].cell(place))
-    if start is None or len(rows) < (2 if place == 0 and start < 2 else 4):
+    if start is None or len(rows) < (6 if start > 1 else 4 if place else 2):
         return False
     return all(as_integer(row.cell(place)) == number for number, row in enumerate(rows, start))
 

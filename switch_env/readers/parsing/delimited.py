@@ -9,12 +9,10 @@ from pathlib import Path
 from switch_env.readers.parsing.arrows import arrow_table, has_arrows
 from switch_env.readers.parsing.cells import counts_up, is_blank, is_number, with_units_joined
 from switch_env.readers.parsing.headers import has_port_columns, role_of
+from switch_env.readers.parsing.lengths import check_lengths
 from switch_env.readers.parsing.tables import Row, Table
 from switch_env.support import SwitchError
 
-_MOST_CELLS = 513**2  # in a line: a flat matrix of 512 ports, to cut a block from, and its labels
-_LONGEST_LINE = 32 * _MOST_CELLS
-_LONGEST_CELL = 4096
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # but not a spreadsheet's #DIV/0! or #N/A
 _REMARK = re.compile(r"\s(#(?![A-Z/0]+[!?]|N/A|\d)|//)")
@@ -27,10 +25,9 @@ _CAPTION = re.compile(
 
 def read_table(path: Path, text: str) -> Table:
     """Split text into cells, and set its titles and headers apart from its data."""
-    lines, comments = [], []
-    for number, line in enumerate(text.split("\n"), start=1):
-        if len(line) > _LONGEST_CELL:
-            _check_length(path, number, line)
+    lines, comments, raw = [], [], text.split("\n")
+    check_lengths(path, raw)
+    for number, line in enumerate(raw, start=1):
         if not any(map(str.isalnum, line)) or line.lstrip(' "').lower().startswith("sep="):
             continue
         if not _COMMENT.match(line):
@@ -63,20 +60,6 @@ def read_table(path: Path, text: str) -> Table:
     if not table.rows:
         raise SwitchError(f"{path} has no rows of numbers; add its data.")
     return table
-
-
-def _check_length(path: Path, number: int, line: str) -> None:
-    """Refuse a line or a cell that no switch could need, before any work is spent on it."""
-    cure = "put each matrix, row or pair on a line of its own"
-    if len(line) > _LONGEST_LINE:
-        raise SwitchError(f"{path}, line {number}: its {len(line):,} characters are more than a row can need; {cure}.")
-    cells = re.split(r"\s*[,;|]\s*|\s+", " ".join(line.split(maxsplit=2 * _MOST_CELLS)), maxsplit=_MOST_CELLS)
-    if len(cells) > _MOST_CELLS:
-        raise SwitchError(
-            f"{path}, line {number}: it has over {_MOST_CELLS:,} cells, more than a row can need; {cure}."
-        )
-    if (longest := max(map(len, cells))) > _LONGEST_CELL:
-        raise SwitchError(f"{path}, line {number}: a cell of {longest:,} characters is no rate or name; correct it.")
 
 
 def _divided(table: Table, width: int, numbers: int) -> Table:

@@ -229,12 +229,18 @@ def test_a_bare_table_that_could_be_a_list_is_flat_with_a_warning(saved, recwarn
 
 @pytest.mark.parametrize(
     ("piece", "times", "message"),
-    [("1 ", 5 * 10**6, "characters are more"), ("1,", 10**6, "cells, more"), ("1", 10**4, "a cell of 10,000")],
+    [
+        ("1 ", 5 * 10**6, "10,000,000 characters"),
+        ("1,", 10**6, "over 263,169 cells"),
+        ("1", 10**4, "a cell has 10,000"),
+    ],
 )
 def test_what_no_switch_could_need_is_refused_before_it_is_split(saved, monkeypatch, piece, times, message):
     monkeypatch.delattr("switch_env.readers.parsing.delimited._split")
     with pytest.raises(SwitchError, match=f"line 2: .*{message}"):
         read_matrices(saved("1 2\n" + piece * times))
+    with pytest.raises(SwitchError, match="more than a switch can need"):
+        read_matrices(saved(f"[{piece * times}1]"))
 
 
 @pytest.mark.filterwarnings("ignore:.*list of pairs would fit")
