@@ -1,8 +1,8 @@
 import csv
 import io
 
+from switch_bench.display.evaluation_tables import leaderboard
 from switch_bench.display.exports import as_csv, as_latex, as_markdown
-from switch_bench.display.leaderboard import leaderboard
 from switch_bench.display.table import print_table
 from switch_bench.figures import render
 from switch_bench.folders import slug
