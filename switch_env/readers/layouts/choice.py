@@ -105,16 +105,10 @@ def _read_untold(table: Table, options: ReadOptions, signs: ListSigns) -> Readin
 
 
 def _may_be_list(reading: Reading, signs: ListSigns) -> bool:
-    """Whether matrices leave room for doubt. A diagonal of zeros, or labels above and beside, leave none."""
-    size = reading.matrices.shape[1]
-    is_labelled = bool(reading.inputs) and len(signs.table.rows) > size * len(reading.matrices)
+    """Whether matrices leave room for doubt. A diagonal of zeros leaves none, nor do a mere four numbers."""
     has_ports = any(ports.are_dense for ports in signs.ports)
-    return (
-        (size > 2 or bool(signs.sign()))
-        and has_ports
-        and not is_labelled
-        and bool(reading.matrices.diagonal(axis1=1, axis2=2).any())
-    )
+    is_large = len(signs.table.rows) > 2 or bool(signs.sign())
+    return has_ports and is_large and bool(reading.matrices.diagonal(axis1=1, axis2=2).any())
 
 
 def _warn_of_list(table: Table, options: ReadOptions, reading: Reading, signs: ListSigns) -> None:

@@ -42,10 +42,7 @@ class ListSigns:
         top = int(first is not second and (len(first.cells) < len(second.cells) or _numbers_the_columns(table)))
         rows = table.rows[top :: len(table.rows) // SAMPLE + 1]
         self.width = max(len(row.cells) for row in rows)
-        has_labels = (
-            queues_of(list(table.header[-4:]))
-            or len(set(table.header) & {row.cells[0] for row in rows} - {""}) > 1  # the same above and beside
-        )
+        has_labels = queues_of(list(table.header[-4:])) or _is_labelled_twice(table)
         places = range(0 if has_labels or self.width > _WIDEST else self.width)
         self.columns = [[row.cell(place) for row in rows] for place in places]
         self.numeric = [place for place in places if all(map(is_number, self.columns[place]))]
@@ -184,6 +181,18 @@ def _may_count(table: Table, source: int, target: int) -> bool:
         return False
     labels = {row.cell(place) for row in below for place in (source, target)}
     return len(labels) <= sizes[0] and all((as_integer(label) or 0) <= sizes[0] for label in labels)
+
+
+def _is_labelled_twice(table: Table) -> bool:
+    """Whether the same labels stand above and beside, as a matrix has them."""
+    first, *below = table.rows[:SAMPLE]
+    if table.header:
+        return len(set(table.header) & {row.cells[0] for row in (first, *below)} - {""}) > 1
+    names = [row.cells[0] for row in below]
+    has_corner = bool(below) and not is_number(first.cells[0]) and is_number(names[0])
+    heads = list(first.cells[has_corner:])
+    is_above = has_corner or (bool(below) and len(first.cells) < len(below[0].cells))
+    return is_above and len(heads) > 1 and set(heads) == set(names[: len(heads)]) and len(set(heads)) == len(heads)
 
 
 def _numbers_the_columns(table: Table) -> bool:

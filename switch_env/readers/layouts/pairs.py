@@ -1,5 +1,7 @@
 """The `pairs` layout: a line for each pair of ports or each flow, with or without a weight and a time."""
 
+import re
+
 import numpy as np
 
 from switch_env.readers.layouts.columns import (
@@ -10,12 +12,12 @@ from switch_env.readers.layouts.columns import (
     with_index_heading,
 )
 from switch_env.readers.layouts.cures import UndecidedError
-from switch_env.readers.layouts.labels import names_a_total, natural_sort
+from switch_env.readers.layouts.labels import names_a_total, natural_sort, port_key
 from switch_env.readers.layouts.list_signs import without_top_line
 from switch_env.readers.layouts.reading import Reading, ReadOptions, number_ports, unused_columns_note
 from switch_env.readers.layouts.totals import adds_up
 from switch_env.readers.parsing import Row, Table, is_blank, is_number
-from switch_env.support import MAX_TABLE_ENTRIES, Floats, Ints, SwitchError
+from switch_env.support import MAX_TABLE_ENTRIES, Floats, Ints, SwitchError, brief
 
 
 def read_pairs(table: Table, options: ReadOptions) -> Reading:
@@ -47,6 +49,7 @@ def read_pairs(table: Table, options: ReadOptions) -> Reading:
     if len(kept) < len(weights):
         table, weights = table._replace(rows=[table.rows[i] for i in kept]), weights[kept]
         notes.append("totals checked and dropped")
+    _check_numbered_ports(table, source, target)
     ports = number_ports(table.path, table.column(source), table.column(target), options.ports)
     size = options.ports or ports.size
 
@@ -102,6 +105,15 @@ def _without_totals(table: Table, source: int, target: int, weights: Floats) -> 
             problem = "it is not the total of the other lines" if is_named else "it lacks an input or an output"
             raise table.error(table.rows[index], f"{problem}; correct it, or remove it.")
     return kept
+
+
+def _check_numbered_ports(table: Table, source: int, target: int) -> None:
+    """Refuse a lost or damaged value among ports' numbers, where it would pass for one more port."""
+    labels = {*table.column(source), *table.column(target)}
+    words = [label for label in labels if not port_key(label).isdecimal()]
+    if len(words) == 1 and len(labels) > 2 and (is_blank(word := words[0]) or re.search(r"^#|^-?inf$| \d+$", word)):
+        row = next(row for row in table.rows if word in (row.cells[source], row.cells[target]))
+        raise table.error(row, f"the port {brief(word)} is not a number, as the others are; correct it.")
 
 
 def _moments(table: Table, clocks: list[int], history: bool) -> Ints:

@@ -65,7 +65,7 @@ def label_and_unit(label: str) -> tuple[str, str]:
 
 def as_integer(cell: str) -> int | None:
     """The value of a cell such as `3`, `3.0` or `3.000e+00`, where it could number a port or a line."""
-    if not re.fullmatch(r"\+?\d{1,30}([.,]0*|\.\d+[eE]\+?\d\d?)?", cell, re.ASCII):
+    if not re.fullmatch(r"\+?\d{1,30}([.,]0*|(\.\d+)?[eE]\+?\d\d?)?", cell, re.ASCII):
         return None
     value = float(cell.replace(",", "."))
     return int(cell) if cell.isdigit() else int(value) if value.is_integer() else None
