@@ -6,17 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from switch_env.readers import formats
 from switch_env.readers.block import ALL_PORTS, Block
-from switch_env.readers.formats import (
-    arrays,
-    json_table,
-    matrix_market,
-    parquet,
-    parse_json,
-    read_json_traffic,
-    sndlib,
-    workbooks,
-)
 from switch_env.readers.layouts import LAYOUTS, Reading, ReadOptions, parse_columns, read_layout, read_packets
 from switch_env.readers.parsing import Table, check_lengths, read_bytes, read_table, read_text
 from switch_env.support import MAX_PORTS, Floats, SwitchError, brief
@@ -80,26 +71,26 @@ def read_trace(path: Path, columns: object = None, ports: int | None = None, blo
 
 def _read(path: Path, options: ReadOptions) -> Reading:
     raw = read_bytes(path)
-    if raw.startswith(arrays.NPY_MARK):
-        return arrays.read_npy(path, raw, options)
+    if raw.startswith(formats.NPY_MARK):
+        return formats.read_npy(path, raw, options)
     if (table := _binary_table(path, raw)) is not None:
         return _read_cells(table, options)
     text = read_text(path, raw)
     for recognises, read in (
-        (matrix_market.is_matrix_market, matrix_market.read_matrix_market),
-        (sndlib.is_xml, sndlib.read_xml),
-        (sndlib.is_native, sndlib.read_native),
+        (formats.is_matrix_market, formats.read_matrix_market),
+        (formats.is_xml, formats.read_xml),
+        (formats.is_native, formats.read_native),
     ):
         if recognises(text):
             if options.columns:
                 raise SwitchError(f"The format of {path} fixes its columns; leave out columns.")
             return read(path, text)
-    if arrays.is_printed(text):  # or JSON's nested lists
+    if formats.is_printed(text):  # or JSON's nested lists
         check_lengths(path, text.replace(";", "]").split("]"), are_lines=False)
-    if (value := parse_json(path, text)) is not None:
-        return read_json_traffic(path, value, options)
-    if arrays.is_printed(text):
-        return arrays.read_printed(path, text, options)
+    if (value := formats.parse_json(path, text)) is not None:
+        return formats.read_json_traffic(path, value, options)
+    if formats.is_printed(text):
+        return formats.read_printed(path, text, options)
     return _read_cells(read_table(path, text), options)
 
 
@@ -107,15 +98,15 @@ def _trace_table(path: Path, raw: bytes) -> Table:
     if (table := _binary_table(path, raw)) is not None:
         return table
     text = read_text(path, raw)
-    value = parse_json(path, text)
-    return read_table(path, text) if value is None else json_table(path, value)
+    value = formats.parse_json(path, text)
+    return read_table(path, text) if value is None else formats.json_table(path, value)
 
 
 def _binary_table(path: Path, raw: bytes) -> Table | None:
     """The cells of a workbook or a Parquet file; None for any other format."""
-    if workbooks.is_workbook(raw):
-        return workbooks.read_workbook(path, raw)
-    return parquet.read_parquet(path, raw) if parquet.is_parquet(raw) else None
+    if formats.is_workbook(raw):
+        return formats.read_workbook(path, raw)
+    return formats.read_parquet(path, raw) if formats.is_parquet(raw) else None
 
 
 def _read_cells(table: Table, options: ReadOptions) -> Reading:
