@@ -28,6 +28,21 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
         "buffer": 3,
     },
     "uniform-4x4-buffer-1": {"rates": [0.2] * 16, "buffer": 1},
+    "circuit": {"rates": [0.45, 0.3, 0.3, 0.4], "costs": [1, 3, 2, 1], "buffer": 10, "reconfiguration": 1},
+    "slow-circuit": {"rates": [0.4, 0.25, 0.3, 0.35], "costs": [1, 4, 2, 1], "buffer": 10, "reconfiguration": 3},
+    "circuit-3x3": {
+        "rates": [0.4, 0.15, 0.1, 0.1, 0.4, 0.15, 0.15, 0.1, 0.4],
+        "costs": [1, 4, 2, 3, 1, 6, 5, 2, 1],
+        "buffer": 2,
+        "reconfiguration": 1,
+    },
+    "phases": {
+        "phases": [[0.7, 0.05, 0.05, 0.7], [0.05, 0.7, 0.7, 0.05]],
+        "transitions": [[0.9, 0.1], [0.2, 0.8]],
+        "costs": [1, 2, 2, 1],
+        "buffer": 6,
+        "reconfiguration": 2,
+    },
 }
 SCENARIOS = tuple(_BUILT_IN)
 

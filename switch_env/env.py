@@ -10,7 +10,6 @@ from switch_env.model import permutations
 from switch_env.stepping import (
     RENDER_METADATA,
     SwitchBase,
-    render,
     step_one,
 )
 from switch_env.support import Bools, Ints, Observations
@@ -30,6 +29,8 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
 
     ## Observations
     The queue lengths in row-major order, float32 of shape (N²,). `observation="features"` shows `features` of them.
+    With `reconfiguration` there follow the circuit, as N² zeros and ones, and the wait; with `phases`, the phase as K
+    zeros and ones.
 
     ## Reward
     `r(q, s) = Σ c_ij · s_ij · [q_ij > 0]`, the holding cost of the packets sent. Service comes before arrivals:
@@ -42,9 +43,15 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
     `c − (1 − β) d` to this step's reward, which is 0 by default, and its charge d to the next step's `info["cost"]`.
     `info["prompt_cost"]` has `β d` in this step instead, and so the same discounted sum.
 
+    ## Modes
+    With `reconfiguration` Δ, an action is served only if it is the circuit and the wait is 0. Any other becomes the
+    circuit, and loses Δ slots, its own included. With `phases`, arrivals have the rates of the phase that the
+    observation shows, and then the phase moves. In the reward, s is what is really served.
+
     ## Start
     The scenario's start state, or `options={"queues": …}`. With `starts=K`, it is drawn uniformly among the states
-    with at most K packets. Starts and arrivals depend on the seed alone, never on actions.
+    with at most K packets. Schedule 0 is connected and the phase is 0, unless the options `circuit` (an action), `wait`
+    or `phase` say otherwise. Starts, phases and arrivals depend on the seed alone, never on actions.
 
     ## End
     It never terminates. `gym.make` truncates it at 1,000 slots.
@@ -69,7 +76,6 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
         self.action_space, self.observation_space = spaces
         indexed = self._switches.actions.kind == "permutation"
         self._table = permutations(self.scenario.ports) if indexed else np.empty((0, 0), dtype=np.int64)
-        self._size = self.scenario.ports**2
 
     @property
     def queues(self) -> Ints:
@@ -77,19 +83,22 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
         return self._switches.queues[0].copy()
 
     def action_masks(self) -> Bools:
-        """Shape (N!,): the schedules to which no waiting packet could be added. The others are never better."""
+        """Shape (N!,): the schedules to which no waiting packet could be added. The others are never better.
+
+        With `reconfiguration` any schedule can be the best, so none is masked.
+        """
         return self._switches.masks()[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         """Begin an episode. Without a seed, the traffic goes on from where it was."""
-        queues = self._switches.start_from(options, ("queues",))
+        start = self._switches.start_from(options)
         super().reset(seed=seed)
         if seed is not None or not self._switches.seeded[0]:
             self._switches.seed(0, self.np_random)
             self._source = self._np_random
-        self._switches.restart(_ONLY, queues)
+        self._switches.restart(_ONLY, *start)
         self._switches.last = None
         return self._observe(_ONLY)[0], self._info(0.0, 0.0)
 
@@ -102,8 +111,8 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
             row = int(rows[0])
         self._follow_generator()
         switches = self._switches
-        charged, observation = switches.drop_charges(), np.empty(self._size, np.float32)
-        before = switches.queues.copy() if self._signals else switches.queues
+        charged, observation = switches.drop_charges(), np.empty(switches.width, np.float32)
+        before = switches.rows() if self._signals else switches.queues
         reward, holding = step_one(switches.as_tuples, table, row, observation)
         switches.last = table, row
         info = self._info(holding, charged)
@@ -119,10 +128,10 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
         return {key: np.asarray(value).item() for key, value in info.items()} if self._switches.dropped.size else info
 
     def render(self) -> Any:
-        """The queues and the last schedule: text, or uint8 of shape (height, width, 3)."""
+        """The queues, and the last schedule or the mode: text, or uint8 of shape (height, width, 3)."""
         last = self._switches.last
         schedule = None if last is None else last[0][last[1]]
-        return render(self.render_mode, self._switches.queues[0], schedule)
+        return self._switches.render(self.render_mode, 0, schedule)
 
 
 class Switch2x2Env(SwitchEnv):

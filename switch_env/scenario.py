@@ -14,6 +14,7 @@ from switch_env.support import (
     MAX_COST,
     MAX_QUEUE,
     MAX_RATE,
+    MAX_RECONFIGURATION,
     MIN_COST,
     Floats,
     SwitchError,
@@ -25,9 +26,22 @@ from switch_env.support import (
     number_between,
     whole_number,
 )
-from switch_env.traffic import TRACE, Arrivals, Replay, Trace, check_rates, own_rates, parse_arrivals, queue_laws
+from switch_env.traffic import (
+    TRACE,
+    Arrivals,
+    Replay,
+    Trace,
+    check_rates,
+    checked_phases,
+    checked_transitions,
+    own_rates,
+    parse_arrivals,
+    queue_laws,
+    stationary_mean,
+)
 
 Matrix = tuple[tuple[float, ...], ...]
+_OPTIONAL = ("buffer", "drop_cost", "reconfiguration", "phases", "transitions")  # stored only where they are set
 FULL_LOAD = 1 - 1e-12  # rates that add up to 1 may round to just below it
 
 
@@ -38,7 +52,7 @@ class Scenario:
     Matrices are N×N, or flat in row-major order; row i is input i, and column j is output j.
 
     Args:
-        rates: mean arrivals per queue, in packets per slot. Optional where `arrivals`, `replay` or `trace` fixes them.
+        rates: mean arrivals per queue, in packets per slot. Optional where other arguments fix them.
         costs: holding cost per packet and slot. Default: all 1.
         discount: β, in (0, 1).
         arrivals: "bernoulli", "poisson", "geometric", "binomial:TRIALS" or probabilities P(0), P(1), …, once or for
@@ -51,6 +65,10 @@ class Scenario:
             Default: unbounded.
         drop_cost: the charge for a dropped packet, in the slot where it would first have waited. Default: its cost
             divided by 1 − β, which is what a packet that is never served costs.
+        reconfiguration: Δ, the slots that a change of schedule takes, in which nothing is served. Default: 0.
+        phases: K matrices of rates. A Markov chain, which starts in phase 0, says which is in force; `rates` is then
+            their stationary mean.
+        transitions: the K×K probabilities of that chain, which moves after each slot's arrivals.
     """
 
     rates: Matrix
@@ -61,8 +79,11 @@ class Scenario:
     name: str = field(compare=False)
     replay: Replay | None
     trace: Trace | None
-    buffer: tuple[int, ...] | None = None  # flat. These two have defaults, which pickles of 0.1.0 rely on
+    buffer: tuple[int, ...] | None = None  # flat. From here on there are defaults, which older pickles rely on
     drop_cost: Matrix | None = None
+    reconfiguration: int = 0
+    phases: tuple[Matrix, ...] | None = None
+    transitions: Matrix | None = None
 
     def __init__(
         self,
@@ -77,6 +98,9 @@ class Scenario:
         trace: Trace | None = None,
         buffer: Any = None,
         drop_cost: Any = None,
+        reconfiguration: int = 0,
+        phases: Any = None,
+        transitions: Any = None,
     ) -> None:
         if not isinstance(name, str) or not 0 < len(name) <= 200:
             raise SwitchError(f"name is {brief(name)}; give text of 1 to 200 characters.")
@@ -84,22 +108,29 @@ class Scenario:
         _check_recordings(arrivals, replay, trace)
         arrivals = TRACE if trace else arrivals
         sized = next((as_numbers("A matrix", given).size for given in (costs, start) if given is not None), 4)
-        rates = _mean_rates(rates, arrivals, replay, trace, sized)
+        phases, transitions = _checked_phases(phases, transitions, replay or trace)
+        if phases is None:
+            rates = _mean_rates(rates, arrivals, replay, trace, sized)
+        else:
+            rates = _agreeing(rates, stationary_mean(phases, transitions), "phases")
         ports = len(rates)
-        check_rates(arrivals, replay.matrices if replay else rates[None])
         costs = np.ones((ports, ports)) if costs is None else as_matrix("costs", costs, MAX_COST, ports)
         if not costs.any() or costs[costs > 0].min() < MIN_COST:
             raise SwitchError(f"costs is {brief(costs.tolist())}; each is 0 or at least {MIN_COST:g}, and not all 0.")
         vars(self).update(
-            rates=tuple(map(tuple, rates.tolist())),
-            costs=tuple(map(tuple, costs.tolist())),
+            rates=_frozen(rates),
+            costs=_frozen(costs),
             discount=number_between("discount", discount, 0, 1),
             arrivals=arrivals if isinstance(arrivals, str) or len(set(arrivals)) > 1 else arrivals[0],
             start=(0,) * ports**2 if start is None else tuple(as_state("start", start, ports).tolist()),
             name=name,
             replay=replay,
             trace=trace,
+            reconfiguration=whole_number("reconfiguration", reconfiguration, 0, MAX_RECONFIGURATION),
+            phases=None if phases is None else tuple(map(_frozen, phases)),
+            transitions=None if phases is None else _frozen(transitions),
         )
+        check_rates(arrivals, self.rate_matrices)
         vars(self).update(_checked_buffers(buffer, drop_cost, self.start))
         if self.overloaded:
             message = (
@@ -137,11 +168,21 @@ class Scenario:
     @property
     def iid(self) -> bool:
         """Whether arrivals are independent across queues and i.i.d. across slots, as the paper assumes."""
-        return self.replay is None and queue_laws(self.arrivals, self.ports**2) is not None
+        return self.replay is None and self.phases is None and queue_laws(self.arrivals, self.ports**2) is not None
+
+    @property
+    def rate_matrices(self) -> Floats:
+        """Every matrix of rates that can be in force, shape (K, N, N): the phases, a replay's, or `rates` alone."""
+        return self.replay.matrices if self.replay else np.array(self.phases or [self.rates])
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some of the constructor's arguments changed."""
-        return Scenario(**{**{item.name: getattr(self, item.name) for item in fields(self)}, **changes})
+        kept = {item.name: getattr(self, item.name) for item in fields(self)}
+        if changes.get("phases", self.phases) is not None:  # they fix the mean rates
+            del kept["rates"]
+        elif "phases" in changes:
+            del kept["transitions"]
+        return Scenario(**kept | changes)
 
     def to_dict(self, whole: bool = True) -> dict[str, Any]:
         """Plain data for JSON. Where not `whole`, a replay or trace is named by its size and hash."""
@@ -156,6 +197,8 @@ class Scenario:
             "start": list(self.start),
             **({"buffer": np.reshape(self.buffer, (self.ports, -1)).tolist()} if self.buffer else {}),
             **({"drop_cost": [list(row) for row in self.drop_cost]} if self.drop_cost else {}),
+            **({"reconfiguration": self.reconfiguration} if self.reconfiguration else {}),
+            **{key: np.array(getattr(self, key)).tolist() for key in ("phases", "transitions") if self.phases},
             **{key: recording.to_dict(whole) for key, recording in recordings.items() if recording},
         }
 
@@ -175,8 +218,7 @@ class Scenario:
             return cls(
                 *(data[key] for key in ("rates", "costs", "discount", "arrivals", "start")),
                 name=data["name"],
-                buffer=data.get("buffer"),
-                drop_cost=data.get("drop_cost"),
+                **{key: data[key] for key in _OPTIONAL if key in data},
                 replay=Replay.from_dict(data["replay"], folder) if "replay" in data else None,
                 trace=Trace.from_dict(data["trace"], folder) if "trace" in data else None,
             )
@@ -195,6 +237,23 @@ def quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SwitchWarning)
         yield
+
+
+def _frozen(matrix: Floats) -> Matrix:
+    return tuple(map(tuple, matrix.tolist()))
+
+
+def _checked_phases(phases: Any, transitions: Any, recording: object) -> tuple[Any, Any]:
+    if phases is None and transitions is None:
+        return None, None
+    if phases is None:
+        raise SwitchError("transitions moves the traffic among phases; give phases too, or a traffic file of them.")
+    if transitions is None:
+        raise SwitchError("phases needs transitions, the K×K probabilities of moving among them; give those too.")
+    if recording:
+        raise SwitchError("Both phases and a replay or trace give the traffic; keep one.")
+    transitions = checked_transitions(transitions)
+    return checked_phases(phases, len(transitions)), transitions
 
 
 def _checked_buffers(buffer: Any, drop_cost: Any, start: tuple[int, ...]) -> dict[str, Any]:
@@ -218,7 +277,7 @@ def _checked_buffers(buffer: Any, drop_cost: Any, start: tuple[int, ...]) -> dic
             f"of {sizes[queue]}; lower it, or raise the buffer."
         )
     charges = None if drop_cost is None else for_each_queue("drop_cost", drop_cost, MAX_COST**2)
-    return {"buffer": sizes, "drop_cost": None if charges is None else tuple(map(tuple, charges.tolist()))}
+    return {"buffer": sizes, "drop_cost": None if charges is None else _frozen(charges)}
 
 
 def _check_recordings(arrivals: Arrivals, replay: object, trace: object) -> None:
@@ -243,6 +302,12 @@ def _mean_rates(given: Any, arrivals: Arrivals, replay: Replay | None, trace: Tr
         return as_matrix("The arrival probabilities' mean", implied, MAX_RATE)
     else:
         raise SwitchError("The scenario has no rates; give them, as in [[0.4, 0.4], [0.4, 0.4]].")
-    if rates is not None and (rates.shape != measured.shape or not np.allclose(rates, measured)):
-        raise SwitchError("rates differs from the mean of the replay or trace; leave it out.")
-    return as_matrix("The measured traffic", measured, MAX_RATE)
+    return _agreeing(rates, measured, "replay or trace")
+
+
+def _agreeing(given: Any, mean: Floats, source: str) -> Floats:
+    """The `mean` rates of a source of traffic. Any that were `given` beside it must be the same."""
+    rates = None if given is None else as_matrix("rates", given, MAX_RATE)
+    if rates is not None and (rates.shape != mean.shape or not np.allclose(rates, mean)):
+        raise SwitchError(f"rates differs from the mean of the {source}; leave it out.")
+    return as_matrix("The measured traffic", mean, MAX_RATE)

@@ -15,7 +15,6 @@ from switch_env.stepping import (
     Episodes,
     Steps,
     SwitchBase,
-    render,
     step_all,
 )
 from switch_env.support import MAX_SLOTS, Bools, Floats, Ints, Observations, SwitchError, unknown, whole_number
@@ -30,7 +29,7 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
     its action and pays 0, and `info["_cost"]` is False for it: leave it out of a mean of `info["cost"]`.
     `autoreset_mode` also takes Gymnasium's SAME_STEP, where the last slot's cost is in `info["final_info"]`, and
     DISABLED.
-    `reset` takes the options `queues` (one state, or one for each env) and Gymnasium's `reset_mask`.
+    `reset` takes the scalar env's options, each once or for each env, and Gymnasium's `reset_mask`.
     Under `reward="long-run"` the envs pool their estimate of the loads, so their rewards differ from a scalar env's.
     """
 
@@ -79,13 +78,13 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         """Begin an episode in every env, or in those of `options["reset_mask"]`."""
-        queues = self._switches.start_from(options, ("queues", "reset_mask"))
+        start = self._switches.start_from(options, also=("reset_mask",))
         which = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
         if which.shape != (self.num_envs,) or which.dtype != bool:
             raise SwitchError(f"reset_mask is {which.dtype} of shape {which.shape}; give {self.num_envs} booleans.")
         if seed is not None or not self._ready:
             self._seed(seed, which)
-        self._restart(which, queues)
+        self._restart(which, *start)
         nobody = np.zeros(self.num_envs, dtype=bool)
         return self._observe(slice(None)), _masked(self._switches.info(np.zeros(self.num_envs), 0.0), nobody)
 
@@ -105,8 +104,8 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
                 self._switches.seed(index, self.np_random)
         self._ready, self._source = True, self._np_random
 
-    def _restart(self, which: Bools, queues: Ints | None) -> None:
-        self._switches.restart(which, queues)
+    def _restart(self, which: Bools, queues: Ints | None, modes: Ints | None = None) -> None:
+        self._switches.restart(which, queues, modes)
         self._elapsed[which] = 0
         self._ended[which] = False
 
@@ -120,10 +119,10 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
         switches = self._switches
         switches.last = table, rows = switches.actions.decode(actions, count)
         self._follow_generator()
-        observations = np.empty(switches.queues.shape, np.float32)
+        observations = np.empty((count, switches.width), np.float32)
         rewards, holding, stepped = np.empty(count), np.empty(count), np.empty(count, dtype=bool)
         charged, episodes = switches.drop_charges(), Episodes(self.max_episode_steps, self._elapsed, self._ended)
-        before = switches.queues.copy() if self._signals else switches.queues
+        before = switches.rows() if self._signals else switches.queues
         resetting = step_all(switches.batch, table, rows, episodes, Steps(observations, rewards, holding, stepped))
         figures = switches.info(holding, charged)
         if switches.meter:
@@ -144,18 +143,20 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
 
     def render(self) -> Any:
         """One frame for each env."""
-        return tuple(render(self.render_mode, queues, None) for queues in self._switches.queues)
+        return tuple(self._switches.render(self.render_mode, index, None) for index in range(self.num_envs))
 
     def state_arrays(self) -> dict[str, Any]:
         """The live arrays that make up the whole state. Copy them to save it, and write into them to restore it."""
         switches = self._switches
-        return {
+        arrays = {
             "queues": switches.queues,
             "streams": switches.streams,
             "memory": switches.memory,
             "elapsed": self._elapsed,
             "ended": self._ended,
-        } | ({"dropped": switches.dropped} if switches.dropped.size else {})
+        }
+        arrays |= {"dropped": switches.dropped} if switches.dropped.size else {}
+        return arrays | ({} if switches.modes.is_trivial else {"mode": switches.mode, "connected": switches.connected})
 
 
 def _masked(figures: dict[str, Any], present: Bools) -> dict[str, Any]:

@@ -65,12 +65,12 @@ class LongRunReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         strength = number_between("strength", strength, 0, np.inf)
         gym.utils.RecordConstructorArgs.__init__(self, scale=self.scale, strength=strength)
         super().__init__(env)
-        self.potential = Potential(_switches_of(env).scenario.costs, strength)
+        self.potential = _potential_for(env, strength)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """The env's step, with the long-run reward."""
         switches = _switches_of(self.env)
-        before = switches.queues.copy()
+        before = switches.rows()
         observation, _, terminated, truncated, info = self.env.step(action)
         (reward,) = long_run_reward(self.potential, switches, before, slice(None))
         return observation, self.scale * float(reward), terminated, truncated, info
@@ -82,16 +82,21 @@ class VectorLongRunReward(VectorWrapper):
     def __init__(self, env: VectorEnv[Any, Any, Any], scale: float = 1.0, strength: float = STRENGTH) -> None:
         super().__init__(env)
         self.scale = number_between("scale", scale, 0, np.inf)
-        self.potential = Potential(_switches_of(env).scenario.costs, number_between("strength", strength, 0, np.inf))
+        self.potential = _potential_for(env, number_between("strength", strength, 0, np.inf))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """The env's step, with the long-run reward."""
         switches = _switches_of(self.env)
-        before = switches.queues.copy()
+        before = switches.rows()
         observations, _, terminated, truncated, info = self.env.step(actions)
         going_on = info["_cost"]
         rewards = self.scale * long_run_reward(self.potential, switches, before, going_on)
         return observations, rewards * (going_on | info.get("_final_info", False)), terminated, truncated, info
+
+
+def _potential_for(env: Any, strength: float) -> Potential:
+    scenario = _switches_of(env).scenario
+    return Potential(scenario.costs, strength, len(scenario.phases or ()))
 
 
 def _switches_of(env: Any) -> Switches:
@@ -104,7 +109,7 @@ def _switches_of(env: Any) -> Switches:
 
 
 class Features(gym.ObservationWrapper[Observations, Any, Observations], gym.utils.RecordConstructorArgs):
-    """Observes `features(q)`, shape (4N²,), in place of the queue lengths."""
+    """Observes `features` of the raw observation, four for each of its columns."""
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from switch_env.kernels import inline, is_negative
+from switch_env.model.modes import PHASE, Modes, connect, move_phase
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
-from switch_env.traffic import Traffic, arrive
+from switch_env.traffic import Traffic, arrive, in_phase
 
 
 class Buffers(NamedTuple):
@@ -53,15 +54,24 @@ def run_slot(
     memory: Ints,
     served: Ints,
     arrivals: Ints,
-) -> tuple[float, np.uint64]:
-    """q ← (q − s)⁺ + A, in place. Returns r(q, s) and the arrival stream. With buffers, `drop_excess` ends the slot.
+    modes: Modes | None,
+    mode: Ints,
+) -> tuple[float, np.uint64, bool]:
+    """q ← (q − s)⁺ + A, and the next `mode`, in place. With buffers, `drop_excess` ends the slot.
 
-    `served`, shape (N,), gets 1 for each input that sent a packet, and `arrivals`, shape (N²,), gets A.
+    s is the schedule, or nothing while a circuit switch reconfigures. `served`, shape (N,), gets 1 for each input that
+    sent a packet, and `arrivals`, shape (N²,), gets A. Returns r(q, s), the arrival stream, and whether s is the
+    schedule.
     """
-    reward = 0.0
+    reward, connected = 0.0, True
+    if modes is not None:
+        connected = connect(modes, mode, schedule)
+        if len(modes.transitions):
+            traffic = in_phase(traffic, mode[PHASE])
+            stream = move_phase(modes, mode, stream)
     for port in range(ports):
         queue = np.uint64(port * ports + max(schedule[port], 0))
-        sent = is_negative(-queues[queue] & ~schedule[port])  # not empty, and not idle
+        sent = is_negative(-queues[queue] & ~schedule[port]) & connected  # not empty, and not idle
         served[port] = sent
         reward += costs[queue] * sent
     stream = arrive(traffic, ports, stream, memory, arrivals)
@@ -71,7 +81,7 @@ def run_slot(
         for output in range(ports):
             queue = np.uint64(port * ports + output)
             queues[queue] += arrivals[queue] - (departures & (output == chosen))
-    return reward, stream
+    return reward, stream, connected
 
 
 @inline

@@ -4,7 +4,8 @@
 
 Here y is the state after service, p runs over the 2N ports, w_p is a port's backlog and ρ_p its load. The bracket is
 the drift of w_p², up to terms that no action changes, so it moves no policy's long-run cost. It charges now for the
-idling whose cost would otherwise come later than a discount looks.
+idling whose cost would otherwise come later than a discount looks. With phases, the ρ_p in the bracket is that of the
+slot's own phase.
 """
 
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from switch_env.kernels import inline, kernel
 from switch_env.scenario import port_loads
-from switch_env.support import Floats, Observations
+from switch_env.support import Floats, Ints, Observations
 
 STRENGTH = 1.0  # the default k
 _ORDERS = 32  # of the ports, that prices are averaged over
@@ -22,7 +23,7 @@ _ORDERS = 32  # of the ports, that prices are averaged over
 class Potential:
     """The reward's coefficients, from the arrivals seen so far. They are set anew each time that those double."""
 
-    def __init__(self, costs: Any, strength: float) -> None:
+    def __init__(self, costs: Any, strength: float, phases: int = 0) -> None:
         self._costs, self._strength = np.array(costs, dtype=np.float64), strength
         ports = len(self._costs)
         self.arrays: dict[str, np.ndarray] = {
@@ -31,13 +32,25 @@ class Potential:
             "arrived": np.zeros(ports**2),
             "seen": np.zeros(1, dtype=np.int64),
         }
+        if phases:
+            self.arrays |= {"phase_arrived": np.zeros((phases, ports**2)), "phase_seen": np.zeros((phases, 1))}
 
-    def rewards(self, before: Any, left: Any) -> Floats:
-        """Shape (B,), for slots whose service took the queues `before` to `left`, each of shape (B, N²)."""
-        return potential_rewards(before, left, self._costs, self.arrays["port_weights"], self.arrays["port_loads"])
+    def rewards(self, before: Any, left: Any, phases: Ints | None = None) -> Floats:
+        """Shape (B,), for slots in these `phases` whose service took the queues `before` to `left`, each (B, N²)."""
+        weights, loads = self.arrays["port_weights"], self.arrays["port_loads"]
+        if phases is None:
+            return potential_rewards(before, left, self._costs, weights, loads)
+        rewards, rates = np.empty(len(before)), self.arrays["phase_arrived"] / np.maximum(self.arrays["phase_seen"], 1)
+        for phase in np.unique(phases):
+            own, loads = phases == phase, port_loads(rates[phase].reshape(self._costs.shape)).reshape(2, -1)
+            rewards[own] = potential_rewards(before[own], left[own], self._costs, weights, loads)
+        return rewards
 
-    def observe(self, arrivals: Any) -> None:
+    def observe(self, arrivals: Any, phases: Ints | None = None) -> None:
         """Count slots' arrivals, shape (B, N²)."""
+        if phases is not None:
+            np.add.at(self.arrays["phase_arrived"], phases, arrivals)
+            np.add.at(self.arrays["phase_seen"], phases, 1)
         arrived, seen = self.arrays["arrived"], self.arrays["seen"]
         earlier = int(seen[0])
         arrived += arrivals.sum(axis=0)

@@ -84,5 +84,5 @@ class SwitchBase(PlainSpec):
 
     def _observe(self, which: Bools | slice) -> Observations:
         """The observations of some of the switches, as they are now."""
-        raw = self._switches.queues[which].astype(np.float32)
+        raw = self._switches.rows(which).astype(np.float32)
         return self._signals.observe(raw) if self._signals else raw

@@ -20,25 +20,25 @@ def check_render_mode(mode: str | None) -> str | None:
     return mode
 
 
-def render(mode: str | None, queues: Ints, schedule: Ints | None) -> str | NDArray[np.uint8] | None:
+def render(mode: str | None, queues: Ints, schedule: Ints | None, caption: str) -> str | NDArray[np.uint8] | None:
     """Draw queues of shape (N²,). Rows are inputs and columns are outputs."""
     if mode is None:
         return None
     ports = math.isqrt(len(queues))
     marked = np.zeros((ports, ports), dtype=bool) if schedule is None else np.eye(ports, dtype=bool)[schedule]
-    return (_text if mode == "ansi" else _image)(queues.reshape(ports, ports), marked)
+    return (_text if mode == "ansi" else _image)(queues.reshape(ports, ports), marked, caption)
 
 
-def _text(queues: Ints, marked: Any) -> str:
+def _text(queues: Ints, marked: Any, caption: str) -> str:
     width = max(len(str(queues.max())) + 3, len(f"out {len(queues)}") + 2)
     lines = [" " * 6 + "".join(f"out {j + 1} ".rjust(width) for j in range(len(queues)))]
     for i, row in enumerate(queues):
         cells = (f"[{length}]" if marked[i, j] else f"{length} " for j, length in enumerate(row))
         lines.append(f"in {i + 1:<3}" + "".join(cell.rjust(width) for cell in cells))
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines + [caption] * bool(caption)) + "\n"
 
 
-def _image(queues: Ints, marked: Any) -> NDArray[np.uint8]:
+def _image(queues: Ints, marked: Any, caption: str) -> NDArray[np.uint8]:
     from PIL import Image, ImageDraw, ImageFont  # here, so that an env that never draws starts sooner
 
     ports = len(queues)
@@ -58,4 +58,5 @@ def _image(queues: Ints, marked: Any) -> NDArray[np.uint8]:
         middle = _MARGIN + (port + 0.5) * cell
         pen.text((middle, _MARGIN / 2), f"out {port + 1}", "black", label, "mm")
         pen.text((_MARGIN / 2, middle), f"in {port + 1}" if ports < 10 else str(port + 1), "black", label, "mm")
+    pen.text((_MARGIN + _SIZE / 2, 1.5 * _MARGIN + _SIZE), caption.replace("→", ">"), "black", label, "mm")
     return np.array(image)

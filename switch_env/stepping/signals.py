@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from switch_env.model import STRENGTH, Potential
+from switch_env.model import PHASE, STRENGTH, Potential
 from switch_env.stepping.switches import Switches, observation_space
 from switch_env.support import Bools, Floats, Ints, Observations, unknown
 
@@ -17,7 +17,10 @@ _LEAST_RANGE = 1e-9
 
 
 def features(queues: Any) -> Observations:
-    """`log1p(q)`, `q > 0`, `q > 1` and `q / 20`, side by side: shape (…, N²) becomes float32 of shape (…, 4N²)."""
+    """`log1p(q)`, `q > 0`, `q > 1` and `q / 20`, side by side: shape (…, D) becomes float32 of shape (…, 4D).
+
+    q is every column of the raw observation: the N² queues, and those of the mode where there is one.
+    """
     queues = np.asarray(queues, dtype=np.float32)
     return np.concatenate([np.log(queues + 1), queues > 0, queues > 1, queues / 20], axis=-1, dtype=np.float32)
 
@@ -33,13 +36,17 @@ def shaped_reward(service: Any, info: dict[str, Any]) -> Any:
 
 
 def long_run_reward(potential: Potential, switches: Switches, before: Ints, counted: Bools | slice) -> Floats:
-    """The potential's reward for the last step, which began in the queues `before`: shape (B,).
+    """The potential's reward for the last step, which began in the state rows `before`: shape (B,).
 
     The arrivals of the switches that are `counted` go into its estimate of the loads.
     """
     left = switches.after_service(before)
-    potential.observe((switches.queues - left)[counted])
-    return potential.rewards(before, left)
+    if not switches.scenario.phases:
+        potential.observe((switches.queues - left)[counted])
+        return potential.rewards(before[:, : left.shape[1]], left)
+    queues, modes = switches.modes.split(before)
+    potential.observe((switches.queues - left)[counted], modes[counted, PHASE])
+    return potential.rewards(queues, left, modes[:, PHASE])
 
 
 class Signals:
@@ -53,14 +60,14 @@ class Signals:
         self.space = feature_space(observation_space(scenario)) if self._features else observation_space(scenario)
         # With buffers no queue can run away, so the long-run reward is the shaped one.
         needs_potential = reward == "long-run" and not scenario.buffer
-        self._potential = Potential(scenario.costs, STRENGTH) if needs_potential else None
+        self._potential = Potential(scenario.costs, STRENGTH, len(scenario.phases or ())) if needs_potential else None
 
     def observe(self, raw: Observations) -> Observations:
         """What the agent sees of these raw observations."""
         return features(raw) if self._features else raw
 
     def reward(self, service: Any, info: dict[str, Any], switches: Switches, before: Ints, stepped: Bools) -> Floats:
-        """Shape (B,), for a step from the queues `before` that earned r = `service`. It is 0 where not `stepped`."""
+        """Shape (B,), for a step from the rows `before` that earned r = `service`. It is 0 where not `stepped`."""
         reward = service
         if self._potential:
             reward = long_run_reward(self._potential, switches, before, stepped)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switch_env.kernels import draw, inline, kernel, stack_ints
-from switch_env.model import Buffers, drop_excess, holding_cost, run_slot
+from switch_env.model import Buffers, Modes, drop_excess, holding_cost, run_slot, write_row
 from switch_env.support import MAX_QUEUE, Bools, Floats, Ints, Observations, Streams
 from switch_env.traffic import Traffic, as_small, is_small
 
@@ -21,6 +21,9 @@ class Batch(NamedTuple):
     memory: Ints
     scratch: Ints  # (N + N²,)
     dropped: Ints  # (B, N²) in the last slot, or (B, 0) with no buffers
+    modes: Modes | None
+    mode: Ints  # (B, N + 2)
+    connected: Bools  # whether the last slot served its schedule
 
 
 class Episodes(NamedTuple):
@@ -61,21 +64,35 @@ def draw_starts(packets: int, which: Bools, streams: Streams, queues: Ints) -> N
 
 @inline
 def _step(
-    traffic: Traffic, bounded: bool, ports: int, batch: Batch, scratch: Ints, index: int, schedule: Ints
+    traffic: Traffic,
+    modes: Modes | None,
+    bounded: bool,
+    ports: int,
+    batch: Batch,
+    scratch: Ints,
+    index: int,
+    schedule: Ints,
 ) -> tuple[float, float]:
     queues, stream, memory = batch.queues[index], batch.streams[index], batch.memory[index]
     cost = holding_cost(ports, queues, batch.costs)
-    reward, batch.streams[index] = run_slot(
-        traffic, ports, batch.costs, queues, schedule, stream, memory, scratch[:ports], scratch[ports:]
+    served, arrivals, mode = scratch[:ports], scratch[ports:], batch.mode[index]
+    reward, batch.streams[index], connected = run_slot(
+        traffic, ports, batch.costs, queues, schedule, stream, memory, served, arrivals, modes, mode
     )
+    if modes is not None:
+        batch.connected[index] = connected
     if bounded:
-        drop_excess(batch.buffers, queues, scratch[ports:], batch.dropped[index])
+        drop_excess(batch.buffers, queues, arrivals, batch.dropped[index])
         reward += holding_cost(ports, batch.dropped[index], batch.buffers.rewards)
     return reward, cost
 
 
 @inline
-def _observe(queues: Ints, observations: Observations) -> None:
+def _observe(modes: Modes | None, queues: Ints, mode: Ints, observations: Observations) -> None:
+    if modes is not None:
+        for index in range(len(queues)):
+            write_row(modes, queues[index], mode[index], observations[index])
+        return
     source: Any = queues.flat
     target = observations.flat
     for index in range(queues.size):
@@ -87,8 +104,9 @@ def step_one(as_tuples: Any, table: Ints, row: int, observation: Observations) -
     """Run a slot of the only switch under the schedule `table[row]`. Returns r(q, s) and c·q."""
     traffic, buffers, rest = as_tuples
     batch = Batch(Traffic(*traffic), Buffers(*buffers), *rest)
-    result = _step(batch.traffic, len(batch.buffers.sizes) > 0, table.shape[1], batch, batch.scratch, 0, table[row])
-    _observe(batch.queues, observation)
+    bounded = len(batch.buffers.sizes) > 0
+    result = _step(batch.traffic, batch.modes, bounded, table.shape[1], batch, batch.scratch, 0, table[row])
+    _observe(batch.modes, batch.queues, batch.mode, observation[None])
     return result
 
 
@@ -98,13 +116,8 @@ def step_all(batch: Batch, table: Ints, rows: Ints, episodes: Episodes, steps: S
 
     `episodes` is kept up to date; a switch whose episode has ended is left out.
     """
-    bounded = len(batch.buffers.sizes) > 0
-    if is_small(batch.traffic) and not bounded:
-        scratch = stack_ints((6,))
-        _step_all(as_small(batch.traffic), False, 2, batch, scratch, table, rows, episodes.ended, steps)
-    else:
-        _step_all(batch.traffic, bounded, table.shape[1], batch, batch.scratch, table, rows, episodes.ended, steps)
-    _observe(batch.queues, steps.observations)
+    _step_sized(batch.modes, batch, table, rows, episodes.ended, steps)
+    _observe(batch.modes, batch.queues, batch.mode, steps.observations)
     left_out = 0
     for index in range(len(rows)):
         left_out += episodes.ended[index]
@@ -115,8 +128,18 @@ def step_all(batch: Batch, table: Ints, rows: Ints, episodes: Episodes, steps: S
 
 
 @inline
+def _step_sized(modes: Modes | None, batch: Batch, table: Ints, rows: Ints, ended: Bools, steps: Steps) -> None:
+    bounded = len(batch.buffers.sizes) > 0
+    if modes is None and is_small(batch.traffic) and not bounded:
+        _step_all(as_small(batch.traffic), None, False, 2, batch, stack_ints((6,)), table, rows, ended, steps)
+    else:
+        _step_all(batch.traffic, modes, bounded, table.shape[1], batch, batch.scratch, table, rows, ended, steps)
+
+
+@inline
 def _step_all(
     traffic: Traffic,
+    modes: Modes | None,
     bounded: bool,
     ports: int,
     batch: Batch,
@@ -135,4 +158,6 @@ def _step_all(
             if ports == 2:  # spelt out, so that the compiler knows that both outputs are 0 or 1
                 pair[0], pair[1] = schedule[0] & 1, 1 - (schedule[0] & 1)
                 schedule = pair
-            steps.rewards[index], steps.costs[index] = _step(traffic, bounded, ports, batch, scratch, index, schedule)
+            steps.rewards[index], steps.costs[index] = _step(
+                traffic, modes, bounded, ports, batch, scratch, index, schedule
+            )

@@ -9,12 +9,16 @@ from gymnasium import spaces
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.kernels import stream_from
 from switch_env.model import (
+    CIRCUIT,
+    PHASE,
+    WAIT,
     compile_buffers,
     make_actions,
-    maximal_schedules,
+    modes_of,
 )
 from switch_env.scenario import Scenario
 from switch_env.stepping.meter import Meter, new_meter
+from switch_env.stepping.rendering import render
 from switch_env.stepping.step_kernels import Batch, draw_starts
 from switch_env.support import (
     MAX_ENV_QUEUES,
@@ -36,15 +40,15 @@ _MAX_START_PACKETS = 10**6
 
 
 def observation_space(scenario: Scenario) -> spaces.Space[Any]:
-    """The N² queue lengths, flat, up to their buffers."""
-    high: Any = np.array(scenario.buffer, dtype=np.float32) if scenario.buffer else float(MAX_QUEUE)
-    return spaces.Box(0.0, high, (scenario.ports**2,), np.float32)
+    """State rows: the N² queue lengths up to their buffers, and then the mode."""
+    high = np.array([*(scenario.buffer or [MAX_QUEUE] * scenario.ports**2), *modes_of(scenario).highest], np.float32)
+    return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
 
 
 class Switches:
     """`count` switches of one scenario, each with its own queues and arrival stream."""
 
-    pinned: Ints | None = None  # where set, every reset begins here, whatever options a wrapper passes on or drops
+    pinned: Ints | None = None  # state rows where every reset begins, whatever options a wrapper passes on or drops
     last: tuple[Ints, Any] | None = None  # a table of schedules, and the rows of it that the last step served
 
     starts: int | None = None  # where set, episodes begin uniformly among the states with at most this many packets
@@ -71,33 +75,67 @@ class Switches:
         self.memory = new_memory(count, ports)
         self.seeded = np.zeros(count, dtype=bool)
         self.dropped = np.zeros((count, len(self.scenario.buffer or ())), dtype=np.int64)
+        self.mode, self.connected = modes_of(self.scenario).first(count), np.ones(count, dtype=bool)
         self._build_batch()
 
     def _build_batch(self) -> None:
         scenario, scratch = self.scenario, np.zeros(self.scenario.ports + self.queues.shape[1], dtype=np.int64)
         traffic, buffers, costs = compile_traffic(scenario), compile_buffers(scenario), np.ravel(scenario.costs)
-        self.batch = Batch(traffic, buffers, costs, self.queues, self.streams, self.memory, scratch, self.dropped)
+        self.modes = modes_of(scenario)
+        self.width = self.modes.width
+        state = self.queues, self.streams, self.memory, scratch, self.dropped
+        self.batch = Batch(traffic, buffers, costs, *state, self.modes.for_kernels, self.mode, self.connected)
         # Named tuples take microseconds to enter a kernel, which is as long as a scalar step.
         self.as_tuples = tuple(traffic), tuple(buffers), self.batch[2:]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("batch", "as_tuples")}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("batch", "as_tuples", "modes", "width")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"dropped": np.zeros((len(state["queues"]), 0), dtype=np.int64)} | state)
+        count = len(state["queues"])
+        self.dropped = np.zeros((count, 0), dtype=np.int64)  # older pickles lack these three
+        self.mode, self.connected = modes_of(state["scenario"]).first(count), np.ones(count, dtype=bool)
+        vars(self).update(state)
         self.meter = new_meter() or self.meter
         self._build_batch()
 
-    def start_from(self, options: Mapping[str, Any] | None, allowed: tuple[str, ...]) -> Ints | None:
-        """The queues that a reset with these options starts from, shape (N²,) or (count, N²); or None to draw them."""
+    def rows(self, which: Bools | slice = slice(None)) -> Ints:
+        """New state rows of the switches, or of some of them: shape (count, D)."""
+        return self.modes.rows(self.queues[which], self.mode[which])
+
+    def start_from(self, options: Mapping[str, Any] | None, also: tuple[str, ...] = ()) -> tuple[Ints | None, Ints]:
+        """The queues and the modes that a reset with these options starts from. `also` names the caller's own."""
         if self.meter:
             self.meter.on_reset()
         if self.pinned is not None:
-            return self.pinned
+            return self.modes.split(np.broadcast_to(self.pinned, (len(self.queues), self.modes.width)))
         options = options or {}
+        allowed = ["queues", *["circuit", "wait"] * bool(self.modes.reconfiguration)]
+        allowed += [*["phase"] * bool(self.scenario.phases), *also]
         for key in options:
             if key not in allowed:
                 raise unknown("reset option", key, allowed)
+        return self._start_queues(options), self._start_modes(options)
+
+    def _start_modes(self, options: Mapping[str, Any]) -> Ints:
+        """Shape (count, N + 2). Each option is one value, or one for each switch; a circuit is named by its action."""
+        count = len(self.queues)
+        modes = self.modes.first(count)
+        for key, place, size in (("phase", PHASE, self.modes.grid[0]), ("wait", WAIT, self.modes.grid[2])):
+            given = np.ravel(options.get(key, 0)).tolist()
+            if len(given) not in (1, count):
+                raise SwitchError(f"{key} has {len(given)} values; give one, or one for each of {count} envs.")
+            modes[:, place] = [whole_number(key, value, 0, size - 1) for value in given]
+        if "circuit" in options:
+            single = np.shape(options["circuit"]) == self.actions.space.shape
+            table, rows = self.actions.decode([options["circuit"]] * count if single else options["circuit"], count)
+            modes[:, CIRCUIT:] = table[rows]
+        return modes
+
+    def _start_queues(self, options: Mapping[str, Any]) -> Ints | None:
+        """Shape (N²,) or (count, N²); or None to draw them."""
         if self.starts is not None and "queues" not in options:
             return None
         given, ports = options.get("queues", self.scenario.start), self.scenario.ports
@@ -129,19 +167,22 @@ class Switches:
         return self.dropped @ self.batch.buffers.charges if self.dropped.size else 0.0
 
     def after_service(self, before: Ints) -> Ints:
-        """What the last step's schedules left of the queues `before` it, shape (count, N²)."""
+        """The queues that the last step's service left, shape (count, N²), from the state rows `before` it."""
         assert self.last
         table, rows = self.last
-        return np.maximum(before - np.eye(table.shape[1], dtype=np.int64)[table[rows]].reshape(before.shape), 0)
+        service = np.eye(table.shape[1], dtype=np.int64)[table[rows]].reshape(self.queues.shape)
+        return np.maximum(before[:, : service.shape[1]] - service * self.connected[:, None], 0)
 
     def masks(self) -> Bools:
-        """Each switch's maximal schedules, shape (count, N!)."""
+        """The actions that can be optimal in each switch, shape (count, N!)."""
         if self.actions.kind != "permutation":
             raise SwitchError("Action masks are for permutation actions; scores have none.")
-        return maximal_schedules(self.queues, self.scenario.ports)
+        return self.modes.masks(self.queues)
 
-    def restart(self, which: Bools, queues: Ints | None) -> None:
-        """Begin an episode. Traffic goes on where it was, but a trace that has ended starts over."""
+    def restart(self, which: Bools, queues: Ints | None, modes: Ints | None = None) -> None:
+        """Begin an episode, by default in the first mode. Traffic goes on, but a trace that has ended starts over."""
+        if not self.modes.is_trivial:
+            self.mode[which] = self.modes.first(1) if modes is None else modes[which]
         if queues is None:
             draw_starts(self.starts or 0, which, self.streams, self.queues)
         else:
@@ -150,3 +191,8 @@ class Switches:
             self.dropped[which] = 0
         if self.scenario.trace:
             self.memory[which & (self.memory[:, CLOCK] >= self.scenario.trace.slots)] = 0
+
+    def render(self, render_mode: str | None, index: int, schedule: Ints | None) -> Any:
+        """One switch, with its circuit marked if it has one, and otherwise `schedule`."""
+        marked = self.mode[index, CIRCUIT:] if self.modes.reconfiguration else schedule
+        return render(render_mode, self.queues[index], marked, self.modes.describe(self.mode[index]))

@@ -1,7 +1,6 @@
 """A scenario's arrivals as tables that the compiled slot draws from."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,7 +31,7 @@ class TrafficSource(Protocol):
     """The part of a scenario that says where its packets come from."""
 
     @property
-    def rates(self) -> Sequence[Sequence[float]]: ...
+    def rate_matrices(self) -> Floats: ...
     @property
     def arrivals(self) -> Arrivals: ...
     @property
@@ -43,11 +42,11 @@ class TrafficSource(Protocol):
 
 def compile_traffic(scenario: TrafficSource) -> Traffic:
     """The tables for a scenario."""
-    ports = len(scenario.rates)
+    rates = scenario.rate_matrices
+    ports = rates.shape[1]
     if scenario.trace:
         slot, source, destination, count = scenario.trace.packets[scenario.trace.packets[:, 3] > 0].T
         return Traffic(RECORDED, np.column_stack([slot, source * ports + destination, count])[None], 1, 0)
-    rates = scenario.replay.matrices if scenario.replay else np.array([scenario.rates])
     slots = scenario.replay.slots if scenario.replay else 1
     laws = queue_laws(scenario.arrivals, ports**2)
     if laws is not None:
@@ -103,6 +102,12 @@ def as_small(traffic: Traffic) -> Traffic:
     for queue in range(4):
         table[0, queue, 0], table[0, queue, 1] = traffic.table[0, queue, 0], SCALE
     return Traffic(INDEPENDENT, table, 1, 0)
+
+
+@inline
+def in_phase(traffic: Traffic, phase: int) -> Traffic:
+    """The traffic of one phase, where the matrices are those of phases."""
+    return Traffic(traffic.kind, traffic.table[phase : phase + 1], traffic.slots_per_matrix, traffic.burst_end)
 
 
 @inline
