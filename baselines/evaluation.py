@@ -35,12 +35,14 @@ class StateRegret:
     share_percent: float
     schedule: tuple[int, ...] = ()  # that action, as each input's output
     best: tuple[int, ...] = ()  # … and an optimal one
+    mode: str = ""  # the state's circuit, wait and phase in words, where the switch has them
 
     def __str__(self) -> str:
         often = "" if self.probability > 0.995 else f" {self.probability:.0%} of the time"
         state = ",".join(map(str, self.queues))
         share = f"{self.share_percent:.0f}" if self.share_percent >= 9.95 else f"{self.share_percent:.2g}"
-        return f"at ({state}) it serves {self.action}{often}, and that is {share}% of its gap"
+        acts = f"with {self.mode}, it chooses" if self.mode else "it serves"
+        return f"at ({state}) {acts} {self.action}{often}, and that is {share}% of its gap"
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,7 @@ class Evaluation:
         comparison: from `compare`, where no oracle applies.
         guard_share: of the slots, discounted under that criterion, that a guard decided. None with no guard.
         drop_rate: with buffers, the share of the arriving packets that are dropped, discounted in the same way.
+        reconfiguring: on a circuit switch, the share of the slots that changes of circuit take, discounted likewise.
         lower_bound: what no policy can cost less than, where the optimum is bracketed too loosely for a gap.
         any_start, long_run: the worst gap from any start, and the long-run cost, if those were asked for.
         regret: where the excess cost arises, if that was asked for and the cost is exact.
@@ -143,6 +146,7 @@ class Evaluation:
     drop_rate: float | None = None
     lower_bound: float | None = None
     remarks: tuple[Remark, ...] = field(default=(), repr=False)
+    reconfiguring: float | None = None
 
     def with_remark(self, kind: RemarkKind, text: str) -> "Evaluation":
         """A copy with `text` among its remarks and at the end of its note. Empty text adds nothing."""
@@ -174,12 +178,14 @@ class Evaluation:
             row |= {} if getattr(self, key) is None else {key: getattr(self, key)}
         if self.scenario.buffer:
             row["drop_rate"] = self.drop_rate
+        if self.scenario.reconfiguration:
+            row["reconfiguring"] = self.reconfiguring
         if worst := self.any_start:
             row |= {"any_start": worst.packets, "any_start_gap_percent": worst.gap_percent}
             row |= {"any_start_low": worst.low, "any_start_high": worst.high, "worst_start": list(worst.state)}
         if self.long_run:
-            drops = ["drop_rate"] if self.scenario.buffer else []
-            keys = ["cost", "low", "high", "method", "stable", "guard_share", *drops, "note"]
+            shares = [key for key in ("drop_rate", "reconfiguring") if key in row]
+            keys = ["cost", "low", "high", "method", "stable", "guard_share", *shares, "note"]
             row |= {f"long_run_{key}": getattr(self.long_run, key) for key in keys}
         for part in (self.packets, self.comparison):
             row |= asdict(part) if part else {}

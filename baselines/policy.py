@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switch_env.model import make_actions, permutations
+from switch_env.model import Modes, make_actions, modes_of, permutations
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_PERMUTATION_PORTS, Floats, Ints, Streams, SwitchError, as_states
 
@@ -33,8 +33,11 @@ class Policy:
         name: what results call it.
         ports: N.
         actions: what `predict` returns, "permutation" or "scores", as the env's argument of that name.
+        scenario: what it is for, if that has reconfiguration or phases. The states that its methods are given are then
+            the env's whole raw observations: the N² queues, and after them the mode.
     """
 
+    modes: Modes | None = None  # of its scenario, where there are several
     exact_obstacle: str | None = None  # why it has no exact score: its schedule depends on more than the queues
     is_baseline = False
     guard: Any = None  # the Guard that decides where the backlog is large
@@ -43,8 +46,9 @@ class Policy:
     runs_at_once: int | None = None  # a limit on the switches that a simulation plays side by side
     answers_in_bulk = True  # has no effect; programs for release 0.2.0 may set it
 
-    def __init__(self, name: str, ports: int, actions: str | None = None) -> None:
+    def __init__(self, name: str, ports: int, actions: str | None = None, scenario: Scenario | None = None) -> None:
         self.name, self.ports = name, ports
+        self.modes = modes_of(scenario).for_kernels if scenario else None
         self._actions = make_actions(actions, ports)
         self._generator = np.random.default_rng(0)
 
@@ -97,7 +101,7 @@ class Policy:
         """The probability of each permutation action: shape (N!,) for one state, or (B, N!) for a batch."""
         if self.ports > MAX_PERMUTATION_PORTS:
             raise SwitchError(f"Probabilities are listed up to {MAX_PERMUTATION_PORTS} ports; use predict.")
-        queues, single = as_states(observation, self.ports)
+        queues, single = self._checked_states(observation)
         probs = self.action_chances(queues)
         return probs[0] if single else probs
 
@@ -109,21 +113,36 @@ class Policy:
         Ties are split at random, as in every cost that we report. `deterministic=True` always breaks them the same
         way, which is another policy and may cost more or less.
         """
-        queues, single = as_states(observation, self.ports)
+        queues, single = self._checked_states(observation)
         actions = self._actions.encode(self.schedules(queues, None if deterministic else self._generator))
         return (actions[0, ...] if single else actions), state
+
+    def _checked_states(self, observation: Any) -> tuple[Ints, bool]:
+        return self.modes.checked_rows(observation) if self.modes else as_states(observation, self.ports)
 
     def seed(self, seed: int | None) -> None:
         """Seed the tie-breaking of `predict`, which starts from seed 0."""
         self._generator = np.random.default_rng(seed)
 
     def check_size(self, scenario: Scenario) -> None:
-        """Refuse a scenario of another size."""
+        """Refuse a scenario of another size, or whose states have other columns."""
         if scenario.ports != self.ports:
             raise SwitchError(
                 f"The policy {self.name!r} is for a {self.ports}×{self.ports} switch, but the scenario is "
                 f"{scenario.ports}×{scenario.ports}. Choose a scenario of its size."
             )
+        given = modes_of(scenario)
+        if (self.modes or self._is_ours()) and _columns(self.modes) != _columns(given):
+            needs = self.modes.layout if self.modes else f"{self.ports**2} queue lengths alone"
+            raise SwitchError(
+                f"The policy {self.name!r} takes states of {needs}, but this scenario's are {given.layout}. Make or "
+                "train the policy for this scenario."
+            )
+
+
+def _columns(modes: Modes | None) -> tuple[int, int]:
+    """The waits and the phases that a state row can show."""
+    return (modes.reconfiguration, len(modes.transitions)) if modes else (0, 0)
 
 
 def diverged(name: str) -> SwitchError:

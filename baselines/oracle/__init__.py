@@ -10,6 +10,7 @@ Notation, for every module here. Vectors have one entry for each of the N² queu
     V, W, Q    values: V(q) = max_s Q(q, s), with Q(q, s) = r(q, s) + W(y) and W(y) = β E V(y + A)
     d(q)       a policy's occupancy Σ βᵗ P(q(t) = q), or its stationary law; `mass` in the code
     box, caps  the truncated state space 0 ≤ q ≤ caps. A table over it has one axis of length cap + 1 for each queue
+    mode       the circuit, wait and phase, where a switch has them. Tables then have a leading axis of modes
     overflow   arrivals that would take a queue past its cap
     sweep      one update of every state of a box. Work is counted in state updates
     bracket    an interval around a cost. It is *closed* once its relative width is within the tolerance
@@ -19,6 +20,7 @@ Notation, for every module here. Vectors have one entry for each of the N² queu
 from baselines.oracle.bellman import PolicyTable, TableTooLarge
 from baselines.oracle.coverage import (
     FINITE_BYTES_PER_STATE,
+    finite_states,
     has_structure,
     is_bracketed,
     require_oracle,

@@ -3,8 +3,10 @@
 import math
 
 from baselines.oracle.truncation import count_states, format_bytes
+from switch_env.model import modes_of
 from switch_env.scenario import Scenario
 from switch_env.support import SOLVER_MEMORY, SwitchError
+from switch_env.traffic import queue_laws
 
 FINITE_BYTES_PER_STATE = 64  # five arrays to iterate, a policy's table and the optimum under each criterion
 BRACKETED_PORTS = 3  # an unbounded switch of this size gets a bracket; a larger one's boxes are too shallow for one
@@ -14,19 +16,32 @@ NARROW = 5e-3  # a bracket of this relative width gives gaps, being about as pre
 def why_no_oracle(scenario: Scenario, max_memory: float = SOLVER_MEMORY) -> str | None:
     """Why exact methods do not apply to a scenario, or None where they do."""
     size = f"{scenario.ports}×{scenario.ports}"
+    modes = modes_of(scenario)
     if scenario.ports != 2 and not scenario.buffer:
         return f"exact methods cover the 2×2 switch and switches with buffers, and this one is {size} and unbounded"
-    if not scenario.iid:
+    if not _has_laws(scenario):
         kind = "replayed" if scenario.replay else scenario.arrivals
         return f"exact methods need arrivals that are independent across queues and i.i.d., and {kind} arrivals are not"
-    if scenario.buffer and (states := count_states(scenario.buffer)) * FINITE_BYTES_PER_STATE > max_memory:
+    if not (modes.is_trivial or scenario.buffer):
+        return "exact methods cover reconfiguration and phases on a switch with buffers, and this one is unbounded"
+    if scenario.buffer and (states := finite_states(scenario)) > max_memory / FINITE_BYTES_PER_STATE:
         needs = f"has 10^{math.log10(states):.0f} states"
         if states < 10**15:
             needs = f"has {states:,} states, which need about {format_bytes(states * FINITE_BYTES_PER_STATE)}"
-        largest = largest_buffer(scenario.ports, max_memory)
+        largest = largest_buffer(scenario.ports, max_memory / modes.size)
         cure = f"the largest buffer that fits is {largest}" if largest else f"no buffer fits at {size}"
         return f"this switch {needs}, over the memory limit (--max-memory) of {format_bytes(max_memory)}; {cure}"
     return None
+
+
+def _has_laws(scenario: Scenario) -> bool:
+    """Whether the queues draw their arrivals independently, from laws that depend on the phase at most."""
+    return scenario.replay is None and queue_laws(scenario.arrivals, scenario.ports**2) is not None
+
+
+def finite_states(scenario: Scenario) -> int:
+    """How many states a switch with buffers has."""
+    return count_states(scenario.buffer or ()) * modes_of(scenario).size
 
 
 def largest_buffer(ports: int, max_memory: float) -> int:
@@ -43,16 +58,18 @@ def require_oracle(scenario: Scenario, what: str, max_memory: float = SOLVER_MEM
 
 def is_bracketed(scenario: Scenario) -> bool:
     """Whether the discounted optimum has bounds, though policies have no exact cost."""
-    return scenario.ports == BRACKETED_PORTS and not scenario.buffer and scenario.iid
+    ports = BRACKETED_PORTS if modes_of(scenario).is_trivial else 2
+    return scenario.ports == ports and not scenario.buffer and _has_laws(scenario)
 
 
 def has_structure(scenario: Scenario) -> bool:
     """Whether the paper's regions and switching curves are defined."""
-    return scenario.ports == 2 and not scenario.buffer
+    return scenario.ports == 2 and not scenario.buffer and modes_of(scenario).is_trivial
 
 
 def require_structure(scenario: Scenario, what: str) -> None:
     """Refuse `what` outside the model of the paper's theorems."""
     if not has_structure(scenario):
         this = "has buffers" if scenario.buffer else f"is {scenario.ports}×{scenario.ports}"
+        this = "has reconfiguration" if scenario.reconfiguration else "has phases" if scenario.phases else this
         raise SwitchError(f"{what} is not available here: it is for the unbounded 2×2 switch, and this one {this}.")

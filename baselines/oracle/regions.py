@@ -70,7 +70,10 @@ def region(queues: Any, scenario: Scenario) -> Any:
 def regions_of(scenario: Scenario) -> tuple[tuple[str, ...], Callable[[Ints], Ints]]:
     """What regret is split by: the regions' names, and what gives their indices for a batch of states."""
     if scenario.buffer:
-        return BUFFER_REGIONS, lambda queues: (queues >= scenario.buffer).any(axis=1).astype(np.int64)
+        return (
+            BUFFER_REGIONS,
+            lambda queues: (queues[:, : scenario.ports**2] >= scenario.buffer).any(axis=1).astype(np.int64),
+        )
     return REGIONS, Structure(scenario).regions
 
 

@@ -1,6 +1,8 @@
 """From the solver's discounted rewards, which are bounded, to costs, by Proposition 2.1. With λ = E A:
 
 J(q) = (c·q + β c·λ / (1 − β) − β V(q)) / (1 − β)
+
+With phases, λ is the discounted mean of the rates from phase 0.
 """
 
 import numpy as np
@@ -12,9 +14,16 @@ from switch_env.support import Floats, Ints
 from switch_env.traffic import queue_laws
 
 
-def mean_arrivals(scenario: Scenario) -> Floats:
-    """λ, shape (N²,). Where a law fixes its own mean, that counts, and not a rate that was typed to agree with it."""
+def mean_arrivals(scenario: Scenario, discount: float = 1.0) -> Floats:
+    """λ, shape (N²,): `(1 − β) Σ βᵗ E A(t)`, or the long-run mean with no discount. Only phases make those differ.
+
+    Where a law fixes its own mean, that counts, and not a rate that was typed to agree with it.
+    """
     rates, laws = np.ravel(scenario.rates), queue_laws(scenario.arrivals, scenario.ports**2) or []
+    if scenario.transitions and discount < 1:
+        count = len(scenario.transitions)
+        visits = np.linalg.inv(np.eye(count) - discount * np.array(scenario.transitions))[0]
+        rates = (1 - discount) * visits @ scenario.rate_matrices.reshape(count, -1)
     for queue, law in enumerate(laws):
         rates[queue] = rates[queue] if law.rate is None else law.rate
     return rates
@@ -23,7 +32,7 @@ def mean_arrivals(scenario: Scenario) -> Floats:
 def cost_from_value(scenario: Scenario, value: float) -> float:
     """J at the scenario's start state, from V there."""
     beta, costs = scenario.discount, np.ravel(scenario.costs)
-    inflow = beta * (costs @ mean_arrivals(scenario)) / (1 - beta)
+    inflow = beta * (costs @ mean_arrivals(scenario, beta)) / (1 - beta)
     return float((costs @ scenario.start + inflow - beta * value) / (1 - beta))
 
 
@@ -36,7 +45,9 @@ def costs_from_values(scenario: Scenario, starts: Ints, values: Floats) -> Float
 def least_cost(scenario: Scenario, criterion: str) -> float:
     """A floor under any policy's cost: every packet waits at least one slot, or is dropped."""
     costs, beta = np.ravel(scenario.costs), scenario.discount
-    inflow = float(np.minimum(costs, scenario.drop_costs) @ mean_arrivals(scenario))
+    inflow = float(
+        np.minimum(costs, scenario.drop_costs) @ mean_arrivals(scenario, 1 if criterion == AVERAGE else beta)
+    )
     return inflow if criterion == AVERAGE else float(costs @ scenario.start) + beta * inflow / (1 - beta)
 
 

@@ -2,7 +2,7 @@
 
 from baselines.rules import builtin
 from baselines.rules.decision import Scheduler, decide, new_scheduler, reads_requests
-from baselines.rules.guard import Guard, Guarded, below_guard
+from baselines.rules.guard import Guard, Guarded, below_guard, stable_rule
 from baselines.rules.policies import IterativeRule, Rule, make_rule, number_in
 from baselines.rules.rule import POLICIES, RULES, find_requests, set_request, with_state
 from baselines.rules.weighing import weight_rule

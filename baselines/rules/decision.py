@@ -18,6 +18,7 @@ class Scheduler(NamedTuple):
     """A rule and the scratch that it works in."""
 
     address: int  # 0 where the caller writes the schedules
+    hysteresis_address: int  # 0 where the heaviest schedule stands
     by_weight: bool  # as in its `Definition`
     by_age: bool
     switch: Switch
@@ -28,7 +29,7 @@ class Scheduler(NamedTuple):
     graph: Graph  # for the sparse one
 
 
-def new_scheduler(rule: Definition | None, parameter: float, costs: Floats) -> Scheduler:
+def new_scheduler(rule: Definition | None, parameter: float, costs: Floats, has_circuit: bool = False) -> Scheduler:
     """A rule's scheduler, for one thread."""
     switch = new_switch(costs, parameter)
     ports = len(switch.schedule)
@@ -40,9 +41,10 @@ def new_scheduler(rule: Definition | None, parameter: float, costs: Floats) -> S
         new_workspace(ports),
         new_graph(ports),
     )
-    return Scheduler(
-        rule.address if rule else 0, bool(rule and rule.by_weight), bool(rule and rule.by_age), switch, *scratch
-    )
+    if rule is None:
+        return Scheduler(0, 0, False, False, switch, *scratch)
+    hysteresis = rule.hysteresis_address if has_circuit else 0
+    return Scheduler(rule.address, hysteresis, rule.by_weight, rule.by_age, switch, *scratch)
 
 
 @inline
@@ -58,6 +60,14 @@ def decide(scheduler: Scheduler, ports: int, view: Any, stream: np.uint64, sched
         stream = call_at(scheduler.address, view, stream)
     if not scheduler.by_weight:
         return stream
+    stream = _heaviest(scheduler, ports, stream, schedule)
+    if scheduler.hysteresis_address:
+        stream = call_at(scheduler.hysteresis_address, view, stream)
+    return stream
+
+
+@inline
+def _heaviest(scheduler: Scheduler, ports: int, stream: np.uint64, schedule: Ints) -> np.uint64:
     if ports <= _MAX_ENUMERATED_PORTS:
         return _best_by_enumeration(scheduler, ports, stream, schedule)
     done, stream = match_sparse(scheduler.switch.weights, scheduler.graph, stream, schedule)
@@ -110,7 +120,7 @@ def _best_assignment(weights: Floats, square: Floats, work: Workspace, stream: n
 
 @kernel
 def decide_each(
-    scheduler: Scheduler, queues: Ints, memory: Ints, ages: Ints, streams: Streams, schedules: Ints
+    scheduler: Scheduler, queues: Ints, modes: Ints, memory: Ints, ages: Ints, streams: Streams, schedules: Ints
 ) -> None:
     """`decide` for a batch of switches, shape (B, N²). Only a rule `by_age` needs `ages`, of that shape too."""
     for index in range(len(queues)):
@@ -118,7 +128,7 @@ def decide_each(
             scheduler.switch.ages[queue] = ages[index, queue]
         if reads_requests(scheduler):
             find_requests(queues[index], scheduler.switch.sets)
-        view = pointer_to(with_state(scheduler.switch, queues[index], memory[index], schedules[index]))
+        view = pointer_to(with_state(scheduler.switch, queues[index], memory[index], schedules[index], modes[index]))
         decide(scheduler, schedules.shape[1], view, streams[index], schedules[index])
 
 
@@ -127,7 +137,7 @@ def weigh_each(scheduler: Scheduler, queues: Ints, weights: Floats) -> None:
     """A weight rule's weights for a batch of switches, shape (B, N²)."""
     switch = scheduler.switch
     for index in range(len(queues)):
-        view = pointer_to(with_state(switch, queues[index], switch.memory, switch.schedule))
+        view = pointer_to(with_state(switch, queues[index], switch.memory, switch.schedule, switch.mode))
         call_at(scheduler.address, view, np.uint64(0))
         for queue in range(queues.shape[1]):
             weights[index, queue] = switch.weights[queue]

@@ -1,7 +1,8 @@
 """A guard: c-max-weight takes over while the backlog is large.
 
 A policy that acts as c-max-weight outside a finite set of states is stable wherever any policy is, by the
-Foster-Lyapunov argument for MaxWeight, given positive costs and i.i.d. arrivals of finite variance.
+Foster-Lyapunov argument for MaxWeight, given positive costs and i.i.d. arrivals of finite variance. On a circuit
+switch c-max-weight would change circuit in nearly every slot, so its adaptive form takes over.
 """
 
 from collections.abc import Callable
@@ -10,21 +11,28 @@ from typing import Any
 import numpy as np
 
 from baselines.policy import Policy
-from baselines.rules.policies import IterativeRule, Rule
+from baselines.rules.policies import IterativeRule, Rule, make_rule
 from switch_env.scenario import Scenario
-from switch_env.support import MAX_SLOTS, Bools, Floats, Ints, SwitchError, as_states, whole_number
+from switch_env.support import MAX_SLOTS, Bools, Floats, Ints, SwitchError, whole_number
+
+
+def stable_rule(scenario: Scenario) -> str:
+    """The name of a rule that is stable wherever any policy is."""
+    return "adaptive-c-max-weight" if scenario.reconfiguration else "c-max-weight"
 
 
 class Guard:
     """Decides in the states with more than `above` packets in all."""
 
     def __init__(self, scenario: Scenario, above: int) -> None:
-        self.rule = Rule("c-max-weight", scenario, "c-max-weight", 0, None)
+        rule = make_rule(stable_rule(scenario), scenario)
+        assert rule
+        self.rule: Rule = rule
         self.above = whole_number("above", above, 0, MAX_SLOTS)
 
     def decides(self, queues: Ints) -> Bools:
-        """Shape (B,), for states of shape (B, N²)."""
-        return queues.sum(axis=1) > self.above
+        """Shape (B,), for states of shape (B, D)."""
+        return queues[:, : self.rule.ports**2].sum(axis=1) > self.above
 
     def action_chances(self, inner: Policy, queues: Ints) -> Floats:
         """`inner.action_chances`, guarded."""
@@ -65,7 +73,7 @@ class Guarded(Policy):
                 f"The policy {inner.name!r} keeps a state, and has a guard above {inner.guard.above} packets already. "
                 "Use it as it is, or guard its `unguarded()`."
             )
-        self._inner, self.guard = inner, guard
+        self._inner, self.guard, self.modes = inner, guard, guard.rule.modes
         for name in ("exact_obstacle", "remark", "default_slots", "runs_at_once"):
             setattr(self, name, getattr(inner, name))
 
@@ -101,7 +109,7 @@ class Guarded(Policy):
             return super().predict(observation, state, episode_start, deterministic)
         if isinstance(inner, IterativeRule):
             return inner.predict_under(self.guard, observation, state, episode_start, generator)
-        queues, single = as_states(observation, self.ports)
+        queues, single = self._checked_states(observation)
         actions, state = inner.predict(observation, state, episode_start, deterministic)
         table, rows = self._actions.decode(np.asarray(actions)[None] if single else actions, len(queues))
         schedules = table[rows]

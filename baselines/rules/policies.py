@@ -5,24 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policy import Policy, split_ties
+from baselines.policy import Policy, one_hot, split_ties
 from baselines.rules.decision import Scheduler, decide_each, new_scheduler, weigh_each
 from baselines.rules.rule import RULES
-from switch_env.model import service_masks
+from switch_env.model import CIRCUIT, PermutationActions, service_masks
 from switch_env.scenario import Scenario
-from switch_env.support import MAX_PORTS, Floats, Ints, SwitchError, as_states, brief, whole_number
+from switch_env.support import MAX_PORTS, Floats, Ints, SwitchError, brief, whole_number
 
 _NUMBERED = "c-mu max-weight c-max-weight max-size msmw msmw-log lpf random pim:K islip:K".split()  # noqa: SIM905
-_LARGEST_PARAMETER = 10  # weights within 10⁻¹¹ of the largest tie, so higher powers could not tell short queues apart
 
 
 class Rule(Policy):
-    """A rule that the simulator runs as compiled code. This class serves the matching of the largest weight."""
+    """A rule that the simulator runs as compiled code. This class serves the matching of the largest weight.
+
+    Only one with a hysteresis looks at the mode.
+    """
 
     is_baseline = True
 
     def __init__(self, name: str, scenario: Scenario, spelling: str, parameter: float, actions: str | None) -> None:
-        super().__init__(name, scenario.ports, actions)
+        super().__init__(name, scenario.ports, actions, scenario)
         self._rule, self._parameter, self.costs = RULES[spelling], parameter, np.ravel(scenario.costs)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -35,7 +37,7 @@ class Rule(Policy):
 
     def scheduler(self) -> Scheduler:
         """The compiled rule, with scratch for one thread."""
-        return new_scheduler(self._rule, self._parameter, self.costs)
+        return new_scheduler(self._rule, self._parameter, self.costs, bool(self.modes and self.modes.reconfiguration))
 
     def new_memory(self, count: int) -> Ints:
         """`Switch.memory` in slot 0, for so many switches."""
@@ -47,11 +49,22 @@ class Rule(Policy):
             raise SwitchError(f"The rule {self.name!r} gave a weight that is not finite; mind the empty queues.")
 
     def action_chances(self, queues: Ints) -> Floats:
-        """Equal probabilities for the schedules of the largest weight."""
-        weights, scheduler = np.empty(queues.shape), self.scheduler()
-        weigh_each(scheduler, np.ascontiguousarray(queues, np.int64), weights)
+        """Equal probabilities for the schedules of the largest weight, unless it keeps its circuit."""
+        (lengths, modes), scheduler = self._split(queues), self.scheduler()
+        weights = np.empty(lengths.shape)
+        weigh_each(scheduler, lengths, weights)
         self.check(scheduler)
-        return split_ties(np.einsum("ak,bk->ab", service_masks(self.ports).astype(float), weights).T)
+        probs = split_ties(np.einsum("ak,bk->ab", service_masks(self.ports).astype(float), weights).T)
+        if scheduler.hysteresis_address:
+            keeps = (self.schedules(queues, None) == modes[:, CIRCUIT:]).all(axis=1)
+            probs[keeps] = one_hot(PermutationActions(self.ports).encode(modes[keeps, CIRCUIT:]), probs.shape[1])
+        return probs
+
+    def _split(self, states: Ints) -> tuple[Ints, Ints]:
+        """The queues and the modes of state rows."""
+        if self.modes:
+            return self.modes.split(np.asarray(states, np.int64))
+        return np.ascontiguousarray(states, np.int64), np.zeros((len(states), self.ports + 2), dtype=np.int64)
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """The rule's schedules."""
@@ -64,8 +77,8 @@ class Rule(Policy):
         streams = generator.integers(2**64, size=count, dtype=np.uint64) if generator else np.zeros(count, np.uint64)
         schedules = np.empty((count, self.ports), dtype=np.int64)
         scheduler = self.scheduler()
-        queues = np.ascontiguousarray(queues, np.int64)
-        decide_each(scheduler, queues, memory, queues if ages is None else ages, streams, schedules)
+        queues, modes = self._split(queues)
+        decide_each(scheduler, queues, modes, memory, queues if ages is None else ages, streams, schedules)
         self.check(scheduler)
         return schedules
 
@@ -76,7 +89,7 @@ class GreedyRule(Rule):
     def action_chances(self, queues: Ints) -> Floats:
         """The probability of each permutation, shape (B, N!)."""
         assert self._rule.probs
-        return self._rule.probs(queues)
+        return self._rule.probs(self._split(queues)[0])
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
         """Its schedules, completed by empty queues."""
@@ -106,7 +119,7 @@ class IterativeRule(Rule):
         self, guard: Any, observation: Any, state: Any, episode_start: Any, generator: np.random.Generator | None
     ) -> tuple[Any, Any]:
         """`predict` under a Guard, or None. Where the guard decides, pointers stay put and packets go on ageing."""
-        queues, single = as_states(observation, self.ports)
+        queues, single = self._checked_states(observation)
         memory = self.new_memory(len(queues)) if state is None else np.array(state[0], dtype=np.int64)
         if len(memory) != len(queues) or not self._is_valid_memory(memory) or (memory < 0).any():
             raise SwitchError(
@@ -144,14 +157,16 @@ class AgeRule(IterativeRule):
 
     def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints, guard: Any) -> tuple[Ints, Ints]:
         """`memory` has each waiting packet's age, oldest first and then zeros: shape (B, N², the longest queue)."""
-        ages = np.zeros((*queues.shape, queues.max() + 1), dtype=np.int64)
+        lengths, modes = self._split(queues)
+        ages = np.zeros((*lengths.shape, lengths.max() + 1), dtype=np.int64)
         if memory.any():
             ages[..., : memory.shape[2]] = memory[..., : ages.shape[2]]
-        ages = (ages + 1) * (np.arange(ages.shape[2]) < queues[..., None])
+        ages = (ages + 1) * (np.arange(ages.shape[2]) < lengths[..., None])
         schedules = self._decide(queues, generator, self.new_memory(len(queues)), ages[..., 0].copy())
         if guard:
             guard.overrule(queues, schedules, generator)
-        served = np.arange(len(queues))[:, None], np.arange(self.ports) * self.ports + schedules
+        connected = np.flatnonzero(self.modes.act(modes, schedules)[0]) if self.modes else np.arange(len(queues))
+        served = connected[:, None], np.arange(self.ports) * self.ports + schedules[connected]
         ages[(*served, slice(-1))] = ages[(*served, slice(1, None))]
         return schedules, ages
 
@@ -164,24 +179,28 @@ def _completed(schedules: Ints) -> Ints:
 
 def make_rule(name: str, scenario: Scenario, actions: str | None = None) -> Rule | None:
     """The registered rule of this name, or None where there is none."""
-    family, parameter = name.partition(":")[0], 0.0
+    family = name.partition(":")[0]
     numbered = (spelling for spelling in RULES if spelling.startswith(f"{family}:"))
     if not (spelling := name if name == family and name in RULES else next(numbered, None)):
         return None
     rule = RULES[spelling]
+    parameter = rule.default_parameter
     if ":" in spelling:
         what = f"The number of {family} iterations"
-        parameter = _parameter_in(name) if rule.by_weight else number_in(name, what, 1, MAX_PORTS)
-    kind = AgeRule if rule.by_age else Rule if rule.by_weight else GreedyRule if rule.probs else IterativeRule
+        parameter = (
+            _parameter_in(name, rule.largest_parameter) if rule.by_weight else number_in(name, what, 1, MAX_PORTS)
+        )
+    # On a circuit switch it matters which empty queues complete a schedule, and a matching rule leaves that open.
+    has_table = rule.probs and not scenario.reconfiguration
+    kind = AgeRule if rule.by_age else Rule if rule.by_weight else GreedyRule if has_table else IterativeRule
     return kind(name, scenario, spelling, parameter, actions)
 
 
-def _parameter_in(name: str) -> float:
+def _parameter_in(name: str, largest: float) -> float:
     family, _, number = name.partition(":")
-    if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e-?\d+)?", number) or not 0 < float(number) <= _LARGEST_PARAMETER:
+    if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e-?\d+)?", number) or not 0 < float(number) <= largest:
         raise SwitchError(
-            f"The policy {brief(name)} needs a number above 0 and up to {_LARGEST_PARAMETER} after a colon, as in "
-            f"{family}:0.5."
+            f"The policy {brief(name)} needs a number above 0 and up to {largest:g} after a colon, as in {family}:0.5."
         )
     return float(number)
 

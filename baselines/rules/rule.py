@@ -30,6 +30,7 @@ class Switch(NamedTuple):
     faults: Ints  # (1,): set where a weight was not finite
     ages: Ints  # (N²,): the slots that each queue's oldest packet has waited, or 0; only for a rule `by_age`
     queue_keys: Ints  # (N²,), scratch
+    mode: Ints  # (N + 2,): the wait, the phase and the circuit
 
 
 def new_switch(costs: Floats, parameter: float) -> Switch:
@@ -40,14 +41,14 @@ def new_switch(costs: Floats, parameter: float) -> Switch:
         return np.zeros(shape, dtype=np.int64)
 
     scratch = np.zeros(ports**2), ints(2, ports), ints(2, ports, 2), ints(1), ints(ports**2), ints(ports**2)
-    return Switch(ints(ports**2), costs, float(parameter), ints(2, ports), ints(ports), *scratch)
+    return Switch(ints(ports**2), costs, float(parameter), ints(2, ports), ints(ports), *scratch, ints(ports + 2))
 
 
 @inline
-def with_state(switch: Switch, queues: Ints, memory: Ints, schedule: Ints) -> Switch:
+def with_state(switch: Switch, queues: Ints, memory: Ints, schedule: Ints, mode: Ints) -> Switch:
     """`switch` with another state, and the same costs, parameter and scratch."""
     scratch = switch.weights, switch.backlogs, switch.sets, switch.faults, switch.ages, switch.queue_keys
-    return Switch(queues, switch.costs, switch.parameter, memory, schedule, *scratch)
+    return Switch(queues, switch.costs, switch.parameter, memory, schedule, *scratch, mode)
 
 
 @dataclass
@@ -63,6 +64,11 @@ class Definition:
     keeps_queues: bool = False  # whether its memory has room for the queue lengths
     probs: Callable[[Ints], Floats] | None = None  # of each permutation, for a matching rule with no memory
     weight: Callable[..., Any] | None = None  # as it was written; unlike compiled code, it survives a pickle
+    # On a circuit switch, this is called like `decide` once the heaviest schedule is written, and may put the circuit
+    # in its place.
+    hysteresis: Callable[[Switch, np.uint64], np.uint64] | None = None
+    default_parameter: float = 0.0  # where the name has none
+    largest_parameter: float = 10.0  # weights within 10⁻¹¹ of the largest tie, so higher powers would hide short queues
 
     def memory_shape(self, ports: int) -> tuple[int, int]:
         """That of `Switch.memory`."""
@@ -71,16 +77,22 @@ class Definition:
     @functools.cached_property
     def address(self) -> int:
         """Its machine code. The simulator calls rules by address, so that it is compiled once for them all."""
-        decide = self.decide
+        return self._compile(self.decide, "rule")
 
+    @functools.cached_property
+    def hysteresis_address(self) -> int:
+        """That of `hysteresis`, or 0."""
+        return self._compile(self.hysteresis, "hysteresis") if self.hysteresis else 0
+
+    def _compile(self, function: Callable[[Switch, np.uint64], np.uint64], role: str) -> int:
         def entry(pointer: Any, stream: np.uint64) -> np.uint64:
-            return decide(pointer[0], stream)
+            return function(pointer[0], stream)
 
-        entry.__qualname__ = f"rule_{self.spelling.encode().hex()}"  # symbols of stored code must differ
-        self._entry = kernel(entry, no_cpython_wrapper=True)
+        entry.__qualname__ = f"{role}_{self.spelling.encode().hex()}"  # symbols of stored code must differ
+        compiled = vars(self)[f"_{role}_kernel"] = kernel(entry, no_cpython_wrapper=True)  # kept, or its code is freed
         pointer = numba.types.CPointer(numba.typeof(new_switch(np.ones(4), 0)))
         try:
-            return address_of(self._entry, numba.uint64(pointer, numba.uint64))
+            return address_of(compiled, numba.uint64(pointer, numba.uint64))
         except numba.NumbaError as error:
             raise SwitchError(
                 f"The rule {self.spelling!r} cannot be compiled: {brief(str(error), 400)}. Have it return one number, "

@@ -59,6 +59,8 @@ def make(
 def standard_rules(scenario: Scenario) -> list[str]:
     """The rules that a benchmark of this scenario shows, less those that equal costs make identical to others."""
     weighted = len(np.unique(scenario.costs)) > 1
+    if scenario.reconfiguration:  # and one rule that ignores the circuit, to show what that costs
+        return [*["adaptive-c-max-weight"] * weighted, "adaptive-max-weight", "exhaustive", "c-max-weight"]
     if scenario.ports == 2:
         return ["c-mu", "algorithm-1", "max-weight", *["c-max-weight", "max-size"] * weighted]
     simulated = ["islip:4"] * bool(why_no_oracle(scenario))  # its pointers keep it out of an exact leaderboard

@@ -50,7 +50,7 @@ def _long_run(policy: Policy, request: Request) -> Evaluation:
     if isinstance(policy, OptimalPolicy) and not request.why_no_oracle:
         best = solve(scenario, criterion=AVERAGE, max_memory=request.max_memory)
         note = f"The least long-run cost, which is another policy's. {best.note}"
-        return replace(best.evaluation(), note=note, drop_rate=best.drop_rate)
+        return replace(best.evaluation(), note=note, drop_rate=best.drop_rate, reconfiguring=best.reconfiguring)
     if not (request.why_no_oracle or scenario.buffer or policy.exact_obstacle):
         exact = compute_occupancy(
             policy, scenario, AVERAGE, TOLERANCES[AVERAGE], request.box_memory, _QUICK_WORK

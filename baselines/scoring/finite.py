@@ -8,7 +8,7 @@ from baselines.oracle import (
     FiniteMDP,
     Occupancy,
     PolicyTable,
-    count_states,
+    finite_states,
     is_closed,
     share_above,
     why_open,
@@ -24,7 +24,7 @@ _LEAST_SWEEPS = 1500  # whatever they cost; chains with short buffers settle in 
 def score_finite(policy: Policy, request: Request) -> Evaluation:
     """The cost, with the columns that were asked for. A long-run cost that does not close is left out."""
     finite = _finite_mdp(request, request.criterion, request.tolerance, MAX_WORK[request.method] / 3)
-    states = count_states(finite.box.caps)
+    states = finite.box.size
     table = finite.box.tabulate(policy, request.max_memory - (FINITE_BYTES_PER_STATE - 4) * states + 2**20)
     result = _evaluation(policy, finite, table, request)
     if request.regret and result.method == EXACT:
@@ -40,7 +40,7 @@ def score_finite(policy: Policy, request: Request) -> Evaluation:
 
 
 def _finite_mdp(request: Request, criterion: str, tolerance: float, work: float) -> FiniteMDP:
-    states = max(count_states(request.scenario.buffer or ()), 10**4)
+    states = max(finite_states(request.scenario), 10**4)
     return FiniteMDP(request.scenario, criterion, tolerance, max(work / states, _LEAST_SWEEPS))
 
 
@@ -51,13 +51,16 @@ def _evaluation(policy: Policy, finite: FiniteMDP, table: PolicyTable, request: 
     cause = "its long-run cost may depend on the start" if problem.average else "a limit on work stopped it"
     remark = why_open(low, run.rounding, problem.tolerance, cause)
     del run
-    note = f"The policy's values over all {count_states(finite.box.caps):,} states; the interval is a proof."
+    note = f"The policy's values over all {finite.box.size:,} states; the interval is a proof."
+    guard_share = None
+    if policy.guard and closed:
+        guard_share = share_above(finite.occupancy(table), finite.box.caps, policy.guard.above)
     result = Evaluation(
         *(policy.name, problem.scenario, problem.criterion, (low + high) / 2, low, high),
         *(EXACT if closed else BRACKET, note),
         stable=True if problem.average else None,
-        guard_share=share_above(finite.occupancy(table), policy.guard.above) if policy.guard and closed else None,
+        guard_share=guard_share,
         any_start=worst,
-        drop_rate=finite.drop_rate(table) if closed else None,
+        **(finite.shares(table) if closed else {}),
     )
     return result if closed else result.with_remark(remark.kind, remark.text)

@@ -14,7 +14,7 @@ from baselines.oracle import Solution, regions_of
 from baselines.policy import Policy
 from baselines.scoring.regret_split import advantages
 from baselines.simulation import Simulator, evaluation_streams, mean_interval
-from switch_env.model import PermutationActions
+from switch_env.model import PermutationActions, modes_of
 from switch_env.traffic import compile_traffic
 
 _EPISODES = 96
@@ -29,17 +29,18 @@ def sample_cost(policy: Policy, solution: Solution) -> Evaluation:
     slots = min(math.ceil(math.log(_FINAL_DISCOUNT) / math.log(beta)) + 1, _MOST_SLOTS)
     streams = evaluation_streams(0, _EPISODES)
     simulator = Simulator(policy, scenario, compile_traffic(scenario), streams, beta, False, Event())
-    states, schedules = (np.empty((slots, _EPISODES, scenario.ports**power), dtype=np.int64) for power in (2, 1))
+    widths = modes_of(scenario).width, scenario.ports
+    states, schedules = (np.empty((slots, _EPISODES, width), dtype=np.int64) for width in widths)
     for slot in range(slots):
-        states[slot] = simulator.state.queues
+        states[slot] = simulator.rows()
         simulator.run(1)
         schedules[slot] = simulator.state.schedules
     weights = beta ** np.arange(slots)
     weights[-1] /= 1 - beta
 
-    regret = None
-    if (1 - beta) * weights @ (states > solution.caps).any(axis=2).mean(axis=1) > _MOST_OUTSIDE:
-        samples, kind = weights @ (states @ np.ravel(scenario.costs)), "Cost"
+    regret, queues = None, states[..., : scenario.ports**2]
+    if (1 - beta) * weights @ (queues > solution.caps).any(axis=2).mean(axis=1) > _MOST_OUTSIDE:
+        samples, kind = weights @ (queues @ np.ravel(scenario.costs)), "Cost"
     else:
         flat, (names, regions_at) = states.reshape(slots * _EPISODES, -1), regions_of(scenario)
         actions = PermutationActions(scenario.ports).encode(schedules.reshape(len(flat), -1))

@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.evaluation import Regret, StateRegret
 from baselines.oracle import Occupancy, Solution, action_name, regions_of, solve
-from switch_env.model import permutations
+from switch_env.model import modes_of, permutations
 from switch_env.scenario import quietly
 from switch_env.support import Floats
 
@@ -35,7 +35,7 @@ def regret_of(occupancy: Occupancy, max_memory: float) -> Regret:
 def split_regret(occupancy: Occupancy, solution: Solution) -> Regret:
     """The regret under the advantages of this solution."""
     (names, regions_at), ports = regions_of(solution.scenario), solution.scenario.ports
-    by_region, listed = np.zeros(len(names)), []
+    by_region, listed, modes = np.zeros(len(names)), [], modes_of(solution.scenario)
     for piece, states in occupancy.box.chunks():
         probs, lost = occupancy.box.action_probs(occupancy.table, piece), advantages(solution, states)
         parts = np.maximum(occupancy.mass.reshape(-1)[piece], 0) * np.einsum("ba,ba->b", probs, lost)
@@ -44,8 +44,10 @@ def split_regret(occupancy: Occupancy, solution: Solution) -> Regret:
         for index in np.argpartition(-parts, min(_LISTED, len(parts) - 1))[:_LISTED]:
             action = int((probs[index] * lost[index]).argmax())
             schedule, best = map(tuple, permutations(ports)[[action, lost[index].argmin()]].tolist())
-            what = tuple(states[index].tolist()), names[regions[index]], action_name(ports, action)
-            listed.append(StateRegret(*what, float(probs[index, action]), float(parts[index]), 0.0, schedule, best))
+            (queues,), (mode,) = modes.split(states[[index]])
+            what = tuple(queues.tolist()), names[regions[index]], action_name(ports, action)
+            amounts = float(probs[index, action]), float(parts[index]), 0.0
+            listed.append(StateRegret(*what, *amounts, schedule, best, modes.describe(mode)))
     total, noise = float(by_region.sum()), max(1e-7 * solution.cost, 1e-300)
     worst = sorted(listed, key=lambda each: (each.regret, each.queues), reverse=True)[:_LISTED]
     shown = tuple(replace(each, share_percent=100 * each.regret / total) for each in worst if each.regret > noise)

@@ -124,7 +124,7 @@ def _occupy(policy: Policy, request: Request, work: float | None = None, persist
 def _exactly(policy: Policy, request: Request) -> Evaluation:
     """The exact cost; or, where no box closes, a simulated one if "auto" allows it and that is narrower."""
     if isinstance(policy, OptimalPolicy) and request.is_answered_by(policy.solved):
-        return replace(policy.solved, policy=policy.name, drop_rate=policy.drop_rate())
+        return replace(policy.solved, policy=policy.name, **policy.shares())
     if request.scenario.buffer:
         return _with_buffers(policy, request)
     estimate = None

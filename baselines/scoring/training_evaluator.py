@@ -10,14 +10,14 @@ from baselines.oracle import (
     DecisionPicture,
     can_solve,
     compute_occupancy,
-    count_states,
     curves_of,
+    finite_states,
     occupancy_fits,
     rough_worst_gap,
     solve,
 )
 from baselines.policy import Policy
-from baselines.scoring.catalog import make
+from baselines.scoring.catalog import make, standard_rules
 from baselines.scoring.regret_sampling import sample_cost
 from baselines.scoring.request import ANY_START, AUTO_MEMORY, MIN_SLOTS, all_columns
 from baselines.scoring.score import evaluate, with_gap
@@ -67,7 +67,7 @@ class TrainingEvaluator:
         return rough_worst_gap(policy, self._scenario, ANY_START, self._solution.caps)
 
     def _is_small_and_finite(self, states: float = 1e5) -> bool:
-        return bool(self._solution and self._scenario.buffer and count_states(self._scenario.buffer) <= states)
+        return bool(self._solution and self._scenario.buffer and finite_states(self._scenario) <= states)
 
     def final(self, policy: Policy, criterion: str) -> Evaluation:
         """The score, with all its columns. With no optimum it is a rough one: rivals must share its arrivals."""
@@ -82,6 +82,7 @@ class TrainingEvaluator:
     def references(self) -> list[Evaluation]:
         """The optimum and the usual rules, as precisely as a line on a chart needs."""
         names = ["c-mu", "algorithm-1", "max-weight", *["msmw-log", "lpf"] * (self._scenario.ports > 2)]
+        names = standard_rules(self._scenario) if self._scenario.reconfiguration else names
         rules = [self._reference(make(name, self._scenario)) for name in names]
         return [self.optimum, *rules] if self.optimum else rules
 

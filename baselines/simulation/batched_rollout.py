@@ -31,4 +31,5 @@ class BatchedRollout:
             if not len(missed):
                 return
             cache.make_room(state.queues)
-            self._answers[missed], self._asked_at[missed] = cache.query(state.queues[missed]), state.clocks[missed]
+            self._answers[missed] = cache.query(self._simulator.rows(missed))
+            self._asked_at[missed] = state.clocks[missed]

@@ -19,7 +19,7 @@ _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
 class CacheTable(NamedTuple):
     """Buckets, found by linear probing. At most half of them are used."""
 
-    keys: Ints  # a state's queue lengths, in 64 // N² bits each
+    keys: Ints  # a state row's D columns, in 64 // D bits each
     entries: Entries
     used: Ints  # (1,)
 

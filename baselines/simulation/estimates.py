@@ -85,7 +85,7 @@ def _discounted(policy: Policy, scenario: Scenario, slots: int, run: Callable[..
         raise SwitchError(f"The discount {beta} needs episodes of {length:,} slots, too long to simulate; lower it.")
     record = run(Plan(episodes, 0, 1, length), beta)
     cost, low, high = mean_interval(record.costs[:, 0])
-    peak = scenario.replay.matrices.max(axis=0) if scenario.replay else scenario.rates
+    peak = scenario.rate_matrices.max(axis=0)
     prices = np.maximum(np.ravel(scenario.costs), (1 - beta) * scenario.drop_costs)  # a drop may cost more than a wait
     inflow = 0.0 if scenario.trace else float(prices @ np.ravel(peak))
     rest = beta**length * (float(record.holding.mean()) + beta * inflow / (1 - beta)) / (1 - beta)  # if never served
@@ -122,9 +122,14 @@ def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., Measurem
 
 
 def _relaxation_time(scenario: Scenario) -> float:
-    """The slots that a port takes to forget its past: of order 1 / (1 − load)², or its buffers' size squared."""
+    """The slots that a port takes to forget its past: of order 1 / (1 − load)², or its buffers' size squared.
+
+    A reconfiguration delay lengthens that, and the phases take their own time to mix.
+    """
     room = scenario.ports * max(scenario.buffer) if scenario.buffer else math.inf
-    return 50 * min(1 / max(1 - scenario.load, 1e-9), room) ** 2
+    queues = min(1 / max(1 - scenario.load, 1e-9), room) ** 2 * (1 + scenario.reconfiguration)
+    slower_modes = np.sort(np.linalg.eigvals(np.array(scenario.transitions or [[1.0]])).real)[:-1]
+    return 50 * max(queues, 1 / max(1 - float(slower_modes.max(initial=0)), 1e-12))
 
 
 def long_run_slots(scenario: Scenario) -> int:
@@ -183,6 +188,7 @@ def _average(policy: Policy, scenario: Scenario, samples: Floats | None, note: s
             stable=False,
             packets=packets,
             guard_share=record.guard_share,
+            reconfiguring=record.reconfiguring,
         )
     cost, low, high = mean_interval(samples)
     return Evaluation(

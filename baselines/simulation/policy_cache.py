@@ -22,7 +22,8 @@ class PolicyCache:
 
     def query(self, states: Ints) -> Entries:
         """Ask about states that the table lacks, and keep the answers. Returns their entries, shape (B,)."""
-        self._backlogs, self._queried = self._backlogs + int(states.sum()), self._queried + len(states)
+        self._backlogs += int(states[:, : self._policy.ports**2].sum())
+        self._queried += len(states)
         entries = self._ask(states.copy())
         store(self.table, states, entries)
         return entries

@@ -43,10 +43,11 @@ class Measurements(NamedTuple):
     packets: Packets | None
     guard_share: float | None
     drop_rate: float | None
+    reconfiguring: float | None
 
     def extras(self) -> dict[str, Any]:
         """The fields that an evaluation takes as they are."""
-        return {"packets": self.packets, "guard_share": self.guard_share, "drop_rate": self.drop_rate}
+        return {key: getattr(self, key) for key in ("packets", "guard_share", "drop_rate", "reconfiguring")}
 
 
 def evaluation_streams(seed: int, replications: int) -> Streams:
@@ -65,7 +66,7 @@ def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount
     size = policy.runs_at_once or max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(count / threads)), 1)
     costs, holding, guarded = np.empty((count, plan.windows)), np.empty(count), np.empty(count)
     backlogs, drops = np.empty((count, plan.windows + 1), dtype=np.int64), np.zeros((count, 3))
-    sent = np.empty((2, count, plan.windows), dtype=np.int64)
+    sent, unserved = np.empty((2, count, plan.windows), dtype=np.int64), np.empty(count)
 
     def run_block(first: int) -> Ints:
         """Fill in the rows of one simulator's replications, and return its histogram of delays."""
@@ -83,6 +84,7 @@ def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount
             sent[:, rows, window] = state.departures, state.total_delay
             state.cost[:] = state.departures[:] = state.total_delay[:] = 0
         holding[rows], guarded[rows] = state.queues @ np.ravel(scenario.costs), simulator.guarded
+        unserved[rows] = state.reconfiguring
         if simulator.drops:
             drops[rows] = np.column_stack([simulator.drops.packets, simulator.drops.shares])
             holding[rows] += (1 - discount) * simulator.drops.pending_charge
@@ -106,7 +108,9 @@ def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount
     else:  # a trace is played on long after its end, so its share is of its own length, as its cost is
         measured = scenario.trace.slots if scenario.trace else slots
     guard_share = min(float(guarded.mean()) / measured, 1.0) if policy.guard else None
-    return Measurements(costs, backlogs, holding, sent, packets, guard_share, lost / offered if offered else None)
+    reconfiguring = min(float(unserved.mean()) / measured, 1.0) if scenario.reconfiguration else None
+    drop_rate = lost / offered if offered else None
+    return Measurements(costs, backlogs, holding, sent, packets, guard_share, drop_rate, reconfiguring)
 
 
 def _packets(histogram: Ints, total_delay: int, departures: int, arrivals: int) -> Packets:

@@ -9,7 +9,7 @@ from baselines.rules import Scheduler, decide, find_requests, reads_requests, se
 from baselines.simulation.cache_table import UNKNOWN, CacheLookup, look_up, sample_schedule
 from baselines.simulation.delays import FREE_COUNT, PacketLog, log_arrivals, log_departure, write_ages
 from switch_env.kernels import call_at, inline, kernel, pointer_to, trailing_zeros
-from switch_env.model import Buffers, drop_excess, holding_cost, run_slot
+from switch_env.model import Buffers, Modes, drop_excess, holding_cost, run_slot, write_row
 from switch_env.support import Floats, Ints, Streams
 from switch_env.traffic import Traffic
 
@@ -28,6 +28,9 @@ class SimState(NamedTuple):
     departures: Ints
     total_delay: Ints  # of those departures
     scratch: Ints
+    modes: Ints  # (B, N + 2)
+    reconfiguring: Floats  # Σ βᵗ over the slots that were lost to reconfiguring
+    row: Ints  # (D,): scratch for a state row
 
 
 class Segment(NamedTuple):
@@ -84,6 +87,7 @@ def run_segment(
     lookup: CacheLookup | None,
     code: Compiled | None,
     drops: Drops | None,
+    modes: Modes | None,
 ) -> bool:
     """Run each switch to the segment's end, or to a cache miss. False where the packet log must grow first.
 
@@ -96,21 +100,25 @@ def run_segment(
     for switch in range(len(state.queues)):
         queues, schedule, slot = state.queues[switch], state.schedules[switch], state.clocks[switch]
         arrival_stream, tie_stream = state.arrival_streams[switch], state.tie_streams[switch]
-        memory = state.traffic_memory[switch]
-        view = pointer_to(with_state(scheduler.switch, queues, state.rule_memory[switch], schedule))
+        memory, mode = state.traffic_memory[switch], state.modes[switch]
+        view = pointer_to(with_state(scheduler.switch, queues, state.rule_memory[switch], schedule, mode))
         # c·q follows the packets in and out. Each call starts it afresh, so rounding cannot build up.
         holding, weight, cost, departures = holding_cost(ports, queues, costs), discount ** float(slot), 0.0, 0
         if requests:
             find_requests(queues, scheduler.switch.sets)
         if guard is not None:
-            guards_view = pointer_to(with_state(guard.scheduler.switch, queues, state.rule_memory[switch], schedule))
+            guards_view = pointer_to(
+                with_state(guard.scheduler.switch, queues, state.rule_memory[switch], schedule, mode)
+            )
         guarded, missed, total_delay = 0.0, False, 0
         while slot < until and not (delays and packet_log.counters[FREE_COUNT] < size):
             if guard is not None and _total(queues) > guard.above:
                 tie_stream = decide(guard.scheduler, ports, guards_view, tie_stream, schedule)
                 guarded += weight
             elif lookup is not None:
-                entry = look_up(lookup.table, queues)
+                if modes is not None:
+                    write_row(modes, queues, mode, state.row)
+                entry = look_up(lookup.table, queues if modes is None else state.row)
                 if entry == UNKNOWN:
                     missed = lookup.asked_at[switch] != slot
                     if missed:
@@ -126,9 +134,11 @@ def run_segment(
                     write_ages(packet_log, switch, slot, scheduler.switch.ages)
                 tie_stream = decide(scheduler, ports, view, tie_stream, schedule)
             cost += weight * holding
-            reward, arrival_stream = run_slot(
-                traffic, ports, costs, queues, schedule, arrival_stream, memory, served, arrivals
+            reward, arrival_stream, connected = run_slot(
+                traffic, ports, costs, queues, schedule, arrival_stream, memory, served, arrivals, modes, mode
             )
+            if not connected:
+                state.reconfiguring[switch] += weight
             if drops is not None:
                 cost += weight * drops.pending_charge[switch]
                 drop_excess(drops.buffers, queues, arrivals, drops.last)

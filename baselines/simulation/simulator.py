@@ -1,6 +1,7 @@
 """Independent copies of a switch, run under one policy. Rules and guards run wholly in compiled code."""
 
 from threading import Event
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from baselines.simulation.cache_table import CacheLookup
 from baselines.simulation.delays import FREE_COUNT, PacketLog, enlarged, log_arrivals, new_packet_log
 from baselines.simulation.segment import CompiledGuard, Drops, Segment, SimState, run_segment
 from switch_env.kernels import kernel
-from switch_env.model import compile_buffers
+from switch_env.model import compile_buffers, modes_of
 from switch_env.scenario import Scenario
 from switch_env.support import Ints, Streams, SwitchError
 from switch_env.traffic import Traffic, new_memory
@@ -60,6 +61,7 @@ class Simulator:
                 "of its env or by a `player` of its own, which cannot follow the guard's schedules. Score it unguarded."
             )
         self._policy = inner = below_guard(policy)
+        self._modes = modes_of(scenario)
         self._traffic, self._discount, self._costs = traffic, discount, np.ravel(scenario.costs)
         self._rule, self._code = as_rule(inner), inner.compiled()
         self._scheduler = self._rule.scheduler() if self._rule else new_scheduler(None, 0, self._costs)
@@ -82,6 +84,9 @@ class Simulator:
             departures=np.zeros(count, dtype=np.int64),
             total_delay=np.zeros(count, dtype=np.int64),
             scratch=np.zeros(ports + ports**2, dtype=np.int64),
+            modes=self._modes.first(count),
+            reconfiguring=np.zeros(count),
+            row=np.zeros(self._modes.width, dtype=np.int64),
         )
         self.drops = None
         if scenario.buffer:
@@ -108,7 +113,7 @@ class Simulator:
     def reset_statistics(self) -> None:
         """Zero the costs and counts, at the end of a warm-up."""
         self.packet_log.histogram[: self.slot + 2] = self.state.total_delay[:] = 0
-        self.state.departures[:] = self.guarded[:] = self.state.cost[:] = 0
+        self.state.departures[:] = self.guarded[:] = self.state.cost[:] = self.state.reconfiguring[:] = 0
         if self.drops:
             self.drops.packets[:] = self.drops.shares[:] = 0
 
@@ -120,13 +125,17 @@ class Simulator:
     def advance(self, until: int, lookup: CacheLookup | None = None) -> None:
         """Run in compiled code up to a slot. With `lookup`, a switch stops early at a cache miss."""
         self.slot, segment = until, Segment(self._scheduler, self._costs, self._discount, until)
-        extras = self._compiled_guard, lookup, self._code, self.drops
+        extras = self._compiled_guard, lookup, self._code, self.drops, self._modes.for_kernels
         while not run_segment(self._traffic, segment, self.state, self.packet_log, *extras):
             self.packet_log = enlarged(self.packet_log)
 
+    def rows(self, which: Any = slice(None)) -> Ints:
+        """New state rows of the switches, or of some of them: what a policy is given."""
+        return self._modes.rows(self.state.queues[which], self.state.modes[which])
+
     def _ask_policy(self) -> None:
         rows = ~self._guard.decides(self.state.queues) if self._guard else slice(None)
-        queues = self.state.queues[rows].copy()
+        queues = self.rows(rows)
         if len(queues):
             self.state.schedules[rows] = checked_schedules(self._policy, self._player(queues), len(queues))
 

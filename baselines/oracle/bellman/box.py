@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.oracle.bellman.fixed_point import STRIDE
 from baselines.oracle.rewards import mean_arrivals
-from baselines.oracle.truncation import Caps, count_states
+from baselines.oracle.truncation import Caps
 from baselines.policy import Policy
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, SwitchError
@@ -34,6 +34,7 @@ class Box(ABC):
         self.scenario = scenario
         self.caps: Caps = tuple(int(cap) for cap in caps)
         self.shape = tuple(cap + 1 for cap in self.caps)
+        self.start = scenario.start  # as an index into a table
         self.no_offsets = [np.zeros(size) for size in self.shape]
         self.costs, self.rates = np.ravel(scenario.costs), mean_arrivals(scenario)
         laws = queue_laws(scenario.arrivals, len(self.caps)) or ()
@@ -42,6 +43,16 @@ class Box(ABC):
             np.array(pmf[: min(max(int((pmf[::-1].cumsum().cumsum() > tail).sum()), 2), size)])
             for pmf, size in zip(self._laws, self.shape, strict=True)
         ]
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return math.prod(self.shape)
+
+    @property
+    def phases(self) -> Sequence["Box"]:
+        """For each phase, a box whose arrivals are that phase's."""
+        return [self]
 
     def band(self, axis: int, clip: bool) -> Floats:
         """One queue's arrivals as a banded matrix: `band[k, y] = P(y → y + k)`, shape (support, cap + 1).
@@ -78,9 +89,8 @@ class Box(ABC):
 
     def chunks(self) -> Iterator[tuple[slice, Ints]]:
         """Every state, in pieces: a slice of the flattened box, and its states of shape (count, N²)."""
-        total = count_states(self.caps)
-        for first in range(0, total, _CHUNK):
-            piece = slice(first, min(first + _CHUNK, total))
+        for first in range(0, self.size, _CHUNK):
+            piece = slice(first, min(first + _CHUNK, self.size))
             yield piece, np.stack(np.unravel_index(np.arange(piece.start, piece.stop), self.shape), axis=1)
 
     @abstractmethod

@@ -11,9 +11,8 @@ import numpy as np
 
 from baselines.oracle.bellman import stencil_nxn as stencil
 from baselines.oracle.bellman.box import Box
-from baselines.oracle.bellman.policy_table import dense_probs, tabulate
+from baselines.oracle.bellman.policy_table import dense_probs, deterministic, tabulate
 from baselines.oracle.bellman.stencil_nxn import Passes, Scratch, Service, SparsePolicy
-from baselines.oracle.truncation import count_states
 from baselines.policy import Policy
 from switch_env.model import permutations
 from switch_env.scenario import Scenario
@@ -23,6 +22,7 @@ _BLOCK = 700  # states; with its bands, this fills the first-level cache
 _ROWS, _WIDTH = 128, 256  # of a group's strip
 _PER_THREAD = 10**5  # states; fewer are swept before another thread has woken
 Share = Callable[[int, Callable[[Scratch, int, int], None]], None]  # has threads work on ranges of so many items
+ArrivalPass = Callable[[Share, Floats, Floats], None]  # writes a flat table from another, which is lost
 
 
 class BoxNxN(Box):
@@ -32,7 +32,7 @@ class BoxNxN(Box):
 
     def __init__(self, scenario: Scenario, caps: Sequence[int], tail: float) -> None:
         super().__init__(scenario, caps, tail)
-        self._size, self._schedules = count_states(self.caps), permutations(scenario.ports)
+        self._schedules = permutations(scenario.ports)
         self._strides = np.array([math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))])
         self._inner = len(self.shape) - 1  # the block's first axis
         while self._inner and math.prod(self.shape[self._inner - 1 :]) <= _BLOCK:
@@ -42,7 +42,7 @@ class BoxNxN(Box):
         for axis in range(self._inner):
             joins = self._groups and math.prod(self.shape[self._groups[-1][0] : axis + 1]) <= _ROWS
             self._groups.append((self._groups.pop()[0] if joins else axis, axis + 1))
-        threads = max(min(usable_cores(), self._size // _PER_THREAD), 1)
+        threads = max(min(usable_cores(), self.size // _PER_THREAD), 1)
         self._scratches = [self._new_scratch() for _ in range(threads)]
 
     def _new_scratch(self) -> Scratch:
@@ -51,7 +51,8 @@ class BoxNxN(Box):
         return Scratch(np.zeros((2, self._block)), np.zeros((ports, self._line)), shifts, np.zeros(count), waiting)
 
     @contextmanager
-    def _threads(self) -> Iterator[Share]:
+    def threads(self) -> Iterator[Share]:
+        """What shares out a pass among this box's threads."""
         count = len(self._scratches)
 
         def share(items: int, work: Callable[[Scratch, int, int], None]) -> None:
@@ -96,7 +97,23 @@ class BoxNxN(Box):
             strips = math.prod(self.shape[: axes[0]]) * math.ceil(pitch / width)
             share(strips, functools.partial(stencil.expect_group, target, source, passes, axes, width))
             source, target = target, source
-        share(self._size // self._block, functools.partial(stencil.expect_blocks, out, source, passes, offsets))
+        share(self.size // self._block, functools.partial(stencil.expect_blocks, out, source, passes, offsets))
+
+    def expectation(self, discount: float, offsets: Sequence[Floats]) -> ArrivalPass:
+        """The pass from V to W."""
+        passes, added = self._passes(discount, True, True), self._offsets(offsets)
+        return lambda share, out, table: self._expect(share, out, table, passes, added)
+
+    def propagation(self, discount: float, clip: bool) -> ArrivalPass:
+        """The pass from the mass after service, in reversed order, to β times the mass after arrivals."""
+        passes, nothing = self._passes(discount, clip, False), self._offsets(self.no_offsets)
+
+        def propagate(share: Share, out: Floats, table: Floats) -> None:
+            self._expect(share, out, table, passes, nothing)
+            table[:] = out
+            out[:] = table[::-1]
+
+        return propagate
 
     def backups(
         self,
@@ -108,17 +125,17 @@ class BoxNxN(Box):
         policy: SparsePolicy | None = None,
     ) -> Callable[..., None]:
         """See `Box`."""
-        passes, service, added = self._passes(discount, True, True), self._service(rewards), self._offsets(offsets)
-        flat, spare = values.reshape(-1), np.empty(self._size)
+        expect, service = self.expectation(discount, offsets), self._service(rewards)
+        flat, spare = values.reshape(-1), np.empty(self.size)
         step: Any = functools.partial(stencil.choose, flat, spare, service)
         if policy is not None:
             step = functools.partial(stencil.follow, flat, spare, service, policy)
 
         def sweep(count: int, post_values: Floats | None = None) -> None:
-            with self._threads() as share:
+            with self.threads() as share:
                 for _ in range(count):
-                    self._expect(share, spare, flat, passes, added)
-                    share(self._size // self._line, step)
+                    expect(share, spare, flat)
+                    share(self.size // self._line, step)
             if post_values is not None:
                 post_values.reshape(-1)[:] = spare
 
@@ -126,29 +143,26 @@ class BoxNxN(Box):
 
     def flows(self, mass: Floats, policy: SparsePolicy, discount: float, clip: bool) -> Callable[[int], None]:
         """See `Box`."""
-        passes, service = self._passes(discount, clip, False), self._service(self.costs)
-        nothing = self._offsets(self.no_offsets)
-        flat, left = mass.reshape(-1), np.empty(self._size)
+        propagate, service = self.propagation(discount, clip), self._service(self.costs)
+        flat, left = mass.reshape(-1), np.empty(self.size)
 
         def sweep(count: int) -> None:
-            with self._threads() as share:
+            with self.threads() as share:
                 for _ in range(count):
                     left[:] = 0.0
                     stencil.serve(left, flat, service, policy, self._scratches[0])
-                    self._expect(share, flat, left, passes, nothing)
-                    left[:] = flat
-                    flat[:] = left[::-1]
+                    propagate(share, flat, left)
                     mass[self.scenario.start] += discount < 1
 
         return sweep
 
     def greedy(self, post_values: Floats, rewards: Floats) -> SparsePolicy:
         """See `Box`."""
-        rows, count = np.empty(self._size, dtype=np.int32), len(self._schedules)
-        with self._threads() as share:
+        rows = np.empty(self.size, dtype=np.int32)
+        with self.threads() as share:
             work = functools.partial(stencil.best_actions, rows, post_values.reshape(-1), self._service(rewards))
-            share(self._size // self._line, work)
-        return SparsePolicy(rows, np.arange(count + 1), np.arange(count, dtype=np.int32), np.ones(count))
+            share(self.size // self._line, work)
+        return deterministic(rows, len(self._schedules))
 
     def tabulate(self, policy: Policy, max_memory: float = math.inf) -> SparsePolicy:
         """See `Box`."""

@@ -5,7 +5,7 @@ import numpy as np
 from baselines.oracle.bellman.box import Box
 from baselines.oracle.bellman.stencil_nxn import SparsePolicy
 from baselines.oracle.progress import report_share
-from baselines.oracle.truncation import count_states, format_bytes
+from baselines.oracle.truncation import format_bytes
 from baselines.policy import Policy
 from switch_env.support import Floats, Ints, SwitchError
 
@@ -19,7 +19,7 @@ class TableTooLarge(SwitchError):
 
 def tabulate(policy: Policy, box: Box, max_memory: float) -> SparsePolicy:
     """Ask a policy about every state of a box. Its distinct rows may take `max_memory`."""
-    rows = np.empty(count_states(box.caps), dtype=np.int32)
+    rows = np.empty(box.size, dtype=np.int32)
     known: dict[bytes, int] = {}
     sizes, actions, weights, count, spent = [], [], [], 0, 0
     for piece, states in box.chunks():
@@ -56,6 +56,11 @@ def _shared_rows(packed: np.ndarray, known: dict[bytes, int], count: int) -> tup
             new.append(first)
         rows.append(known[key])
     return np.array(rows)[kinds], np.array(new, dtype=np.int64)
+
+
+def deterministic(actions: np.ndarray, schedules: int) -> SparsePolicy:
+    """The policy that takes these actions, int32 of shape (states,)."""
+    return SparsePolicy(actions, np.arange(schedules + 1), np.arange(schedules, dtype=np.int32), np.ones(schedules))
 
 
 def dense_probs(policy: SparsePolicy, piece: slice, schedules: int) -> Floats:

@@ -11,10 +11,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from baselines.oracle.bellman import Box, extended
-from baselines.oracle.coverage import FINITE_BYTES_PER_STATE, NARROW, largest_buffer
+from baselines.oracle.coverage import FINITE_BYTES_PER_STATE, NARROW, is_bracketed, largest_buffer
 from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, MAX_UPDATES, BoxSolver, BoxValues
 from baselines.oracle.optimum.bracket import Bracket, is_closed
 from baselines.oracle.truncation import BoxGrowth, Caps, allocate_caps, check_fits, count_states
+from switch_env.model import modes_of
 from switch_env.scenario import FULL_LOAD, port_loads
 from switch_env.support import Floats
 
@@ -25,7 +26,7 @@ _TRIAL_STATES = 2 * 10**6  # in overload, the states that all trial runs on one 
 
 def in_box(solver: BoxSolver, caps: Caps, max_memory: float) -> Bracket:
     """The bracket that one given box leaves."""
-    check_fits(caps, BYTES_PER_STATE if solver.scenario.ports == 2 else FINITE_BYTES_PER_STATE, max_memory)
+    check_fits(caps, _bytes_per_state(solver) if is_bracketed(solver.scenario) else BYTES_PER_STATE, max_memory)
     box = solver.box(caps)
     if solver.average:
         mass = _occupancy_guess(solver, box, None)
@@ -36,8 +37,8 @@ def in_box(solver: BoxSolver, caps: Caps, max_memory: float) -> Bracket:
 
 def in_growing_box(solver: BoxSolver, max_memory: float) -> Bracket:
     """Grow a box until its bracket closes, or a limit on memory or work stops it."""
-    if solver.scenario.ports > 2:
-        return _larger_switch(solver, max_memory)
+    if is_bracketed(solver.scenario):
+        return _by_levels(solver, max_memory)
     growth = BoxGrowth((0, 0, 0, 0) if solver.average else solver.scenario.start, BYTES_PER_STATE, max_memory)
     search = _average if solver.average else _overloaded if solver.scenario.overloaded else _discounted
     return search(solver, growth)
@@ -105,18 +106,28 @@ def _discounted(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
         del bracket, optimistic
 
 
-def _larger_switch(solver: BoxSolver, max_memory: float) -> Bracket:
-    """A larger switch can afford few levels. Add one at a time, while the widths so far promise that it will pay."""
-    scenario, widths = solver.scenario, [math.inf]
-    check_fits([max(level, 1) for level in scenario.start], FINITE_BYTES_PER_STATE, max_memory)
-    deepest = max(largest_buffer(scenario.ports, max_memory), 1)
-    boxes = list(dict.fromkeys(allocate_caps(scenario, level) for level in range(min(2, deepest), deepest + 1)))
+def _bytes_per_state(solver: BoxSolver) -> int:
+    """For each state of the queues, in all its modes."""
+    return FINITE_BYTES_PER_STATE * modes_of(solver.scenario).size
+
+
+def _by_levels(solver: BoxSolver, max_memory: float) -> Bracket:
+    """With more ports or with modes, all queues grow together, while the widths so far promise that it will pay."""
+    scenario, widths, modes = solver.scenario, [math.inf], modes_of(solver.scenario).size
+    check_fits([max(level, 1) for level in scenario.start], _bytes_per_state(solver), max_memory)
+    deepest = max(largest_buffer(scenario.ports, max_memory / modes), 1)
+    levels = [min(2 if scenario.ports > 2 else 8, deepest)]
+    while levels[-1] < deepest:
+        levels.append(min(levels[-1] + (1 if scenario.ports > 2 else levels[-1] // 3), deepest))
+    boxes = list(dict.fromkeys(allocate_caps(scenario, level) for level in levels))
     for done, caps in enumerate(boxes, 1):
         bracket = _both_sides(solver, solver.box(caps), None)[0]
         width, left = (bracket.high - bracket.low) / max(bracket.low, 1e-300), len(boxes) - done
         projected = width * min(width / widths[-1], 1) ** left
-        cheap = count_states(caps) < 10**6 and left > 1
+        cheap = count_states(caps) * modes < 10**6 and left > 1
         if width <= solver.tolerance or not (cheap or projected <= solver.tolerance or projected <= NARROW < width):
+            break
+        if scenario.ports == 2 and solver.work >= MAX_UPDATES / 20:  # a sweep over modes is that much slower
             break
         widths.append(width)
     return bracket

@@ -19,7 +19,7 @@ from baselines.oracle import bellman
 from baselines.oracle.bellman import Box, Box2x2, BoxNxN, PolicyTable, Residual, extended, iterate, post_service_means
 from baselines.oracle.optimum.policy_iteration import first_values, improve
 from baselines.oracle.rewards import cost_from_value, least_cost, rounding_error
-from switch_env.model import drop_rewards
+from switch_env.model import drop_rewards, modes_of
 from switch_env.scenario import Scenario
 from switch_env.support import Floats
 
@@ -78,7 +78,8 @@ class BoxSolver:
     def box(self, caps: Sequence[int]) -> Box:
         """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
         tail = 1e-13 if self.average else _optimum_tail_cut(self.scenario, self.tolerance)
-        kind = Box2x2 if self.scenario.ports == 2 else BoxNxN
+        kind: type[Box] = Box2x2 if self.scenario.ports == 2 else BoxNxN
+        kind = kind if modes_of(self.scenario).is_trivial else bellman.ModeBox
         return kind(self.scenario, caps, self._finite_tail() if self.scenario.buffer else tail)
 
     def _finite_tail(self) -> float:
@@ -90,8 +91,8 @@ class BoxSolver:
         if self.average:
             prices = self._overflow_prices(box)
             return [
-                -box.costs[axis] * (np.arange(size) + box.rates[axis]) - prices[axis] * box.overflow[axis]
-                for axis, size in enumerate(box.shape)
+                -box.costs[axis] * (np.arange(cap + 1) + box.rates[axis]) - prices[axis] * box.overflow[axis]
+                for axis, cap in enumerate(box.caps)
             ]
         paid = drop_rewards(self.scenario) if self.scenario.buffer else optimistic * self.discount * box.costs
         return [each * overflow for each, overflow in zip(paid, box.overflow, strict=True)]
@@ -121,7 +122,7 @@ class BoxSolver:
         the gain per slot between min Δ and max Δ. In an optimistic run, the queues in `never_empty` stay at their caps
         once there. `mass`, a guess at the stationary law, allows policy iteration, which improves it in place.
         """
-        beta, start, offsets = self.discount, self.scenario.start, self.offsets(box, optimistic)
+        beta, start, offsets = self.discount, box.start, self.offsets(box, optimistic)
         if self.average and not self.scenario.buffer:
             values = first_values(as_2x2(box), guess)
         else:

@@ -1,15 +1,19 @@
 """A switch with buffers. Its box holds every state, so span bounds are proofs under both criteria."""
 
+from typing import Any
+
 import numpy as np
 
 from baselines.oracle.bellman import PolicyTable, Residual, iterate
 from baselines.oracle.optimum.box_solver import MAX_UPDATES, BoxSolver, BoxValues, anderson_depth
 from baselines.oracle.optimum.bracket import Bracket
-from baselines.oracle.rewards import rounding_error
+from baselines.oracle.rewards import mean_arrivals, rounding_error
+from switch_env.model import mode_table
 from switch_env.scenario import Scenario
 from switch_env.support import Floats
 
 _DROP_SHARE, _DROP_FLOOR = 1e-4, 1e-10  # the error of a drop rate: relative, and at least this
+_PIECE = 2**15  # states
 _MASS_ERROR = 1e-7  # the L1 norm of the residual at which an occupancy is done
 
 
@@ -38,13 +42,13 @@ class FiniteMDP:
     def drop_rate(self, policy: PolicyTable) -> float | None:
         """The share of the arriving packets that are dropped; under that criterion, with both discounted."""
         box, beta, values = self.box, self.solver.discount, np.zeros(self.box.shape)
-        if not box.rates.any():
+        if not (arriving := mean_arrivals(box.scenario, beta).sum()):
             return None
-        shares = [overflow / box.rates.sum() for overflow in box.overflow]
-        sweep = box.backups(values, beta, np.zeros(len(box.shape)), shares, policy=policy)
+        shares = [overflow / arriving for overflow in box.overflow]
+        sweep = box.backups(values, beta, np.zeros(len(box.caps)), shares, policy=policy)
 
         def rate(residual: Residual) -> float:
-            return float((1 - beta) * values[box.scenario.start] + beta * (residual.least + residual.most) / 2)
+            return float((1 - beta) * values[box.start] + beta * (residual.least + residual.most) / 2)
 
         def error(residual: Residual) -> float:
             return (residual.most - residual.least) / max(_DROP_SHARE * rate(residual), _DROP_FLOOR)
@@ -52,10 +56,26 @@ class FiniteMDP:
         residual = self.solver.converge(box, values, sweep, error, 1.0, self._max_sweeps)
         return max(rate(residual), 0.0) if error(residual) <= 100 else None
 
+    def reconfiguring(self, policy: PolicyTable) -> float | None:
+        """The share of the slots that changes of circuit take, discounted likewise. None with no circuit."""
+        box = self.box
+        if not box.scenario.reconfiguration:
+            return None
+        mass, unserved, total = self.occupancy(policy).ravel(), ~mode_table(box.scenario)[0], 0.0
+        for first in range(0, box.size, _PIECE):
+            piece = slice(first, min(first + _PIECE, box.size))
+            modes = np.arange(piece.start, piece.stop) // (box.size // len(unserved))
+            total += mass[piece] @ (box.action_probs(policy, piece) * unserved[modes]).sum(axis=1)
+        return min(max(float(total / mass.sum()), 0.0), 1.0)
+
+    def shares(self, policy: PolicyTable) -> dict[str, Any]:
+        """The `drop_rate` and `reconfiguring` of an Evaluation."""
+        return {"drop_rate": self.drop_rate(policy), "reconfiguring": self.reconfiguring(policy)}
+
     def occupancy(self, policy: PolicyTable) -> Floats:
         """d of a policy, with the box's shape."""
         box, beta, mass = self.box, self.solver.discount, np.zeros(self.box.shape)
-        mass[box.scenario.start] = 1.0 if self.solver.average else 1 / (1 - beta)  # sweeps then keep the total
+        mass[box.start] = 1.0 if self.solver.average else 1 / (1 - beta)  # sweeps then keep the total
         sweep, most = box.flows(mass, policy, beta, clip=True), self._max_sweeps or MAX_UPDATES / max(mass.size, 10**4)
         iterate(mass, sweep, lambda r: r.l1_norm, _MASS_ERROR, most, depth=anderson_depth(box))
         return mass

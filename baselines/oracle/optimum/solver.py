@@ -21,12 +21,13 @@ from baselines.oracle.optimum.box_search import in_box, in_growing_box
 from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, BoxSolver
 from baselines.oracle.optimum.bracket import Bracket, is_closed, why_open
 from baselines.oracle.optimum.finite import FiniteMDP
-from baselines.oracle.optimum.greedy import GreedyPolicy, action_values
+from baselines.oracle.optimum.greedy import GreedyPolicy, action_values, nearest_inside
 from baselines.oracle.optimum.solution_cache import cached
 from baselines.oracle.rewards import best_reward
 from baselines.oracle.truncation import Caps, count_states, fits
 from baselines.policy import Policy
 from switch_env.catalog import ScenarioLike, get_scenario
+from switch_env.model import modes_of
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import (
     MAX_QUEUE,
@@ -35,7 +36,6 @@ from switch_env.support import (
     Ints,
     SwitchError,
     SwitchWarning,
-    as_states,
     brief,
     number_between,
     whole_number,
@@ -62,14 +62,14 @@ class Solution:
         self.scenario, self.criterion = scenario, criterion
         self.low, self.high = bracket.low, bracket.high
         self.cost = (self.low + self.high) / 2
-        self.caps: Caps = tuple(size - 1 for size in bracket.pessimistic.shape)
+        self.caps: Caps = tuple(size - 1 for size in bracket.pessimistic.shape[-(scenario.ports**2) :])
         self.converged = is_closed(self.low, self.high, tolerance)
         self.method = EXACT if self.converged else BRACKET
         self._tolerance, self._max_memory, self._bracket = tolerance, max_memory, bracket
         self._costs = np.ravel(scenario.costs)
         if scenario.buffer:
             kind = "Relative value" if criterion == AVERAGE else "Value"
-            self.note = f"{kind} iteration over all {count_states(self.caps):,} states; the interval is a proof."
+            self.note = f"{kind} iteration over all {bracket.pessimistic.size:,} states; the interval is a proof."
         elif criterion == AVERAGE:
             self.note = f"Relative value iteration in the box {self.caps}; the interval estimates what the box omits."
         else:
@@ -92,7 +92,16 @@ class Solution:
     @functools.cached_property
     def drop_rate(self) -> float | None:
         """The share of the packets that the optimal policy drops, as in `Evaluation`. It takes as long as solving."""
-        return cast(OptimalPolicy, self.policy).drop_rate()
+        return cast(float | None, self._shares["drop_rate"])
+
+    @property
+    def reconfiguring(self) -> float | None:
+        """With buffers, the share of the slots that the optimal policy's changes of circuit take."""
+        return cast(float | None, self._shares["reconfiguring"])
+
+    @functools.cached_property
+    def _shares(self) -> dict[str, Any]:
+        return cast(OptimalPolicy, self.policy).shares()
 
     def evaluation(self) -> Evaluation:
         """The optimum as a row of results."""
@@ -106,9 +115,10 @@ class Solution:
     def q_values(self, queues: Any) -> Floats:
         """Q*(q, a), the optimal discounted reward after each schedule: shape (N!,), or (B, N!) for a batch.
 
+        With modes, `queues` is the env's whole observation, here and in the other methods.
         States that the box does not pin down get a larger box. Where none fits, a warning gives the error.
         """
-        states, single = as_states(queues, self.scenario.ports, "queues")
+        states, single = modes_of(self.scenario).checked_rows(queues, "queues")
         low, high = self.q_bounds(states)
         allowed = 10 * self._tolerance * max(self.cost * (1 - self.scenario.discount), self._costs.min(), 1e-300)
         loose = (high - low).max(axis=1) > allowed
@@ -132,17 +142,17 @@ class Solution:
         """Bounds on Q* from this box alone, each of shape (B, N!)."""
         if self.criterion != DISCOUNTED:
             raise SwitchError("V* and Q* are discounted rewards; solve under the discounted criterion to get them.")
-        states, beta = as_states(queues, self.scenario.ports, "queues")[0], self.scenario.discount
-        if self.scenario.buffer:
-            if (states > self.caps).any():
+        scenario, beta, size = self.scenario, self.scenario.discount, len(self.caps)
+        states = modes_of(scenario).checked_rows(queues, "queues")[0]
+        inside = nearest_inside(states, self.caps, scenario)
+        low = action_values(self._bracket.pessimistic, self._costs, inside, scenario)
+        if scenario.buffer:
+            if (states != inside).any():
                 raise SwitchError(f"queues holds a state above the buffers {self.caps}; lower it.")
-            low = action_values(self._bracket.pessimistic, self._costs, states)
             return low, low + self._bracket.spread
-        inside = np.minimum(states, self.caps)
         # The packet in place k of a queue cannot leave before slot k − 1, so it adds at most c·β^(k − 1).
-        extra = (beta**inside - beta**states) @ self._costs / (1 - beta)
-        high = action_values(self._bracket.optimistic, self._costs, inside) + extra[:, None]
-        low = action_values(self._bracket.pessimistic, self._costs, inside)
+        extra = (beta ** inside[:, :size] - beta ** states[:, :size]) @ self._costs / (1 - beta)
+        high = action_values(self._bracket.optimistic, self._costs, inside, scenario) + extra[:, None]
         return low, np.maximum(np.minimum(high, best_reward(self.scenario) / (1 - beta)), low)
 
     def _solve_around(self, state: Ints) -> "Solution":
@@ -163,12 +173,12 @@ class OptimalPolicy(GreedyPolicy):
         super().__init__("optimal", solution.scenario, post_values, rewards, False, actions)
         self.solved = solution.evaluation()
 
-    def drop_rate(self) -> float | None:
-        """That of `Solution`."""
+    def shares(self) -> dict[str, Any]:
+        """The `drop_rate` and `reconfiguring` of its Evaluation, which are known with buffers."""
         if not self.solved.scenario.buffer:
-            return None
+            return {"drop_rate": None, "reconfiguring": None}
         finite = FiniteMDP(self.solved.scenario, self.solved.criterion, TOLERANCES[self.solved.criterion])
-        return finite.drop_rate(finite.box.greedy(self._post, self._rewards))
+        return finite.shares(finite.box.greedy(self._post, self._rewards))
 
 
 def solve(
@@ -182,8 +192,8 @@ def solve(
 ) -> Solution:
     """Solve `V(q) = max_s r(q, s) + β E V((q − s)⁺ + A)`.
 
-    That is exact for the 2×2 switch, and for any switch whose buffers leave few enough states. The unbounded 3×3 switch
-    gets a bracket under the discounted criterion, which closes only at light loads.
+    That is exact for the 2×2 switch, and for any switch whose buffers leave few enough states. The unbounded 3×3
+    switch, and the unbounded 2×2 switch with reconfiguration or phases, get a bracket under the discounted criterion.
 
     Args:
         caps: the longest queues of a fixed box. By default the box grows until the bracket closes.
@@ -215,10 +225,10 @@ def can_solve(scenario: Scenario, max_memory: float) -> bool:
 
 
 def quick_bracket(scenario: Scenario, max_memory: float) -> Solution | None:
-    """The unbounded 3×3 switch's bracket in a fraction of a second, or a second or two where that makes it narrow."""
+    """The bracket of a scenario that `is_bracketed`: in a fraction of a second, or a few where that makes it narrow."""
     memory = min(max_memory, _QUICK_STATES * FINITE_BYTES_PER_STATE)
-    first = count_states([max(level, 1) for level in scenario.start])
-    if not is_bracketed(scenario) or first * FINITE_BYTES_PER_STATE > memory / 8:
+    first = count_states([max(level, 1) for level in scenario.start]) * modes_of(scenario).size
+    if not is_bracketed(scenario) or first > memory / 8 / FINITE_BYTES_PER_STATE:
         return None
     with quietly():
         return solve(scenario, tolerance=NARROW, max_memory=memory)
@@ -246,7 +256,7 @@ def _compute(scenario: Scenario, criterion: str, tolerance: float, max_memory: f
 @functools.lru_cache(maxsize=4)
 def _remembered(scenario: Scenario, *settings: Any) -> Bracket:
     # A law that users register can change under its name, so its probabilities are part of the question.
-    own = zip(queue_laws(scenario.arrivals, scenario.ports**2) or (), np.ravel(scenario.rates), strict=True)
-    laws = [law.pmf(np.array(rate))[:64].tolist() for law, rate in own]
+    own = (queue_laws(scenario.arrivals, scenario.ports**2) or []) * len(scenario.rate_matrices)
+    laws = [law.pmf(np.array(rate))[:64].tolist() for law, rate in zip(own, scenario.rate_matrices.flat, strict=True)]
     request = scenario.to_dict() | {"name": None, "settings": settings, "laws": laws}
     return cached(request, lambda: _compute(scenario, *settings))

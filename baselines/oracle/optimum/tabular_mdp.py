@@ -11,11 +11,11 @@ from baselines.evaluation import DISCOUNTED, TOLERANCES, check_criterion
 from baselines.oracle.bellman import Box
 from baselines.oracle.coverage import require_oracle
 from baselines.oracle.optimum.finite import FiniteMDP
-from baselines.oracle.truncation import count_states, format_bytes
+from baselines.oracle.truncation import format_bytes
 from switch_env.catalog import ScenarioLike, get_scenario
-from switch_env.model import service_masks
+from switch_env.model import mode_table, modes_of, service_masks
 from switch_env.scenario import Scenario
-from switch_env.support import SOLVER_MEMORY, Floats, Ints, SwitchError, as_states, number_between
+from switch_env.support import SOLVER_MEMORY, Floats, Ints, SwitchError, number_between
 
 _ENTRY_BYTES, _BUILDING = 12, 4  # a probability with its column; and the room for building, in matrices
 
@@ -25,7 +25,7 @@ class TabularMDP:
     """`J(i) = min_a costs[i, a] + discount · (transitions[a] @ J)[i]`. Actions are numbered as in the env.
 
     Attributes:
-        states: the queue lengths of each state, shape (S, N²). The last queue varies fastest.
+        states: the raw observation of each state, shape (S, D). The last queue varies fastest, and the mode slowest.
         transitions: for each of the N! actions, a SciPy CSR matrix of shape (S, S).
         costs: shape (S, N!): `c·q`, plus the discounted charge for the packets that the slot is expected to drop.
         discount: the scenario's; or 1 under the average criterion, where the mean of `costs` is what counts.
@@ -44,10 +44,12 @@ class TabularMDP:
 
     def index(self, queues: Any) -> Any:
         """The index of one state, or those of a batch."""
-        states, single = as_states(queues, self.scenario.ports, "queues")
-        if (states > self.states[-1]).any():
+        modes, sizes = modes_of(self.scenario), np.add(self.scenario.buffer or (), 1)
+        states, single = modes.checked_rows(queues, "queues")
+        lengths, mode = modes.split(states)
+        if (lengths >= sizes).any():
             raise SwitchError(f"queues holds a state above the buffers {self.scenario.buffer}; lower it.")
-        indices = np.ravel_multi_index(tuple(states.T), self.states[-1] + 1)
+        indices = np.ravel_multi_index((modes.numbers(mode), *lengths.T), (modes.size, *sizes))
         return int(indices[0]) if single else indices
 
 
@@ -65,19 +67,36 @@ def tabular(scenario: ScenarioLike, *, criterion: str = DISCOUNTED, max_memory: 
     check_criterion(criterion, scenario)
     require_oracle(scenario, "A table of the MDP", max_memory)
     finite = FiniteMDP(scenario, criterion, TOLERANCES[criterion])
-    box = finite.box
-    steps = [_step(box, axis) for axis in range(len(box.shape))]
-    _check_size(box, [np.diff(step.indptr) for step in steps], max_memory)
-    arrive = functools.reduce(lambda left, right: sparse.kron(left, right, format="csr"), steps)
-    states, discount = np.concatenate([states for _, states in box.chunks()]), finite.solver.discount
-    prices = [charge * overflow for charge, overflow in zip(scenario.drop_costs, box.overflow, strict=True)]
-    charges = functools.reduce(np.add.outer, prices).ravel()
-    after = [
-        np.ravel_multi_index(tuple(np.maximum(states - mask, 0).T), box.shape) for mask in service_masks(scenario.ports)
+    box, discount = finite.box, finite.solver.discount
+    steps = [[_step(phase, axis) for axis in range(len(box.caps))] for phase in box.phases]
+    _check_size(box, steps, max_memory)
+    arrive = [functools.reduce(lambda left, right: sparse.kron(left, right, format="csr"), own) for own in steps]
+    charges = [
+        functools.reduce(np.add.outer, map(np.multiply, scenario.drop_costs, phase.overflow)).ravel()
+        for phase in box.phases
     ]
-    costs = (states @ box.costs)[:, None] + discount * charges[np.transpose(after)]
-    start = int(np.ravel_multi_index(scenario.start, box.shape))
-    return TabularMDP(scenario, states, [arrive[rows] for rows in after], costs, discount, start)
+    sizes, (served, following) = box.phases[0].shape, mode_table(scenario)
+    queues, per_phase = np.indices(sizes).reshape(len(sizes), -1).T, len(served) // len(box.phases)
+    transitions, costs = [], np.empty((len(served), len(queues), served.shape[1]))
+    for action, mask in enumerate(service_masks(scenario.ports)):
+        blocks = []
+        for mode in range(len(served)):
+            phase, circuit = divmod(following[mode, action], per_phase)
+            left = np.ravel_multi_index(tuple(np.maximum(queues - mask * served[mode, action], 0).T), sizes)
+            costs[mode, :, action] = queues @ box.costs + discount * charges[phase][left]
+            next_modes = np.kron((scenario.transitions or [[1.0]])[phase], np.arange(per_phase) == circuit)
+            blocks.append(_in_modes(arrive[phase][left], next_modes))
+        transitions.append(sparse.vstack(blocks, format="csr"))
+    states, start = np.concatenate([rows for _, rows in box.chunks()]), int(np.ravel_multi_index(box.start, box.shape))
+    return TabularMDP(scenario, states, transitions, costs.reshape(len(states), -1), discount, start)
+
+
+def _in_modes(block: Any, probs: Floats) -> Any:
+    """A matrix of transitions among the queues' states, spread over next modes that have these probabilities."""
+    from scipy import sparse
+
+    nothing = sparse.csr_matrix(block.shape)
+    return sparse.hstack([prob * block if prob else nothing for prob in probs], format="csr")
 
 
 def _step(box: Box, axis: int) -> Any:
@@ -89,12 +108,17 @@ def _step(box: Box, axis: int) -> Any:
     return sparse.csr_matrix((band[arrivals, levels], (levels, levels + arrivals)), shape=(size, size))
 
 
-def _check_size(box: Box, counts: list[Ints], max_memory: float) -> None:
-    """`counts` has, for each axis, the lengths that can follow each post-service length."""
-    totals = np.array([[count.sum(), count[0] + count[:-1].sum()] for count in counts], dtype=np.float64)
-    entries = [totals[np.arange(len(counts)), mask.astype(int)].prod() for mask in service_masks(box.scenario.ports)]
+def _check_size(box: Box, steps: list[list[Any]], max_memory: float) -> None:
+    """`steps` has each phase's `_step` for each queue."""
+    scenario, served = box.scenario, mode_table(box.scenario)[0]
+    masks, entries = service_masks(scenario.ports), np.zeros(served.shape[1])
+    for own, connected, probs in zip(steps, np.split(served, len(steps)), scenario.transitions or [[1]], strict=True):
+        counts = [np.diff(step.indptr) for step in own]  # of the lengths that can follow each post-service length
+        idle, sending = np.array([[count.sum(), count[0] + count[:-1].sum()] for count in counts], dtype=float).T
+        each = np.where(connected, np.prod(np.where(masks, sending, idle), axis=1), np.prod(idle))
+        entries += np.count_nonzero(probs) * np.sum(each, axis=0)
     needed = _ENTRY_BYTES * (sum(entries) + _BUILDING * max(entries))
-    needed += 8 * count_states(box.caps) * (3 * len(counts) + 4 * len(entries))
+    needed += 8 * box.size * (3 * modes_of(scenario).width + 4 * len(entries))
     if needed > max_memory:
         raise SwitchError(
             f"Refused: the matrices would hold {sum(entries):,.0f} probabilities and need about "

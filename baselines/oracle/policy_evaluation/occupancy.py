@@ -8,6 +8,7 @@ Average: J = Σ d(q) c·q for the stationary law of the chain that drops overflo
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -109,15 +110,15 @@ def compute_occupancy(
     evaluation = Evaluation(
         *(policy.name, scenario, criterion, (low + high) / 2, low, high, EXACT if closed else BRACKET, note),
         stable=True if average else None,
-        guard_share=share_above(mass, policy.guard.above) if policy.guard else None,
+        guard_share=share_above(mass, box.caps, policy.guard.above) if policy.guard else None,
     ).with_remark("wide", remark)
     return Occupancy(evaluation, box, mass, cross)
 
 
-def share_above(mass: Floats, backlog: int) -> float:
+def share_above(mass: Floats, caps: Sequence[int], backlog: int) -> float:
     """The share of the mass in states with more packets than this."""
-    totals = functools.reduce(np.add.outer, [np.arange(size, dtype=np.int32) for size in mass.shape])
-    return max(float(mass[totals > backlog].sum() / mass.sum()), 0.0)
+    totals = functools.reduce(np.add.outer, [np.arange(cap + 1, dtype=np.int32) for cap in caps])
+    return max(float(mass[..., totals > backlog].sum() / mass.sum()), 0.0)
 
 
 class _Discounted:

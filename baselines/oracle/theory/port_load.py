@@ -16,7 +16,8 @@ def port_load_bound(scenario: ScenarioLike) -> float | None:
     """
     scenario = get_scenario(scenario)
     laws = queue_laws(scenario.arrivals, scenario.ports**2)
-    if scenario.overloaded or scenario.buffer or scenario.replay or (laws is None and scenario.arrivals != "port"):
+    varying = scenario.replay or scenario.phases
+    if scenario.overloaded or scenario.buffer or varying or (laws is None and scenario.arrivals != "port"):
         return None
     rates, costs = np.array(scenario.rates), np.array(scenario.costs)
     own_pairs = np.zeros(rates.size)  # E[A(A − 1)] of each queue
