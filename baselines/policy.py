@@ -132,7 +132,7 @@ class Policy:
                 f"{scenario.ports}×{scenario.ports}. Choose a scenario of its size."
             )
         given = modes_of(scenario)
-        if (self.modes or self._is_ours()) and _columns(self.modes) != _columns(given):
+        if (self.modes or self._is_ours()) and mode_columns(self.modes) != mode_columns(given):
             needs = self.modes.layout if self.modes else f"{self.ports**2} queue lengths alone"
             raise SwitchError(
                 f"The policy {self.name!r} takes states of {needs}, but this scenario's are {given.layout}. Make or "
@@ -140,7 +140,7 @@ class Policy:
             )
 
 
-def _columns(modes: Modes | None) -> tuple[int, int]:
+def mode_columns(modes: Modes | None) -> tuple[int, int]:
     """The waits and the phases that a state row can show."""
     return (modes.reconfiguration, len(modes.transitions)) if modes else (0, 0)
 

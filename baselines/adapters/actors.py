@@ -122,7 +122,7 @@ class Actor:
             given = map_arrays(np.shape, obs_batch[0])
             raise SwitchError(
                 f"The policy {self.name!r} raised {type(error).__name__}: {error}. It was given a batch of "
-                f"observations of shape {given}, as NumPy arrays; if it needs other input than raw queue lengths, "
+                f"observations of shape {given}, as NumPy arrays; if it needs other input than raw observations, "
                 "give the env that it trained in as env= (--env)."
             ) from error
         if output.dtype.kind not in "iufb" or output.shape[:1] != (count,):

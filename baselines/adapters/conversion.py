@@ -11,8 +11,9 @@ from baselines.adapters.actors import Actor, ModelActor, ModuleActor
 from baselines.adapters.batches import flat, same
 from baselines.adapters.policies import AdaptedPolicy
 from baselines.adapters.stacks import is_a, lacks_statistics, layers, local, normalised, plain_env, scenario_of, spaces
-from baselines.adapters.views import View
+from baselines.adapters.views import View, varied_states
 from baselines.policy import Policy
+from switch_env.model import modes_of
 from switch_env.scenario import Scenario
 from switch_env.stepping import feature_space, features, observation_space
 from switch_env.support import SwitchError, brief
@@ -112,7 +113,7 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
     """Our plain env, unless anything about a model without its env speaks against that."""
     ports, raw = scenario.ports, observation_space(scenario)
     space, actions = getattr(model.agent, "observation_space", raw), getattr(model.agent, "action_space", None)
-    fitting = math.factorial(ports) if hasattr(actions, "n") else raw.shape
+    fitting = math.factorial(ports) if hasattr(actions, "n") else (ports**2,)
     if actions is not None and (getattr(actions, "n", actions.shape) != fitting or hasattr(actions, "nvec")):
         raise SwitchError(
             f"The model {model.name!r} acts in {actions}, which is not for a {ports}×{ports} switch. Choose a scenario "
@@ -122,22 +123,24 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
         raise SwitchError(f"The model {model.name!r} takes action masks, which only its env knows. {_GIVE_ENV}")
     last, original = _last_seen(model)
     seen = last if normaliser is None else original
+    modes = modes_of(scenario)
+    raw_name = "queue lengths" if modes.is_trivial else f"observation ({modes.layout})"
     with_features = space == feature_space(raw) and seen is not None  # the space alone is no proof
-    if not (space == raw or with_features) or not (seen is None or _could_be_observation(seen, ports, with_features)):
+    if not (space == raw or with_features) or not (seen is None or _could_be_observation(seen, with_features)):
         hint = f" Did it train under VecNormalize? {_GIVE_STATISTICS}." * (normaliser is None and original is not None)
         raise SwitchError(
-            f"The model {model.name!r} does not show that it learnt from a {ports}×{ports} switch's raw queue lengths, "
+            f"The model {model.name!r} does not show that it learnt from a {ports}×{ports} switch's raw {raw_name}, "
             f"or from the Features wrapper alone. {_GIVE_ENV}{hint}"
         )
-    shown = ("switch_env.Features" if with_features else "the raw queue lengths") + ", normalised" * bool(normaliser)
+    shown = ("switch_env.Features" if with_features else f"the raw {raw_name}") + ", normalised" * bool(normaliser)
     remark = (
         f"Assumed: it came without its env, so it was shown {shown}. If it trained on anything else, give env (--env)."
     )
     return plain_env(scenario, actions, with_features), remark
 
 
-def _could_be_observation(seen: Any, ports: int, with_features: bool) -> bool:
-    queues = np.round(seen[..., 3 * ports**2 :] * 20) if with_features else seen
+def _could_be_observation(seen: Any, with_features: bool) -> bool:
+    queues = np.round(seen[..., 3 * seen.shape[-1] // 4 :] * 20) if with_features else seen
     integral = ((queues % 1 == 0) & (queues >= 0)).all()
     return bool(integral and (not with_features or np.allclose(seen, features(queues), atol=1e-4)))
 
@@ -157,8 +160,8 @@ def _check_normalised(model: ModelActor, view: View, env_given: bool) -> str:
         return ""
     # The two also differ where only rewards were normalised, and for any off-policy model, whose `original` is the
     # observation before. What tells is that `last` holds numbers that the env never shows.
-    scenario = view.scenario
-    states = np.minimum(np.arange(200)[:, None], scenario.buffer or np.full(scenario.ports**2, 200))
+    scenario, states = view.scenario, varied_states(200, view.scenario)
+    states[:, : scenario.ports**2] = np.minimum(np.arange(200)[:, None], scenario.buffer or 200)
     shown = flat(view.observe(states)[0])
     known_last, known_original = (np.isin(flat(each), shown).mean() for each in (last, original))
     if known_last < 1 and (known_original - known_last >= 0.5 or not off_policy):

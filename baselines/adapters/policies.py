@@ -15,8 +15,8 @@ from baselines.adapters.stacks import layers
 from baselines.adapters.views import Copies, ObsBatch, View, changed_dynamics, varied_states
 from baselines.policy import Policy, sample_actions
 from switch_env.kernels import new_streams
-from switch_env.model import best_matchings, make_actions
-from switch_env.support import Floats, Ints, Streams, SwitchError, as_states
+from switch_env.model import PHASE, best_matchings, make_actions
+from switch_env.support import Floats, Ints, Streams, SwitchError
 
 _ROLLOUT_ENVS, _ROLLOUT_SLOTS = 16, 128  # of the rollout that checks for memory in the env
 _PROBES, _SINGLES = 4093, 64  # states asked about twice, and alone. The count is no switch's size
@@ -30,7 +30,7 @@ class AdaptedPolicy(Policy):
     _gives_chances = True  # whether it answers with probabilities. Pickles hold the name
 
     def __init__(self, actor: Actor, view: View, choices: int, remark: str, quick: bool = False) -> None:
-        super().__init__(actor.name, view.scenario.ports)
+        super().__init__(actor.name, view.scenario.ports, scenario=view.scenario)
         self.source, self._actor, self._view, self._choices = actor.agent, actor, view, choices
         self._remarks, self._played = [remark], False
         self.exact_obstacle = self._find_exact_obstacle(quick)
@@ -39,7 +39,7 @@ class AdaptedPolicy(Policy):
         self.remark = " ".join(filter(None, dict.fromkeys([*self._remarks, self._actor.remark])))
 
     def _find_exact_obstacle(self, quick: bool) -> str | None:
-        """Why the agent's action is no function of the queues alone, or None where we find no reason."""
+        """Why the agent's action is no function of the state alone, or None where we find no reason."""
         count = min(_PROBES // (8 if quick or not self._view.is_plain else 1), 2**18 // self.ports**2) | 1
         states = varied_states(count, self._view.scenario)
         obs_batch = self._view.observe(states)
@@ -123,12 +123,17 @@ class AdaptedPolicy(Policy):
                 return "what its env does with an action depends on more than the present queues"
             if not self._view.keeps_actions and self._skips_slots(copies, queues, served):
                 raise changed_dynamics()
-            queues = copies.queues()
+            queues = copies.states()
         return "a wrapper of its env draws random numbers" if compare_actions and generators.changed() else None
 
     def _skips_slots(self, copies: Copies, before: Ints, served: Ints) -> bool:
-        left = np.maximum(before - np.eye(self.ports, dtype=np.int64)[served].reshape(before.shape), 0)
-        return bool((copies.queues() < left).any())
+        """Whether the last step sent more packets than one slot can, or took the circuit and its wait further."""
+        modes = self._view.modes
+        (queues, mode), (queues_now, mode_now) = modes.split(before), modes.split(copies.states())
+        connected, following = modes.act(mode, served)
+        service = np.eye(self.ports, dtype=np.int64)[served].reshape(queues.shape) * connected[:, None]
+        following[:, PHASE] = mode_now[:, PHASE]
+        return bool((queues_now < queues - service).any() or (mode_now != following).any())
 
     def _is_probs(self, answer: Any) -> bool:
         return bool(self._choices and answer.shape[1:] == (self._choices,))
@@ -206,7 +211,7 @@ class AdaptedPolicy(Policy):
                 f"The policy {self.name!r} cannot act on raw queues: {self._env_memory}. Call the agent itself, in the "
                 "env that it trained in."
             )
-        queues, single = as_states(observation, self.ports)
+        queues, single = self._checked_states(observation)
         answer, state = self._actor.ask(self._view.observe(queues), len(queues), state, episode_start)
         chosen = self._draw(answer, None if deterministic else self._generator)
         actions = self._actions.encode(self._view.schedules(queues, chosen))
@@ -238,7 +243,7 @@ class AdaptedPolicy(Policy):
             if obs_batch is None:
                 obs_batch = copies.reset(np.resize(queues, (copies.count, queues.shape[1])))
                 copies.seed(np.resize(streams, copies.count))
-            if not np.array_equal(copies.queues()[:count], queues):
+            if not np.array_equal(copies.states()[:count], queues):
                 raise changed_dynamics()
             answer, memory = self._actor.ask(obs_batch, copies.count, memory)
             obs_batch = copies.step(self._draw(answer, generator))

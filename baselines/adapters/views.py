@@ -22,8 +22,9 @@ from baselines.adapters.stacks import (
     plain_kind,
     spaces,
 )
+from baselines.policy import mode_columns
 from switch_env.kernels import new_streams
-from switch_env.model import maximal_schedules
+from switch_env.model import CIRCUIT, PHASE, WAIT, modes_of
 from switch_env.scenario import Scenario
 from switch_env.stepping import features
 from switch_env.support import MAX_QUEUE, Ints, Streams, SwitchError
@@ -33,15 +34,23 @@ _COMPARED_STATES = 128  # in which two envs are compared
 
 
 class View:
-    """A user's env as two maps on the scored scenario: state → observation, and (state, action) → schedule."""
+    """A user's env as two maps on the scored scenario: state → observation, and (state, action) → schedule.
+
+    A state is a row of shape (D,): the N² queues, and then any mode.
+    """
 
     def __init__(self, env: Any, scenario: Scenario, masked: bool) -> None:
         env_layers, self.scenario, self._masked = layers(local(env)), scenario, masked
-        self.base = env_layers[-1]
+        self.base, self.modes = env_layers[-1], modes_of(scenario)
         if self.base.scenario.ports != scenario.ports:
             raise SwitchError(
                 f"The env has {self.base.scenario.ports} ports, and the scenario {scenario.ports}. Choose a scenario "
                 "of its size."
+            )
+        if mode_columns(own := self.base._switches.modes) != mode_columns(self.modes):
+            raise SwitchError(
+                f"The env's states are {own.layout}, but this scenario's are {self.modes.layout}. Give an env of this "
+                "scenario as env= (--env), under a wrapper that shows the agent what it trained on."
             )
         for layer in env_layers:
             inside = inner_envs(layer)
@@ -81,10 +90,10 @@ class View:
         return observations
 
     def observe(self, queues: Ints) -> ObsBatch:
-        """What the agent is given in each of these states, shape (B, N²), at the start of an episode."""
+        """What the agent is given in each of these states, shape (B, D), at the start of an episode."""
         if self.is_plain:
             raw = np.minimum(queues, MAX_QUEUE).astype(np.float32)
-            masks = maximal_schedules(queues, self.scenario.ports) if self._masked else None
+            masks = self.modes.masks(queues[:, : self.scenario.ports**2]) if self._masked else None
             return self.normalise(features(raw) if self._with_features else raw), masks
         if isinstance(self._env, gym.Env):
             return self._observe_in_turn(queues)
@@ -100,7 +109,7 @@ class View:
         return self.normalise(stack(observations)), stack(masks)
 
     def schedules(self, queues: Ints, actions: Any) -> Ints:
-        """What the switch serves, shape (B, N), when the agent takes these actions in these states."""
+        """What the switch is asked to serve, shape (B, N), when the agent takes these actions in these states."""
         if self.keeps_actions:
             table, rows = self.actions.decode(actions, len(queues))
             return table[rows]
@@ -134,7 +143,7 @@ class Copies:
             base._switches.streams[:] = own
 
     def begin(self, states: Ints) -> list[Any]:
-        """Reset to these states, shape (count, N²), and return each copy's observations."""
+        """Reset to these states, shape (count, D), and return each copy's observations."""
         for base, own in zip(self.bases, states.reshape(len(self.bases), -1, states.shape[1]), strict=True):
             base._switches.pinned = own
         return [_reset(env) for env in self.envs]
@@ -152,9 +161,9 @@ class Copies:
         """`advance`, as the agent sees it."""
         return self._view.finish(join(self.advance(actions)), self.envs)
 
-    def queues(self) -> Ints:
-        """Shape (count, N²)."""
-        return np.concatenate([base._switches.queues for base in self.bases])
+    def states(self) -> Ints:
+        """Shape (count, D)."""
+        return np.concatenate([base._switches.rows() for base in self.bases])
 
     def served(self) -> Ints:
         """The schedules of the last step, shape (count, N)."""
@@ -199,19 +208,23 @@ def _behaviour(view: View) -> list[Any]:
     for base in copies.bases:  # Gymnasium's wrappers draw from this
         base._np_random = base._source = np.random.default_rng(0)
     shown, served = [], []
-    for state in states:
+    for queues, mode in zip(*view.modes.split(states), strict=True):
         for base in copies.bases:
-            base._switches.queues[:] = state
+            base._switches.queues[:], base._switches.mode[:] = queues, mode
         shown.append(take(copies.step(np.array([actions.sample()] * copies.count)), slice(1)))
         served.append(copies.served()[0])
     return [flat(at_reset), flat(join(shown)), flat(np.array(served))]
 
 
 def varied_states(count: int, scenario: Scenario) -> Ints:
-    """Fixed states, from nearly empty to long or full queues."""
-    generator = np.random.default_rng(0)
-    states = generator.integers(generator.choice([2, 4, 8, 40], (count, 1)), size=(count, scenario.ports**2))
-    return np.minimum(states, scenario.buffer) if scenario.buffer else states
+    """Fixed states, from nearly empty to long or full queues, in all kinds of mode: shape (count, D)."""
+    generator, modes = np.random.default_rng(0), modes_of(scenario)
+    queues = generator.integers(generator.choice([2, 4, 8, 40], (count, 1)), size=(count, scenario.ports**2))
+    mode, (phases, _, waits) = modes.first(count), modes.grid
+    mode[:, CIRCUIT:] = generator.permuted(mode[:, CIRCUIT:], axis=1)
+    mode[:, PHASE] = generator.integers(phases, size=count)
+    mode[:, WAIT] = generator.integers(waits, size=count) * generator.integers(2, size=count)  # most are connected
+    return modes.rows(np.minimum(queues, scenario.buffer) if scenario.buffer else queues, mode)
 
 
 def changed_dynamics() -> SwitchError:

@@ -17,7 +17,7 @@ _KEYS = ("regret", "regret_error")
 
 
 class _StepRegret:
-    """Maps states (B, N²) and the actions taken in them to A*(q, a) and a bound on its error, each (B,)."""
+    """Maps states (B, D) and the actions taken in them to A*(q, a) and a bound on its error, each (B,)."""
 
     def __init__(self, env: Any, observations: gym.Space[Any], actions: gym.Space[Any]) -> None:
         scenario = env.unwrapped.scenario
