@@ -31,10 +31,10 @@ def save_figure(figure: "Figure", path: Path) -> None:
     write_file(path, render(figure, path.suffix[1:]))
 
 
-def label(text: str) -> str:
+def label(text: str, longest: int = 40) -> str:
     """A user's text for a figure: short, and never read as mathematics."""
     text = printable(text)
-    return (text if len(text) <= 40 else "…" + text[-39:]).replace("$", r"\$")
+    return (text if len(text) <= longest else "…" + text[1 - longest :]).replace("$", r"\$")
 
 
 def new_axes(height: float, width: float = 7.5) -> tuple["Figure", "Axes"]:

@@ -53,8 +53,9 @@ def get_scenario(scenario: ScenarioLike | None = None, **options: Any) -> Scenar
     """A scenario from a built-in name, a TOML path or a run's run.json; a Scenario passes through.
 
     `options` are the keys of a scenario file, and override the scenario: `rates`, `costs`, `discount`, `arrivals`,
-    `start`, `buffer`, `drop_cost`, `name`, `ports`, `pattern`, `load`, `traffic`, `inputs`, `outputs`, `replay`,
-    `trace`, `layout` and `columns`. With no scenario and no source of rates among them, they apply to `costly-cross`.
+    `start`, `buffer`, `drop_cost`, `reconfiguration`, `phases`, `transitions`, `name`, `ports`, `pattern`, `load`,
+    `traffic`, `inputs`, `outputs`, `replay`, `trace`, `layout` and `columns`. With no scenario and no source of rates
+    among them, they apply to `costly-cross`.
     """
     _check_keys(options, OPTIONS)
     options = {key: value for key, value in options.items() if value is not None}

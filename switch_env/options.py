@@ -21,11 +21,20 @@ from switch_env.support import (
     number_between,
     whole_number,
 )
-from switch_env.traffic import Replay, own_rates, parse_arrivals, pattern_rates
+from switch_env.traffic import (
+    Replay,
+    checked_phases,
+    checked_transitions,
+    own_rates,
+    parse_arrivals,
+    pattern_rates,
+    stationary_mean,
+)
 
-_PLAIN = ("name", "costs", "discount", "arrivals", "start", "buffer", "drop_cost")
-_SOURCES = ("rates", "pattern", "traffic", "trace")
-OPTIONS = (*_PLAIN, *_SOURCES, "ports", "load", "inputs", "outputs", "replay", "layout", "columns")
+_PLAIN = ("name", "costs", "discount", "arrivals", "start", "buffer", "drop_cost", "reconfiguration")
+_SOURCES = ("rates", "pattern", "traffic", "trace", "phases")
+OPTIONS = (*_PLAIN, *_SOURCES, "ports", "load", "inputs", "outputs", "replay", "transitions", "layout", "columns")
+_NO_TRAFFIC = dict.fromkeys(("rates", "replay", "trace", "phases", "transitions"))  # a source replaces all of these
 
 Options = dict[str, Any]
 
@@ -37,7 +46,9 @@ def has_source(options: Options) -> bool:
 
 def apply_options(base: Scenario | None, options: Options) -> Scenario:
     """The scenario that `options` describe, with what they leave out taken from `base`."""
-    arguments = _traffic(base, options) | {key: options[key] for key in _PLAIN if key in options}
+    arguments = _NO_TRAFFIC | _traffic(base, options) | {key: options[key] for key in _PLAIN if key in options}
+    if "transitions" in options and arguments["phases"] is None:
+        raise SwitchError("transitions moves the traffic among phases; give phases, or a traffic file of them.")
     if arguments["replay"] and "arrivals" not in options and (base is None or base.arrivals == "bernoulli"):
         peak = arguments["replay"].matrices.max()
         if peak > 1:
@@ -66,12 +77,14 @@ def _rates_from_laws(options: Options) -> bool:
 
 
 def _traffic(base: Scenario | None, options: Options) -> Options:
-    """The constructor's `rates`, `replay` and `trace`, and a name where the source suggests one."""
+    """The constructor's arguments for the traffic, and a name where the source suggests one."""
     sources = [key for key in _SOURCES if key in options]
     if len(sources) > 1:
         raise SwitchError(f"Both {sources[0]} and {sources[1]} give the traffic; keep one.")
     if "replay" in options and "traffic" not in options:
         raise SwitchError("replay plays the matrices of a traffic file; give traffic too.")
+    if "replay" in options and "transitions" in options:
+        raise SwitchError("Both replay and transitions say which of the file's matrices is in force; keep one.")
     if "layout" in options and "traffic" not in options and not ("trace" in options and _is_list(options["layout"])):
         raise SwitchError("layout says how to read a traffic file; give traffic too, in the same place.")
     if "columns" in options and "traffic" not in options and "trace" not in options:
@@ -86,15 +99,26 @@ def _traffic(base: Scenario | None, options: Options) -> Options:
     if not sources and load is None and _rates_from_laws(options):
         implied = own_rates(parse_arrivals(options["arrivals"]), (ports or (base.ports if base else 2)) ** 2)
         sized = ports or base or "costs" not in options
-        return {"rates": as_matrix("arrivals", implied, MAX_RATE) if sized else None, "replay": None, "trace": None}
+        return {"rates": as_matrix("arrivals", implied, MAX_RATE) if sized else None}
 
-    named, slots = {}, options.get("replay")
+    named, slots, chain = {}, options.get("replay"), None
+    highest = MAX_RATE if load is None else 1e18
     if "traffic" in options:
         path = _path(options, "traffic")
         layout, named = options.get("layout", "auto"), {"name": path.stem[:200]}
-        matrices = read_matrices(path, ports, layout, options.get("columns"), history=slots is not None, block=block)
+        chain = _transitions(None, options) if "transitions" in options else None
+        history = slots is not None or chain is not None
+        matrices = read_matrices(path, ports, layout, options.get("columns"), history=history, block=block)
+        if chain is not None and (count := len(matrices)) != len(chain):
+            held = "1 matrix" if count == 1 else f"{count:,} matrices"
+            raise SwitchError(
+                f"{path} has {held}, but transitions is {len(chain)}×{len(chain)}; give one matrix for each phase."
+            )
+    elif "phases" in options:
+        chain = _transitions(base, options)
+        matrices = checked_phases(options["phases"], len(chain), highest, ports)
     elif "rates" in options:
-        matrices = as_matrix("rates", options["rates"], MAX_RATE if load is None else 1e18, ports)[None]
+        matrices = as_matrix("rates", options["rates"], highest, ports)[None]
     elif "pattern" in options or (ports and (base is None or ports != base.ports)):
         pattern, ports = options.get("pattern", "uniform"), ports or (base.ports if base else 2)
         if load is None and base is None:
@@ -103,28 +127,42 @@ def _traffic(base: Scenario | None, options: Options) -> Options:
         matrices = pattern_rates(pattern, ports, load or 0.0)[None]
         named = {"name": f"{pattern}-{ports}x{ports}-{100 * (load or 0):g}"}
     elif base is None:
-        raise SwitchError("The scenario has no traffic; give rates, pattern, traffic or trace.")
+        raise SwitchError("The scenario has no traffic; give rates, pattern, traffic, trace or phases.")
     elif base.trace:
         if {"load", "inputs", "outputs"} & set(options):
             raise SwitchError("The scenario plays a trace; give load, inputs and outputs with a traffic file.")
-        return {"rates": np.array(base.rates), "replay": None, "trace": base.trace}
+        return {"rates": np.array(base.rates), "trace": base.trace}
     elif base.replay:
         matrices, slots = base.replay.matrices, base.replay.slots
+    elif base.phases:
+        chain = _transitions(base, options)
+        matrices = checked_phases(base.phases, len(chain))
     else:
         matrices = np.array([base.rates])
 
     is_measured = "traffic" in options  # its reader has cut the block
-    matrices = _scaled(matrices if is_measured else block.cut(matrices), load, is_measured)
-    replay = None if slots is None else Replay(matrices, slots)
-    return {"rates": matrices.mean(axis=0), "replay": replay, "trace": None, **named}
+    matrices = _scaled(matrices if is_measured else block.cut(matrices), chain, load, is_measured)
+    replay, phases = None if slots is None else Replay(matrices, slots), None if chain is None else matrices
+    return {"rates": _mean(matrices, chain), "replay": replay, "phases": phases, "transitions": chain, **named}
+
+
+def _transitions(base: Scenario | None, options: Options) -> Floats:
+    given = options.get("transitions", base.transitions if base else None)
+    if given is None:
+        raise SwitchError("phases needs transitions, the K×K probabilities of moving among them; give those too.")
+    return checked_transitions(given)
+
+
+def _mean(matrices: Floats, transitions: Floats | None) -> Floats:
+    return matrices.mean(axis=0) if transitions is None else stationary_mean(matrices, transitions)
 
 
 def _is_list(layout: object) -> bool:
     return isinstance(layout, str) and layout in ("auto", "pairs")
 
 
-def _scaled(matrices: Floats, load: float | None, measured: bool) -> Floats:
-    busiest = port_loads(matrices.mean(axis=0)).max()
+def _scaled(matrices: Floats, transitions: Floats | None, load: float | None, measured: bool) -> Floats:
+    busiest = port_loads(_mean(matrices, transitions)).max()
     if load is None:
         if measured and busiest > 1 + 1e-9:
             raise SwitchError(f"The traffic file's busiest port sums to {busiest:g}; give a load, such as 0.9.")
@@ -138,7 +176,7 @@ def _from_trace(path: Path, ports: int | None, block: Block, options: Options) -
     trace = read_trace(path, options.get("columns"), ports, block)
     kept = [len(options[key]) for key in ("inputs", "outputs") if key in options]
     size = kept[0] if kept else ports or 2
-    return {"rates": trace.mean_rates(size**2), "replay": None, "trace": trace, "name": path.stem[:200]}
+    return {"rates": trace.mean_rates(size**2), "trace": trace, "name": path.stem[:200]}
 
 
 def _path(options: Options, key: str) -> Path:

@@ -215,6 +215,10 @@ class Scenario:
     def from_dict(cls, data: Mapping[str, Any], folder: Path | None = None) -> "Scenario":
         """The inverse of `to_dict`; or, given its `folder`, of `store`."""
         try:
+            for key in data.keys() - {"ports", *(item.name for item in fields(cls))}:
+                raise SwitchError(
+                    f"The stored scenario has the key {brief(key)}, which this release lacks. Upgrade switch-env."
+                )
             return cls(
                 *(data[key] for key in ("rates", "costs", "discount", "arrivals", "start")),
                 name=data["name"],
@@ -222,7 +226,7 @@ class Scenario:
                 replay=Replay.from_dict(data["replay"], folder) if "replay" in data else None,
                 trace=Trace.from_dict(data["trace"], folder) if "trace" in data else None,
             )
-        except (KeyError, TypeError) as error:
+        except (AttributeError, KeyError, TypeError) as error:
             raise SwitchError(f"The stored scenario is incomplete or damaged: {error}.") from error
 
 

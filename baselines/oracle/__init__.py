@@ -62,6 +62,7 @@ from baselines.oracle.theory import (
     SwitchingCurve,
     curves_of,
     decision_figure,
+    mode_maps,
     port_load_bound,
     switching_curves,
 )

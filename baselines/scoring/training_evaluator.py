@@ -12,6 +12,7 @@ from baselines.oracle import (
     compute_occupancy,
     curves_of,
     finite_states,
+    mode_maps,
     occupancy_fits,
     rough_worst_gap,
     solve,
@@ -98,7 +99,9 @@ class TrainingEvaluator:
         return self.estimate(policy)
 
     def decision_plotter(self) -> Callable[[Policy], np.ndarray] | None:
-        """A function from a policy to an image of its decisions beside the optimal switching curves, if any."""
+        """A function from a policy to an image of its decisions beside the optimum's, where there is such a map."""
+        if self._solution and self._solution.policy.modes:
+            return DecisionPicture(mode_maps(self._solution.policy, self._scenario))
         if not self._solution or self._scenario.buffer:
             return None
         size = min(max(min(self._solution.caps) - 2, 4), 12)  # clear of the box's edge, which bends the curves

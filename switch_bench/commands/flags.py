@@ -49,6 +49,9 @@ _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
     "start": (str, "Q11,Q12,…", "Queue lengths in slot 0."),
     "buffer": (str, "B", "The most packets that a queue holds: one number, or one for each queue."),
     "drop_cost": (str, "D", "The charge for a dropped packet. Default: its cost / (1 - discount)."),
+    "reconfiguration": (int, "SLOTS", "The slots that a change of schedule takes, as on a circuit switch."),
+    "phases": (str, "R11,R12,…", "K matrices of rates, one after another. They need --transitions."),
+    "transitions": (str, "P11,P12,…", "The K×K chances of moving among the phases, or a traffic file's matrices."),
     "ports": (int, "N", "The size of the switch."),
     "pattern": (str, "NAME", "uniform, diagonal, log-diagonal, quasi-diagonal or corner."),
     "load": (float, "RHO", "Scale the rates so that the busiest port has this load."),
@@ -60,7 +63,7 @@ _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
     "replay": (int, "SLOTS", "Play the traffic file's matrices in turn, each for this long."),
     "trace": (Path, "FILE", "Replay a table of slot, input, output and an optional count. Ports may be addresses."),
 }
-_LISTS = ("rates", "costs", "start", "buffer", "drop_cost", "inputs", "outputs")
+_LISTS = ("rates", "costs", "start", "buffer", "drop_cost", "phases", "transitions", "inputs", "outputs")
 
 ScenarioFlags = dict[str, Any]
 
@@ -145,6 +148,15 @@ def scenario_from(flags: ScenarioFlags) -> "Scenario":
         name: numbers(name.replace("_", "-"), value) if name in _LISTS else value for name, value in flags.items()
     }
     return get_scenario(**options)
+
+
+def settings_in(flag: str, text: str) -> dict[str, float]:
+    """The values of a flag such as `--mode circuit=1,wait=0`."""
+    pairs = [re.fullmatch(r"\s*(\w+)\s*=\s*(-?\d*\.?\d+)\s*", part) for part in text.split(",")]
+    values = {pair[1]: float(pair[2]) for pair in pairs if pair}
+    if len(values) < len(pairs):
+        raise _refuse(f"--{flag} is {text!r}; give NAME=NUMBER once for each name, with commas between.")
+    return values
 
 
 def memory_size(text: str) -> float:

@@ -18,9 +18,17 @@ def solve(
     max_memory: f.MaxMemory = "4GiB",
     cache: Annotated[bool, Option(help="Use and keep solutions on disk.")] = True,
     curves: Annotated[bool, Option("--curves", help="Also give the optimal switching curves.")] = False,
-    figure: Annotated[Path | None, Option(metavar="FILE", help="Draw the curves in a new .png, .svg or .pdf.")] = None,
+    figure: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the curves, or the modes' maps, in a new .png, .svg or .pdf.")
+    ] = None,
     state: Annotated[
         str | None, Option(metavar="3,0,1,2", help="Also give a state's region, V*, Q* and action.")
+    ] = None,
+    mode: Annotated[
+        str | None,
+        Option(
+            metavar="circuit=1,wait=0,phase=1", help="That state's mode. A circuit is an action.", show_default="0s"
+        ),
     ] = None,
     epsilon: Annotated[float | None, Option(help="Also give the look-ahead depth that guarantees this error.")] = None,
     as_json: f.Json = False,
@@ -31,4 +39,5 @@ def solve(
     settings = {"criterion": criterion, "tolerance": tolerance, "max_memory": f.memory_size(max_memory), "cache": cache}
     settings["caps"] = None if caps is None else f.numbers("caps", caps)  # type: ignore[assignment]
     queues = None if state is None else f.numbers("state", state)
-    job.solve(f.scenario_from(flags), settings, curves, figure, queues, epsilon, as_json)
+    parts = None if mode is None else f.settings_in("mode", mode)
+    job.solve(f.scenario_from(flags), settings, curves, figure, queues, parts, epsilon, as_json)

@@ -4,13 +4,19 @@ from switch_bench.display.table import Row
 
 
 def describe_switch(scenario: Row) -> str:
-    """Its size, buffers and arrivals."""
+    """Its size, buffers, reconfiguration delay and arrivals."""
     ports = scenario["ports"]
     arrivals = scenario["arrivals"] if isinstance(scenario["arrivals"], str) else "mixed"
     replayed = "replayed " if "replay" in scenario else ""
     sizes = sorted({size for row in scenario.get("buffer", ()) for size in row})
     buffers = f" with buffers of {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))}" if sizes else ""
-    return f"{ports}×{ports}{buffers}, {replayed}{arrivals} arrivals"
+    delay = f", reconfiguration in {_counted(slots, 'slot')}" if (slots := scenario.get("reconfiguration")) else ""
+    phases = f" in {_counted(len(scenario['phases']), 'phase')}" if "phases" in scenario else ""
+    return f"{ports}×{ports}{buffers}{delay}, {replayed}{arrivals} arrivals{phases}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def describe_problem(scenario: Row, criterion: str) -> str:
@@ -18,7 +24,7 @@ def describe_problem(scenario: Row, criterion: str) -> str:
     rates = scenario["rates"]
     load = max(*map(sum, rates), *map(sum, zip(*rates, strict=True)))
     cost = "average cost per slot" if criterion == "average" else f"cost discounted by {scenario['discount']:.10g}"
-    return f"{describe_switch(scenario)}, load {load:.4g}; {cost}"
+    return f"{describe_switch(scenario)}, {'mean ' * ('phases' in scenario)}load {load:.4g}; {cost}"
 
 
 def describe_scenario(scenario: Row, criterion: str) -> str:

@@ -60,6 +60,10 @@ def _long_run_text(row: Row) -> str:
     return f"{figures['cost']:.{decimals}f} ± {half:.{decimals}f}"
 
 
+def _percent(share: float | None) -> str:
+    return number(share and 100 * share, ".3g")
+
+
 def _guard_text(row: Row) -> str:
     shares = [row[key] for key in ("guard_share", "long_run_guard_share") if row.get(key) is not None]
     return " / ".join(f"{100 * share:.2f}" for share in shares) or NONE
@@ -76,9 +80,14 @@ def _column_notes(rows: Sequence[Row]) -> list[str]:
         notes.append(f"long run: the cost per slot; with ±, simulated with a 95% interval.{best}")
     if any("drop_rate" in row for row in rows):
         notes.append("dropped: the share of the arriving packets, discounted where the cost is.")
+    if any(row.get("reconfiguring") is not None for row in rows):
+        notes.append(
+            "reconfiguring: the share of the slots that changes of circuit take, discounted where the cost is."
+        )
     if any("guard_share" in row for row in rows):
+        rule = "adaptive-" * any("reconfiguring" in row for row in rows) + "c-max-weight"
         both = " from the start / in the long run" * any(row.get("long_run_guard_share") is not None for row in rows)
-        notes.append(f"guard: the share of slots that c-max-weight decided for the policy{both}.")
+        notes.append(f"guard: the share of slots that {rule} decided for the policy{both}.")
     return notes
 
 
@@ -129,7 +138,8 @@ def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
         ("worst start", False, [",".join(map(str, row.get("worst_start") or NONE)) for row in rows]),
         ("long run", True, [_long_run_text(row) for row in rows]),
         ("guard %", True, [_guard_text(row) for row in rows]),
-        ("dropped %", True, [number(row.get("drop_rate") and 100 * row["drop_rate"], ".3g") for row in rows]),
+        ("dropped %", True, [_percent(row.get("drop_rate")) for row in rows]),
+        ("reconfiguring %", True, [_percent(row.get("reconfiguring")) for row in rows]),
         ("difference", True, [_difference_text(row) for row in rows]),
         ("mean delay", True, [number(row.get("mean_delay"), ".2f") for row in rows]),
         ("p50", True, [number(row.get("delay_p50"), "d") for row in rows]),

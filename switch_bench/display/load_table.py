@@ -18,7 +18,7 @@ def _delay_text(row: Row) -> str:
 
 def loads_table(document: Mapping[str, Any], traffic: Row, key: str = "mean_delay") -> Table:
     """One figure of one scenario: a row for each policy, and a column for each load."""
-    specs = {"delay_p99": ",d", "throughput": ".4f", "drop_rate": ".3g"}
+    specs = {"delay_p99": ",d", "throughput": ".4f", "drop_rate": ".3g", "reconfiguring": ".3g"}
     rows = {(row["policy"], row["load"]): row for row in document["results"] if row["scenario"] == traffic["name"]}
     bounded = key == "mean_delay" and any(traffic["delay_bounds"])
 

@@ -1,10 +1,11 @@
 """`list`: the built-in scenarios, tasks and policies."""
 
+from collections.abc import Sequence
+
 from agents.pretrained import pretrained_names
 from baselines import POLICIES
-from switch_bench.display import print_json, print_line, print_table, table_of
+from switch_bench.display import NONE, print_json, print_line, print_table, table_of
 from switch_env import SCENARIOS, TASKS, get_scenario
-from switch_env.scenario import Matrix
 
 
 def list_names(as_json: bool) -> None:
@@ -24,8 +25,15 @@ def list_names(as_json: bool) -> None:
         ("costs", False, [_flat(scenario.costs) for scenario in scenarios]),
         ("discount", True, [f"{scenario.discount:g}" for scenario in scenarios]),
         ("arrivals", False, [str(scenario.arrivals) for scenario in scenarios]),
+        (
+            "buffer",
+            True,
+            [_flat([scenario.buffer]).removeprefix("all ") if scenario.buffer else NONE for scenario in scenarios],
+        ),
+        ("reconfiguration", True, [str(scenario.reconfiguration or NONE) for scenario in scenarios]),
+        ("phases", True, [str(len(scenario.phases or ()) or NONE) for scenario in scenarios]),
     ]
-    print_table(table_of(columns))
+    print_table(table_of(columns, ["With phases, the load and the rates are their stationary means."]))
     print_line()
     print_table(table_of([("task", False, list(TASKS)), ("tests", False, [task.tests for task in TASKS.values()])]))
     print_line()
@@ -34,6 +42,6 @@ def list_names(as_json: bool) -> None:
     print_table(table_of([("pretrained policy", False, pretrained_names())]))
 
 
-def _flat(matrix: Matrix) -> str:
-    values = [f"{value:g}" for row in matrix for value in row]
+def _flat(matrix: Sequence[Sequence[float]]) -> str:
+    values = [f"{value:.3g}" for row in matrix for value in row]
     return f"all {values[0]}" if len(set(values)) == 1 else ",".join(values)

@@ -13,6 +13,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from agents.storage import RESULT
 from baselines.evaluation import AVERAGE
 from baselines.scoring import MIN_SLOTS, delay_bound, make, measure_point
@@ -48,6 +50,15 @@ def usual_schedulers(ports: int) -> list[str]:
     ]
 
 
+def default_policies(scenarios: Sequence[Scenario]) -> list[str]:
+    """The usual schedulers. Circuit switches get the rules that keep a circuit, beside one that does not."""
+    circuits = [scenario for scenario in scenarios if scenario.reconfiguration]
+    usual = usual_schedulers(scenarios[0].ports) if len(circuits) < len(scenarios) else ["max-weight"]
+    weighted = ["adaptive-c-max-weight"] * any(len(np.unique(each.costs)) > 1 for each in circuits)
+    adaptive = ["adaptive-max-weight:0.1", "adaptive-max-weight", "adaptive-max-weight:0.6", *weighted, "exhaustive"]
+    return [*adaptive * bool(circuits), *usual]
+
+
 @records_its_call
 def loads(
     policies: Any = None,
@@ -65,7 +76,7 @@ def loads(
     """Simulate each policy in the long run on each scenario, scaled to each load, and write the report.
 
     Args:
-        policies: as in `evaluate`; by default the usual schedulers.
+        policies: as in `evaluate`; by default the usual schedulers, or those for a circuit switch.
         precision: a share, such as 0.01. Each point runs until its 95% intervals reach no further than that.
         max_slots: a point's limit; by default 64 times its first run.
         out: a new folder, or that of the same call if it was cut off.
@@ -76,7 +87,7 @@ def loads(
     if not levels or not bases or len(set(map(slug, titles))) < len(titles):
         raise SwitchError("Give at least one load and one scenario, and give each scenario its own name.")
     given = list(policies) if isinstance(policies, list | tuple) else [policies] if policies else []
-    named = _named(given or usual_schedulers(bases[0].ports), bases)
+    named = _named(given or default_policies(bases), bases)
     scaled = {
         (title, load): get_scenario(base, load=load)
         for title, base in zip(titles, bases, strict=True)

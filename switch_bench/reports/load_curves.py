@@ -22,6 +22,7 @@ _FIGURES = {
     "delay_p99": ("99th percentile of the delay", "99th percentile (slots)"),
     "throughput": ("Throughput", "departures / arrivals"),
     "drop_rate": ("Drop rate", "share of packets dropped"),
+    "reconfiguring": ("Reconfiguring", "share of slots spent reconfiguring"),
 }
 _COLOURS, _MARKERS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY), "osD^vP<>ph*"
 _END = {"marker": "x", "markersize": 9, "markeredgewidth": 1.8, "linestyle": ""}
@@ -34,6 +35,7 @@ def write_load_curves(folder: Path, out: Path) -> Path:
         "mean_delay",
         "delay_p99",
         "drop_rate" if any("drop_rate" in row for row in document["results"]) else "throughput",
+        *["reconfiguring"] * any("reconfiguring" in row for row in document["results"]),
     ]
     text = (
         "A packet that is served at its first chance has delay 1. Bands are 95% intervals, often thinner than their "
@@ -50,8 +52,9 @@ def write_load_curves(folder: Path, out: Path) -> Path:
     page.add("Against load", "Simulated in the long run. At each load, all policies have the same seed.", blocks)
     for traffic in document["scenarios"]:
         rows = [row for row in document["results"] if row["scenario"] == traffic["name"]]
+        own = [key for key in keys if key != "reconfiguring" or any(key in row for row in rows)]
         blocks = [
-            Block(slug(key), _FIGURES[key][0], table=loads_table(document, traffic, key), rows=rows) for key in keys
+            Block(slug(key), _FIGURES[key][0], table=loads_table(document, traffic, key), rows=rows) for key in own
         ]
         blocks.append(Block("method", "How each figure was obtained", lines=_methods(rows)))
         page.add(traffic["name"], traffic["description"], blocks, f"{slug(traffic['name'])}-")
@@ -108,6 +111,8 @@ def load_figure(document: Mapping[str, Any], key: str) -> Figure:
 def _scale(axes: Axes, key: str, values: Sequence[float]) -> None:
     if key == "throughput":
         axes.set_ylim(min([0.99, *values]) - 0.005, 1.005)
+    elif key == "reconfiguring":
+        axes.set_ylim(0, 1.02)
     elif values:
         axes.set_yscale("log")
         if max(values) < 100 * min(values):

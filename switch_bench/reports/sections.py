@@ -9,7 +9,8 @@ import baselines
 from agents import storage
 from agents.storage import RESULT
 from baselines.evaluation import DISCOUNTED, EXACT, StateRegret
-from baselines.oracle import decision_figure, has_structure, why_no_oracle
+from baselines.oracle import decision_figure, has_structure, mode_maps, why_no_oracle
+from baselines.scoring import is_baseline
 from baselines.simulation import quick_cost
 from switch_bench.display import NONE, Row, by_cost, leaderboard, regret_table, table_of
 from switch_bench.figures import label
@@ -19,6 +20,7 @@ from switch_bench.reports.layout import Block
 from switch_bench.reports.mistakes import mistakes_figure
 from switch_bench.results import read_results
 from switch_env import Scenario, SwitchError
+from switch_env.model import modes_of
 
 _REGRET_MEMORY = 2**29  # bytes; a policy that needs more is too far from the optimum for its split to matter
 
@@ -71,8 +73,10 @@ def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], 
             "States where a queue of straight (across) competes with a queue of cross (up). The optimal policy serves "
             "cross above the black curve and straight below it. Rare states cost little, so agents learn them last."
         )
-        named = {label(name).replace(r"\$", "$"): policy for name, policy in policies.items()}
-        yield Block("decisions", "Decisions", text, figure=decision_figure(baselines.switching_curves(scenario), named))
+        figure = decision_figure(baselines.switching_curves(scenario), _labelled(policies))
+        yield Block("decisions", "Decisions", text, figure=figure)
+    if not (modes_of(scenario).is_trivial or why_no_oracle(scenario)):
+        yield _mode_maps(rows, policies, scenario)
     split, skipped = [], []
     for row in rows:
         if row.get("path") and row["policy"] not in policies:  # a later seed
@@ -93,7 +97,8 @@ def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], 
             text = (
                 "Each cell is a queue, with its length. A state's cost is how often it occurs times what is lost there."
             )
-            yield Block("decisions", "The costliest states", text, figure=mistakes_figure(costliest, scenario.buffer))
+            figure = mistakes_figure(costliest, scenario.buffer, bool(scenario.reconfiguration))
+            yield Block("decisions", "The costliest states", text, figure=figure)
         yield Block(
             "regret",
             "Regret by region",
@@ -107,6 +112,27 @@ def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], 
         )
 
 
+def _labelled(policies: Mapping[str, baselines.Policy | None]) -> dict[str, baselines.Policy | None]:
+    return {label(name).replace(r"\$", "$"): policy for name, policy in policies.items()}
+
+
+def _mode_maps(rows: Sequence[Row], trained: Mapping[str, baselines.Policy], scenario: Scenario) -> Block:
+    """The decisions of the optimum, of the cheapest rule that has an exact cost, and of the agents."""
+    exact = [row["policy"] for row in rows if row["method"] == EXACT and not row.get("path")]
+    rules = {
+        name: baselines.make(name, scenario) for name in [n for n in exact if n != "optimal" and is_baseline(n)][:1]
+    }
+    across = "of the circuit that is connected" if scenario.reconfiguration else "of one schedule"
+    text = (
+        f"Across, queues {across}; up, queues of another schedule. The rest are empty. The black line is where the "
+        "optimal action changes, and white is an even chance. Rare states cost little, so agents learn them last."
+    )
+    planes = mode_maps(baselines.solve(scenario).policy, scenario)
+    figure = decision_figure(planes, _labelled({"optimal": None, **rules, **trained}))
+    title = "When to change circuit" if scenario.reconfiguration else "Decisions in each phase"
+    return Block("mode-maps", title, text, figure=figure)
+
+
 def _regret(policy: baselines.Policy, scenario: Scenario) -> dict[str, Any] | None:
     try:
         return baselines.regret(policy, scenario, max_memory=_REGRET_MEMORY).to_dict()
@@ -118,6 +144,8 @@ def _method(rows: Sequence[Row], scenario: Scenario) -> Block:
     facts = scenario.to_dict(whole=False)
     if scenario.ports > 8:
         facts |= dict.fromkeys({"rates", "costs", "start", "buffer", "drop_cost"} & set(facts), "in the results file")
+    if len(scenario.phases or ()) * scenario.ports**2 > 64:
+        facts |= dict.fromkeys(("phases", "transitions"), "in the results file")
     stated = "; ".join(f"{key} {_rounded(value)}" for key, value in facts.items() if key != "name")
     lines = [f"{row['policy']}: {row['note']}" for row in rows]
     lines += [f"{row['policy']}, long run: {row['long_run_note']}" for row in rows if "long_run_note" in row]

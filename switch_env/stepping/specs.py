@@ -3,10 +3,15 @@
 import copy
 import functools
 import os
+from collections.abc import Mapping
 from enum import Enum
 from typing import Any
 
+from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.scenario import Scenario
+
+# A spec has no format version. Under this key, release 0.2.0 refuses a scenario whose modes it would leave out.
+_WITH_MODES = "with_modes"
 
 
 class PlainSpec:
@@ -25,6 +30,11 @@ class PlainSpec:
         vars(self)["spec"] = spec
 
 
+def scenario_in_spec(given: ScenarioLike | Mapping[str, Any]) -> Scenario:
+    """The scenario of an env's argument, which a spec holds as plain data."""
+    return Scenario.from_dict(given.get(_WITH_MODES, given)) if isinstance(given, Mapping) else get_scenario(given)
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Scenario):
         return _scenario_data(value, value.name)
@@ -38,4 +48,5 @@ class _Shared(dict[str, Any]):
 
 @functools.lru_cache(maxsize=1)
 def _scenario_data(scenario: Scenario, name: str) -> _Shared:
-    return _Shared(scenario.to_dict())
+    data = scenario.to_dict()
+    return _Shared({_WITH_MODES: data} if scenario.reconfiguration or scenario.phases else data)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from switch_env.catalog import ScenarioLike, get_scenario
+from switch_env.catalog import ScenarioLike
 from switch_env.kernels import stream_from
 from switch_env.model import (
     CIRCUIT,
@@ -19,6 +19,7 @@ from switch_env.model import (
 from switch_env.scenario import Scenario
 from switch_env.stepping.meter import Meter, new_meter
 from switch_env.stepping.rendering import render
+from switch_env.stepping.specs import scenario_in_spec
 from switch_env.stepping.step_kernels import Batch, draw_starts
 from switch_env.support import (
     MAX_ENV_QUEUES,
@@ -62,7 +63,7 @@ class Switches:
         required_ports: int | None,
         starts: int | None = None,
     ) -> None:
-        self.scenario = Scenario.from_dict(scenario) if isinstance(scenario, Mapping) else get_scenario(scenario)
+        self.scenario = scenario_in_spec(scenario)
         ports = self.scenario.ports
         if required_ports not in (None, ports):
             raise SwitchError(f"This env is for {required_ports} ports, but the scenario has {ports}; use Switch-v0.")

@@ -12,8 +12,8 @@ from switch_env.support import SwitchError, brief
 # The newest version of each format. A reader accepts every version up to this one.
 VERSIONS = {
     "scenario": 1,
-    "run": 2,  # in version 1 of these four, a recording stands in the document; from 2, in a file beside it
-    "policy": 2,
+    "run": 3,  # in version 1 of these four, a recording stands in the document; from 2, in a file beside it
+    "policy": 3,  # from 3 of these four (and 2 of "loads"), a scenario may have reconfiguration and phases
     "results": 3,  # from 3 (and 2 of "loads"), a row has its `remarks`
     "sweep": 3,
     "checkpoint": 2,

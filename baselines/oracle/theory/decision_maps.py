@@ -1,4 +1,4 @@
-"""The picture of policies' decisions beside the optimal switching curves. matplotlib loads on first use."""
+"""The picture of policies' decisions beside the optimum's. matplotlib loads on first use."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -7,7 +7,9 @@ import numpy as np
 
 from baselines.oracle.regions import QUEUE_NAMES
 from baselines.oracle.theory.curves import SwitchingCurve
+from baselines.oracle.theory.mode_maps import ModeMap
 from baselines.policy import Policy
+from switch_env.support import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,71 +17,96 @@ if TYPE_CHECKING:
 
 _STRAIGHT, _CROSS = "#9ccbea", "#f0b64f"  # tints of Okabe and Ito's colours, which colour-blind readers tell apart
 
+Plane = SwitchingCurve | ModeMap
 
-def decision_figure(curves: Sequence[SwitchingCurve], policies: Mapping[str, Policy | None]) -> "Figure":
-    """A row for each policy and a panel for each curve. A policy of None is the optimum itself."""
+
+def decision_figure(planes: Sequence[Plane], policies: Mapping[str, Policy | None]) -> "Figure":
+    """A row for each policy and a panel for each plane. A policy of None is the optimum itself."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(max(2.05 * len(curves), 5), 2.3 * len(policies) + 0.45), layout="constrained")
-    panels = figure.subplots(len(policies), max(len(curves), 1), squeeze=False)
+    figure = Figure(figsize=(max(2.05 * len(planes), 6.2), 2.3 * len(policies) + 0.45), layout="constrained")
+    panels = figure.subplots(len(policies), max(len(planes), 1), squeeze=False)
     for row, (name, policy) in zip(panels, policies.items(), strict=True):
-        for axes, curve in zip(row, curves, strict=False):
-            _panel(axes, curve, policy)
+        for axes, plane in zip(row, planes, strict=False):
+            _panel(axes, plane, policy)
         row[0].set_ylabel(f"{name}\n{row[0].get_ylabel()}", parse_math=False)
-    _add_legend(figure)
+    _add_legend(figure, planes)
     return figure
 
 
 class DecisionPicture:
     """One changing policy's panels as an image. Only the decisions are drawn again, which takes milliseconds."""
 
-    def __init__(self, curves: Sequence[SwitchingCurve]) -> None:
+    def __init__(self, planes: Sequence[Plane]) -> None:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(6, 5.2 if len(curves) > 3 else 2.8), dpi=80, layout="constrained")
-        rows = 1 + (len(curves) > 3)
+        figure = Figure(figsize=(6, 5.2 if len(planes) > 3 else 2.8), dpi=80, layout="constrained")
+        rows = 1 + (len(planes) > 3)
         self._panels = [
-            (figure.add_subplot(rows, -(-len(curves) // rows), i + 1), curve) for i, curve in enumerate(curves)
+            (figure.add_subplot(rows, -(-len(planes) // rows), i + 1), plane) for i, plane in enumerate(planes)
         ]
-        for axes, curve in self._panels:
-            _panel(axes, curve, None)
-        _add_legend(figure)
+        for axes, plane in self._panels:
+            _panel(axes, plane, None)
+        _add_legend(figure, planes)
         self._canvas = FigureCanvasAgg(figure)
         self._canvas.draw()
 
     def __call__(self, policy: Policy) -> np.ndarray:
         """uint8 of shape (height, width, 3)."""
-        for axes, curve in self._panels:
-            axes.collections[0].set_array(curve.decisions(policy).T)
+        for axes, plane in self._panels:
+            axes.collections[0].set_array(plane.decisions(policy).T)
             axes.draw_artist(axes.collections[0])
             axes.draw_artist(axes.patches[0])
         return np.array(self._canvas.buffer_rgba())[..., :3]
 
 
-def _add_legend(figure: "Figure") -> None:
+def _add_legend(figure: "Figure", planes: Sequence[Plane]) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    keys = [Patch(color=_STRAIGHT, label="serves straight"), Patch(color=_CROSS, label="serves cross")]
-    keys_and_line = [*keys, Line2D([], [], color="black", label="optimal switching curve")]
-    figure.legend(handles=keys_and_line, loc="outside upper center", ncols=3, frameon=False)
+    names = ["serves straight", "serves cross", "optimal switching curve"]
+    if planes and isinstance(planes[0], ModeMap):
+        names = ["serves the x axis's queues", "serves others", "optimal boundary"]
+        names[:2] = ["keeps its circuit", "changes circuit"] if planes[0].is_circuit else names[:2]
+    keys = [Patch(color=_STRAIGHT), Patch(color=_CROSS), Line2D([], [], color="black")]
+    figure.legend(keys, names, loc="outside upper center", ncols=3, frameon=False)
 
 
-def _panel(axes: "Axes", curve: SwitchingCurve, policy: Policy | None) -> None:
+def _panel(axes: "Axes", plane: Plane, policy: Policy | None) -> None:
     from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.ticker import MaxNLocator
 
-    size = len(curve.thresholds)
-    levels = np.array([threshold or size + 1 for threshold in curve.thresholds])
-    cross = curve.decisions(policy) if policy else 1.0 * (np.arange(1, size + 1) >= levels[:, None])
-    edges = np.arange(size + 1) + 0.5
+    optimal, shortest = _draw_boundary(axes, plane) if isinstance(plane, ModeMap) else _draw_curve(axes, plane)
+    across, up = (np.arange(size + 1) + shortest - 0.5 for size in optimal.shape)
     colours = LinearSegmentedColormap.from_list("cross", [_STRAIGHT, "white", _CROSS])
-    axes.pcolormesh(edges, edges, cross.T, cmap=colours, vmin=0, vmax=1)
-    axes.stairs(levels - 0.5, edges, baseline=None, color="black", linewidth=1.8, clip_on=False, zorder=3)
-    others = [f"{name} = {level}" for name, level in zip(QUEUE_NAMES, curve.base, strict=True) if level]
-    axes.set_title(others[0] if others else "others empty", fontsize=9)
-    axes.set(xlabel=curve.x, ylabel=curve.y, aspect="equal", xlim=edges[[0, -1]], ylim=edges[[0, -1]])
+    axes.pcolormesh(across, up, (plane.decisions(policy) if policy else optimal).T, cmap=colours, vmin=0, vmax=1)
+    axes.set(xlabel=plane.x, ylabel=plane.y, box_aspect=1, xlim=across[[0, -1]], ylim=up[[0, -1]])
     axes.spines[:].set_color("#bbbbbb")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4, integer=True))
+
+
+def _draw_curve(axes: "Axes", curve: SwitchingCurve) -> tuple[Floats, int]:
+    """Draw the title and the optimum's line. Return its decisions, and the queue length at which they begin."""
+    size = len(curve.thresholds)
+    levels = np.array([threshold or size + 1 for threshold in curve.thresholds])
+    edges = np.arange(size + 1) + 0.5
+    axes.stairs(levels - 0.5, edges, baseline=None, color="black", linewidth=1.8, clip_on=False, zorder=3)
+    others = [f"{name} = {level}" for name, level in zip(QUEUE_NAMES, curve.base, strict=True) if level]
+    axes.set_title(others[0] if others else "others empty", fontsize=9)
+    return 1.0 * (np.arange(1, size + 1) >= levels[:, None]), 1
+
+
+def _draw_boundary(axes: "Axes", plane: ModeMap) -> tuple[Floats, int]:
+    """As `_draw_curve`. No theorem makes this boundary one curve, so it is every side between unlike cells."""
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
+    leaves = plane.optimal > 0.5
+    sides = [((x + 0.5, y - 0.5), (x + 0.5, y + 0.5)) for x, y in np.argwhere(leaves[1:] != leaves[:-1])]
+    sides += [((x - 0.5, y + 0.5), (x + 0.5, y + 0.5)) for x, y in np.argwhere(leaves[:, 1:] != leaves[:, :-1])]
+    path = Path(np.reshape(sides, (-1, 2)), [Path.MOVETO, Path.LINETO] * len(sides) or None)
+    axes.add_patch(PathPatch(path, fill=False, edgecolor="black", linewidth=1.8, capstyle="projecting", zorder=3))
+    axes.set_title(plane.title, fontsize=9)
+    return plane.optimal, 0
