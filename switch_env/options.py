@@ -46,7 +46,8 @@ def has_source(options: Options) -> bool:
 
 def apply_options(base: Scenario | None, options: Options) -> Scenario:
     """The scenario that `options` describe, with what they leave out taken from `base`."""
-    arguments = _NO_TRAFFIC | _traffic(base, options) | {key: options[key] for key in _PLAIN if key in options}
+    arguments: Options = _NO_TRAFFIC | _traffic(base, options)
+    arguments |= {key: options[key] for key in _PLAIN if key in options}
     if "transitions" in options and arguments["phases"] is None:
         raise SwitchError("transitions moves the traffic among phases; give phases, or a traffic file of them.")
     if arguments["replay"] and "arrivals" not in options and (base is None or base.arrivals == "bernoulli"):

@@ -10,8 +10,9 @@ def _delay_text(row: Row) -> str:
     """A mean delay with its interval, starred where that is wider than asked or unreliable."""
     if not row["stable"] or row["mean_delay_high"] is None:
         return NONE if row["stable"] else "unstable"
-    decimals = 2 if row["mean_delay"] < 100 else 0
-    text = f"{row['mean_delay']:.{decimals}f} ± {row['mean_delay_high'] - row['mean_delay']:.{decimals}f}"
+    half = row["mean_delay_high"] - row["mean_delay"]
+    decimals = 2 if row["mean_delay"] < 100 else int(half < 1)
+    text = f"{row['mean_delay']:.{decimals}f} ± {half:.{decimals}f}"
     correlated = any(remark["kind"] == "batches" for remark in row.get("remarks", ()))
     return f"{text}*" if correlated or row.get("precision_met") is False else text
 

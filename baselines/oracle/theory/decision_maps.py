@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.oracle.regions import QUEUE_NAMES
 from baselines.oracle.theory.curves import SwitchingCurve
-from baselines.oracle.theory.mode_maps import ModeMap
+from baselines.oracle.theory.mode_planes import ModeMap
 from baselines.policy import Policy
 from switch_env.support import Floats
 
@@ -95,7 +95,7 @@ def _draw_curve(axes: "Axes", curve: SwitchingCurve) -> tuple[Floats, int]:
     axes.stairs(levels - 0.5, edges, baseline=None, color="black", linewidth=1.8, clip_on=False, zorder=3)
     others = [f"{name} = {level}" for name, level in zip(QUEUE_NAMES, curve.base, strict=True) if level]
     axes.set_title(others[0] if others else "others empty", fontsize=9)
-    return 1.0 * (np.arange(1, size + 1) >= levels[:, None]), 1
+    return (np.arange(1, size + 1) >= levels[:, None]).astype(np.float64), 1
 
 
 def _draw_boundary(axes: "Axes", plane: ModeMap) -> tuple[Floats, int]:
