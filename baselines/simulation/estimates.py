@@ -40,7 +40,7 @@ def simulate(
 ) -> Evaluation:
     """A policy's cost from about `slots` measured slots in all; by default as many as the switch's size allows.
 
-    With `one_run`, a long-run cost comes from one switch, and so has the longest warm-up.
+    With `one_run`, a long-run cost has the longest warm-up, that of one switch given all the slots.
     """
     slots = slots or policy.default_slots
 
@@ -149,8 +149,11 @@ def _long_run(
         batches = plan.replications
     else:
         replications = 1 if one_run else 2 ** int(math.log2(min(max(slots / max(relaxation, 50_000), 1), _BATCHES)))
-        length, batches = math.ceil(slots / (replications * _BATCHES)), _BATCHES
-        plan = Plan(replications, _BATCHES // 4, _BATCHES, length)
+        # With buffers, chance can settle a policy on one circuit for good. Batches of one run would all miss the
+        # other outcomes, so there each batch is a run of its own, after as long a warm-up.
+        runs = _BATCHES if scenario.reconfiguration and scenario.buffer else replications
+        length, batches = math.ceil(slots / (runs * _BATCHES)), _BATCHES
+        plan = Plan(runs, _BATCHES // 4 * runs // replications, _BATCHES, length)
     record = run(plan)
     measured = plan.replications * plan.windows * plan.length
     late = np.diff(record.backlogs)[:, 0 if scenario.replay else plan.windows // 4 :].ravel()

@@ -131,7 +131,10 @@ class Switches:
             modes[:, place] = [whole_number(key, value, 0, size - 1) for value in given]
         if "circuit" in options:
             single = np.shape(options["circuit"]) == self.actions.space.shape
-            table, rows = self.actions.decode([options["circuit"]] * count if single else options["circuit"], count)
+            try:
+                table, rows = self.actions.decode([options["circuit"]] * count if single else options["circuit"], count)
+            except SwitchError as error:
+                raise SwitchError(f"circuit is named by its action, once or for each env. {error}") from error
             modes[:, CIRCUIT:] = table[rows]
         return modes
 
