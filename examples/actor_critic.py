@@ -1,4 +1,4 @@
-"""Advantage actor-critic in plain PyTorch. Run: switch-bench suite actor_critic:train"""
+"""Advantage actor-critic in plain PyTorch. Run: switch-bench suite actor_critic.py --suite v1"""
 
 import torch
 from torch import nn
@@ -46,4 +46,4 @@ def train(task):
         loss.backward()
         optimiser.step()
         schedule.step()
-    return actor  # its likeliest action is scored, on the features that it trained on
+    return actor, envs  # its likeliest action is scored, on the features that it trained on

@@ -1,4 +1,4 @@
-"""Stable-Baselines3's PPO with a plain MlpPolicy. Run: switch-bench suite plain_ppo:train"""
+"""Stable-Baselines3's PPO with a plain MlpPolicy. Run: switch-bench suite plain_ppo.py --suite v1"""
 
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize

@@ -1,4 +1,4 @@
-"""Tabular Q-learning on clipped queue lengths. Run: switch-bench suite q_learning:train"""
+"""Tabular Q-learning on clipped queue lengths. Run: switch-bench suite q_learning.py --suite v1"""
 
 import numpy as np
 

@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING, Any
 from switch_bench.startup import check_our_packages
 
 if TYPE_CHECKING:
+    from switch_bench.jobs.compare import compare
     from switch_bench.jobs.evaluate import evaluate
     from switch_bench.jobs.loads import loads
     from switch_bench.jobs.run import run
     from switch_bench.jobs.suite import suite
     from switch_bench.jobs.sweep import sweep
+    from switch_bench.jobs.verify import verify
     from switch_bench.reports import report
     from switch_bench.suites import TaskHandle
 
-__all__ = ["TaskHandle", "evaluate", "loads", "report", "run", "suite", "sweep"]
+__all__ = ["TaskHandle", "compare", "evaluate", "loads", "report", "run", "suite", "sweep", "verify"]
 
 # Loaded on first use, so that --help answers at once.
 _HOMES = {"report": "reports", "TaskHandle": "suites"} | {
-    job: f"jobs.{job}" for job in ("evaluate", "loads", "run", "suite", "sweep")
+    job: f"jobs.{job}" for job in ("compare", "evaluate", "loads", "run", "suite", "sweep", "verify")
 }
 
 

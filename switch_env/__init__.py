@@ -5,7 +5,7 @@ import gymnasium
 from switch_env.catalog import SCENARIOS, get_scenario
 from switch_env.scenario import Scenario
 from switch_env.support import SwitchError, SwitchWarning
-from switch_env.tasks import TASKS
+from switch_env.tasks import SUITES, TASKS, Suite, register_envs
 from switch_env.traffic import Replay, Trace
 from switch_env.wrappers import (
     Features,
@@ -19,12 +19,14 @@ from switch_env.wrappers import (
 
 __all__ = [
     "SCENARIOS",
+    "SUITES",
     "TASKS",
     "Features",
     "LongRunReward",
     "Replay",
     "Scenario",
     "ShapedReward",
+    "Suite",
     "SwitchError",
     "SwitchWarning",
     "Trace",
@@ -42,12 +44,4 @@ for _name in ("Switch2x2", "Switch"):
         vector_entry_point=f"switch_env.vector_env:{_name}VectorEnv",
         max_episode_steps=1000,
     )
-
-for _task in TASKS.values():
-    gymnasium.register(
-        id=_task.env_id.removeprefix("switch_env:"),
-        entry_point="switch_env.env:SwitchEnv",
-        vector_entry_point="switch_env.vector_env:SwitchVectorEnv",
-        max_episode_steps=_task.episode_slots,
-        kwargs={"scenario": _task.scenario.name, "starts": _task.starts},
-    )
+register_envs()

@@ -77,7 +77,7 @@ def test_the_readme_shows_the_ppo_example_and_the_reference_leaderboard():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert (ROOT / "examples" / "plain_ppo.py").read_text("utf-8").partition("\n\n")[2] in readme
     cells = {(name.strip("`"), head): cell for name, head, cell in table_cells(readme)}
-    for entry in reference_entries():
+    for entry in reference_entries("v0"):
         assert cells[entry["name"], "Score %"] == score_text(entry)
 
 

@@ -17,7 +17,7 @@ Notation, for every module here. Vectors have one entry for each of the N² queu
     cross      at 2×2, the probability of serving q12 and q21; *straight* serves q11 and q22
 """
 
-from baselines.oracle.bellman import PolicyTable, TableTooLarge
+from baselines.oracle.bellman import Box, PolicyTable, TableTooLarge
 from baselines.oracle.coverage import (
     FINITE_BYTES_PER_STATE,
     finite_states,

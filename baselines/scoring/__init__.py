@@ -8,5 +8,7 @@ from baselines.scoring.load_points import delay_bound, measure_point
 from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
 from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret
-from baselines.scoring.task_scores import evaluate_task, task_optimum
+from baselines.scoring.table_policy import TablePolicy
+from baselines.scoring.table_scores import TableScore, score_by_table, score_table
+from baselines.scoring.task_scores import evaluate_task, solve_task, task_optimum
 from baselines.scoring.training_evaluator import TrainingEvaluator, compile_kernels

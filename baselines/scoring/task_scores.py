@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from baselines.evaluation import DISCOUNTED, EXACT, TOLERANCES, Evaluation
-from baselines.oracle import OptimalPolicy, compute_occupancy, mean_optimal_cost, starts_up_to
+from baselines.oracle import OptimalPolicy, compute_occupancy, mean_optimal_cost, solve, starts_up_to
 from baselines.scoring.catalog import resolve
 from baselines.scoring.request import AUTO_MEMORY, MAX_WORK, make_request
 from baselines.scoring.score import evaluate, narrowest, with_gap, with_remarks
@@ -15,11 +15,17 @@ from switch_env.tasks import Task
 
 def task_optimum(task: Task) -> Evaluation:
     """What a task's gaps are measured from."""
-    if task.starts is None:
-        return evaluate("optimal", task.scenario, criterion=task.criterion)
-    low, high = mean_optimal_cost(task.scenario, task.starts, SOLVER_MEMORY)
-    note = f"The optimum's mean over every start with at most {task.starts} packets."
-    return Evaluation("optimal", task.scenario, DISCOUNTED, (low + high) / 2, low, high, EXACT, note)
+    low, high = task.optimum or solve_task(task)
+    return Evaluation("optimal", task.scenario, task.criterion, (low + high) / 2, low, high, EXACT, "The optimum.")
+
+
+def solve_task(task: Task) -> tuple[float, float]:
+    """Bounds on a task's least cost, solved now or found in the cache."""
+    if task.starts is not None:
+        return mean_optimal_cost(task.scenario, task.starts, SOLVER_MEMORY)
+    tolerance = TOLERANCES[DISCOUNTED] / 5 if task.scenario.buffer and task.instance is not None else None
+    solution = solve(task.scenario, None, tolerance, criterion=task.criterion)
+    return solution.low, solution.high
 
 
 def evaluate_task(policy: Any, task: Task, env: Any = None) -> Evaluation:

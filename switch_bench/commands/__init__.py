@@ -2,10 +2,25 @@
 
 from collections.abc import Callable
 
-from switch_bench.commands import evaluate, list_names, loads, report, reproduce, run, solve, suite, sweep, train
+from switch_bench.commands import (
+    compare,
+    evaluate,
+    list_names,
+    loads,
+    report,
+    reproduce,
+    run,
+    solve,
+    suite,
+    sweep,
+    train,
+    verify,
+)
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "suite": suite.suite,
+    "compare": compare.compare,
+    "verify": verify.verify,
     "run": run.run,
     "solve": solve.solve,
     "evaluate": evaluate.evaluate,

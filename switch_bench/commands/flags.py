@@ -198,6 +198,13 @@ def recipe_overrides(config: Path | None, pairs: list[str] | None, **flags: Any)
     return overrides
 
 
+def keywords(pairs: list[str] | None) -> dict[str, Any]:
+    """Each `--set KEY=VALUE` as a Python keyword. Python's own True, False and None are read too."""
+    constants = {"True": True, "False": False, "None": None}
+    values = {pair.partition("=")[0].strip().replace("-", "_"): _value(pair) for pair in pairs or ()}
+    return {key: constants.get(value, value) if isinstance(value, str) else value for key, value in values.items()}
+
+
 def _value(pair: str) -> Any:
     if "=" not in pair:
         raise _refuse(f"--set has {pair!r}; give KEY=VALUE, as in learning_rate=0.001.")

@@ -9,23 +9,38 @@ import switch_bench
 from switch_bench.commands import flags as f
 from switch_bench.display import print_with_report
 
+_ENTRANT = "Your FILE.py with a train(task), or module:function; one of our learners, such as ppo; or a rule."
+
 
 def suite(
-    entrant: Annotated[
-        str, Argument(metavar="ENTRANT", help="module:function, FILE.py with a train(task), dqn, ppo or a baseline.")
-    ],
-    seeds: f.Seeds = "0,1,2",
+    entrant: Annotated[str, Argument(metavar="ENTRANT", help=_ENTRANT)],
+    suite: Annotated[
+        str | None, Option(metavar="NAME", help="Which suite: v1 is the newest.", show_default="v0")
+    ] = None,
+    tune: Annotated[bool, Option("--tune", help="Run on the tuning instances, and keep off the test set.")] = False,
+    pairs: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A keyword for your train.")] = None,
+    seeds: Annotated[str | None, Option(metavar="0,1,2", help="Listed, or as 0-4.", show_default="the suite's")] = None,
     tasks: Annotated[str | None, Option(metavar="NAME,…", help="Only these, for a quick try.")] = None,
-    steps: Annotated[int | None, Option(help="Another budget, for a quick try.", show_default="1,000,000")] = None,
+    steps: Annotated[int | None, Option(help="The env steps of each trial.", show_default="the suite's")] = None,
     name: Annotated[str | None, Option(help="What the leaderboard calls it.", show_default="ENTRANT")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder, or an earlier one to finish it.")] = None,
     workers: f.Workers = None,
     ray_address: f.RayAddress = None,
     as_json: f.Json = False,
 ) -> None:
-    """Score an algorithm on the suite's tasks. A rerun skips finished trials; a failed one gives exit status 1."""
+    """Score an algorithm on a suite's tasks. A rerun skips finished trials; a failed one gives exit status 1."""
     results = switch_bench.suite(
-        entrant, seeds=seeds, tasks=tasks, steps=steps, name=name, out=out, workers=workers, ray_address=ray_address
+        entrant,
+        suite=suite,
+        seeds=seeds,
+        tune=tune,
+        tasks=tasks,
+        steps=steps,
+        settings=f.keywords(pairs),
+        name=name,
+        out=out,
+        workers=workers,
+        ray_address=ray_address,
     )
     print_with_report(results, as_json)
     if any(row["mark"] == "failed" for row in results.results):

@@ -14,12 +14,13 @@ from switch_bench.display.gaps import gap_error, gap_text
 from switch_bench.display.load_table import loads_table
 from switch_bench.display.progress import oracle_bar, progress_bars
 from switch_bench.display.suite_tables import (
-    CEILING,
     Entry,
     by_task,
     mean_gap,
+    paired_table,
     ranked,
     score_text,
+    steps_taken,
     suite_leaderboard,
     task_gap_text,
     task_table,

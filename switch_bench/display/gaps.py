@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from statistics import fmean
 
 from switch_bench.display.table import NONE, Row
 
@@ -38,10 +37,4 @@ def gap_error(row: Row) -> float:
 def statistic_error(statistic: Callable[[list[float]], float], rows: Sequence[Row]) -> float:
     """Half the width of the interval that the rows' own leave to a statistic that rises with each gap."""
     low, high = (statistic([row["gap_percent"] + sign * gap_error(row) for row in rows]) for sign in (-1, 1))
-    return (high - low) / 2
-
-
-def middle_mean(values: Sequence[float]) -> float:
-    """The interquartile mean: that of the values left when the lowest and the highest quarter are cut."""
-    cut = len(values) // 4
-    return fmean(sorted(values)[cut : len(values) - cut])
+    return float(high - low) / 2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from agents.pretrained import pretrained_names
 from baselines import POLICIES
 from switch_bench.display import NONE, print_json, print_line, print_table, table_of
-from switch_env import SCENARIOS, TASKS, get_scenario
+from switch_env import SCENARIOS, SUITES, TASKS, get_scenario
 
 
 def list_names(as_json: bool) -> None:
@@ -15,7 +15,9 @@ def list_names(as_json: bool) -> None:
         described = [scenario.to_dict() for scenario in scenarios]
         policies = [{"name": name, "description": text} for name, text in POLICIES.items()]
         tasks = [vars(task) | {"scenario": task.scenario.name, "env_id": task.env_id} for task in TASKS.values()]
-        print_json({"scenarios": described, "policies": policies, "pretrained": pretrained_names(), "tasks": tasks})
+        suites = {name: list(suite.tasks) for name, suite in SUITES.items()}
+        listed = {"scenarios": described, "policies": policies, "pretrained": pretrained_names()}
+        print_json(listed | {"tasks": tasks, "suites": suites})
         return
     columns = [
         ("scenario", False, list(SCENARIOS)),
@@ -35,8 +37,10 @@ def list_names(as_json: bool) -> None:
     ]
     print_table(table_of(columns, ["With phases, the load and the rates are their stationary means."]))
     print_line()
-    print_table(table_of([("task", False, list(TASKS)), ("tests", False, [task.tests for task in TASKS.values()])]))
-    print_line()
+    for name, suite in SUITES.items():
+        tests = [task.tests for task in suite.tasks.values()]
+        print_table(table_of([(f"task of suite {name}", False, list(suite.tasks)), ("tests", False, tests)]))
+        print_line()
     print_table(table_of([("policy", False, list(POLICIES)), ("picks", False, list(POLICIES.values()))]))
     print_line()
     print_table(table_of([("pretrained policy", False, pretrained_names())]))

@@ -27,6 +27,7 @@ class Block(NamedTuple):
     lines: Sequence[str] = ()
     commands: Sequence[str] = ()
     shows_table: bool = True  # or only exports it, where the figure has the same numbers
+    is_folded: bool = False  # whether its lines are hidden until a click
 
 
 class Page:

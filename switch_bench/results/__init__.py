@@ -12,4 +12,11 @@ from switch_bench.results.documents import (
 )
 from switch_bench.results.load_results import LOADS, LoadResults, points_of, read_loads
 from switch_bench.results.origin import provenance, records_its_call
-from switch_bench.results.suite_results import SUITE_FILE, SuiteResults, read_entry, reference_entries
+from switch_bench.results.suite_results import (
+    SUITE_FILE,
+    SuiteResults,
+    read_entry,
+    reference_entries,
+    references_beside,
+)
+from switch_bench.results.suite_score import paired, summary, trial_row, trials_of

@@ -1,13 +1,16 @@
 """suite.json, and the reference entrants that ship with the package."""
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
-from switch_bench.display import Entry, ranked, suite_leaderboard, table_text, task_table
+from switch_bench.display import Entry, ranked, steps_taken, suite_leaderboard, table_text, task_table
 from switch_bench.results.documents import Stored, read_document
+from switch_bench.results.suite_score import on_trials_of, summary
+from switch_env import SUITES, SwitchError
 from switch_env.storage import stamp
 
 SUITE_FILE = "suite.json"
@@ -41,13 +44,36 @@ class _Entry(Stored):
 
 def read_entry(path: Path) -> Entry:
     """A suite.json, or that of a folder."""
-    return read_document(path / SUITE_FILE if path.is_dir() else path, "suite", _Entry)
+    if not (path.is_file() or (path / SUITE_FILE).is_file()):
+        raise SwitchError(f"{path} holds no {SUITE_FILE}. Give the folder of a finished `suite`.")
+    entry = read_document(path / SUITE_FILE if path.is_dir() else path, "suite", _Entry)
+    if entry["suite"] not in SUITES or not {row["task"] for row in entry["results"]} <= {*SUITES[entry["suite"]].tasks}:
+        raise SwitchError(f"{path} is not of this release's suites, {' and '.join(SUITES)}. Upgrade switch-env.")
+    if entry["version"] < 2:  # it lacks some of the figures beside the score
+        return summary(SUITES[entry["suite"]], entry["results"], entry["steps"]) | {"settings": {}} | entry
+    return entry
 
 
-def reference_entries() -> list[Entry]:
-    """Ours, each marked with the key `reference`."""
-    paths = sorted(Path(__file__).with_name("reference").glob("*.json"))
+@functools.cache
+def reference_entries(suite: str) -> list[Entry]:
+    """Ours on a suite, each marked with the key `reference`."""
+    paths = sorted((Path(__file__).with_name("reference") / suite).glob("*.json"))
     return [{**read_entry(path), "reference": True} for path in paths]
+
+
+def references_beside(entry: Entry) -> list[Entry]:
+    """The reference entrants to show beside an entry.
+
+    They are those with its budget, or else the headline one; a rule takes no steps, and is on every board. Where seeds
+    have scenarios of their own, each is scored on just the entry's tasks and instances, if it has them all.
+    """
+    suite = SUITES[entry["suite"]]
+    board = entry["steps"] if entry["steps"] in suite.budgets else suite.steps
+    found = [each for each in reference_entries(suite.name) if each["steps"] == board or not steps_taken(each)]
+    if not suite.has_instances:
+        return found
+    matched = [same for each in found if (same := on_trials_of(each, entry))]
+    return matched or [each for each in found if each["comparable"] and entry["comparable"]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,7 +90,7 @@ class SuiteResults:
         return self._entry[key]
 
     def __repr__(self) -> str:
-        board = suite_leaderboard(ranked([self._entry, *reference_entries()]))
+        board = suite_leaderboard(ranked([self._entry, *references_beside(self._entry)]))
         return f"{table_text(task_table(self._entry))}\n\n{table_text(board)}"
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,21 +1,20 @@
-"""An entrant to a suite: a baseline, one of our recipes, or a user's function with its code."""
+"""An entrant to a suite: a baseline, one of our learners, or a user's function with its code."""
 
 import hashlib
+import inspect
 import pickle
 import pkgutil
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
 
 import baselines
-from agents.algorithms import RECIPES
-from agents.storage import POLICY, RunSettings
-from agents.training import fit
 from baselines.rules import make_rule
 from baselines.scoring import is_baseline
 from switch_bench.scoring import import_object, import_users_object
@@ -27,6 +26,7 @@ from switch_env.support import brief, unknown
 
 BASELINE, RECIPE, FUNCTION, PICKLE = "baseline", "recipe", "function", "pickle"
 CODE, _PICKLED = "entrant", "function.pickle"  # a trial's folder for the code, and a file in it
+_OURS = "switch_bench.entrants"
 
 
 class Entrant(NamedTuple):
@@ -54,30 +54,62 @@ class Entrant(NamedTuple):
             write_file(trial / CODE / name, content)
 
 
-def find_entrant(given: Any) -> Entrant:
-    """The entrant that a name or a function stands for."""
+def find_entrant(given: Any, settings: Mapping[str, Any] | None = None) -> Entrant:
+    """The entrant that a name or a function stands for. It must take `settings` as keywords."""
+    settings = settings or {}
     if callable(given):
+        _check_keywords(given, "The entrant", settings)
         return _of_function(given)
     text = str(given)
     if is_baseline(text):
+        if settings:
+            raise SwitchError(f"{text} takes no --set. A rule's number follows a colon, as in adaptive-max-weight:0.5.")
         make_rule(text, get_scenario(), None)  # refuses a wrong number
         return Entrant(text, BASELINE)
-    if text in RECIPES:
+    if text in _learners():
+        _check_keywords(_learner(text), text, settings)
         return Entrant(text, RECIPE)
     if found := re.fullmatch(r"(.+)\.py(?::([\w.]+))?", text):
         path = Path(f"{found[1]}.py").resolve()
         if not path.is_file():
             raise SwitchError(f"There is no file {found[1]}.py. Check the path.")
-        return _imported(f"{path.stem}:{found[2] or 'train'}", path.parent)
+        return _imported(f"{path.stem}:{found[2] or 'train'}", path.parent, settings)
     if re.fullmatch(r"[\w.]+:[\w.]+", text):
-        return _imported(text, Path.cwd())
-    raise unknown("entrant", given, [*RECIPES, *baselines.POLICIES], also="; or module:function")
+        return _imported(text, Path.cwd(), settings)
+    from agents.algorithms import RECIPES  # here, since it loads torch
+
+    if text in RECIPES:
+        return Entrant(text, RECIPE)
+    names = {*_learners(), *RECIPES}
+    raise unknown("entrant", given, [*sorted(names), *baselines.POLICIES], also="; or module:function")
 
 
-def _imported(name: str, folder: Path) -> Entrant:
+def _learners() -> list[str]:
+    stems = (file.name.removesuffix(".py") for file in files(_OURS).iterdir() if file.name.endswith(".py"))
+    return [stem.replace("_", "-") for stem in stems if not stem.startswith("_")]
+
+
+def _learner(name: str) -> Any:
+    return import_object(f"{_OURS}.{name.replace('-', '_')}:train")
+
+
+def _check_keywords(function: Any, name: str, settings: Mapping[str, Any]) -> None:
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # compiled code may have none
+        return
+    try:
+        signature.bind(None, **settings)
+    except TypeError as error:
+        called = ", ".join(["task", *(f"{key}=…" for key in settings)])
+        raise SwitchError(f"{name} takes {signature}, so it cannot be called with ({called}): {error}.") from error
+
+
+def _imported(name: str, folder: Path, settings: Mapping[str, Any]) -> Entrant:
     function = import_users_object(name, folder)
     if not callable(function):
         raise SwitchError(f"{name} is {brief(function)}; give a function that takes a task and returns a policy.")
+    _check_keywords(function, name, settings)
     top = name.partition(":")[0].partition(".")[0]
     home = home_of(top)
     return Entrant(name, FUNCTION, str(home or ""), sources([top], home) if home else {})
@@ -97,12 +129,12 @@ def _of_function(function: Any) -> Entrant:
     return Entrant(name.rpartition(".")[2], PICKLE, str(home), sources(beside, home) | {_PICKLED: pickled})
 
 
-def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[[TaskHandle], Any]:
+def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[..., Any]:
     """What a trial calls. Code is imported where it was, beside its data, unless it has changed or is elsewhere."""
     if kind == BASELINE:
         return lambda task: name
     if kind == RECIPE:
-        return partial(_follow_recipe, name, trial)
+        return _learner(name) if name in _learners() else partial(_follow_recipe, name, trial)
     copy = (trial / CODE).resolve()
     kept = {path: Path(home, path.relative_to(copy)) for path in copy.rglob("*.py")}
     unchanged = all(path.is_file() and path.read_bytes() == own.read_bytes() for own, path in kept.items())
@@ -113,9 +145,12 @@ def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[
     return function
 
 
-def _follow_recipe(algorithm: str, trial: Path, task: TaskHandle) -> Any:
+def _follow_recipe(algorithm: str, trial: Path, task: TaskHandle, **settings: Any) -> Any:
     """The default recipe for as many whole rollouts as the budget allows."""
-    settings: dict[str, Any] = {"criterion": task.criterion, "steps": task.steps}
+    from agents.storage import POLICY, RunSettings
+    from agents.training import fit
+
+    settings |= {"criterion": task.criterion, "steps": task.steps}
     recipe = RunSettings.of(algorithm, task.scenario, task.seed, settings).recipe
     if task.steps < recipe.steps_per_update:
         raise SwitchError(f"{algorithm} needs at least {recipe.steps_per_update} steps; raise --steps.")

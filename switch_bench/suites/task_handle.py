@@ -6,10 +6,13 @@ from typing import Any
 
 import gymnasium as gym
 
-from switch_env import TASKS, Scenario, SwitchError
+from switch_bench.suites.curves import add_point, curve_callback
+from switch_bench.suites.gaps import score_answer
+from switch_env import SUITES, Scenario, Suite, SwitchError
 from switch_env.stepping import steps_counted
+from switch_env.tasks import CATEGORIES, KNOWN_DYNAMICS, KNOWN_FORM, MODEL_FREE, Task
 
-_KNOWN = "known-dynamics"
+_FORM = ("costs", "discount", "arrivals", "start", "buffer", "drop_cost", "reconfiguration")
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class TaskHandle:
     """One task and seed. It can be sent to worker processes, whose steps count too.
 
     Attributes:
-        seed: for the entrant's own generators and envs.
+        seed: for the entrant's own generators and envs. In a family of tasks, it is also the instance.
         steps: the budget, over all envs.
     """
 
@@ -25,21 +28,32 @@ class TaskHandle:
     seed: int
     steps: int
     _meter: Path = field(repr=False)
+    _suite: str = field(default="v0", repr=False)
+    _folder: Path | None = field(default=None, repr=False)  # the trial's
+
+    @property
+    def suite(self) -> Suite:
+        """The suite that the task belongs to."""
+        return SUITES[self._suite]
+
+    @property
+    def _task(self) -> Task:
+        return self.suite.task(self.name, self.seed)
 
     @property
     def criterion(self) -> str:
         """Which cost is scored: "discounted" or "average"."""
-        return TASKS[self.name].criterion
+        return self._task.criterion
 
     @property
     def discount(self) -> float:
         """That of the discounted cost. It belongs to the goal, so a model-free entrant may read it."""
-        return TASKS[self.name].scenario.discount
+        return self._task.scenario.discount
 
     @property
     def env_id(self) -> str:
-        """For a library that makes its own envs. Their steps count all the same."""
-        return TASKS[self.name].env_id
+        """For a library that makes its own envs. They are of this trial's instance, and their steps count."""
+        return self._task.env_id
 
     @property
     def steps_taken(self) -> int:
@@ -47,31 +61,56 @@ class TaskHandle:
         return steps_counted(self._meter)
 
     @property
+    def form(self) -> dict[str, Any]:
+        """The keywords of `Scenario` without the traffic. An entrant that reads them is listed as known form."""
+        self.declare_known_form()
+        scenario = self._task.scenario
+        return {key: getattr(scenario, key) for key in _FORM}
+
+    @property
     def scenario(self) -> Scenario:
-        """The rates and costs. An entrant that reads them is listed as known dynamics."""
+        """The true rates, with all the rest. An entrant that reads them is listed as known dynamics."""
         self.declare_known_dynamics()
-        return TASKS[self.name].scenario
+        return self._task.scenario
+
+    def declare_known_form(self) -> None:
+        """Say that the entrant uses the form of the dynamics, such as which packets a schedule serves."""
+        self._declare(KNOWN_FORM)
 
     def declare_known_dynamics(self) -> None:
-        """Say that the entrant uses the form of the dynamics, such as which packets a schedule serves."""
+        """Say that the entrant uses the true rates."""
+        self._declare(KNOWN_DYNAMICS)
+
+    def _declare(self, category: str) -> None:
         if self._meter.is_dir():  # the returned policy may outlive the trial
-            (self._meter / _KNOWN).touch()
+            (self._meter / category).touch()
 
     def make(self, **keywords: Any) -> gym.Env[Any, Any]:
         """The task's env. It takes the keywords of `gym.make`, such as `reward=` and `observation=`."""
-        return gym.make(self.env_id, **_checked(keywords))
+        return gym.make(self.env_id, **self._own(keywords))
 
     def make_vec(self, num_envs: int = 1, **keywords: Any) -> gym.vector.VectorEnv[Any, Any, Any]:
         """The native vector env. `agents.SB3VecEnv` adapts it to Stable-Baselines3."""
-        return gym.make_vec(self.env_id, num_envs, **_checked(keywords))
+        return gym.make_vec(self.env_id, num_envs, **self._own(keywords))
+
+    def _own(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        for key in keywords.keys() & {"scenario", "instance"}:
+            raise SwitchError(f"A task's {key} is fixed; leave out {key}=.")
+        return keywords | ({"instance": self.seed} if self.suite.has_instances else {})
+
+    def log(self, agent: Any, env: Any = None) -> None:
+        """Add the agent's gap, as it is now, to the learning curve. That takes no steps, and returns nothing.
+
+        `env` is what the agent sees, as in `return agent, env`.
+        """
+        if self._folder and self._meter.is_dir():
+            add_point(self._folder, self.steps_taken, lambda: score_answer(agent, env, self._task).evaluation)
+
+    def callback(self, points: int = 10) -> Any:
+        """A Stable-Baselines3 callback that calls `log` this many times over the budget, counting the final score."""
+        return curve_callback(self, points)
 
 
-def knows_dynamics(meter: Path) -> bool:
-    """Whether any process of a trial has read the scenario, or declared it."""
-    return (meter / _KNOWN).exists()
-
-
-def _checked(keywords: dict[str, Any]) -> dict[str, Any]:
-    if "scenario" in keywords:
-        raise SwitchError("A task's scenario is fixed; leave out scenario=.")
-    return keywords
+def knowledge(meter: Path) -> str:
+    """The most that any process of a trial has read or declared, as one of `CATEGORIES`."""
+    return next((category for category in reversed(CATEGORIES) if (meter / category).exists()), MODEL_FREE)

@@ -6,33 +6,52 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from agents.storage import RESULT, locked
 from baselines import Policy
-from baselines.scoring import compile_kernels, evaluate_task, task_optimum
-from switch_bench.suites.entrants import training_function
-from switch_bench.suites.task_handle import TaskHandle, knows_dynamics
+from baselines.evaluation import EXACT
+from baselines.rules import make_rule
+from baselines.scoring import compile_kernels, task_optimum
+from switch_bench.statistics import CEILING
+from switch_bench.suites.curves import clear_curve, take_points, write_event
+from switch_bench.suites.entrants import BASELINE, training_function
+from switch_bench.suites.gaps import TABLE, score_answer
+from switch_bench.suites.task_handle import TaskHandle, knowledge
 from switch_bench.suites.trained_env import recording_envs, trained_env
 from switch_bench.sweeps import TrialKind, error_text
-from switch_env import TASKS, SwitchError
-from switch_env.stepping import METER, meter_folder
+from switch_env import SUITES, SwitchError
+from switch_env.stepping import METER, STEP_LIMIT, meter_folder
 from switch_env.storage import read_json, write_json
+from switch_env.tasks import KNOWN_DYNAMICS, TRIAL_INSTANCE, Task
 
 TRIAL, LOG = "trial.json", "output.log"
-SUITE_TRIAL = TrialKind(f"{__name__}:run_trial", f"{__name__}:warm_up")
+SUITE_TRIAL = TrialKind(f"{__name__}:run_trial", f"{__name__}:warm_up", f"{__name__}:preload")
+
+
+def trial_folder(results: Path, task: str, seed: int) -> Path:
+    """Where a trial lies within the folder of its results."""
+    return results / task / f"seed-{seed}"
 
 
 def warm_up(folder: Path, max_memory: float) -> None:
     """Put the task's optimum and the oracle's kernels in the cache."""
+    asked = read_json(folder / TRIAL, "trial")
     compile_kernels()
-    task_optimum(TASKS[read_json(folder / TRIAL, "trial")["task"]])
+    task_optimum(SUITES[asked["suite"]].task(asked["task"], asked["seed"]))
+
+
+def preload(folder: Path) -> None:
+    """Load what this trial and those like it would each load. None of it is the entrant's own code."""
+    if read_json(folder / TRIAL, "trial")["kind"] != BASELINE:
+        import stable_baselines3  # noqa: F401
+        import torch._dynamo  # noqa: F401  (the first optimiser imports it)
+    compile_kernels()
 
 
 def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory: float) -> None:
@@ -42,64 +61,122 @@ def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory:
     with locked(folder), meter_folder() as meter, (folder / LOG).open("ab") as log:
         for descriptor in (1, 2):
             os.dup2(log.fileno(), descriptor)
-        task, began = TaskHandle(asked["task"], asked["seed"], asked["steps"], meter), time.perf_counter()
-        result: dict[str, Any] = {}
+        clear_curve(folder)
+        handle = TaskHandle(asked["task"], asked["seed"], asked["steps"], meter, asked["suite"], folder)
+        task, result = handle.suite.task(handle.name, handle.seed), dict[str, Any]()
         try:
-            with _metered(task, meter, on_progress), recording_envs():
-                train = training_function(asked["entrant"], asked["kind"], asked["home"], folder)
-                _seed_globally(task.seed)
-                answer = train(task)
-            result["seconds"] = time.perf_counter() - began
-            result |= _scored(answer, task, meter)
+            began = time.perf_counter()
+            answer = _trained(asked, handle, meter, folder, on_progress)
+            curve, scoring = take_points(folder)
+            result["seconds"] = time.perf_counter() - began - scoring
+            result |= _scored(answer, handle, task, meter, folder)
+            if curve:
+                result["curve"] = _completed(curve, handle.steps_taken, result["gap_percent"], folder)
         except (Exception, SystemExit) as error:  # a user's code can raise anything
             traceback.print_exc()
             result["error"] = error_text(error)
         sys.stdout.flush()
-        result |= {"steps": task.steps_taken, "known_dynamics": knows_dynamics(meter)}
+        category = handle.suite.category(knowledge(meter))
+        result |= {"optimum": task_optimum(task).cost, "steps": handle.steps_taken, "category": category}
+        result["known_dynamics"] = category == KNOWN_DYNAMICS
         write_json(folder / RESULT, "trial", asked | {"result": result})
 
 
+def _trained(
+    asked: Mapping[str, Any], handle: TaskHandle, meter: Path, folder: Path, on_progress: Callable[[int, int], None]
+) -> Any:
+    """What the entrant returns."""
+    suite = handle.suite
+    variables = {METER: meter, TRIAL_INSTANCE: handle.seed}
+    variables |= {STEP_LIMIT: suite.step_limit(handle.steps)} if suite.stops_early else {}
+    with ExitStack() as context:
+        context.enter_context(_with_variables(variables))
+        context.enter_context(_reporting(handle, on_progress))
+        if suite.infers_envs and asked["kind"] != BASELINE:
+            context.enter_context(recording_envs())
+        if suite.stops_early:
+            context.callback(_check_budget, handle)  # the meter's own error may be caught, or end only a worker
+        train = training_function(asked["entrant"], asked["kind"], asked["home"], folder)
+        if asked["kind"] != BASELINE:
+            _seed_globally(handle.seed)
+        return train(handle, **asked.get("settings") or {})
+
+
+def _check_budget(handle: TaskHandle) -> None:
+    if handle.steps_taken > (limit := handle.suite.step_limit(handle.steps)):
+        raise SwitchError(
+            f"It took {handle.steps_taken:,} env steps, and a budget of {handle.steps:,} allows {limit:,} at most. "
+            "Every step of every env counts, evaluation envs included. Stable-Baselines3 finishes its rollout of "
+            "n_steps × envs, so make that smaller, or call learn(task.steps // rollout * rollout)."
+        )
+
+
 def _seed_globally(seed: int) -> None:
+    import torch
+
     random.seed(seed)
     np.random.seed(seed % 2**32)
     torch.manual_seed(seed)
 
 
 @contextmanager
-def _metered(task: TaskHandle, meter: Path, on_progress: Callable[[int, int], None]) -> Iterator[None]:
+def _with_variables(variables: Mapping[str, object]) -> Iterator[None]:
+    os.environ.update({name: str(value) for name, value in variables.items()})
+    try:
+        yield
+    finally:
+        for name in variables:
+            os.environ.pop(name, None)
+
+
+@contextmanager
+def _reporting(handle: TaskHandle, on_progress: Callable[[int, int], None]) -> Iterator[None]:
     ended = threading.Event()
 
     def report() -> None:
         while not ended.wait(0.5):
-            try:
-                on_progress(min(task.steps_taken, task.steps), task.steps)
-            except BrokenPipeError:  # the command was killed
-                os._exit(1)
+            on_progress(min(handle.steps_taken, handle.steps), handle.steps)
 
-    os.environ[METER] = str(meter)
     (reporter := threading.Thread(target=report, daemon=True)).start()
     try:
         yield
     finally:
-        os.environ.pop(METER, None)
         ended.set()
         reporter.join()
 
 
-def _scored(answer: Any, task: TaskHandle, meter: Path) -> dict[str, Any]:
+def _scored(answer: Any, handle: TaskHandle, task: Task, meter: Path, folder: Path) -> dict[str, Any]:
     if answer is None:
         raise SwitchError("The entrant returned nothing; return its trained model or policy.")
+    agent, env, remark = answer, None, ""
     if isinstance(answer, tuple) and len(answer) == 2:
-        (policy, env), remark = answer, ""
-    else:
-        policy, (env, remark) = answer, trained_env(answer, TASKS[task.name].scenario, meter)
-    if isinstance(policy, str | Policy) and _is_ours(policy):
-        task.declare_known_dynamics()
-    row = evaluate_task(policy, TASKS[task.name], env).to_dict()
-    row = {key: value for key, value in row.items() if key not in ("policy", "remarks")}  # the note has them
+        agent, env = answer
+    elif handle.suite.infers_envs:
+        env, remark = trained_env(answer, task.scenario, meter)
+    _declare_what_it_is_built_from(agent, handle, task)
+    evaluation, table = score_answer(agent, env, task)
+    row = {key: value for key, value in evaluation.to_dict().items() if key not in ("policy", "remarks")}  # in the note
+    if table:
+        table.save(folder / TABLE)
+    if handle.suite.keeps_tables:
+        row["verifiable"] = table is not None and evaluation.method == EXACT
     return row | {"note": f"{row['note']} {remark}".strip()}
 
 
-def _is_ours(policy: str | Policy) -> bool:
-    """Rules, oracles, guards and our agents are all built from the scenario."""
-    return isinstance(policy, str) or policy.is_baseline or bool(policy.guard) or hasattr(policy, "origin")
+def _declare_what_it_is_built_from(agent: Any, handle: TaskHandle, task: Task) -> None:
+    """Rules, guards and our agents use the form. An oracle that is returned by name is the true scenario's."""
+    if isinstance(agent, str) and not make_rule(agent, task.scenario):
+        handle.declare_known_dynamics()
+    elif isinstance(agent, str) or (
+        isinstance(agent, Policy) and (agent.is_baseline or agent.guard or hasattr(agent, "origin"))
+    ):
+        handle.declare_known_form()
+
+
+def _completed(curve: list[list[float]], steps: int, gap: float | None, folder: Path) -> list[list[float]]:
+    """The curve, ending in the trial's own gap."""
+    gap = CEILING if gap is None else min(gap, CEILING)
+    if curve[-1] == [steps, gap]:
+        return curve
+    write_event(folder, steps, gap)
+    return [*curve, [steps, gap]]

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from agents.storage import CHECKPOINT, locked
+from switch_bench.sweeps.launcher import error_text
 from switch_bench.sweeps.nodes import Files, pack, unpack, version_checked_work
-from switch_bench.sweeps.processes import TRAINING_TRIAL, Outcome, TrialKind, error_text
+from switch_bench.sweeps.processes import TRAINING_TRIAL, Outcome, TrialKind
 from switch_env import SwitchError
 from switch_env.storage import RECORDINGS
 from switch_env.support import SOLVER_MEMORY

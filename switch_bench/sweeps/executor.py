@@ -50,11 +50,11 @@ class Executor(NamedTuple):
         pending: Sequence[Path],
         folder: Path,
         bars: "Progress",
-        check: Callable[[Path], str | None] = lambda _: None,
+        check: Callable[[Path, str | None], str | None] = lambda path, crash: crash,
     ) -> dict[Path, str]:
         """Do the trials, which lie within `folder`, and return why each one failed that did.
 
-        `check` gives that reason for a trial whose process ended well.
+        `check` gives that reason, from a trial and its process's own error. If it raises, all trials end.
         """
         overall, tasks = bars.add_task("trials", total=len(pending)), {}
         failures: dict[Path, str] = {}
@@ -69,8 +69,8 @@ class Executor(NamedTuple):
         else:
             outcomes = run_locally(pending, self.workers, show, self.max_memory or SOLVER_MEMORY, kind)
         with closing(outcomes):  # so that the trials end wherever Ctrl-C finds this loop
-            for path, error in outcomes:
-                error = error or check(path)
+            for path, crash in outcomes:
+                error = check(path, crash)
                 bars.advance(overall)
                 if path in tasks:
                     bars.remove_task(tasks[path])

@@ -13,7 +13,8 @@ from baselines.rules import RULES, weight_rule
 from baselines.scoring import is_baseline, measure_point
 from switch_bench.folders import path_within
 from switch_bench.scoring import find_policy
-from switch_bench.sweeps.processes import TrialKind, error_text
+from switch_bench.sweeps.launcher import error_text
+from switch_bench.sweeps.processes import TrialKind
 from switch_env import Scenario, SwitchError
 from switch_env.scenario import quietly
 from switch_env.storage import read_json, write_file, write_json

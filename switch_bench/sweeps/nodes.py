@@ -9,7 +9,8 @@ from typing import Any
 from agents.storage import RESULT
 from switch_bench.folders import path_within
 from switch_bench.startup import prefer_our_packages
-from switch_bench.sweeps.processes import TrialKind, error_text, run_locally
+from switch_bench.sweeps.launcher import error_text
+from switch_bench.sweeps.processes import TrialKind, run_locally
 from switch_env.storage import RECORDINGS, package_versions, write_file
 
 Files = dict[str, bytes]
@@ -29,9 +30,7 @@ def unpack(files: Mapping[str, bytes], folder: Path) -> None:
         write_file(path, files[name])
 
 
-def work(
-    names: tuple[str, str | None], only_warm_up: bool, files: Files, recording: Files, max_memory: float
-) -> Files | str:
+def work(names: tuple[Any, ...], only_warm_up: bool, files: Files, recording: Files, max_memory: float) -> Files | str:
     """Do a trial, and return its folder's files; or as text, why it failed."""
     kind = TrialKind(*names)  # it travels as a plain tuple, which a node can unpickle before it has found our packages
     with tempfile.TemporaryDirectory(prefix="switch-trial-") as name:

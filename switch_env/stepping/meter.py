@@ -1,8 +1,9 @@
 """Counts env steps against a suite's budget, in a trial's process and in all that it starts.
 
 Where the variable `METER` names a folder, each thread that steps an env adds to a mapped file of its own there. So a
-count needs no lock, and survives its process. Where `ON_FIRST_STEP` names a function, as "module:name", an env calls it
-from within its first step after a reset, a copy or a fork.
+count needs no lock, and survives its process. Where `STEP_LIMIT` is set, a step that takes the total past it raises an
+error. Where `ON_FIRST_STEP` names a function, as "module:name", an env calls it from within its first step after a
+reset, a copy or a fork.
 """
 
 import functools
@@ -19,7 +20,10 @@ from typing import Any
 
 import numpy as np
 
-METER, ON_FIRST_STEP = "SWITCH_ENV_METER", "SWITCH_ENV_ON_FIRST_STEP"
+from switch_env.support import SwitchError
+
+METER, STEP_LIMIT, ON_FIRST_STEP = "SWITCH_ENV_METER", "SWITCH_ENV_STEP_LIMIT", "SWITCH_ENV_ON_FIRST_STEP"
+_STEPS, _NEXT_CHECK = range(2)  # a thread's own count, and that at which it next adds up everyone's
 
 
 class Meter:
@@ -44,7 +48,20 @@ class Meter:
             self._stepped_in, self._folder = process, os.environ.get(METER, self._folder)
             if name := os.environ.get(ON_FIRST_STEP):
                 pkgutil.resolve_name(name)()
-        _cell(self._folder, process, threading.get_ident())[0] += steps
+        cell = _cell(self._folder, process, threading.get_ident())
+        cell[_STEPS] += steps
+        if cell[_STEPS] > cell[_NEXT_CHECK]:
+            cell[_NEXT_CHECK] = cell[_STEPS] + _steps_until_next_check(Path(self._folder))
+
+
+def _steps_until_next_check(folder: Path) -> int:
+    """One thread's share of half the steps that are left. Where the limit has been passed, this raises."""
+    if STEP_LIMIT not in os.environ or not folder.is_dir():
+        return 10**4
+    limit, counts = int(os.environ[STEP_LIMIT]), _counts(folder)
+    if sum(counts) > limit:
+        raise SwitchError(f"The trial has taken {sum(counts):,} env steps, past its limit of {limit:,}.")
+    return min((limit - sum(counts)) // (2 * len(counts)), limit // 100)
 
 
 def new_meter() -> Meter | None:
@@ -68,11 +85,15 @@ def meter_folder() -> Iterator[Path]:
 
 def steps_counted(folder: Path) -> int:
     """By every process, so far."""
-    return sum(int.from_bytes(path.read_bytes(), sys.byteorder) for path in folder.glob("*.steps"))
+    return sum(_counts(folder))
+
+
+def _counts(folder: Path) -> list[int]:
+    return [int.from_bytes(path.read_bytes()[:8], sys.byteorder) for path in folder.glob("*.steps")]
 
 
 @functools.cache
 def _cell(folder: str, process: int, thread: int) -> Any:
     if not os.path.isdir(folder):  # the env has outlived its trial
-        return [0]
-    return np.memmap(Path(folder, f"{uuid.uuid4().hex}.steps"), np.int64, "w+", shape=1).data
+        return [0, 0]
+    return np.memmap(Path(folder, f"{uuid.uuid4().hex}.steps"), np.int64, "w+", shape=2).data

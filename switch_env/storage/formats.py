@@ -20,8 +20,9 @@ VERSIONS = {
     "plan": 1,
     "solution": 3,
     "paper": 1,
-    "suite": 1,
-    "trial": 1,
+    "suite": 2,  # from 2, with `settings`, `interquartile_mean` and `failures`
+    "trial": 2,
+    "table": 1,
     "loads": 2,
 }
 

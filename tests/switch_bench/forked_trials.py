@@ -1,4 +1,4 @@
-"""Trials forked from a process that has already imported torch, which spares each of them several seconds.
+"""Launchers forked from a process that has already imported torch, which spares each of them several seconds.
 
 Only the start differs from the product's. A trial still has its own process, and runs the product's command.
 """
@@ -16,6 +16,8 @@ multiprocessing.set_start_method(None, force=True)  # a trial's own workers star
 os.setsid()
 os.dup2(stdout.fileno(), 1)
 stdout.close()
+os.dup2(stdin.fileno(), 0)
+stdin.close()
 os.environ.update(env)
 sys.argv = ["-c", *arguments]
 exec(code, {})
@@ -25,15 +27,17 @@ exec(code, {})
 class Forked:
     """Stands for the `subprocess.Popen` of `python -c CODE ARGUMENTS`."""
 
-    def __init__(self, command, stdout, env, start_new_session):
+    def __init__(self, command, stdin, stdout, env, start_new_session):
         code, *arguments = command[command.index("-c") + 1 :]
         reader, writer = FORKS.Pipe(duplex=False)
-        with reader, writer:
-            given = {"code": code, "arguments": arguments, "stdout": writer, "env": env}
+        listener, sender = FORKS.Pipe(duplex=False)
+        with reader, writer, listener, sender:
+            given = {"code": code, "arguments": arguments, "stdin": listener, "stdout": writer, "env": env}
             self.process = FORKS.Process(target=exec, args=(START, given))
             self.process.start()
             self.pid = self.process.pid
             self.stdout = os.fdopen(os.dup(reader.fileno()), "rb")
+            self.stdin = os.fdopen(os.dup(sender.fileno()), "wb")
 
     def wait(self):
         self.process.join()

@@ -16,7 +16,7 @@ import baselines
 import switch_env
 from baselines.scoring import evaluate_task, task_optimum
 from switch_env import TASKS, SwitchError
-from switch_env.tasks import BUDGET, Task
+from switch_env.tasks import SUITES, Task
 
 FROZEN = {
     "uniform-90": (600.9142, "948afb59ff2f8bcf"),
@@ -44,7 +44,7 @@ def fingerprint(task):
 
 
 def test_the_list_and_the_budget():
-    assert list(TASKS) == list(FROZEN) and BUDGET == 1_000_000
+    assert list(TASKS) == list(FROZEN) and SUITES["v0"].steps == 1_000_000
 
 
 @pytest.mark.slow

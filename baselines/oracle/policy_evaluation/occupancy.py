@@ -8,7 +8,7 @@ Average: J = Σ d(q) c·q for the stationary law of the chain that drops overflo
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -58,19 +58,22 @@ def compute_occupancy(
     *,
     persist: bool = False,
     starts: Ints | None = None,
+    caps: Sequence[int] | None = None,
+    tolerance_at: Callable[[float], float] | None = None,
 ) -> Occupancy:
     """A policy's d and cost, in a box that grows until the bracket closes or `max_memory` or `max_work` is reached.
 
     It also stops once the tails show that a limit will come first, unless it is to `persist` for the narrowest
-    interval. With `starts`, shape (B, 4), a discounted cost is the mean over those.
+    interval. With `starts`, shape (B, 4), a discounted cost is the mean over those. With `caps`, that is the only box.
+    `tolerance_at` gives a wider tolerance that will do, from a lower bound on the cost.
     """
     average = criterion == AVERAGE
     start = (0, 0, 0, 0) if average else scenario.start if starts is None else tuple(starts.max(axis=0).tolist())
     growth = BoxGrowth(start, BYTES_PER_STATE + average * bellman.LUMPING_BYTES, max_memory)
     mass, cross = np.full((1, 1, 1, 1), float(average)), np.empty((0, 0, 0, 0))
-    scale, work = least_cost(scenario, criterion), 0
+    scale, work, tail = least_cost(scenario, criterion), 0, 1e-13 if average else tail_cut(scenario, tolerance)
     while True:
-        box = Box2x2(scenario, growth.caps, 1e-13 if average else tail_cut(scenario, tolerance))
+        box = Box2x2(scenario, caps or growth.caps, tail)
         mass, cross = extended(mass, box.shape, "constant"), box.tabulate(policy, known=cross)
         chain = _Stationary(box, mass, cross) if average else _Discounted(box, mass, cross, starts)
         # Sweep only as precisely as the box deserves: a rough pass shows whether it is too small.
@@ -82,6 +85,7 @@ def compute_occupancy(
             work += sweeps * max(mass.size, 10**4)
             low, high, truncation_errors = chain.estimate(residual)
             scale = max(low, least_cost(scenario, criterion))
+            tolerance = max(tolerance, tolerance_at(scale)) if tolerance_at else tolerance
             needed = max(0.3 * tolerance * scale, truncation_errors.sum() / 3)
             if chain.error(residual) <= needed or chain.error(residual) > target:
                 break
@@ -91,13 +95,13 @@ def compute_occupancy(
             low = high = 0.0
         closed = is_closed(low, high, tolerance)
         hopeless = work >= max_work or chain.error(residual) > max(truncation_errors.sum(), tolerance * scale)
-        if closed or hopeless:
+        if closed or hopeless or caps:
             break
         marginals, budget = box.marginals(mass, cross)[0], 0.6 * tolerance * scale
         if not persist and mass.size >= _EXTRAPOLATE_FROM:
-            caps = tails.needed_caps(marginals, start, truncation_errors, budget)
-            ahead = 2 * (work - earlier) * count_states(caps) / mass.size  # that box, and those on the way
-            affordable = growth.holds(caps) and work + ahead <= max_work
+            last = tails.needed_caps(marginals, start, truncation_errors, budget)
+            ahead = 2 * (work - earlier) * count_states(last) / mass.size  # that box, and those on the way
+            affordable = growth.holds(last) and work + ahead <= max_work
             guard = policy.guard.above if policy.guard else 0
             if not affordable or (average and tails.looks_unstable(marginals, 1 - scenario.load, guard)):
                 break

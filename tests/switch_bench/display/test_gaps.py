@@ -5,11 +5,12 @@ import pytest
 from scipy.stats import trim_mean
 
 from switch_bench.display import gap_text, leaderboard, score_text, suite_leaderboard, summary_table, task_table
-from switch_bench.display.gaps import middle_mean
 from switch_bench.reports.charts import gap_chart
 from switch_bench.reports.entrants import _gaps
 from switch_bench.results import reference_entries
+from switch_bench.statistics import interquartile_mean
 from switch_bench.sweeps import summarise
+from switch_env import SUITES
 
 
 def row(gap, error, method="exact", **more):
@@ -56,8 +57,11 @@ def test_a_sweep_s_summary():
 
 
 def test_a_suite_s_tables():
-    (entry,) = [entry for entry in reference_entries() if entry["name"] == "c-max-weight"]
-    for table, head in ((task_table(entry), "gap %, seed 0"), (_gaps([entry]).table, "c-max-weight (reference)")):
+    (entry,) = [entry for entry in reference_entries("v0") if entry["name"] == "c-max-weight"]
+    for table, head in (
+        (task_table(entry), "gap %, seed 0"),
+        (_gaps(SUITES["v0"], [entry]).table, "c-max-weight (reference)"),
+    ):
         cells = dict(zip(column(table, "task"), column(table, head), strict=True))
         assert (cells["costly-cross"], cells["costly-cross-average"]) == ("18.59", "59.4")
     assert column(suite_leaderboard([entry]), "its gap %") == ["59.4"]
@@ -65,11 +69,13 @@ def test_a_suite_s_tables():
 
 def test_a_score_is_as_fine_as_the_trials_that_count_in_it():
     fine, coarse = [row(gap, 0) for gap in (1.11, 2.22, 3.33)], 0.1
-    assert score_text({"score": 2.77, "results": [*fine, row(9, coarse)]}) == "2.77"
-    assert score_text({"score": 2.37, "results": [*fine, row(2.52, coarse)]}) == "2.4"
+    assert score_text({"statistic": "interquartile mean", "score": 2.77, "results": [*fine, row(9, coarse)]}) == "2.77"
+    assert (
+        score_text({"statistic": "interquartile mean", "score": 2.37, "results": [*fine, row(2.52, coarse)]}) == "2.4"
+    )
 
 
 @pytest.mark.parametrize("count", range(1, 10))
 def test_the_middle_mean_is_the_score_s_statistic(count):
     values = np.random.default_rng(count).random(count).tolist()
-    assert middle_mean(values) == pytest.approx(trim_mean(values, 0.25))
+    assert interquartile_mean(values) == pytest.approx(trim_mean(values, 0.25))

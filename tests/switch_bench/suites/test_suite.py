@@ -9,12 +9,12 @@ import pytest
 import agents
 import baselines
 import switch_bench
-from switch_bench.results import reference_entries
+from switch_bench.results import reference_entries, summary, trial_row
 from switch_bench.suites.entrants import find_entrant, training_function
-from switch_bench.suites.score import summary, trial_row
-from switch_env import TASKS
+from switch_env import SUITES, TASKS
 
 ROOT, QUICK = Path(__file__).parents[3], "costly-cross-buffer-8"
+V0 = SUITES["v0"]
 HELPER = "def heavier(q):\n    return (q[:, 1] + q[:, 2] > q[:, 0] + q[:, 3]).astype(int)\n"
 
 
@@ -120,12 +120,12 @@ def test_bad_input_is_refused_before_any_folder(bench, words, cause):
 def test_the_score_is_the_mean_of_the_middle_half_with_a_ceiling():
     gaps = [*range(32), 1001, 5000, None, None]
     keys = [(task, seed) for task in TASKS for seed in range(3)]
-    rows = [trial_row(*key, 10**6, {"gap_percent": gap, "steps": 10**6}) for key, gap in zip(keys, gaps, strict=True)]
-    found = summary(rows, 10**6)
+    rows = [trial_row(V0, *key, 10**6, {"gap_percent": gap, "steps": 1}) for key, gap in zip(keys, gaps, strict=True)]
+    found = summary(V0, rows, 10**6)
     assert found["score"] == np.mean(range(9, 27)) and found["low"] < found["score"] < found["high"]
     assert (found["worst"], found["worst_task"], found["comparable"]) == (1000, keys[-1][0], True)
     assert [row["mark"] for row in rows[-5:]] == [None, "capped", "capped", "unstable", "unstable"]
-    assert not summary([row | {"seed": row["seed"] + 1} for row in rows], 10**6)["comparable"]
+    assert not summary(V0, [row | {"seed": row["seed"] + 1} for row in rows], 10**6)["comparable"]
 
 
 @pytest.mark.slow
@@ -146,7 +146,8 @@ def test_the_examples_learn(bench, forked_trials, example, steps, rule):
 
 
 def test_the_reference_entrants_are_whole():
-    entries = reference_entries()
+    entries = reference_entries("v0")
     assert {"ppo", "dqn", "plain PPO", "max-weight"} < {entry["name"] for entry in entries}
     for entry in entries:
-        assert entry["comparable"] and summary(entry["results"], entry["steps"]).items() <= entry.items()
+        found = summary(V0, entry["results"], entry["steps"])
+        assert entry["comparable"] and found == pytest.approx({key: entry[key] for key in found}, rel=1e-12)

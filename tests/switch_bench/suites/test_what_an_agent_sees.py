@@ -18,9 +18,9 @@ import agents
 import baselines
 import switch_env
 from switch_bench.suites import TaskHandle, trained_env
-from switch_bench.suites.trial import _metered, _scored
+from switch_bench.suites.trial import _scored, _with_variables
 from switch_env import TASKS, SwitchError
-from switch_env.stepping import meter_folder
+from switch_env.stepping import METER, meter_folder
 
 TASK = TASKS["costly-cross-buffer-8"]
 WEIGHTS, CURE = np.float32([1, 5, 3, 1]), "return policy, env"
@@ -81,9 +81,9 @@ def trial(train):
     """The row of a trial that runs in this process."""
     with meter_folder() as meter:
         task = TaskHandle("costly-cross-buffer-8", 0, 1000, meter)
-        with _metered(task, meter, lambda *_: None), trained_env.recording_envs():
+        with _with_variables({METER: meter}), trained_env.recording_envs():
             answer = train()
-        return _scored(answer, task, meter) | {"steps": task.steps_taken}
+        return _scored(answer, task, TASK, meter, meter) | {"steps": task.steps_taken}
 
 
 def in_fork(function, *arguments):

@@ -10,15 +10,19 @@ import pytest
 import baselines
 from agents.storage import RunSettings
 from baselines.oracle.optimum import solver
-from switch_bench.sweeps import executor
-from switch_bench.sweeps.statistics import interquartile_mean, summarise
+from switch_bench.statistics import interquartile_mean, with_interval
+from switch_bench.sweeps import executor, summarise
 
 
 def test_the_interquartile_mean_and_its_stratified_interval():
-    assert interquartile_mean([[1, 2, 3, 4], [5, 6, 7, 100]])[0] == 4.5
-    assert interquartile_mean([[1, 1, 1], [9, 9, 9]]) == (5, 5, 5)  # resampling across strata would spread this
-    assert interquartile_mean([[1.0]]) == (1, None, None)
-    _, low, high = interquartile_mean([np.random.default_rng(0).normal(size=400).tolist()])
+    assert with_interval(interquartile_mean, [[1, 2, 3, 4], [5, 6, 7, 100]])[0] == 4.5
+    assert with_interval(interquartile_mean, [[1, 1, 1], [9, 9, 9]]) == (
+        5,
+        5,
+        5,
+    )  # resampling across strata would spread this
+    assert with_interval(interquartile_mean, [[1.0]]) == (1, None, None)
+    _, low, high = with_interval(interquartile_mean, [np.random.default_rng(0).normal(size=400).tolist()])
     assert high - low == pytest.approx(2 * 1.96 * 1.093 / 20, rel=0.2)  # its asymptotic standard error
 
 

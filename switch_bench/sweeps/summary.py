@@ -1,28 +1,13 @@
-"""Statistics over seeds, as Agarwal et al. (2021) recommend for few runs."""
+"""A sweep's trials, summarised over seeds."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from switch_bench.statistics import interquartile_mean, with_interval
+
 ALL = "all scenarios"
-_RESAMPLES = 10_000
-
-
-def interquartile_mean(strata: Sequence[Sequence[float]]) -> tuple[float, float | None, float | None]:
-    """The mean of the middle half of all scores, and its 95% bootstrap interval, resampled within each stratum.
-
-    There is no interval where a stratum has one score: resampling it would claim that it has no spread.
-    """
-    from scipy.stats import trim_mean  # here, since every trial imports this folder, and it is slow to load
-
-    value = float(trim_mean(np.concatenate(strata), 0.25))
-    if min(map(len, strata)) < 2:
-        return value, None, None
-    generator = np.random.default_rng(0)
-    draws = np.hstack([generator.choice(stratum, (_RESAMPLES, len(stratum))) for stratum in strata])
-    low, high = np.percentile(trim_mean(draws, 0.25, axis=1), [2.5, 97.5]).tolist()
-    return value, low, high
 
 
 def summarise(scenarios: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
@@ -47,6 +32,6 @@ def _row(algorithm: str, scenario: str, metric: str, strata: Sequence[Sequence[A
     scores = [score for stratum in strata for score in stratum]
     figures: Sequence[float | None] = [None] * 5  # an unstable seed has no score, and to drop it would flatter the rest
     if None not in scores:
-        figures = [float(np.median(scores)), max(scores), *interquartile_mean(strata)]
+        figures = [float(np.median(scores)), max(scores), *with_interval(interquartile_mean, strata)]
     named = dict(zip(("median", "worst", "iqm", "iqm_low", "iqm_high"), figures, strict=True))
     return {"algorithm": algorithm, "scenario": scenario, "metric": metric, **named}

@@ -1,0 +1,71 @@
+"""A policy as a table of action probabilities, and its file."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from baselines.policy import Policy
+from switch_env.model import modes_of
+from switch_env.scenario import Scenario
+from switch_env.storage import check_stamp, stamp, write_file
+from switch_env.support import SOLVER_MEMORY, Floats, Ints, SwitchError
+
+
+class TablePolicy(Policy):
+    """`probs[mode, q₁₁, q₁₂, …, action]`, over a box of queue lengths. Longer queues act as those at its edge.
+
+    Modes are numbered by phase, then circuit, then wait; an ordinary switch has one.
+    """
+
+    def __init__(self, name: str, scenario: Scenario, probs: Floats) -> None:
+        super().__init__(name, scenario.ports, scenario=scenario)
+        self.probs = probs
+
+    @classmethod
+    def from_rows(cls, name: str, scenario: Scenario, caps: Sequence[int], rows: Floats) -> "TablePolicy":
+        """From a row of probabilities for each state of a box, in the oracle's order."""
+        return cls(name, scenario, rows.reshape(-1, *(cap + 1 for cap in caps), rows.shape[1]))
+
+    @property
+    def caps(self) -> tuple[int, ...]:
+        """The longest that each queue is in the table."""
+        return tuple(size - 1 for size in self.probs.shape[1:-1])
+
+    def action_chances(self, queues: Ints) -> Floats:
+        """See `Policy`."""
+        numbers = np.zeros(len(queues), dtype=np.int64)
+        if self.modes:
+            queues, modes = self.modes.split(queues)
+            numbers = self.modes.numbers(modes)
+        return np.asarray(self.probs[(numbers, *np.minimum(queues, self.caps).T)], dtype=np.float64)
+
+    def save(self, path: Path) -> None:
+        """Write a NumPy .npz file with no pickle: the array `probs`, and the format's `stamp` as JSON."""
+        content, is_deterministic = io.BytesIO(), np.count_nonzero(self.probs) * self.probs.shape[-1] == self.probs.size
+        probs = self.probs.astype(np.uint8) if is_deterministic else self.probs
+        np.savez_compressed(content, probs=probs, stamp=json.dumps(stamp("table")))
+        write_file(path, content.getvalue())
+
+    @classmethod
+    def load(cls, path: Path, scenario: Scenario) -> "TablePolicy":
+        """Read what `save` wrote for this scenario."""
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if sum(item.file_size for item in archive.infolist()) > SOLVER_MEMORY:
+                    raise ValueError("it unpacks to more than any table needs")
+            with np.load(path, allow_pickle=False) as arrays:
+                found, probs = json.loads(str(arrays["stamp"])), arrays["probs"]
+        except (OSError, ValueError, KeyError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+            raise SwitchError(f"{path} is missing or damaged: {error}. Restore it from a copy.") from error
+        check_stamp(found, "table", path)
+        box = [size + 1 for size in scenario.buffer] if scenario.buffer else probs.shape[1:5]
+        shape = (modes_of(scenario).size, *box, math.factorial(scenario.ports))
+        if probs.shape != shape or probs.ndim != scenario.ports**2 + 2 or probs.dtype.kind not in "uf":
+            raise SwitchError(f"{path} is no table of probabilities for {scenario.name}: its shape is {probs.shape}.")
+        return cls(path.stem, scenario, probs)
