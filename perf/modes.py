@@ -9,7 +9,6 @@ import statistics
 import time
 
 import numpy as np
-from buffers import PEERS
 from scipy import sparse
 from solver import resident
 from timing import print_machine, verdict
@@ -19,6 +18,7 @@ from baselines.oracle import finite_states
 from switch_env import get_scenario
 
 NAME = "circuit-3x3"
+PEERS = [("modified_policy_iteration", k) for k in (2, 5, 10, 20, 50)]
 
 
 def timed(work, *arguments, **keywords):
@@ -38,7 +38,7 @@ def against_quantecon() -> None:
     solution = baselines.solve(NAME, cache=False)
     ours = statistics.median(timed(baselines.solve, NAME, cache=False)[1] for _ in range(5))
     print(f"switch-env: cost {solution.cost:.2f}, {ours:.3f} s")
-    build(1)[0].solve(PEERS[0][0])  # compiles its kernels
+    build(1)[0].solve(PEERS[-1][0])  # compiles its kernels
     (problem, start), building = timed(build, 2)
     print(f"building the matrix of {problem.Q.nnz:,} probabilities: {building:.1f} s")
     times = []

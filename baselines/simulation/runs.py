@@ -67,6 +67,8 @@ def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount
     costs, holding, guarded = np.empty((count, plan.windows)), np.empty(count), np.empty(count)
     backlogs, drops = np.empty((count, plan.windows + 1), dtype=np.int64), np.zeros((count, 3))
     sent, unserved = np.empty((2, count, plan.windows), dtype=np.int64), np.empty(count)
+    # A whole trace is one window that goes on long after its end. Changes of circuit count only until that end.
+    traced = scenario.trace.slots if scenario.trace and scenario.reconfiguration and discount == 1 else 0
 
     def run_block(first: int) -> Ints:
         """Fill in the rows of one simulator's replications, and return its histogram of delays."""
@@ -78,13 +80,17 @@ def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount
             run(plan.warm_up * plan.length)
             simulator.reset_statistics()
         backlogs[rows, 0] = state.queues.sum(axis=1)
+        if traced:
+            run(traced)
+            unserved[rows] = state.reconfiguring
         for window in range(plan.windows):
-            run(plan.length)
+            run(plan.length - traced)
             costs[rows, window], backlogs[rows, window + 1] = state.cost, state.queues.sum(axis=1)
             sent[:, rows, window] = state.departures, state.total_delay
             state.cost[:] = state.departures[:] = state.total_delay[:] = 0
         holding[rows], guarded[rows] = state.queues @ np.ravel(scenario.costs), simulator.guarded
-        unserved[rows] = state.reconfiguring
+        if not traced:
+            unserved[rows] = state.reconfiguring
         if simulator.drops:
             drops[rows] = np.column_stack([simulator.drops.packets, simulator.drops.shares])
             holding[rows] += (1 - discount) * simulator.drops.pending_charge

@@ -178,6 +178,8 @@ class OptimalPolicy(GreedyPolicy):
         if not self.solved.scenario.buffer:
             return {"drop_rate": None, "reconfiguring": None}
         finite = FiniteMDP(self.solved.scenario, self.solved.criterion, TOLERANCES[self.solved.criterion])
+        if self.solved.scenario.reconfiguration:  # keeping a circuit can tie with changing it, and ties are split
+            return finite.shares(finite.box.tabulate(self))
         return finite.shares(finite.box.greedy(self._post, self._rewards))
 
 

@@ -273,6 +273,14 @@ def test_a_guard_counts_packets_and_keeps_to_the_circuit(both):
     assert result.guard_share == pytest.approx(both.visits(probs, both.beta)[over].sum(), abs=1e-5)
 
 
+def test_the_optimum_s_share_of_reconfiguring_splits_ties_as_its_policy_does():
+    brute = BruteForce(Scenario([0.3] * 4, discount=0.9, buffer=2, reconfiguration=1))
+    solution = baselines.solve(brute.scenario)
+    probs = solution.policy.probabilities(brute.rows)
+    assert (probs == 0.5).any()
+    assert solution.reconfiguring == pytest.approx((brute.visits(probs, 0.9) * brute.unserved).sum(), abs=1e-5)
+
+
 def test_it_can_be_best_to_stay_on_empty_queues():
     scenario = Scenario([0.6, 0.05, 0.05, 0.6], [5, 1, 1, 5], 0.9, buffer=2, reconfiguration=2)
     env = SwitchEnv(scenario)

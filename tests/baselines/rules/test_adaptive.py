@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 import baselines
 from baselines.simulation import Simulator
-from switch_env import Scenario, SwitchError, get_scenario
+from switch_env import Scenario, SwitchError, Trace, get_scenario
 from switch_env.traffic import compile_traffic
 from switch_env.vector_env import SwitchVectorEnv
 
@@ -94,6 +94,12 @@ def test_only_the_adaptive_rule_is_stable_and_so_it_is_the_guard():
     assert baselines.evaluate("adaptive-c-max-weight", scenario, **long_run).stable
     result = baselines.evaluate(baselines.guarded("c-max-weight", scenario, above=20), scenario, **long_run)
     assert result.stable and 0 < result.guard_share < 1
+
+
+def test_reconfiguring_after_a_trace_s_end_does_not_count():
+    scenario = Scenario(trace=Trace([[0, 0, 1, 1], [399, 0, 0, 1]]), reconfiguration=1)
+    assert baselines.evaluate("exhaustive", scenario, criterion="average").reconfiguring == 1 / 400
+    assert baselines.evaluate("random", scenario, criterion="average").reconfiguring == pytest.approx(0.5, abs=0.03)
 
 
 def test_a_greedy_matching_is_exact_with_phases_but_not_on_circuits():
