@@ -104,7 +104,7 @@ class ModeBox(Box):
                         np.dot(self._transitions[phase], self._by_phase(values)[:, circuit], out=mixed)
                         arrivals[phase](share, self._by_phase(after)[phase, circuit], mixed)
                     if policy is None:
-                        stencil.choose(table, kept, self._by_mode(after), service, np.empty((0, 0), dtype=np.int32))
+                        stencil.choose(table, kept, self._by_mode(after), service, mixed)
                     else:
                         stencil.follow(table, kept, self._by_mode(after), service, policy)
                     if unreached is not None:
@@ -146,7 +146,7 @@ class ModeBox(Box):
         """See `Box`."""
         after = self._by_mode(post_values)
         actions = np.empty(after.shape, dtype=np.int32)
-        stencil.choose(np.zeros(after.shape), 0.0, after, self._service(rewards), actions)
+        stencil.best_actions(actions, after, self._service(rewards))
         return deterministic(actions.ravel(), math.factorial(self.scenario.ports))
 
     def tabulate(self, policy: Policy, max_memory: float = math.inf) -> SparsePolicy:

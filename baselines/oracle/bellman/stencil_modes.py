@@ -35,18 +35,35 @@ def _serve(service: ModeService, mode: int, state: int, action: Any) -> tuple[np
 
 
 @kernel
-def choose(values: Floats, kept: float, post_values: Floats, service: ModeService, actions: Any) -> None:
-    """`V ← kept · V + max_a (r + W)`. Where `actions`, of shape (M, S), is not empty, it gets the first best action."""
+def choose(values: Floats, kept: float, post_values: Floats, service: ModeService, best: Floats) -> None:
+    """`V ← kept · V + max_a (r + W)`. `best`, of shape (S,), is scratch."""
     for mode in range(len(values)):
-        for state in range(values.shape[1]):
+        for state in range(len(best)):
+            best[state] = -np.inf
+        for action in range(len(service.queues)):
+            after = post_values[service.following[mode, action]]
+            if service.served[mode, action]:
+                for state in range(len(best)):
+                    _, left, reward = _serve(service, mode, state, action)
+                    best[state] = max(best[state], reward + after[left])
+            else:  # most actions leave the queues as they are, and this loop takes vector instructions
+                for state in range(len(best)):
+                    best[state] = after[state] if after[state] > best[state] else best[state]
+        for state in range(len(best)):
+            values[mode, state] = kept * values[mode, state] + best[state]
+
+
+@kernel
+def best_actions(actions: Any, post_values: Floats, service: ModeService) -> None:
+    """Write the first action that has the largest r + W into `actions`, of shape (M, S)."""
+    for mode in range(len(actions)):
+        for state in range(actions.shape[1]):
             best, chosen = -np.inf, 0
             for action in range(len(service.queues)):
                 following, left, reward = _serve(service, mode, state, action)
                 value = reward + post_values[following, left]
                 chosen, best = action if value > best else chosen, max(best, value)
-            values[mode, state] = kept * values[mode, state] + best
-            if len(actions):
-                actions[mode, state] = chosen
+            actions[mode, state] = chosen
 
 
 @kernel
