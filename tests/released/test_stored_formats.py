@@ -112,6 +112,7 @@ def test_a_leaderboard_shows_an_older_file_s_remarks(samples):
         ("v2/loads/loads.json", "uniform-4x4-mean-delay"),
         ("v2/suite/suite.json", "trials"),
         ("v3/evaluate/results.json", "leaderboard"),
+        ("v3/modes/results.json", "leaderboard"),
         ("v3/sweep/sweep.json", "leaderboard"),
         ("v3/loads/loads.json", "uniform-4x4-mean-delay"),
     ],
@@ -184,6 +185,18 @@ def test_version_1_kept_a_recording_inside_its_documents(v1, bench):
     with open(path.parent / "tables/leaderboard.csv", encoding="utf-8") as file:
         costs = {line["policy"]: float(line["cost"]) for line in csv.DictReader(file)}
     assert costs["max-weight"] == pytest.approx(baselines.evaluate("max-weight", traced).cost)
+
+
+def test_version_3_keeps_reconfiguration_and_phases(samples):
+    folder, scenario = samples / "v3" / "modes", get_scenario("phases", buffer=2, discount=0.8)
+    results = read_results(folder / "results.json")
+    assert get_scenario(folder / "run.json") == Scenario.from_dict(results["scenario"]) == scenario
+    again = baselines.evaluate("exhaustive", scenario)
+    assert [again.cost, again.reconfiguring] == pytest.approx(
+        [results["results"][0][key] for key in ("cost", "reconfiguring")], rel=1e-4
+    )
+    spec = gym.envs.registration.EnvSpec.from_json((folder / "env-spec.json").read_text("utf-8"))
+    assert gym.make(spec).unwrapped.scenario == get_scenario("circuit")
 
 
 def test_paper(v1):
