@@ -43,7 +43,7 @@ class Agent(Policy):
         above: int | None = None,
     ) -> None:
         usual_actions = {"scores": "scores", "edges": None}.get(kind, "permutation")  # None: by the switch's size
-        super().__init__(name, scenario.ports, actions or usual_actions)
+        super().__init__(name, scenario.ports, actions or usual_actions, scenario)
         self.scenario, self.origin, self._asked_actions = scenario, dict(origin), actions
         self._network, self._kind, self._hidden = network, kind, list(hidden)
         self.guard = None if above is None else Guard(scenario, above)

@@ -233,9 +233,9 @@ def compile_training(run: RunSettings) -> None:
         with torch.random.fork_rng(devices=[]), fast_torch():
             model = build_model(run.scenario, run.recipe, run.seed)
             env: Any = model.env
-            env.step(model.predict(env.reset())[0])
+            observations = env.step(model.predict(env.reset())[0])[0]
             agent = Agent(run.algorithm, actor_of(model), run.recipe.network, run.recipe.hidden, run.scenario, {})
-            agent.schedules(np.array([run.scenario.start]), None)
+            agent.schedules(observations[:1].astype(np.int64), None)
     finally:
         random.setstate(python_state)
         np.random.set_state(numpy_state)

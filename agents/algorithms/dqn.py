@@ -75,7 +75,7 @@ class DQNRecipe(Recipe):
 
 
 class _QValues(nn.Module):
-    """Q(q, s) = W((q − s)⁺) for the shaped reward, and W((q − s)⁺) + c·q for the service reward. Shape (B, N!)."""
+    """Q, shape (B, N!): W(the state after service) for the shaped reward, and that plus c·q for the service reward."""
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
         super().__init__()
@@ -85,7 +85,7 @@ class _QValues(nn.Module):
 
     def forward(self, queues: Tensor) -> Tensor:
         values: Tensor = self.actor(queues)
-        return values if self._costs is None else values + (queues @ self._costs)[:, None]
+        return values if self._costs is None else values + (queues[:, : len(self._costs)] @ self._costs)[:, None]
 
 
 class _DQNPolicy(DQNPolicy):

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor, nn
 
-from agents.networks import action_network
-from switch_env.model import STRENGTH
+from agents.networks import action_network, check_network
+from switch_env.model import STRENGTH, modes_of
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_ENVS, MAX_PERMUTATION_PORTS, MAX_SLOTS, MAX_STEPS, SwitchError, brief, unknown
 
@@ -19,10 +19,10 @@ Count = Annotated[int, Field(ge=1, le=10**7)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=4096)], ...], Field(min_length=1, max_length=8)]
-NetworkKind = Literal["flat", "workloads", "smooth", "buffers", "ports", "scores", "edges"]
+NetworkKind = Literal["flat", "workloads", "smooth", "buffers", "ports", "scores", "edges", "modes"]
 
 _MOST_PORTS_DISCRETE = 4  # up to here PPO chooses among the N! schedules; beyond, it gives scores
-_NETWORK_TABLES = ("ports", "scores", "buffers", "edges")  # the networks that have tables of their own
+_NETWORK_TABLES = ("ports", "scores", "buffers", "edges", "modes")  # the networks that have tables of their own
 _MIN_UPDATES = 16  # a short run uses fewer envs, so that it still has this many rollouts
 _MAX_BUFFER_BYTES = 8 * 2**30
 
@@ -45,9 +45,11 @@ class Recipe(BaseModel):
     drawn_share: Share = 0.25  # exploring starts: the share of the envs that begin at random states
     drawn_slots: Count = 40  # the length of those episodes
     drawn_reach: Annotated[int, Field(ge=1, le=10**6)] = 15  # packets; the longest queue of such a state
-    guard: bool = True  # whether c-max-weight acts far out, which makes the policy stable
+    guard: bool = True  # whether a stable rule acts far out, which makes the policy stable
     reward: Literal["shaped", "service"] = "shaped"
-    control_variate: bool = True  # cancel arrival noise; for the shaped reward, discrete actions and i.i.d. arrivals
+    control_variate: bool = (
+        True  # cancel arrival noise; for the shaped reward, discrete actions and memoryless arrivals
+    )
     twins: Annotated[int, Field(ge=0, le=1000)] = 0  # how many other envs' arrivals the control variate resamples
     reward_scale: Positive = 6.0  # rewards are centred, then divided by this times the sum of the costs
     learning_rate: Positive = 8e-3  # Adam's at the start; it falls linearly to 0
@@ -131,7 +133,9 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
     given = _overrides_for(algorithm, overrides or {})
     by_size = "ports" if scenario.ports <= _MOST_PORTS_DISCRETE or not by_kind["scores"] else "scores"
     usual = table.get("network", "flat") if scenario.ports == 2 else by_size
-    kind = str(given.get("network", "buffers" if scenario.buffer and scenario.ports <= _MOST_PORTS_DISCRETE else usual))
+    usual = "buffers" if scenario.buffer and scenario.ports <= _MOST_PORTS_DISCRETE else usual
+    kind = str(given.get("network", usual if modes_of(scenario).is_trivial else "modes"))
+    check_network(kind, scenario)
     if kind == "scores" and not by_kind[kind]:
         raise SwitchError(f"{algorithm} needs discrete actions, so it cannot use the scores network; train ppo.")
     if kind != "scores" and scenario.ports > MAX_PERMUTATION_PORTS:
@@ -149,7 +153,7 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
     if "envs" not in given:
         envs = min(recipe.envs, recipe.envs * recipe.steps // (_MIN_UPDATES * recipe.steps_per_update))
         recipe = parse_recipe(algorithm, settings | {"envs": max(envs, 1)})
-    if (needed := 4 * recipe.steps_held * scenario.ports**2) > _MAX_BUFFER_BYTES:
+    if (needed := 4 * recipe.steps_held * modes_of(scenario).width) > _MAX_BUFFER_BYTES:
         raise SwitchError(
             f"These settings need a buffer of {needed / 2**30:.0f} GiB, over the limit of {_MAX_BUFFER_BYTES >> 30}; "
             "lower envs, rollout_slots or buffer_size."

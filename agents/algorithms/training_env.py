@@ -1,17 +1,18 @@
 """The env as the recipes train on it."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from agents.algorithms.control_variate import ArrivalNoise, BufferedNoise
+from agents.algorithms.control_variate import ArrivalNoise, BufferedNoise, ControlVariate, Value
 from agents.algorithms.recipe import Recipe
+from agents.networks import post_decision_rows
 from agents.vec_env import SB3VecEnv, Step
-from switch_env.model import Potential, service_masks
+from switch_env.model import Potential, modes_of
 from switch_env.scenario import Scenario
 from switch_env.support import Ints, Observations
-from switch_env.traffic import CLOCK
+from switch_env.traffic import CLOCK, queue_laws
 from switch_env.vector_env import SwitchVectorEnv
 from switch_env.wrappers import VectorLongRunReward, VectorShapedReward
 
@@ -24,7 +25,7 @@ class TrainingEnv(SB3VecEnv):
     `value` gives the learner's own values of states, for the control variate.
     """
 
-    def __init__(self, scenario: Scenario, recipe: Recipe, value: Callable[[Observations], Observations]) -> None:
+    def __init__(self, scenario: Scenario, recipe: Recipe, value: Value) -> None:
         actions = "scores" if recipe.network == "scores" else "permutation"
         self._switches = SwitchVectorEnv(recipe.envs, scenario, actions, recipe.episode_slots)
         rewarded: Any = VectorShapedReward(self._switches) if recipe.reward == "shaped" else self._switches
@@ -36,14 +37,21 @@ class TrainingEnv(SB3VecEnv):
         self._value, self._discount, self._mean = value, recipe.discount_on(scenario), np.zeros(1)
         self._returns, self._lengths = np.zeros(recipe.envs), np.zeros(recipe.envs, dtype=np.int64)
         self._no_infos: list[dict[str, Any]] = [{}] * recipe.envs
-        self._control_variate: ArrivalNoise | None = None
-        self._dropped: Any = 0
-        if recipe.control_variate and recipe.reward == "shaped" and actions == "permutation" and scenario.iid:
-            self._control_variate = ArrivalNoise(scenario.ports**2, value, recipe.twins)
-            if scenario.buffer:
-                drop_costs = (scenario.drop_costs - np.ravel(scenario.costs)) / (self._unit * self._discount)
-                self._control_variate = BufferedNoise(scenario.buffer, drop_costs, value, recipe.twins)
-            self._masks = service_masks(scenario.ports).astype(np.float32)
+        self._modes, self._dropped = modes_of(scenario), np.zeros((recipe.envs, scenario.ports**2), dtype=np.float32)
+        wanted = recipe.control_variate and recipe.reward == "shaped" and actions == "permutation"
+        self._control_variate = self._new_control_variate(scenario) if wanted else None
+
+    def _new_control_variate(self, scenario: Scenario) -> ControlVariate | None:
+        """None unless arrivals are independent, given the phase."""
+        size = scenario.ports**2
+        if scenario.replay or queue_laws(scenario.arrivals, size) is None:
+            return None
+        noise: partial[ArrivalNoise] = partial(ArrivalNoise, size)
+        if scenario.buffer:
+            drop_costs = (scenario.drop_costs - np.ravel(scenario.costs)) / (self._unit * self._discount)
+            noise = partial(BufferedNoise, scenario.buffer, drop_costs)
+        noise = partial(noise, resamples=self._recipe.twins, mode_columns=self._modes.width - size)
+        return ControlVariate(len(self._modes.transitions), self._value, noise)
 
     def reset(self) -> Any:
         """Reset, with first episodes of every length, so that each batch mixes young and old episodes."""
@@ -59,7 +67,7 @@ class TrainingEnv(SB3VecEnv):
         """Exploring starts: a fixed `drawn_share` of the envs restart at a random state, for a short episode.
 
         A queue is non-empty with a probability drawn from [1 / 2N, 2 / N] for each state, and lengths are log-uniform.
-        The draws come from NumPy's global generator, which SB3 seeds and checkpoints keep.
+        Modes are uniform. The draws come from NumPy's global generator, which SB3 seeds and checkpoints keep.
         """
         recipe, ports, state = self._recipe, self._switches.scenario.ports, self._switches.state_arrays()
         share = recipe.drawn_share
@@ -67,10 +75,17 @@ class TrainingEnv(SB3VecEnv):
             busy, size = np.random.random((2, len(drawn), ports**2))
             probs = np.random.uniform(0.5, 2, (len(drawn), 1)) / ports
             lengths = (busy < probs) * np.floor((recipe.drawn_reach + 1) ** size)
-            observations[drawn] = state["queues"][drawn] = np.minimum(lengths, self.observation_space.high)  # type: ignore[attr-defined]
+            state["queues"][drawn] = np.minimum(lengths, self.observation_space.high[: ports**2])  # type: ignore[attr-defined]
+            if not self._modes.is_trivial:
+                state["mode"][drawn] = self._modes.numbered(np.random.randint(self._modes.size, size=len(drawn)))
+            observations[drawn] = self._rows()[drawn]
             length = min(recipe.drawn_slots, recipe.episode_slots)
             state["elapsed"][drawn] = recipe.episode_slots - length + state["elapsed"][drawn] % length
         return observations
+
+    def _rows(self) -> Observations:
+        state = self._switches.state_arrays()
+        return self._modes.rows(state["queues"], state.get("mode")).astype(np.float32)  # type: ignore[arg-type]
 
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         if "dropped" in info:  # now, before a reset clears it
@@ -79,7 +94,7 @@ class TrainingEnv(SB3VecEnv):
 
     def step_wait(self) -> Step:
         """Step. A constant taken from every reward changes no optimal policy, and keeps values near 0."""
-        before = self._switches.state_arrays()["queues"].astype(np.float32)
+        before = self._rows()
         observations, rewards, dones, infos = super().step_wait()
         reached = observations.copy()
         self._returns += rewards
@@ -92,8 +107,8 @@ class TrainingEnv(SB3VecEnv):
         self._mean += _CENTRING * (rewards.mean() - self._mean)
         rewards = (rewards - float(self._mean[0])) / self._unit
         if self._control_variate:
-            left = np.maximum(before - self._masks.take(self._actions, axis=0), 0)
-            rewards -= self._discount * self._control_variate(left, reached - left + self._dropped)
+            after = post_decision_rows(self._modes, before, self._actions)
+            rewards -= self._discount * self._control_variate(after, reached, self._dropped)
         ended = np.flatnonzero(dones)
         if self._recipe.on_policy and len(ended):  # as SB3 would, but in one batch and not once for each env
             rewards[ended] += self._discount * self._value(reached[ended])

@@ -8,18 +8,42 @@ from agents.networks.buffers import BufferValue
 from agents.networks.edges import EdgeWeights
 from agents.networks.flat import FlatValue
 from agents.networks.known_reward import KnownReward
+from agents.networks.modes import ModeValue
 from agents.networks.ports import PortValue
+from agents.networks.post_decision import PostDecision
 from agents.networks.post_service import PostService
 from agents.networks.queue_scores import QueueScores
 from agents.networks.workloads import WorkloadValue
+from switch_env.model import modes_of
 from switch_env.scenario import Scenario
+from switch_env.support import SwitchError
+
+_MOST_PORTS_WITH_MODES = 4  # a circuit switch's N! schedules are all scored, in every state
+
+
+def check_network(kind: str, scenario: Scenario) -> None:
+    """Refuse a network that cannot see a scenario's modes, and a switch too large for the one that can."""
+    has_modes = not modes_of(scenario).is_trivial
+    if (has_modes or kind == "modes") and scenario.ports > _MOST_PORTS_WITH_MODES:
+        raise SwitchError(
+            f"Only the modes network sees reconfiguration and phases. It scores all N! schedules, up to "
+            f"{_MOST_PORTS_WITH_MODES} ports, and this switch has {scenario.ports}; use fewer ports, a rule, or an "
+            "agent of your own."
+        )
+    if has_modes and kind != "modes":
+        raise SwitchError(
+            f"The {kind} network sees only the queues, so it cannot act on a switch with reconfiguration or phases; "
+            "train on this scenario with the modes network, which is the default there."
+        )
 
 
 def value_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Module:
     """A network from states to one number each."""
     if kind in ("workloads", "smooth"):
         return WorkloadValue(scenario, hidden, smooth=kind == "smooth").float()
-    return {"flat": FlatValue, "buffers": BufferValue}.get(kind, PortValue)(scenario, hidden).float()
+    return {"flat": FlatValue, "buffers": BufferValue, "modes": ModeValue}.get(kind, PortValue)(
+        scenario, hidden
+    ).float()
 
 
 def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_unit: float | None = None) -> nn.Module:
@@ -27,9 +51,12 @@ def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_
 
     With a `reward_unit`, a schedule's score includes its long-run reward.
     """
+    check_network(kind, scenario)
     if kind == "scores":
         return QueueScores(scenario, hidden).float()
     if kind == "edges":
         return EdgeWeights(scenario, hidden).float()
     reward = None if reward_unit is None else KnownReward(scenario, reward_unit)
+    if kind == "modes":
+        return PostDecision(scenario, value_network(kind, scenario, hidden), reward)
     return PostService(scenario, value_network(kind, scenario, hidden), kind in ("ports", "buffers"), reward)

@@ -39,9 +39,13 @@ class PostService(nn.Module):
             return self._score(before, np.tile(masks, (len(states), 1))).view(len(states), -1)
         chosen = candidates(states, self._schedules, self._equal_costs)
         rows, actions = np.nonzero(chosen)
-        values = self._score(states[rows], masks[actions])
-        scores = values.new_full(chosen.shape, -torch.inf).masked_scatter(torch.from_numpy(chosen), values)
-        return torch.where(torch.from_numpy(chosen), scores, scores.detach().amax(1, keepdim=True) - _MASK_MARGIN)
+        return scatter_scores(self._score(states[rows], masks[actions]), chosen)
+
+
+def scatter_scores(values: Tensor, chosen: Bools) -> Tensor:
+    """Shape (B, N!): the `values` of the `chosen` actions in their places, and far less for the others."""
+    scores = values.new_full(chosen.shape, -torch.inf).masked_scatter(torch.from_numpy(chosen), values)
+    return torch.where(torch.from_numpy(chosen), scores, scores.detach().amax(1, keepdim=True) - _MASK_MARGIN)
 
 
 def candidates(queues: Observations, schedules: Ints, largest_only: bool) -> Bools:

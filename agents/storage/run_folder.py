@@ -76,7 +76,7 @@ class RunSettings:
         )
         words += ["--steps", str(self.recipe.steps), *["--criterion", AVERAGE] * (self.recipe.criterion == AVERAGE)]
         defaults = usual.model_dump() | {"network": None}
-        if self.scenario.ports == 2 or self.recipe.network == "buffers":
+        if self.scenario.ports == 2 or self.recipe.network in ("buffers", "modes"):
             with suppress(SwitchError):
                 defaults["network"] = get_recipe(
                     self.algorithm, self.scenario, {"criterion": self.recipe.criterion}
@@ -90,12 +90,13 @@ class RunSettings:
 def _scenario_flags(scenario: Scenario) -> list[str]:
     if scenario.name in SCENARIOS and scenario == get_scenario(scenario.name):
         return ["--scenario", scenario.name]
-    if scenario.replay or scenario.trace or scenario.ports > 4:
+    if scenario.replay or scenario.trace or scenario.phases or scenario.ports > 4:
         return ["--scenario", SETTINGS]  # too long for flags; this file leads to all of it
     laws = scenario.arrivals if isinstance(scenario.arrivals, str) else ",".join(scenario.arrivals)
     flat = {"rates": sum(scenario.rates, ()), "costs": sum(scenario.costs, ()), "start": scenario.start}
     flat |= {"buffer": scenario.buffer} if scenario.buffer else {}
     flat |= {"drop-cost": sum(scenario.drop_cost, ())} if scenario.drop_cost else {}
+    flat |= {"reconfiguration": (scenario.reconfiguration,)} if scenario.reconfiguration else {}
     flags = {key: ",".join(map(repr, values)) for key, values in flat.items()}
     flags |= {"discount": repr(scenario.discount), "arrivals": laws}
     return [word for key, value in flags.items() for word in (f"--{key}", value)]

@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from agents import storage
 from baselines import make
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import can_solve, solve, why_no_oracle
 from baselines.scoring import compile_kernels, make_request, standard_rules
+from switch_env.model import modes_of
 from switch_env.scenario import Scenario, quietly
 
 
@@ -31,8 +34,10 @@ def compile_ahead(runs: Iterable["storage.RunSettings"]) -> None:
     compile_kernels()
     for run in {(run.scenario, run.recipe.network): run for run in runs}.values():
         compile_training(run)
+        modes = modes_of(run.scenario)
+        start = modes.rows(np.array([run.scenario.start]), modes.first(1))
         for name in standard_rules(run.scenario):  # each has a kernel of its own
-            make(name, run.scenario).predict(run.scenario.start)
+            make(name, run.scenario).predict(start)
 
 
 def warm_up(folder: Path, max_memory: float) -> None:
