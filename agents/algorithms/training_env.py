@@ -1,5 +1,6 @@
 """The env as the recipes train on it."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -46,7 +47,7 @@ class TrainingEnv(SB3VecEnv):
         size = scenario.ports**2
         if scenario.replay or queue_laws(scenario.arrivals, size) is None:
             return None
-        noise: partial[ArrivalNoise] = partial(ArrivalNoise, size)
+        noise: Callable[..., ArrivalNoise] = partial(ArrivalNoise, size)
         if scenario.buffer:
             drop_costs = (scenario.drop_costs - np.ravel(scenario.costs)) / (self._unit * self._discount)
             noise = partial(BufferedNoise, scenario.buffer, drop_costs)
