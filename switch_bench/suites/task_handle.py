@@ -1,6 +1,7 @@
 """The task handle: what an entrant's training function is given."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ class TaskHandle:
         """The suite that the task belongs to."""
         return SUITES[self._suite]
 
-    @property
+    @cached_property
     def _task(self) -> Task:
         return self.suite.task(self.name, self.seed)
 
