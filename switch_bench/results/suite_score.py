@@ -21,7 +21,8 @@ def trial_row(suite: Suite, task: str, seed: int, budget: int, result: Mapping[s
         mark = "unstable" if measured is None else "capped"
     row = {"task": task, "seed": seed, "gap_percent": CEILING if mark else measured, "mark": mark, "steps": steps}
     row |= {"over_budget": (steps or 0) > suite.step_limit(budget), "measured_gap_percent": measured}
-    row |= {"cost": result.get("cost"), "optimum": result.get("optimum")}
+    if mark == "failed":
+        row |= {"cost": None, "optimum": result.get("optimum")}
     return row | {key: value for key, value in result.items() if key not in row}
 
 

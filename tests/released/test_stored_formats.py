@@ -111,6 +111,7 @@ def test_a_leaderboard_shows_an_older_file_s_remarks(samples):
         ("v2/sweep/sweep.json", "leaderboard"),
         ("v2/loads/loads.json", "uniform-4x4-mean-delay"),
         ("v2/suite/suite.json", "trials"),
+        ("v3/suite/suite.json", "trials"),
         ("v3/evaluate/results.json", "leaderboard"),
         ("v3/modes/results.json", "leaderboard"),
         ("v3/sweep/sweep.json", "leaderboard"),
@@ -173,6 +174,15 @@ def test_a_suite_s_folder_is_resumed_with_its_stored_trials(samples, tmp_path):
     again = switch_bench.suite("c-mu", tasks="costly-cross-buffer-8", seeds=[0], out=folder).to_dict()
     keys = stored.keys() - {"version", "command", "versions"}
     assert {key: again[key] for key in keys} == {key: stored[key] for key in keys}  # a new trial's seconds would differ
+
+
+def test_a_stored_table_proves_its_gap(samples):
+    assert switch_bench.verify(samples / "v3" / "suite")["verified"]
+
+
+def test_a_stored_agent_with_modes_acts_as_it_did(samples):
+    agent = agents.load(samples / "v3" / "modes" / "policy.safetensors")
+    assert baselines.evaluate(agent, agent.scenario).cost == pytest.approx(10377.617, rel=1e-4)
 
 
 def test_version_1_kept_a_recording_inside_its_documents(v1, bench):

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import switch_env
+
 SURFACE = runpy.run_path(str(Path(__file__).with_name("surface.py")))
 TESTS = Path(__file__).parents[1]
 LISTINGS = sorted(TESTS.glob("samples/*/surface.json"))
@@ -14,7 +16,13 @@ LISTINGS = sorted(TESTS.glob("samples/*/surface.json"))
 
 @pytest.fixture(params=LISTINGS, ids=lambda path: path.parent.name)
 def released(request):
-    return json.loads(request.param.read_text("utf-8"))
+    listing = json.loads(request.param.read_text("utf-8"))
+    if "suite --seeds" in listing["flags"]:  # None now stands for the default suite's own seeds, which are the same
+        seeds = switch_env.SUITES["v0"].seeds
+        (parameter,) = [each for each in listing["names"]["switch_bench.suite"]["calls"][""] if each[0] == "seeds"]
+        assert (parameter[2], listing["flags"]["suite --seeds"][0]) == (repr(seeds), repr(",".join(map(str, seeds))))
+        parameter[2] = listing["flags"]["suite --seeds"][0] = "None"
+    return listing
 
 
 def accepts(now, then):
