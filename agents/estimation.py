@@ -1,7 +1,7 @@
 """Estimate a switch's traffic from its observations, given the form of its dynamics.
 
-A queue's arrival shows as `q' − y`, where y is its length after service. A full buffer hides its arrivals, so only slots
-with y below the buffer count. That is settled before the arrival is drawn, so the estimate is not biased by it.
+A queue's arrival shows as `q' − y`, where y is its length after service. A full buffer hides its arrivals, so only
+slots with y below the buffer count. That is settled before the arrival is drawn, so it does not bias the estimate.
 """
 
 from collections.abc import Mapping

@@ -218,10 +218,13 @@ class _AgentMonitor(OptimalityMonitor):
         return self._agent
 
 
-def fit(run: RunSettings) -> Agent:
-    """The policy that a run would end with, without its folder, monitor or checkpoints."""
+def fit(run: RunSettings, make_envs: Callable[..., Any] | None = None) -> Agent:
+    """The policy that a run would end with, without its folder, monitor or checkpoints.
+
+    With `make_envs`, it trains in the vector env that this makes, and the run's scenario may be an estimate.
+    """
     with fast_torch():
-        model = build_model(run.scenario, run.recipe, run.seed)
+        model = build_model(run.scenario, run.recipe, run.seed, make_envs)
         model.set_logger(Logger(None, []))
         return _agent(run, model.learn(run.recipe.steps, _UpdateSchedules(run.recipe), log_interval=None))  # type: ignore[arg-type]
 

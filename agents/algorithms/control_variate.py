@@ -13,6 +13,7 @@ cancelled as well, by the moves counted so far.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -123,6 +124,31 @@ class BufferedNoise(ArrivalNoise):
         by_room = np.column_stack([np.zeros(len(counts)), above.cumsum(axis=1), self.arrays["rates"]]) * counts.any()
         rooms = np.minimum(self._buffer - left, counts.shape[1]).astype(np.int64)
         return by_room.astype(np.float32)[np.arange(len(counts)), rooms]
+
+
+class CensoredNoise(BufferedNoise):
+    """For Bernoulli arrivals whose drops are not seen. Rates are counted over the slots in which a queue has room.
+
+    The reward must leave out the charge for drops: this puts its expectation in.
+    """
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.arrays |= {"arrived": np.zeros(len(self._buffer)), "visible": np.zeros(len(self._buffer))}
+
+    def __call__(self, after: Observations, arrivals: Observations) -> Floats:
+        """The noise in the next state's value, plus the expected charge for drops."""
+        has_room = after[:, : len(self._buffer)] < self._buffer
+        noise = ArrivalNoise.__call__(self, after, arrivals) + ~has_room @ (self._rates() * self._drop_costs)
+        self.arrays["arrived"] += arrivals.sum(axis=0)
+        self.arrays["visible"] += has_room.sum(axis=0)
+        return noise
+
+    def _rates(self) -> Observations:
+        return (self.arrays["arrived"] / np.maximum(self.arrays["visible"], 1)).astype(np.float32)
+
+    def _expected_admitted(self, left: Observations) -> Observations:
+        return self._rates() * (left < self._buffer)
 
 
 class ControlVariate:

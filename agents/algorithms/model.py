@@ -9,7 +9,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from torch import nn
 
 from agents.algorithms.recipe import Recipe
-from agents.algorithms.training_env import TrainingEnv
+from agents.algorithms.training_env import MakeEnvs, TrainingEnv
 from agents.networks import KnownReward
 from switch_env.scenario import Scenario
 from switch_env.support import Observations
@@ -17,8 +17,8 @@ from switch_env.support import Observations
 _TRAINING = 2  # the purpose of these seeds, which keeps training's traffic apart from evaluation's
 
 
-def build_model(scenario: Scenario, recipe: Recipe, seed: int) -> BaseAlgorithm:
-    """An untrained model on its training env."""
+def build_model(scenario: Scenario, recipe: Recipe, seed: int, make_envs: MakeEnvs | None = None) -> BaseAlgorithm:
+    """An untrained model on its `TrainingEnv`."""
     # SB3 gives env i the seed s + i, so runs 0 and 1 would share nearly all their traffic. Hashed seeds do not.
     model_seed, traffic_seed = (
         np.random.SeedSequence(seed, spawn_key=(_TRAINING,)).generate_state(2, np.uint64).tolist()
@@ -28,7 +28,7 @@ def build_model(scenario: Scenario, recipe: Recipe, seed: int) -> BaseAlgorithm:
     def value(queues: Observations) -> Any:
         return recipe.state_values(model, torch.from_numpy(queues)).numpy()
 
-    env = TrainingEnv(scenario, recipe, value)
+    env = TrainingEnv(scenario, recipe, value, make_envs)
     model = recipe.build(
         scenario,
         env=env,

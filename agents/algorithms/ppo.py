@@ -31,12 +31,13 @@ class PPORecipe(Recipe):
         model.ent_coef = self.entropy + self.early_entropy * max(1 - model.num_timesteps / self.steps, 0) ** 2
 
     def build(self, scenario: Scenario, **shared: Any) -> PPO:
-        """The untrained model."""
+        """The untrained model. Its batches are the largest that split a rollout evenly."""
+        sizes = range(min(self.batch_size, self.steps_per_update), 1, -1)
         return PPO(
             ActorCritic,
             policy_kwargs={"scenario": scenario, "recipe": self},
             n_steps=self.rollout_slots,
-            batch_size=min(self.batch_size, self.steps_per_update),
+            batch_size=next((size for size in sizes if self.steps_per_update % size == 0), sizes[0]),
             n_epochs=self.epochs,
             gae_lambda=self.gae_lambda,
             ent_coef=self.entropy,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.algorithms.control_variate import ArrivalNoise, BufferedNoise, ControlVariate, Value
+from agents.algorithms.control_variate import ArrivalNoise, BufferedNoise, CensoredNoise, ControlVariate, Value
 from agents.algorithms.recipe import Recipe
 from agents.networks import post_decision_rows
 from agents.vec_env import SB3VecEnv, Step
@@ -17,18 +17,24 @@ from switch_env.traffic import CLOCK, queue_laws
 from switch_env.vector_env import SwitchVectorEnv
 from switch_env.wrappers import VectorLongRunReward, VectorShapedReward
 
+MakeEnvs = Callable[..., Any]
+
 _CENTRING = 0.01  # how far the running mean of the reward moves in one slot
 
 
 class TrainingEnv(SB3VecEnv):
     """The env that our recipes train on: staggered episodes, a centred and scaled reward, and no per-step infos.
 
-    `value` gives the learner's own values of states, for the control variate.
+    `value` gives the learner's own values of states, for the control variate. `make_envs` takes the vector env's
+    arguments. Where it is given, the traffic is its own, `scenario` may be an estimate, and the learner is told no more
+    than observations show: not which queue has dropped a packet.
     """
 
-    def __init__(self, scenario: Scenario, recipe: Recipe, value: Value) -> None:
+    def __init__(self, scenario: Scenario, recipe: Recipe, value: Value, make_envs: MakeEnvs | None = None) -> None:
         actions = "scores" if recipe.network == "scores" else "permutation"
-        self._switches = SwitchVectorEnv(recipe.envs, scenario, actions, recipe.episode_slots)
+        self._sees_drops = make_envs is None or not scenario.buffer
+        self._scenario, make_envs = scenario, make_envs or partial(SwitchVectorEnv, scenario=scenario)
+        self._switches = make_envs(recipe.envs, actions=actions, max_episode_steps=recipe.episode_slots)
         rewarded: Any = VectorShapedReward(self._switches) if recipe.reward == "shaped" else self._switches
         if recipe.has_potential:
             rewarded = VectorLongRunReward(self._switches, strength=recipe.strength)
@@ -50,14 +56,14 @@ class TrainingEnv(SB3VecEnv):
         noise: Callable[..., ArrivalNoise] = partial(ArrivalNoise, size)
         if scenario.buffer:
             drop_costs = (scenario.drop_costs - np.ravel(scenario.costs)) / (self._unit * self._discount)
-            noise = partial(BufferedNoise, scenario.buffer, drop_costs)
+            noise = partial(BufferedNoise if self._sees_drops else CensoredNoise, scenario.buffer, drop_costs)
         noise = partial(noise, resamples=self._recipe.twins, mode_columns=self._modes.width - size)
         return ControlVariate(len(self._modes.transitions), self._value, noise)
 
     def reset(self) -> Any:
         """Reset, with first episodes of every length, so that each batch mixes young and old episodes."""
         observations = super().reset()
-        state, scenario, indices = self._switches.state_arrays(), self._switches.scenario, np.arange(self.num_envs)
+        state, scenario, indices = self._switches.state_arrays(), self._scenario, np.arange(self.num_envs)
         state["elapsed"][:] = indices * self._switches.max_episode_steps // self.num_envs
         if recording := scenario.replay or scenario.trace:  # … and every part of the recording
             length = recording.slots * (len(scenario.replay.matrices) if scenario.replay else 1)
@@ -70,7 +76,7 @@ class TrainingEnv(SB3VecEnv):
         A queue is non-empty with a probability drawn from [1 / 2N, 2 / N] for each state, and lengths are log-uniform.
         Modes are uniform. The draws come from NumPy's global generator, which SB3 seeds and checkpoints keep.
         """
-        recipe, ports, state = self._recipe, self._switches.scenario.ports, self._switches.state_arrays()
+        recipe, ports, state = self._recipe, self._scenario.ports, self._switches.state_arrays()
         share = recipe.drawn_share
         if len(drawn := restarted[np.floor((restarted + 1) * share) > np.floor(restarted * share)]):
             busy, size = np.random.random((2, len(drawn), ports**2))
@@ -89,7 +95,7 @@ class TrainingEnv(SB3VecEnv):
         return self._modes.rows(state["queues"], state.get("mode")).astype(np.float32)  # type: ignore[arg-type]
 
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        if "dropped" in info:  # now, before a reset clears it
+        if "dropped" in info and self._sees_drops:  # now, before a reset clears it
             self._dropped = self._switches.state_arrays()["dropped"].astype(np.float32)
         return self._no_infos.copy()
 
@@ -109,6 +115,9 @@ class TrainingEnv(SB3VecEnv):
         rewards = (rewards - float(self._mean[0])) / self._unit
         if self._control_variate:
             after = post_decision_rows(self._modes, before, self._actions)
+            if not self._sees_drops:  # the shaped reward without its drops is −c·y
+                holding = after[:, : self._dropped.shape[1]] @ np.ravel(self._scenario.costs)
+                rewards = (-(holding + self._mean[0]) / self._unit).astype(np.float32)
             rewards -= self._discount * self._control_variate(after, reached, self._dropped)
         ended = np.flatnonzero(dones)
         if self._recipe.on_policy and len(ended):  # as SB3 would, but in one batch and not once for each env

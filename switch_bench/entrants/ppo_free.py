@@ -1,33 +1,52 @@
-import numpy as np, torch
-from torch import nn
+"""Stable-Baselines3's PPO, model-free: it uses the structure of the actions, and nothing of the dynamics."""
+
+from typing import Any
+
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.utils import LinearSchedule
+
 from agents import SB3VecEnv
+from agents.model_free import Design, NormalisedRewards, SchedulePolicy
 from agents.training import fast_torch
-from agents.networks.schedule_scores import ScheduleScores
-from switch_bench.entrants.dqn_free import Centred
+from switch_bench.entrants._sizes import EPISODE_SLOTS, envs_for
+from switch_bench.suites import TaskHandle
 
-class N(nn.Module):
-    latent_dim_pi = latent_dim_vf = 1
-    def __init__(self, *a, **k):
-        super().__init__(); self.actor = ScheduleScores(*a, **k); self.critic = ScheduleScores(*a, **k | {"shared": 0})
-    def forward(self, x): return self.forward_actor(x), self.forward_critic(x)
-    def forward_actor(self, x): return self.actor(x)[1]
-    def forward_critic(self, x): return self.critic(x)[0]
 
-class P(ActorCriticPolicy):
-    def __init__(self, *a, net, **k):
-        self._net = net; super().__init__(*a, ortho_init=False, **k)
-    def _build_mlp_extractor(self):
-        self.mlp_extractor = N(self.observation_space, self.action_space.n, **self._net)
-    def _build(self, s):
-        super()._build(s); self.action_net = self.value_net = nn.Identity()
-        self.optimizer = torch.optim.Adam(self.parameters(), lr=s(1), eps=1e-5, fused=True)
-
-def train(task, envs=64, steps=16, epochs=4, batch=256, lr=4e-3, lam=0.5, gamma=0.99, ent=0.02, clip=0.2, scale=10, rate=0.02, centre=True, slots=250, gain=1.0, **net):
+def train(
+    task: TaskHandle,
+    envs: int = 64,
+    rollout_slots: int = 8,
+    epochs: int = 6,
+    learning_rate: float = 4e-3,
+    gae_lambda: float = 0.5,
+    entropy: float = 0.03,
+    early_entropy: float = 0.3,
+    centred: bool = True,
+    **design: Any,
+) -> PPO:
+    """`early_entropy` adds to the bonus, and falls as the square of the budget left. The rest are a `Design`."""
+    env = SB3VecEnv(task.make_vec(envs_for(task.steps, envs), reward="shaped", max_episode_steps=EPISODE_SLOTS))
+    rollout = env.num_envs * rollout_slots
     with fast_torch():
-        env = Centred(SB3VecEnv(task.make_vec(envs, reward="shaped", max_episode_steps=slots)), scale, rate, centre)
-        model = PPO(P, env, lambda left: lr*left, steps, batch, epochs, gamma, lam, clip, ent_coef=ent, max_grad_norm=5, seed=task.seed, device="cpu", policy_kwargs={"net": net | {"gain": gain}})
+        model = PPO(
+            SchedulePolicy,
+            NormalisedRewards(env, task.steps // 32 + 1, centred),
+            learning_rate=LinearSchedule(learning_rate, 0.0, 1.0),
+            n_steps=rollout_slots,
+            batch_size=rollout if rollout % 2 else rollout // 2,
+            n_epochs=epochs,
+            gamma=task.discount,
+            gae_lambda=gae_lambda,
+            max_grad_norm=5.0,
+            policy_kwargs={"design": Design(**design)},
+            seed=task.seed,
+            device="cpu",
+        )
+
+        def anneal(*_: Any) -> bool:
+            model.ent_coef = entropy + early_entropy * (1 - model.num_timesteps / task.steps) ** 2
+            return True
+
         model.set_logger(Logger(None, []))
-        return model.learn(task.steps // (envs*steps) * envs*steps, log_interval=None)
+        return model.learn(task.steps // rollout * rollout, anneal, log_interval=None)  # type: ignore[arg-type]

@@ -27,6 +27,7 @@ from switch_env.support import brief, unknown
 BASELINE, RECIPE, FUNCTION, PICKLE = "baseline", "recipe", "function", "pickle"
 CODE, _PICKLED = "entrant", "function.pickle"  # a trial's folder for the code, and a file in it
 _OURS = "switch_bench.entrants"
+_FOLLOW_RECIPE = f"{_OURS}._recipes:follow_recipe"  # for an algorithm of `agents` that has no file there
 
 
 class Entrant(NamedTuple):
@@ -134,7 +135,7 @@ def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[
     if kind == BASELINE:
         return lambda task: name
     if kind == RECIPE:
-        return _learner(name) if name in _learners() else partial(_follow_recipe, name, trial)
+        return _learner(name) if name in _learners() else partial(import_object(_FOLLOW_RECIPE), name, {})
     copy = (trial / CODE).resolve()
     kept = {path: Path(home, path.relative_to(copy)) for path in copy.rglob("*.py")}
     unchanged = all(path.is_file() and path.read_bytes() == own.read_bytes() for own, path in kept.items())
@@ -143,18 +144,3 @@ def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[
         pickle.loads((copy / _PICKLED).read_bytes()) if kind == PICKLE else import_object(name)
     )
     return function
-
-
-def _follow_recipe(algorithm: str, trial: Path, task: TaskHandle, **settings: Any) -> Any:
-    """The default recipe for as many whole rollouts as the budget allows."""
-    from agents.storage import POLICY, RunSettings
-    from agents.training import fit
-
-    settings |= {"criterion": task.criterion, "steps": task.steps}
-    recipe = RunSettings.of(algorithm, task.scenario, task.seed, settings).recipe
-    if task.steps < recipe.steps_per_update:
-        raise SwitchError(f"{algorithm} needs at least {recipe.steps_per_update} steps; raise --steps.")
-    settings |= {"steps": task.steps - task.steps % recipe.steps_per_update, "envs": recipe.envs}
-    agent = fit(RunSettings.of(algorithm, task.scenario, task.seed, settings))
-    agent.save(trial / POLICY)
-    return agent

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.storage import RESULT, locked
+from agents.storage import POLICY, RESULT, locked
 from baselines import Policy
 from baselines.evaluation import EXACT
 from baselines.rules import make_rule
@@ -154,6 +154,8 @@ def _scored(answer: Any, handle: TaskHandle, task: Task, meter: Path, folder: Pa
     elif handle.suite.infers_envs:
         env, remark = trained_env(answer, task.scenario, meter)
     _declare_what_it_is_built_from(agent, handle, task)
+    if _is_our_agent(agent):
+        agent.save(folder / POLICY)
     evaluation, table = score_answer(agent, env, task)
     row = {key: value for key, value in evaluation.to_dict().items() if key not in ("policy", "remarks")}  # in the note
     if table:
@@ -167,10 +169,17 @@ def _declare_what_it_is_built_from(agent: Any, handle: TaskHandle, task: Task) -
     """Rules, guards and our agents use the form. An oracle that is returned by name is the true scenario's."""
     if isinstance(agent, str) and not make_rule(agent, task.scenario):
         handle.declare_known_dynamics()
-    elif isinstance(agent, str) or (
-        isinstance(agent, Policy) and (agent.is_baseline or agent.guard or hasattr(agent, "origin"))
+    elif (
+        isinstance(agent, str)
+        or _is_our_agent(agent)
+        or (isinstance(agent, Policy) and (agent.is_baseline or agent.guard))
     ):
         handle.declare_known_form()
+
+
+def _is_our_agent(agent: Any) -> bool:
+    """Whether it is what `agents.load` returns, told without loading torch."""
+    return type(agent).__module__ == "agents.agent"
 
 
 def _completed(curve: list[list[float]], steps: int, gap: float | None, folder: Path) -> list[list[float]]:
