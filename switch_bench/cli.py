@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from switch_bench.commands import COMMANDS
-from switch_bench.display import print_problem, show_warnings_briefly, tolerate_any_encoding
+from switch_bench.display import print_problem, saying_when_it_compiles, show_warnings_briefly, tolerate_any_encoding
 from switch_bench.startup import COMMAND, ONE_THREAD, command_line, prefer_our_packages
 
 app = Typer(
@@ -53,7 +53,8 @@ def main() -> None:
     prefer_our_packages()
     show_warnings_briefly()
     try:
-        copy_context().run(_run_command)
+        with saying_when_it_compiles():
+            copy_context().run(_run_command)
     except (ValueError, OSError, MemoryError) as error:
         from switch_env import SwitchError
 

@@ -5,9 +5,41 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 Listener = Callable[[str, float], None]  # a stage's name, and the share of it that is done
 PROGRESS: ContextVar[Listener | None] = ContextVar("progress", default=None)
+BOUNDS: ContextVar["Bounds | None"] = ContextVar("bounds", default=None)
+
+
+@dataclass
+class Bounds:
+    """The narrowest interval around the optimal cost that a solve has proved so far."""
+
+    low: float = 0.0
+    high: float = math.inf
+
+    def narrow(self, low: float = 0.0, high: float = math.inf) -> None:
+        """Take in another interval that holds."""
+        self.low, self.high = max(self.low, low), min(self.high, high)
+
+    def __str__(self) -> str:
+        """Rounded outwards; empty while nothing is known."""
+        low = Context(7, ROUND_FLOOR).create_decimal(self.low)
+        if self.high < math.inf:
+            return f"from {low:f} to {Context(7, ROUND_CEILING).create_decimal(self.high):f}"
+        return f"at least {low:f}" if low else ""
+
+
+@contextmanager
+def watching_bounds() -> Iterator[Bounds]:
+    """Follow the interval of the one solve in this block. An unbounded long run has none, since it proves nothing."""
+    token = BOUNDS.set(bounds := Bounds())
+    try:
+        yield bounds
+    finally:
+        BOUNDS.reset(token)
 
 
 @contextmanager

@@ -98,7 +98,7 @@ class BoxGrowth:
         return next(caps for caps in boxes if self.holds(caps))
 
 
-def allocate_caps(scenario: Scenario, level: int) -> Caps:
+def allocate_caps(scenario: Scenario, level: float) -> Caps:
     """Caps for as many states as equal caps of `level` have, given to the queues whose tails should cost the most."""
     rates, caps = np.array(scenario.rates), np.maximum(scenario.start, 1)
     others = np.maximum(rates.sum(axis=1, keepdims=True), rates.sum(axis=0)) - rates

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from switch_bench.commands import (
     compare,
+    compile_all,
     evaluate,
     list_names,
     loads,
@@ -29,5 +30,6 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "loads": loads.loads,
     "reproduce": reproduce.reproduce,
     "report": report.report,
+    "compile": compile_all.compile_all,
     "list": list_names.list_names,
 }

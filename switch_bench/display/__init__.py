@@ -35,6 +35,7 @@ from switch_bench.display.terminal import (
     print_status,
     print_with_report,
     printable,
+    saying_when_it_compiles,
     show_warnings_briefly,
     tolerate_any_encoding,
 )

@@ -23,13 +23,17 @@ def progress_bars() -> Iterator["Progress"]:
 
 
 @contextmanager
-def oracle_bar(bars: "Progress") -> Iterator[None]:
-    """Show the box that exact methods are working on, once they have taken a second."""
+def oracle_bar(bars: "Progress", bounds: object = "") -> Iterator[None]:
+    """Show the box that exact methods are working on, and any `bounds` so far, once they have taken a second."""
     from baselines.oracle import reporting_to
 
     task = bars.add_task("", total=1, visible=False)
+
+    def show(stage: str, share: float) -> None:
+        bars.update(task, description=stage + f"; optimum {bounds}" * bool(str(bounds)), completed=share, visible=True)
+
     try:
-        with reporting_to(lambda stage, share: bars.update(task, description=stage, completed=share, visible=True)):
+        with reporting_to(show):
             yield
     finally:
         bars.remove_task(task)

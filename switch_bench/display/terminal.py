@@ -3,10 +3,12 @@
 import codecs
 import io
 import json
+import logging
 import sys
 import unicodedata
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 _HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
@@ -70,6 +72,20 @@ def show_warnings_briefly() -> None:
             print_problem("Warning", " ".join(str(message).split()))
 
     warnings.showwarning = show
+
+
+@contextmanager
+def saying_when_it_compiles() -> Iterator[None]:
+    """Show on stderr that a wait is a compilation."""
+    logger, handler = logging.getLogger("switch_env.kernels"), logging.StreamHandler(sys.stderr)
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def print_json(document: Mapping[str, Any]) -> None:

@@ -7,7 +7,15 @@ import numpy as np
 
 import baselines
 from baselines.evaluation import DISCOUNTED
-from baselines.oracle import ACTION_NAMES, action_name, has_structure, mode_maps, require_oracle, require_structure
+from baselines.oracle import (
+    ACTION_NAMES,
+    action_name,
+    has_structure,
+    mode_maps,
+    require_oracle,
+    require_structure,
+    watching_bounds,
+)
 from switch_bench.display import (
     NONE,
     Table,
@@ -17,6 +25,7 @@ from switch_bench.display import (
     oracle_bar,
     print_json,
     print_line,
+    print_status,
     print_table,
     progress_bars,
 )
@@ -49,8 +58,12 @@ def solve(
         require_oracle(scenario, "A map of the optimal decisions", settings["max_memory"])
     asked = None if state is None else _state(scenario, state, mode or {})
     depth = None if epsilon is None else baselines.look_ahead_depth(scenario, epsilon)
-    with progress_bars() as bars, oracle_bar(bars):
-        solution = baselines.solve(scenario, **settings)
+    with watching_bounds() as bounds, progress_bars() as bars, oracle_bar(bars, bounds):
+        try:
+            solution = baselines.solve(scenario, **settings)
+        except KeyboardInterrupt:
+            print_status(f"Stopped. The optimal cost is {bounds}." if str(bounds) else "Stopped, with no bound yet.")
+            raise
         shares = {"drop_rate": solution.drop_rate} if scenario.buffer else {}
         shares |= {"reconfiguring": solution.reconfiguring} if scenario.reconfiguration else {}
     row = solution.evaluation().to_dict()

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from switch_env.kernels.kernel_store import KernelStore
-from switch_env.kernels.numba_private import keep_compiled, known_options
+from switch_env.kernels.numba_private import inline_options, keep_compiled, known_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,7 +14,11 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}  # kernels nev
 
 
 def kernel(function: Function, **options: Any) -> Function:
-    """Compile a function that Python calls, cached in the user's cache folder. It releases the GIL."""
+    """Compile a function that Python calls, cached in the user's cache folder. It releases the GIL.
+
+    With `no_cpython_wrapper`, it is called by its address instead.
+    """
+    options = {"no_cfunc_wrapper": not options.get("no_cpython_wrapper")} | options
     compiled = numba.njit(**known_options(**_OPTIONS, **options))(function)
     keep_compiled(compiled, KernelStore(compiled))
     return cast(Function, compiled)
@@ -27,7 +31,7 @@ def reduction(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a function that only kernels call, into each of its callers."""
-    return cast(Function, numba.njit(**known_options(forceinline=True, **_OPTIONS))(function))
+    return cast(Function, numba.njit(**known_options(forceinline=True, **_OPTIONS), **inline_options())(function))
 
 
 def macro(function: Function) -> Function:

@@ -4,7 +4,9 @@ They only add speed. Where a release of numba has moved one, we warn once and go
 """
 
 import functools
+import logging
 import math
+import operator
 import pickle
 import warnings
 from collections.abc import Callable, Iterator
@@ -20,7 +22,7 @@ from switch_env.kernels.kernel_store import KernelStore
 from switch_env.support import SwitchWarning
 
 # `_nrt=False` turns off the counting of references to arrays, which would dominate a slot of 10 ns.
-_PRIVATE_OPTIONS = {"_nrt", "forceinline", "no_cpython_wrapper"}
+_PRIVATE_OPTIONS = {"_nrt", "forceinline", "no_cpython_wrapper", "no_cfunc_wrapper"}
 _warned = False
 
 
@@ -56,6 +58,54 @@ def _has_option(name: str) -> bool:
     return False
 
 
+def inline_options() -> dict[str, Any]:
+    """Options for `numba.njit` under which a function becomes LLVM IR for its callers, and no more.
+
+    Otherwise numba optimises it and makes machine code of it, and then does both again within each caller.
+    """
+    with _unless_moved():
+        return {"pipeline_class": _ir_only_pipeline()}
+    return {}
+
+
+@functools.cache
+def _ir_only_pipeline() -> type:
+    from numba.core.base import BaseContext
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler, Flags
+
+    for owner, names in (
+        (JITCodeLibrary, ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")),
+        (Flags, ("no_compile", "no_cpython_wrapper", "no_cfunc_wrapper")),
+        (Compiler, ("compile_extra",)),
+        (BaseContext, ("insert_user_function",)),
+    ):
+        operator.attrgetter(*names)(owner)  # so that one which has moved fails now, and not within the compiler
+
+    class Library(JITCodeLibrary):
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self._codegen._data_layout
+
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    class Pipeline(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            state = self.state
+            state.flags.no_compile = state.flags.no_cpython_wrapper = state.flags.no_cfunc_wrapper = True
+            state.library = Library(state.targetctx.codegen(), function.__qualname__)
+            compiled = super().compile_extra(function)
+            compiled.library.finalize()
+            key = object().__dir__  # numba knows a function by a builtin of its own; this one refuses to be called
+            state.targetctx.insert_user_function(key, compiled.fndesc, [compiled.library])
+            return compiled._replace(entry_point=key)
+
+    return Pipeline
+
+
 def keep_compiled(dispatcher: Any, store: KernelStore) -> None:
     """Have a kernel keep its machine code in `store`. Failing that, each process compiles it.
 
@@ -63,6 +113,13 @@ def keep_compiled(dispatcher: Any, store: KernelStore) -> None:
     """
     with _unless_moved():
         dispatcher._cache = _Cache(store, dispatcher._cache)
+
+
+@functools.cache
+def _say_compiling() -> None:
+    logging.getLogger("switch_env.kernels").info(
+        "Compiling for this machine, which happens once. `switch-bench compile` does it all ahead of time."
+    )
 
 
 class _Cache:
@@ -82,6 +139,8 @@ class _Cache:
             signature, context = arguments
             context.refresh()
             stored = self._store.read(normalize_signature(signature)[0], context.codegen().magic_tuple())
+            if stored is None:
+                _say_compiling()
             try:
                 parts = stored and pickle.loads(stored)
             except (ImportError, AttributeError):  # it names a class of ours that has moved since

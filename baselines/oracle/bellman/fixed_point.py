@@ -36,6 +36,10 @@ class Residual(NamedTuple):
     def l1_norm(self) -> float:
         return self.lost + self.gained
 
+    def widened(self, noise: float) -> "Residual":
+        """With room for this much rounding in each entry."""
+        return self._replace(least=self.least - noise, most=self.most + noise)
+
 
 def one_sweep(table: Floats, sweep: Callable[[int], None], before: Floats) -> Residual:
     """Sweep `table` once. `before` receives what it was, flattened."""

@@ -112,25 +112,39 @@ def _bytes_per_state(solver: BoxSolver) -> int:
 
 
 def _by_levels(solver: BoxSolver, max_memory: float) -> Bracket:
-    """With more ports or with modes, all queues grow together, while the widths so far promise that it will pay."""
-    scenario, widths, modes = solver.scenario, [math.inf], modes_of(solver.scenario).size
+    """With more ports or with modes, all queues grow together, while the widths so far promise that it will pay.
+
+    A level more at 3×3 has four to seven times the states, so once the end is in sight it goes straight there.
+    """
+    scenario, modes = solver.scenario, modes_of(solver.scenario).size
     check_fits([max(level, 1) for level in scenario.start], _bytes_per_state(solver), max_memory)
     deepest = max(largest_buffer(scenario.ports, max_memory / modes), 1)
-    levels = [min(2 if scenario.ports > 2 else 8, deepest)]
-    while levels[-1] < deepest:
-        levels.append(min(levels[-1] + (1 if scenario.ports > 2 else levels[-1] // 3), deepest))
-    boxes = list(dict.fromkeys(allocate_caps(scenario, level) for level in levels))
-    for done, caps in enumerate(boxes, 1):
-        bracket = _both_sides(solver, solver.box(caps), None)[0]
-        width, left = (bracket.high - bracket.low) / max(bracket.low, 1e-300), len(boxes) - done
-        projected = width * min(width / widths[-1], 1) ** left
-        cheap = count_states(caps) * modes < 10**6 and left > 1
-        if width <= solver.tolerance or not (cheap or projected <= solver.tolerance or projected <= NARROW < width):
-            break
+    level: float = min(2 if scenario.ports > 2 else 8, deepest)
+    last_level, last_width = level - 1, math.inf
+    while True:
+        box = solver.box(allocate_caps(scenario, level))
+        bracket = _both_sides(solver, box, None)[0]
+        width, step = (bracket.high - bracket.low) / max(bracket.low, 1e-300), 1 if scenario.ports > 2 else level // 3
+        if width <= solver.tolerance or level >= deepest:
+            return bracket
+        fall = min(width / last_width, 1) ** (1 / (level - last_level))  # of the width, for each level
+        projected, cheap = width * fall ** (deepest - level), box.size < 10**6 and level + step < deepest
+        if not (cheap or projected <= solver.tolerance or projected <= NARROW < width):
+            return bracket
         if scenario.ports == 2 and solver.work >= MAX_UPDATES / 20:  # a sweep over modes is that much slower
-            break
-        widths.append(width)
-    return bracket
+            return bracket
+        if scenario.ports > 2 and 0 < fall < 1 and (needed := _levels_to_close(solver, width, fall)) < 2:
+            step = needed
+        last_level, last_width, level = level, width, min(level + step, deepest)
+        del bracket
+
+
+def _levels_to_close(solver: BoxSolver, width: float, fall: float) -> float:
+    """How many more levels close a bracket. A fraction of a level lengthens that share of the queues."""
+    wanted, queues = (1 - 2 * _SWEEP_SHARE) * solver.tolerance, solver.scenario.ports**2
+    whole = math.floor(math.log(wanted / width) / math.log(fall))
+    share = (1 - wanted / (width * fall**whole)) / (1 - fall)  # each queue adds its own part of the width
+    return whole + math.ceil(share * queues + 0.5) / queues
 
 
 def _both_sides(solver: BoxSolver, box: Box, guess: Floats | None) -> tuple[Bracket, BoxValues]:
@@ -138,8 +152,12 @@ def _both_sides(solver: BoxSolver, box: Box, guess: Floats | None) -> tuple[Brac
     run = functools.partial(solver.value_iteration, box, guess=guess, tolerance=_final_tolerance(solver))
     with ThreadPoolExecutor(1) as pool:
         pending = None if box.is_threaded else pool.submit(run, optimistic=False)
-        optimistic = run(optimistic=True)  # in this thread, which reports progress
-    pessimistic = pending.result() if pending else run(optimistic=False)
+        try:
+            optimistic = run(optimistic=True)  # in this thread, which reports progress
+            pessimistic = pending.result() if pending else run(optimistic=False)
+        except KeyboardInterrupt:
+            solver.is_stopped = True
+            raise
     return _discounted_bracket(solver, pessimistic, optimistic), optimistic
 
 

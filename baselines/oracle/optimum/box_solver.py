@@ -9,6 +9,7 @@ for free would prove a lower bound, but the policy then steers packets over the 
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,8 +17,18 @@ import numpy as np
 
 from baselines.evaluation import AVERAGE, DISCOUNTED
 from baselines.oracle import bellman
-from baselines.oracle.bellman import Box, Box2x2, BoxNxN, PolicyTable, Residual, extended, iterate, post_service_means
+from baselines.oracle.bellman import (
+    Box,
+    Box2x2,
+    BoxNxN,
+    PolicyTable,
+    Residual,
+    extended,
+    iterate,
+    post_service_means,
+)
 from baselines.oracle.optimum.policy_iteration import first_values, improve
+from baselines.oracle.progress import BOUNDS
 from baselines.oracle.rewards import cost_from_value, least_cost, rounding_error
 from switch_env.model import drop_rewards, modes_of
 from switch_env.scenario import Scenario
@@ -74,6 +85,8 @@ class BoxSolver:
         self.rewards = np.ravel(scenario.costs) * (not self.average)
         self.floor = least_cost(scenario, criterion)  # under any policy's cost
         self.work = 0
+        self.is_stopped = False  # set to end the runs of other threads
+        self._bounds = BOUNDS.get() if scenario.buffer or not self.average else None
 
     def box(self, caps: Sequence[int]) -> Box:
         """The box with these caps, and as much of the arrival laws' tails as the tolerance needs."""
@@ -139,17 +152,24 @@ class BoxSolver:
             slack = rounding_error(self.scenario)
             return cost_from_value(self.scenario, most) - slack, cost_from_value(self.scenario, least) + slack
 
+        def rounding_noise() -> float:
+            """It grows with the largest value in the box, however small the answer is."""
+            largest = max(values.max(), -values.min()) + sum(np.abs(each).max() for each in offsets)
+            return float(box.rounding * largest)
+
         def width(residual: Residual) -> float:
+            if self.is_stopped:
+                raise KeyboardInterrupt
+            if self._bounds and policy is None:
+                low, high = bounds(residual.widened(rounding_noise()))
+                self._bounds.narrow(low * bool(optimistic or self.scenario.buffer), math.inf if optimistic else high)
             low, high = bounds(residual)
             return (high - low) / max(low, self.floor, 1e-300)
 
         if mass is not None and bellman.mixes_slowly(as_2x2(box)):
             self.work += improve(as_2x2(box), values, mass, offsets, width, tolerance) * values.size
         residual = self.converge(box, values, sweep, width, tolerance, max_sweeps)
-        # Rounding grows with the largest value in the box, however small the answer is.
-        largest = max(values.max(), -values.min()) + sum(np.abs(each).max() for each in offsets)
-        noise = float(box.rounding * largest)
-        residual = residual._replace(least=residual.least - noise, most=residual.most + noise)
+        residual = residual.widened(noise := rounding_noise())
         rounding = 2 * noise * (1.0 if self.average else (beta / (1 - beta)) ** 2)
         (low, high), spread = bounds(residual), 0.0
         if not self.average:  # V* lies between these two shifts; keep the one that stays a bound

@@ -13,7 +13,7 @@ from numba.core.compiler import CompileResult
 from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
 
-OPTIONS = ("_nrt", "forceinline", "no_cpython_wrapper")
+OPTIONS = ("_nrt", "forceinline", "no_cpython_wrapper", "no_cfunc_wrapper")
 ATTRIBUTES = {
     "make_array": BaseContext,
     "_cache": CPUDispatcher,
