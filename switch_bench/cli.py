@@ -12,7 +12,8 @@ from switch_bench.display import print_problem, saying_when_it_compiles, show_wa
 from switch_bench.startup import COMMAND, ONE_THREAD, command_line, prefer_our_packages
 
 app = Typer(
-    help="Train agents on an input-queued switch, and score them against the optimum.",
+    help="Train agents to schedule a packet switch, and measure their gap: how far, in percent, their cost "
+    "lies above the optimum. A slot is one time step. To score your own algorithm, begin with suite.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -45,6 +45,7 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
     },
 }
 SCENARIOS = tuple(_BUILT_IN)
+"""The names of the built-in scenarios, which `get_scenario` takes."""
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 

@@ -13,6 +13,7 @@ from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, as_states
 
 REGIONS = ("trivial", "interior", "critical-c-mu", "critical-switching")
+"""The paper's regions of the 2×2 switch's states, which `region` tells apart."""
 BUFFER_REGIONS = ("no-queue-full", "a-queue-full")
 TRIVIAL, INTERIOR, CRITICAL_C_MU, SWITCHING = range(4)
 QUEUE_NAMES = ("q11", "q12", "q21", "q22")

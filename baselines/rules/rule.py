@@ -102,6 +102,7 @@ class Definition:
 
 RULES: dict[str, Definition] = {}
 POLICIES = {"optimal": "the oracle", "look-ahead:L": "the largest reward over this slot and L more"}
+"""The names that `make` takes, each with what it serves."""
 
 
 def register(definition: Definition) -> None:

@@ -25,7 +25,7 @@ class TablePolicy(Policy):
 
     def __init__(self, name: str, scenario: Scenario, probs: Floats) -> None:
         super().__init__(name, scenario.ports, scenario=scenario)
-        self.probs = probs
+        self.scenario, self.probs = scenario, probs
 
     @classmethod
     def from_rows(cls, name: str, scenario: Scenario, caps: Sequence[int], rows: Floats) -> "TablePolicy":

@@ -17,7 +17,7 @@ from baselines.scoring.score import narrowest, with_gap, with_remarks
 from baselines.scoring.table_policy import TablePolicy
 from baselines.scoring.task_scores import task_optimum
 from baselines.simulation import simulate, simulate_starts
-from switch_env.support import Ints
+from switch_env.support import Ints, SwitchError
 from switch_env.tasks import Task
 
 _DIGITS, _FINEST, _ROUGH = 1e-3, 1e-5, 1e-2  # an interval's width: of the gap; and of the cost, at least and at first
@@ -49,6 +49,8 @@ def score_by_table(policy: Any, task: Task, ceiling: float, env: Any = None) -> 
 
 def score_table(table: TablePolicy, task: Task, ceiling: float) -> Evaluation:
     """What a stored table proves by itself."""
+    if not task.scenario.buffer and min(table.caps) < max(task.starts or 0, 1):
+        raise SwitchError(f"A table with queues of up to {table.caps} is too small to prove a gap on {task.name}.")
     optimum = task_optimum(task)
     return _finished(_tabulated(table, task, optimum, ceiling)[0], task, optimum)
 

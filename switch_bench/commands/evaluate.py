@@ -16,18 +16,20 @@ def evaluate(
     policies: Annotated[
         list[str],
         Argument(
-            metavar="POLICY...", help="A name, run folder, pretrained:ALGO/SCENARIO, SB3 .zip or module:callable."
+            metavar="POLICY...", help="A rule (see list), a run's or trial's folder, an SB3 .zip or module:function."
         ),
     ],
     criterion: f.Criterion = "discounted",
     method: Annotated[str, Option(metavar="auto|exact|simulate", help="auto is exact where it can be.")] = "auto",
     slots: f.Slots = None,
     seed: Annotated[int, Option(help="The seed of simulated traffic.")] = 0,
-    regret: Annotated[bool, Option("--regret", help="Split each gap over regions and states.")] = False,
+    regret: Annotated[bool, Option("--regret", help="Show in which states each policy loses to the optimum.")] = False,
     any_start: Annotated[
         int | None, Option(metavar="K", help="Also give the worst gap from any start with at most K packets.")
     ] = None,
-    long_run: Annotated[bool, Option("--long-run", help="Also give a quick long-run cost.")] = False,
+    long_run: Annotated[
+        bool, Option("--long-run", help="Also give the average cost per slot in the long run.")
+    ] = False,
     env: Annotated[
         str | None, Option(metavar="MODULE:MAKE", help="A function that returns the env that your agent trained in.")
     ] = None,
@@ -37,7 +39,7 @@ def evaluate(
     out: Annotated[Path | None, Option(metavar="DIR", help="Also write the results and a report here.")] = None,
     as_json: f.Json = False,
 ) -> None:
-    """Score policies against the optimum, or against the best baseline where there is no oracle."""
+    """Give each policy's gap: how far its cost is above the optimum, or else above the best rule's."""
     from switch_bench.display import print_regret
     from switch_bench.results import print_results
 

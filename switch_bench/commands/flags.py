@@ -22,9 +22,16 @@ Seed = Annotated[int | None, Option(help="The seed of the run.", show_default="0
 Steps = Annotated[int | None, Option(help="Env steps to train for.", show_default="the recipe's")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A new or empty folder.", show_default="under runs/")]
 Criterion = Annotated[str, Option(metavar="discounted|average", help="The cost to report, and to train for.")]
-Slots = Annotated[int | None, Option(help="Slots that a simulation measures in all.", show_default="by size and load")]
+Slots = Annotated[
+    int | None, Option(help="Time steps that a simulation measures in all.", show_default="by size and load")
+]
 MaxMemory = Annotated[str, Option(metavar="SIZE", help="The exact solver's limit: GiB, or with a unit, as in 500MiB.")]
-Reward = Annotated[str | None, Option(metavar="shaped|service", help="service trains on plain r(q, s).")]
+Reward = Annotated[
+    str | None,
+    Option(
+        metavar="shaped|service", help="shaped: minus the cost of the packets left. service: the cost of those sent."
+    ),
+]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a setting, as in ppo.epochs=4.")]
 Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings. --set overrides it.")]
 Scenarios = Annotated[
@@ -42,11 +49,11 @@ _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
         "NAME|FILE",
         "A built-in scenario or a TOML file; other flags override it. Default: costly-cross.",
     ),
-    "rates": (str, "R11,R12,…", "Arrival rates, row by row."),
-    "costs": (str, "C11,C12,…", "Holding costs, row by row."),
+    "rates": (str, "R11,R12,…", "Packets a slot for each queue; a row for each input."),
+    "costs": (str, "C11,C12,…", "What a packet costs for each slot that it waits, in each queue."),
     "discount": (float, "BETA", "The discount, between 0 and 1."),
     "arrivals": (str, "LAW", "bernoulli, poisson, geometric, binomial:N, pmf:P0,P1,…, port or bursty:LENGTH."),
-    "start": (str, "Q11,Q12,…", "Queue lengths in slot 0."),
+    "start": (str, "Q11,Q12,…", "Queue lengths at the start."),
     "buffer": (str, "B", "The most packets that a queue holds: one number, or one for each queue."),
     "drop_cost": (str, "D", "The charge for a dropped packet. Default: its cost / (1 - discount)."),
     "reconfiguration": (int, "SLOTS", "The slots that a change of schedule takes, as on a circuit switch."),

@@ -29,7 +29,7 @@ def run(
     max_memory: f.MaxMemory = "4GiB",
     as_json: f.Json = False,
 ) -> None:
-    """Solve, train DQN and PPO side by side, benchmark them, and write a report."""
+    """On one scenario: train our DQN and PPO, set them beside the rules and the optimum, and write a report."""
     from switch_bench.folders import tensorboard_command
     from switch_bench.results import print_results
 

@@ -13,16 +13,23 @@ from switch_bench.commands.flags import ScenarioFlags, with_scenario_flags
 def solve(
     flags: ScenarioFlags,
     criterion: f.Criterion = "discounted",
-    caps: Annotated[str | None, Option(metavar="20,20,20,20", help="A fixed box, in place of one that grows.")] = None,
-    tolerance: Annotated[float | None, Option(help="The bracket's relative width.", show_default="1e-5")] = None,
+    caps: Annotated[
+        str | None,
+        Option(metavar="20,20,20,20", help="The longest queues to solve for. Default: as long as the tolerance needs."),
+    ] = None,
+    tolerance: Annotated[
+        float | None, Option(help="How far apart the bounds may be, relative to the cost.", show_default="1e-5")
+    ] = None,
     max_memory: f.MaxMemory = "4GiB",
     cache: Annotated[bool, Option(help="Use and keep solutions on disk.")] = True,
-    curves: Annotated[bool, Option("--curves", help="Also give the optimal switching curves.")] = False,
+    curves: Annotated[
+        bool, Option("--curves", help="Also give the queue lengths at which the best action changes.")
+    ] = False,
     figure: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the curves, or the modes' maps, in a new .png, .svg or .pdf.")
     ] = None,
     state: Annotated[
-        str | None, Option(metavar="3,0,1,2", help="Also give a state's region, V*, Q* and action.")
+        str | None, Option(metavar="3,0,1,2", help="Also give the best action at these queue lengths, and the values.")
     ] = None,
     mode: Annotated[
         str | None,
@@ -33,7 +40,7 @@ def solve(
     epsilon: Annotated[float | None, Option(help="Also give the look-ahead depth that guarantees this error.")] = None,
     as_json: f.Json = False,
 ) -> None:
-    """Compute the optimal cost of a 2×2 switch or of one with buffers, with a bracket around it."""
+    """Compute the least cost that any policy can have, with bounds on its error. For small switches."""
     from switch_bench.jobs import solve as job
 
     settings = {"criterion": criterion, "tolerance": tolerance, "max_memory": f.memory_size(max_memory), "cache": cache}

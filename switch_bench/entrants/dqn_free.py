@@ -1,5 +1,6 @@
 """Stable-Baselines3's DQN, model-free: it uses the structure of the actions, and nothing of the dynamics."""
 
+from dataclasses import replace
 from typing import Any
 
 from stable_baselines3 import DQN
@@ -44,7 +45,7 @@ def train(
             target_update_interval=target_every * env.num_envs,
             exploration_fraction=0.2,
             exploration_final_eps=exploration,
-            policy_kwargs={"design": Design(**{"shared": False} | design), "ensemble": ensemble, "dueling": dueling},
+            policy_kwargs={"design": replace(Design(shared=False), **design), "ensemble": ensemble, "dueling": dueling},
             seed=task.seed,
             device="cpu",
         )

@@ -1,5 +1,6 @@
 """Stable-Baselines3's PPO, model-free: it uses the structure of the actions, and nothing of the dynamics."""
 
+from dataclasses import replace
 from typing import Any
 
 from stable_baselines3 import PPO
@@ -39,7 +40,7 @@ def train(
             gamma=task.discount,
             gae_lambda=gae_lambda,
             max_grad_norm=5.0,
-            policy_kwargs={"design": Design(**{"width": 32} | design)},
+            policy_kwargs={"design": replace(Design(width=32), **design)},
             seed=task.seed,
             device="cpu",
         )

@@ -11,7 +11,7 @@ from baselines.adapters import scenario_of
 from baselines.scoring import make_request
 from switch_bench.display import progress_bars
 from switch_bench.results import Results, records_its_call, write_results
-from switch_bench.scoring import find_env, find_policy, score
+from switch_bench.scoring import find_env, find_policy, score, trial_policy
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.storage import check_unused, new_folder
 from switch_env.support import SwitchError
@@ -31,9 +31,9 @@ def evaluate(
     """Score one policy or a list of them against the optimum, or against the best baseline where there is no oracle.
 
     Args:
-        policies: whatever `baselines.evaluate` takes; or a run folder, "pretrained:ALGO/SCENARIO", an SB3 .zip or
-            "module:callable".
-        scenario: by default the env's, or else costly-cross.
+        policies: whatever `baselines.evaluate` takes; or the folder of a run or of a suite's trial,
+            "pretrained:ALGO/SCENARIO", an SB3 .zip or "module:callable".
+        scenario: by default the env's or the first trial's, or else costly-cross.
         env: what the users' agents among them trained in, or "module:make" for a function that returns it.
         vecnormalize: the saved statistics of a .zip that trained under VecNormalize.
         out: a new folder for the results and a report.
@@ -41,8 +41,11 @@ def evaluate(
     """
     with redirect_stdout(sys.stderr):
         env = find_env(env)
-    scenario = scenario_of(env) if scenario is None and env is not None else get_scenario(scenario)
     given = list(policies) if isinstance(policies, list | tuple) else [policies]
+    if scenario is None:
+        trials = (table.scenario for table in map(trial_policy, given) if table)
+        scenario = next(trials, None) if env is None else scenario_of(env)
+    scenario = get_scenario(scenario)
     if vecnormalize and not any(str(policy).lower().endswith(".zip") for policy in given):
         raise SwitchError("--vecnormalize applies to an SB3 .zip; for anything else, put VecNormalize in the env.")
     request = make_request(scenario, **scoring)

@@ -14,7 +14,8 @@ from switch_bench.display import as_csv, oracle_bar, print_problem, print_status
 from switch_bench.folders import ResumableFolder, slug
 from switch_bench.reports import write_comparison
 from switch_bench.results import SUITE_FILE, SuiteResults, provenance, records_its_call, summary, trial_row
-from switch_bench.suites import BASELINE, LOG, SUITE_TRIAL, TRIAL, Entrant, find_entrant, trial_folder
+from switch_bench.scoring import TRIAL
+from switch_bench.suites import BASELINE, LOG, SUITE_TRIAL, Entrant, find_entrant, trial_folder
 from switch_bench.sweeps import Executor, parse_seeds
 from switch_env import SUITES, Suite
 from switch_env.storage import read_json, write_file, write_json

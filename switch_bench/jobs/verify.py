@@ -8,8 +8,9 @@ from typing import Any
 from baselines.scoring import TablePolicy, score_table
 from switch_bench.display import Entry, Row, progress_bars
 from switch_bench.results import read_entry, summary
+from switch_bench.scoring import TABLE
 from switch_bench.statistics import CEILING
-from switch_bench.suites import TABLE, trial_folder
+from switch_bench.suites import trial_folder
 from switch_env import SUITES, Suite, SwitchError
 
 CONFIRMED, WRONG, NOT_VERIFIABLE = "confirmed", "wrong", "not verifiable"

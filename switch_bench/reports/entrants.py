@@ -65,7 +65,7 @@ def _overview(suite: Suite, own: Sequence[Entry], entries: Sequence[Entry]) -> I
         named = [dict(zip("AB", row["names"], strict=True)) | row for row in rows]
         yield Block("paired", "Paired comparisons", table=paired_table(rows), rows=named)
     if logged := [entry for entry in own if any(row.get("curve") for row in entry["results"])]:
-        text = "Thin lines are trials, and a thick one is their score. Each point is an exact gap from task.log."
+        text = "Thin lines are trials, and a thick one is their score. Each point is a call of task.log."
         yield Block("curves", "Learning curves", text, figure=learning_curves(logged, SCORES[suite.score].statistic))
     text = (
         "The share of an entrant's trials that come within a gap of the optimum. Higher is better at every point. "

@@ -14,6 +14,7 @@ import baselines
 from agents.pretrained import PREFIX
 from baselines.adapters import as_policy
 from baselines.scoring import is_baseline
+from switch_bench.scoring.trial_policies import trial_policy
 from switch_bench.startup import name_clash, namesakes, prefer_our_packages
 from switch_env import Scenario, SwitchError, SwitchWarning
 from switch_env.support import unknown
@@ -29,7 +30,9 @@ def find_policy(
     if is_baseline(text):
         return text
     if text.startswith(PREFIX) or os.path.exists(text) or re.search(r"[/\\]|\.(zip|safetensors)$", text):
-        policy = agents.load(text, scenario, env=env, vecnormalize=vecnormalize, deterministic=deterministic)
+        policy = trial_policy(text) or agents.load(
+            text, scenario, env=env, vecnormalize=vecnormalize, deterministic=deterministic
+        )
         policy.check_size(scenario)
         trained_on = getattr(policy, "scenario", scenario)
         if trained_on != scenario:

@@ -7,8 +7,6 @@ from switch_bench.statistics import CEILING
 from switch_env import SUITES
 from switch_env.tasks import Task
 
-TABLE = "policy.npz"  # in a trial's folder
-
 
 def score_answer(agent: Any, env: Any, task: Task) -> TableScore:
     """The evaluation of an agent that sees `env`, and its table where the suite keeps one."""

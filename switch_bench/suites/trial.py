@@ -18,10 +18,11 @@ from baselines import Policy
 from baselines.evaluation import EXACT
 from baselines.rules import make_rule
 from baselines.scoring import compile_kernels, task_optimum
+from switch_bench.scoring import TABLE, TRIAL
 from switch_bench.statistics import CEILING
 from switch_bench.suites.curves import clear_curve, take_points, write_event
 from switch_bench.suites.entrants import BASELINE, training_function
-from switch_bench.suites.gaps import TABLE, score_answer
+from switch_bench.suites.gaps import score_answer
 from switch_bench.suites.task_handle import TaskHandle, knowledge
 from switch_bench.suites.trained_env import recording_envs, trained_env
 from switch_bench.sweeps import TrialKind, error_text
@@ -30,7 +31,7 @@ from switch_env.stepping import METER, STEP_LIMIT, meter_folder
 from switch_env.storage import read_json, write_json
 from switch_env.tasks import KNOWN_DYNAMICS, TRIAL_INSTANCE, Task
 
-TRIAL, LOG = "trial.json", "output.log"
+LOG = "output.log"
 SUITE_TRIAL = TrialKind(f"{__name__}:run_trial", f"{__name__}:warm_up", f"{__name__}:preload")
 
 

@@ -41,7 +41,9 @@ def _frozen(table: Mapping[str, Any]) -> dict[str, Any]:
 
 _NAMES = sorted(file.name.removesuffix(".toml") for file in _FOLDER.iterdir() if file.name.endswith(".toml"))
 SUITES: Mapping[str, Suite] = MappingProxyType({name: _read(name) for name in _NAMES})
+"""Each `Suite` by its name, from the oldest."""
 TASKS: Mapping[str, Task] = MappingProxyType({name: SUITES["v0"].task(name) for name in SUITES["v0"].tasks})
+"""The tasks of suite v0, by name."""
 
 
 def get_suite(name: str) -> Suite:

@@ -34,3 +34,9 @@ def test_a_hopeless_policy_is_only_shown_to_be_past_the_ceiling(name):
 def test_a_policy_with_memory_has_no_table():
     found, table = score_by_table(baselines.make("islip:1", V1.scenario("drops")), V1.task("drops"), 1000)
     assert found.method == "simulate" and found.gap_low > 0 and table is None
+
+
+def test_a_table_that_is_too_small_proves_nothing():
+    task = V1.task("any-start")
+    with pytest.raises(SwitchError, match="too small"):
+        score_table(TablePolicy("tiny", task.scenario, np.full((1, 4, 4, 4, 4, 2), 0.5)), task, 1000)
