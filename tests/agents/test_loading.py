@@ -68,6 +68,7 @@ def test_compiling_leaves_the_monitor_s_budget_for_points(light, monkeypatch):
     monkeypatch.setattr("agents.monitor.time", SimpleNamespace(perf_counter=perf_counter))
     monkeypatch.setattr("numba.core.event.timer", lambda: clock.now)
     monkeypatch.setattr("baselines.scoring.TrainingEvaluator.estimate", estimate)
+    monkeypatch.setattr("baselines.scoring.TrainingEvaluator.final", lambda *_: result)
     monitor = agents.OptimalityMonitor(light)
     A2C("MlpPolicy", gym.make(ID, scenario=light), seed=0).learn(60, monitor)
     assert len(monitor.curve) > 4

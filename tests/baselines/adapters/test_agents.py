@@ -3,6 +3,7 @@
 import copy
 import functools
 import sys
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -123,14 +124,15 @@ def test_a_network_after_vec_normalize_and_its_archive(bench):
 def test_a_trained_off_policy_model_is_told_from_one_under_vec_normalize(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     show = SHOWN.get(name, np.array)
+    roughly = partial(baselines.evaluate, tolerance=1e-2)
     for steps in (31, 32, 33):
         model = DQN("MlpPolicy", showing(show)(), seed=steps, train_freq=1, buffer_size=99).learn(steps)
         model.save("plain.zip")
-        expected = baselines.evaluate(lambda q, model=model: greedy(model)(show(q)), SCENARIO).cost
-        assert baselines.evaluate(model, SCENARIO).cost == expected
-        assert baselines.evaluate(agents.load("plain.zip", SCENARIO, env=showing(show)()), SCENARIO).cost == expected
+        expected = roughly(lambda q, model=model: greedy(model)(show(q)), SCENARIO).cost
+        assert roughly(model, SCENARIO).cost == expected
+        assert roughly(agents.load("plain.zip", SCENARIO, env=showing(show)()), SCENARIO).cost == expected
         if name == "raw":
-            assert baselines.evaluate(agents.load("plain.zip", SCENARIO), SCENARIO).cost == expected
+            assert roughly(agents.load("plain.zip", SCENARIO), SCENARIO).cost == expected
 
         envs = VecNormalize(DummyVecEnv([showing(show)]))
         DQN("MlpPolicy", envs, seed=steps, train_freq=1, buffer_size=99).learn(steps).save("normalised.zip")

@@ -95,7 +95,7 @@ ray.shutdown()
 # The nodes cannot see this folder, so the entrant's modules must travel.
 (HOME / "driver" / "entrant.py").write_text("import helper\ndef train(task): return helper.NAME")
 (HOME / "driver" / "helper.py").write_text("NAME = 'c-mu'")
-words = f"suite entrant:train --tasks costly-cross-buffer-8 --seeds 0 --json --ray-address {ADDRESS}"
+words = f"suite entrant:train --suite v1 --tasks drops --seeds 0 --out v1 --json --ray-address {ADDRESS}"
 seen["suite"] = json.loads(
     subprocess.check_output([sys.executable, "-m", "switch_bench", *words.split()], cwd=HOME / "driver")
 )

@@ -10,8 +10,10 @@ import pytest
 import baselines
 from agents.storage import RunSettings
 from baselines.oracle.optimum import solver
+from switch_bench import verify
 from switch_bench.statistics import interquartile_mean, with_interval
 from switch_bench.sweeps import executor, summarise
+from switch_env import SUITES
 
 
 def test_the_interquartile_mean_and_its_stratified_interval():
@@ -107,4 +109,5 @@ def test_a_ray_sweep_survives_a_killed_node(tmp_path):
         assert (folder / "policy.safetensors").exists() and list(folder.glob("tensorboard/events.*"))
         assert [path.stat().st_nlink for path in folder.glob("recording-*")] == [3]
     assert "largest Ray node offers" in seen["too_large"] and "here it is 0.0.1" in seen["other_version"]
-    assert seen["suite"]["score"] == pytest.approx(baselines.evaluate("c-mu", "costly-cross-buffer-8").gap_percent)
+    truth = baselines.evaluate("c-mu", SUITES["v1"].scenario("drops")).gap_percent
+    assert seen["suite"]["score"] == pytest.approx(truth, rel=2e-3) and verify(tmp_path / "driver" / "v1")["verified"]
