@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: benchmark test pytest quick install lint
+.PHONY: benchmark test pytest quick install lint docs
 
 benchmark: install
 	$(BIN)/switch-bench run $(ARGS)
 
-test: lint pytest
+test: lint docs pytest
 
 pytest: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
@@ -20,6 +20,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 install: .venv/installed
 

@@ -1,5 +1,6 @@
 import json
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -94,3 +95,9 @@ def scalars():
         return found
 
     return read
+
+
+@pytest.fixture
+def forked_trials(monkeypatch):
+    """Trials start quickly. Tests without this fixture start them as the product does."""
+    runpy.run_path(str(Path(__file__).parent / "switch_bench" / "forked_trials.py"))["fork_trials"](monkeypatch)

@@ -15,7 +15,8 @@ from switch_bench.results import reference_entries
 from switch_env import get_scenario
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "runs" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RUN_IN_FULL = ("tutorial.md", "recipes.md")  # their commands are quick tries
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "runs" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page):
@@ -24,7 +25,7 @@ def blocks(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, bench, monkeypatch, tmp_path):
+def test_examples_run(page, bench, forked_trials, monkeypatch, tmp_path):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
     sys.path.insert(0, "")
     for language, title, code in blocks(page):
@@ -41,6 +42,10 @@ def test_examples_run(page, bench, monkeypatch, tmp_path):
             command, *shown = code.splitlines()
             printed = [line.split() for line in bench(*shlex.split(command)[2:])[0].splitlines()]
             assert shown and all(line.split() in printed for line in shown), printed
+        elif language == "sh" and page.name in RUN_IN_FULL:
+            for line in code.splitlines():
+                printed = bench(*shlex.split(line)[1:])[0]
+                assert " compare " not in line or re.search(r" 0\.\d+ +\S+ to ", printed), printed  # a ratio below 1
         elif language == "sh":  # these take minutes, so only their flags are checked
             for line in re.findall(r"^switch-bench (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 name, *words = shlex.split(line, comments=True)
@@ -77,8 +82,20 @@ def test_the_readme_shows_the_ppo_example_and_the_reference_leaderboard():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert (ROOT / "examples" / "plain_ppo.py").read_text("utf-8").partition("\n\n")[2] in readme
     cells = {(name.strip("`"), head): cell for name, head, cell in table_cells(readme)}
+    scores = {
+        (entry["name"], entry["steps"]): score_text(entry) for entry in reference_entries("v1") if entry["comparable"]
+    }
+    shown = {name: cell for (name, head), cell in cells.items() if head == "Score %"}
+    assert len(shown) > 4 and shown == {name: scores[name, 100_000] for name in shown}
+
+
+def test_the_results_page_shows_every_reference_entrant_s_score():
+    page = (ROOT / "docs" / "results.md").read_text("utf-8")
+    cells = {(name.strip("`"), head.strip("`")): cell for name, head, cell in table_cells(page)}
     for entry in reference_entries("v0"):
-        assert cells[entry["name"], "Score %"] == score_text(entry)
+        assert cells["Score", entry["name"]] == score_text(entry)
+    for entry in (entry for entry in reference_entries("v1") if entry["comparable"]):
+        assert cells[entry["name"], f"{entry['steps']:,} steps"].split()[0] == score_text(entry)
 
 
 def table_cells(text):

@@ -1,14 +1,6 @@
-import runpy
 import shutil
-from pathlib import Path
 
 import pytest
-
-
-@pytest.fixture
-def forked_trials(monkeypatch):
-    """Trials start quickly. Tests without this fixture start them as the product does."""
-    runpy.run_path(str(Path(__file__).with_name("forked_trials.py")))["fork_trials"](monkeypatch)
 
 
 @pytest.fixture(scope="session")

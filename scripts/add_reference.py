@@ -1,0 +1,30 @@
+"""Ship suite results as reference entrants: python scripts/add_reference.py FOLDER...
+
+Each is checked with `verify` first. The copy has a line for each trial, and leaves out what depends on the machine.
+"""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+import switch_bench
+from switch_bench.display import steps_taken
+from switch_bench.folders import slug
+from switch_bench.results import read_entry
+from switch_env import SUITES
+from switch_env.storage import write_file
+
+for folder in map(Path, sys.argv[1:]):
+    entry = dict(read_entry(folder))
+    if problems := switch_bench.verify(folder)["problems"]:
+        sys.exit(f"{folder}: {problems[0]}")
+    tuning = SUITES[entry["suite"]].is_for_tuning(entry["results"][0]["seed"])
+    name = slug(entry["name"]).lower() + f"-{entry['steps']}" * bool(steps_taken(entry)) + "-tune" * tuning
+    entry["command"] = re.sub(r" --(out|workers) ('[^']*'|\S+)", "", entry["command"])
+    rows = [{key: row[key] for key in row if key not in ("note", "seconds", "curve")} for row in entry.pop("results")]
+    lines = ",\n".join(f"  {json.dumps(row, separators=(',', ':'))}" for row in rows)
+    path = Path(switch_bench.__file__).with_name("results") / "reference" / entry["suite"] / f"{name}.json"
+    path.parent.mkdir(exist_ok=True)
+    write_file(path, json.dumps(entry, indent=1).removesuffix("\n}") + f',\n "results": [\n{lines}\n ]\n}}\n')
+    print(path)

@@ -1,0 +1,36 @@
+"""Draw docs/figures/budgets.svg from the shipped reference entrants. Run: python scripts/budget_figure.py"""
+
+from itertools import cycle
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from switch_bench.display import steps_taken
+from switch_bench.figures import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, save_figure
+from switch_bench.results import reference_entries
+
+FLOOR = 0.001  # percent; gaps are computed to this
+entries = sorted((entry for entry in reference_entries("v1") if entry["comparable"]), key=lambda entry: entry["steps"])
+rule = min((entry for entry in entries if not steps_taken(entry)), key=lambda entry: entry["score"])
+learners = [entry for entry in entries if steps_taken(entry)]
+categories = sorted({entry["category"] for entry in learners}, reverse=True)
+figure = Figure(figsize=(8.5, 4.2), layout="constrained")
+for category, axes in zip(
+    categories, figure.subplots(1, len(categories), sharex=True, sharey=True, squeeze=False)[0], strict=True
+):
+    names = dict.fromkeys(entry["name"] for entry in learners if entry["category"] == category)
+    for name, colour in zip(names, cycle([BLUE, RED, GREEN, ORANGE, PINK, SKY, "black"])):
+        own = [entry for entry in learners if entry["name"] == name]
+        steps, score, low, high = (
+            [max(entry[key], FLOOR) for entry in own] for key in ("steps", "score", "low", "high")
+        )
+        axes.plot(steps, score, "o-", color=colour, label=name, markersize=4)
+        axes.vlines(steps, low, high, color=colour)
+    axes.axhline(rule["score"], color=GREY, linestyle="--", label=f"the best rule, {rule['name']}")
+    axes.set(xscale="log", yscale="log", title=category, xlabel="budget (env steps)")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, fontsize=8, loc="lower left" if category == categories[0] else "upper right")
+figure.axes[0].set_ylabel("score (%)")
+save_figure(figure, Path(__file__).parents[1] / "docs" / "figures" / "budgets.svg")
