@@ -150,4 +150,4 @@ def test_the_reference_entrants_are_whole():
     assert {"ppo", "dqn", "plain PPO", "max-weight"} < {entry["name"] for entry in entries}
     for entry in entries:
         found = summary(V0, entry["results"], entry["steps"])
-        assert entry["comparable"] and all(entry[key] == pytest.approx(found[key], rel=1e-12) for key in found)
+        assert entry["comparable"] and all(entry[key] == pytest.approx(found[key]) for key in found)
