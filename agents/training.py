@@ -2,7 +2,6 @@
 
 import math
 import os
-import random
 import shutil
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -34,7 +33,7 @@ from baselines.policy import Policy
 from baselines.scoring import guard_threshold
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.storage import PARTIAL_FILES, write_json
-from switch_env.support import SOLVER_MEMORY, SwitchError, number_between
+from switch_env.support import SOLVER_MEMORY, SwitchError, keeping_global_generators, number_between
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
 _LOGS, _CHECKPOINTS = 200, 20  # in a run, at least
@@ -231,17 +230,12 @@ def fit(run: RunSettings, make_envs: Callable[..., Any] | None = None) -> Agent:
 
 def compile_training(run: RunSettings) -> None:
     """Load the kernels of a run's env and network, by playing one slot. The caller's generators are kept."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()
-    try:
-        with torch.random.fork_rng(devices=[]), fast_torch():
-            model = build_model(run.scenario, run.recipe, run.seed)
-            env: Any = model.env
-            observations = env.step(model.predict(env.reset())[0])[0]
-            agent = Agent(run.algorithm, actor_of(model), run.recipe.network, run.recipe.hidden, run.scenario, {})
-            agent.schedules(observations[:1].astype(np.int64), None)
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)
+    with keeping_global_generators(), fast_torch():
+        model = build_model(run.scenario, run.recipe, run.seed)
+        env: Any = model.env
+        observations = env.step(model.predict(env.reset())[0])[0]
+        agent = Agent(run.algorithm, actor_of(model), run.recipe.network, run.recipe.hidden, run.scenario, {})
+        agent.schedules(observations[:1].astype(np.int64), None)
 
 
 @contextmanager

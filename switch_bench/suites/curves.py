@@ -3,19 +3,14 @@
 import functools
 import json
 import os
-import random
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from baselines import Evaluation
 from switch_bench.statistics import CEILING
-from switch_env.support import whole_number
+from switch_env.support import keeping_global_generators, whole_number
 
 _POINTS = "curve.jsonl"  # any of the trial's processes appends to it, until the result takes the points over
 _EVENTS = "events.out.tfevents.*"
@@ -24,10 +19,9 @@ _EVENTS = "events.out.tfevents.*"
 def add_point(folder: Path, steps: int, score: Callable[[], Evaluation]) -> None:
     """Score an agent, and record its gap."""
     began = time.perf_counter()
-    with _same_random_numbers():
-        gap = score().gap_percent
-        gap = CEILING if gap is None else min(gap, CEILING)
-        write_event(folder, steps, gap)
+    with keeping_global_generators():  # so that a run is the same with its curve as without
+        gap = _capped(score().gap_percent)
+        _write_event(folder, steps, gap)
     with (folder / _POINTS).open("a") as points:
         points.write(json.dumps({"steps": steps, "gap_percent": gap, "seconds": time.perf_counter() - began}) + "\n")
 
@@ -41,13 +35,26 @@ def take_points(folder: Path) -> tuple[list[list[float]], float]:
     return sorted([point["steps"], point["gap_percent"]] for point in points), sum(each["seconds"] for each in points)
 
 
+def completed_curve(curve: list[list[float]], steps: int, gap: float | None, folder: Path) -> list[list[float]]:
+    """The curve, ending in the trial's own gap."""
+    gap = _capped(gap)
+    if curve[-1] == [steps, gap]:
+        return curve
+    _write_event(folder, steps, gap)
+    return [*curve, [steps, gap]]
+
+
+def _capped(gap: float | None) -> float:
+    return CEILING if gap is None else min(gap, CEILING)
+
+
 def clear_curve(folder: Path) -> None:
     """Remove what a failed or stopped attempt at this trial left."""
     for path in [folder / _POINTS, *folder.glob(_EVENTS)]:
         path.unlink(missing_ok=True)
 
 
-def write_event(folder: Path, steps: int, gap: float) -> None:
+def _write_event(folder: Path, steps: int, gap: float) -> None:
     """Add a point to the TensorBoard run in a trial's folder."""
     writer = _writer(folder, os.getpid())
     writer.add_scalar("eval/gap_percent", gap, steps)
@@ -59,20 +66,6 @@ def _writer(folder: Path, process: int) -> Any:
     from torch.utils.tensorboard import SummaryWriter
 
     return SummaryWriter(str(folder))
-
-
-@contextmanager
-def _same_random_numbers() -> Iterator[None]:
-    """Put the global generators back afterwards, so that a run is the same with its curve as without."""
-    torch = sys.modules.get("torch")
-    states = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()
-    try:
-        yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])
-        if torch:
-            torch.set_rng_state(states[2])
 
 
 def curve_callback(task: Any, points: int) -> Any:

@@ -19,8 +19,7 @@ from baselines.evaluation import EXACT
 from baselines.rules import make_rule
 from baselines.scoring import compile_kernels, task_optimum
 from switch_bench.scoring import TABLE, TRIAL
-from switch_bench.statistics import CEILING
-from switch_bench.suites.curves import clear_curve, take_points, write_event
+from switch_bench.suites.curves import clear_curve, completed_curve, take_points
 from switch_bench.suites.entrants import BASELINE, training_function
 from switch_bench.suites.gaps import score_answer
 from switch_bench.suites.task_handle import TaskHandle, knowledge
@@ -72,7 +71,7 @@ def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory:
             result["seconds"] = time.perf_counter() - began - scoring
             result |= _scored(answer, handle, task, meter, folder)
             if curve:
-                result["curve"] = _completed(curve, handle.steps_taken, result["gap_percent"], folder)
+                result["curve"] = completed_curve(curve, handle.steps_taken, result["gap_percent"], folder)
         except (Exception, SystemExit) as error:  # a user's code can raise anything
             traceback.print_exc()
             result["error"] = error_text(error)
@@ -181,12 +180,3 @@ def _declare_what_it_is_built_from(agent: Any, handle: TaskHandle, task: Task) -
 def _is_our_agent(agent: Any) -> bool:
     """Whether it is what `agents.load` returns, told without loading torch."""
     return type(agent).__module__ == "agents.agent"
-
-
-def _completed(curve: list[list[float]], steps: int, gap: float | None, folder: Path) -> list[list[float]]:
-    """The curve, ending in the trial's own gap."""
-    gap = CEILING if gap is None else min(gap, CEILING)
-    if curve[-1] == [steps, gap]:
-        return curve
-    write_event(folder, steps, gap)
-    return [*curve, [steps, gap]]

@@ -3,6 +3,7 @@
 from switch_env.support.arrays import Bools, Floats, Ints, Observations, Streams
 from switch_env.support.cores import usable_cores
 from switch_env.support.errors import SwitchError, SwitchWarning, brief, unknown
+from switch_env.support.generators import keeping_global_generators
 from switch_env.support.limits import (
     MAX_BATCH,
     MAX_COST,
