@@ -53,10 +53,11 @@ class BoxGrowth:
         self.caps = tuple((self._start + 2).tolist())
         self.caps = self._toward(np.maximum(caps, self.caps))
 
-    def grow(self, truncation_errors: Floats, budget: float, spread: float = 30) -> bool:
+    def grow(self, truncation_errors: Floats, budget: float, spread: float = 30, most: float = 0.8) -> bool:
         """Extend the axes whose truncation errors exceed their share of `budget`. False where memory allows no more.
 
-        Only errors within a factor `spread` of the largest count: one short axis inflates those of the others.
+        Only errors within a factor `spread` of the largest count: one short axis inflates those of the others. An
+        axis grows by at `most` this share of its length.
         """
         share = budget / 4
         wanted, before = np.array(self.caps), dict(self._before)
@@ -68,7 +69,7 @@ class BoxGrowth:
             if axis in self._before and error > 0:  # tails fall about geometrically, so extrapolate this axis's own
                 old_cap, old_error = self._before[axis]
                 decay = math.log(max(old_error / error, 1.001)) / (cap - old_cap)
-                step = min(math.log(max(error / max(share, 1e-300), 2)) / decay, 0.8 * room)
+                step = min(math.log(max(error / max(share, 1e-300), 2)) / decay, most * room)
             before[axis] = cap, error
             wanted[axis] += max(math.ceil(step), 1)
         caps = self._toward(wanted)

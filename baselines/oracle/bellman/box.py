@@ -77,6 +77,11 @@ class Box(ABC):
         # E (A − m)⁺ is the sum of P(A ≥ k) over k > m.
         return [_tail_sums(_tail_sums(law))[self._most_admitted(axis) + 1] for axis, law in enumerate(self._laws)]
 
+    def discounted_overflow(self, discount: float) -> list[Floats]:
+        """`overflow`, discounted to the first slot in which it could be served: after all that wait ahead of it."""
+        ahead = (np.arange(cap + 1) + self._most_admitted(axis) for axis, cap in enumerate(self.caps))
+        return [discount ** (1 + count) * overflow for count, overflow in zip(ahead, self.overflow, strict=True)]
+
     @property
     def rounding(self) -> float:
         """A bound on the rounding of one backup, relative to the largest value that it reads or adds."""

@@ -52,6 +52,10 @@ class ModeBox(Box):
         """As in `Box`, for each phase: shape (K, cap + 1). So may `offsets` be."""
         return [np.array(own) for own in zip(*(box.overflow for box in self._phases), strict=True)]
 
+    def discounted_overflow(self, discount: float) -> list[Floats]:
+        """As in `Box`, for each phase."""
+        return [np.array(own) for own in zip(*(box.discounted_overflow(discount) for box in self._phases), strict=True)]
+
     @property
     def rounding(self) -> float:
         """See `Box`."""

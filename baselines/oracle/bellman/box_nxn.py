@@ -11,6 +11,7 @@ import numpy as np
 
 from baselines.oracle.bellman import stencil_nxn as stencil
 from baselines.oracle.bellman.box import Box
+from baselines.oracle.bellman.fixed_point import STRIDE
 from baselines.oracle.bellman.policy_table import dense_probs, deterministic, tabulate
 from baselines.oracle.bellman.stencil_nxn import Passes, Scratch, Service, SparsePolicy
 from baselines.policy import Policy
@@ -44,6 +45,11 @@ class BoxNxN(Box):
             self._groups.append((self._groups.pop()[0] if joins else axis, axis + 1))
         threads = max(min(usable_cores(), self.size // _PER_THREAD), 1)
         self._scratches = [self._new_scratch() for _ in range(threads)]
+
+    @property
+    def stride(self) -> int:
+        """See `Box`: fewer without buffers, where a whole run takes only a few dozen sweeps."""
+        return STRIDE if self.scenario.buffer else STRIDE // 2
 
     def _new_scratch(self) -> Scratch:
         count, ports = self._schedules.shape

@@ -6,6 +6,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -19,8 +20,8 @@ from switch_env.model import modes_of
 from switch_env.scenario import FULL_LOAD, port_loads
 from switch_env.support import Floats
 
-_SWEEP_SHARE = 0.2  # of the tolerance, for stopping each run early; the box gets the rest
 _GAIN = 200  # about how far one step of growth narrows a bracket that is nearly closed
+_COSTLY_SWEEP = 5 * 10**6  # states, times the terms of their arrival laws
 _TRIAL_STATES = 2 * 10**6  # in overload, the states that all trial runs on one box may have together
 
 
@@ -48,14 +49,19 @@ def _occupancy_guess(solver: BoxSolver, box: Box, last: Floats | None) -> Floats
     return extended(np.full((1, 1, 1, 1), float(solver.average)) if last is None else last, box.shape, "constant")
 
 
+def _sweep_share(solver: BoxSolver) -> float:
+    """The share of the tolerance for stopping each run early. The box gets the rest: at 3×3, where it is dear, more."""
+    return 0.2 if solver.scenario.ports == 2 else 0.04
+
+
 def _final_tolerance(solver: BoxSolver) -> float:
     """The tolerance of a run whose bounds are reported."""
-    return _SWEEP_SHARE * solver.tolerance
+    return _sweep_share(solver) * solver.tolerance
 
 
 def _budget(solver: BoxSolver, run: BoxValues) -> float:
     """The width that the box may add."""
-    return (1 - 2 * _SWEEP_SHARE) * solver.tolerance * max(run.low, solver.floor)
+    return (1 - 2 * _sweep_share(solver)) * solver.tolerance * max(run.low, solver.floor)
 
 
 def _average_bracket(solver: BoxSolver, run: BoxValues, errors: Floats) -> Bracket:
@@ -84,26 +90,44 @@ def _average(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
 
 def _discounted(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
     """A rough run and its policy's occupancy show which axes are short. Only a promising box gets both exact runs."""
-    guess, mass, promising = None, None, False
+    guess, mass, promising, is_chosen = None, None, False, False
+    never_empty: Sequence[int] = ()
     while True:
         box, errors = solver.box(growth.caps), None
         mass = _occupancy_guess(solver, box, mass)
         if not promising:
-            rough = solver.value_iteration(box, True, guess, max(solver.tolerance, 2e-3))
-            guess, errors, budget = rough.values, solver.truncation_errors(box, rough, mass), _budget(solver, rough)
+            if not is_chosen and box.size * sum(map(len, box.pmfs)) > _COSTLY_SWEEP:
+                (rough, never_empty), is_chosen = _tighter_run(solver, box, guess), True
+            else:
+                rough = solver.value_iteration(box, True, guess, max(solver.tolerance, 2e-3), never_empty)
+            guess, budget = rough.values, _budget(solver, rough)
+            errors = solver.truncation_errors(box, rough, mass, never_empty)
+            errors[list(never_empty)] *= 2  # the pessimistic run errs about as much again
             del rough
-            if errors.sum() > 2 * budget and growth.grow(errors, budget):
+            if errors.sum() > 2 * budget and growth.grow(errors, budget, most=0.4 if never_empty else 0.8):
                 promising = errors.sum() <= _GAIN * budget
                 continue
-        bracket, optimistic = _both_sides(solver, box, guess)
+        bracket, optimistic = _both_sides(solver, box, guess, never_empty)
         if is_closed(bracket.low, bracket.high, solver.tolerance):
             return bracket
         guess = optimistic.values
-        errors = solver.truncation_errors(box, optimistic, mass) if errors is None else errors
+        errors = solver.truncation_errors(box, optimistic, mass, never_empty) if errors is None else errors
         if not _grow(solver, growth, bracket, optimistic, errors):
             return bracket
         promising = True
         del bracket, optimistic
+
+
+def _tighter_run(solver: BoxSolver, box: Box, guess: Floats | None) -> tuple[BoxValues, Sequence[int]]:
+    """The tighter of two optimistic runs, and the queues that it lets never empty: none, or those of the long axes.
+
+    Near full load, a long queue takes about as long to drain as it took to fill. To let it never empty then leaves
+    about the square of the error that serving its overflow does, so its axis can be half as long. But a policy may
+    gain by filling such a queue on purpose, and only a trial tells.
+    """
+    choices: list[Sequence[int]] = [(), np.flatnonzero(box.caps > np.mean(box.caps)).tolist()]
+    runs = [(solver.value_iteration(box, True, guess, max(solver.tolerance, 5e-4), each), each) for each in choices]
+    return max(runs, key=lambda run: run[0].low)
 
 
 def _bytes_per_state(solver: BoxSolver) -> int:
@@ -141,19 +165,21 @@ def _by_levels(solver: BoxSolver, max_memory: float) -> Bracket:
 
 def _levels_to_close(solver: BoxSolver, width: float, fall: float) -> float:
     """How many more levels close a bracket. A fraction of a level lengthens that share of the queues."""
-    wanted, queues = (1 - 2 * _SWEEP_SHARE) * solver.tolerance, solver.scenario.ports**2
+    wanted, queues = (1 - 2 * _sweep_share(solver)) * solver.tolerance, solver.scenario.ports**2
     whole = math.floor(math.log(wanted / width) / math.log(fall))
     share = (1 - wanted / (width * fall**whole)) / (1 - fall)  # each queue adds its own part of the width
     return whole + math.ceil(share * queues + 0.5) / queues
 
 
-def _both_sides(solver: BoxSolver, box: Box, guess: Floats | None) -> tuple[Bracket, BoxValues]:
+def _both_sides(
+    solver: BoxSolver, box: Box, guess: Floats | None, never_empty: Sequence[int] = ()
+) -> tuple[Bracket, BoxValues]:
     """A box's discounted bracket, from a pessimistic and an optimistic run on two threads; and the optimistic run."""
     run = functools.partial(solver.value_iteration, box, guess=guess, tolerance=_final_tolerance(solver))
     with ThreadPoolExecutor(1) as pool:
         pending = None if box.is_threaded else pool.submit(run, optimistic=False)
         try:
-            optimistic = run(optimistic=True)  # in this thread, which reports progress
+            optimistic = run(optimistic=True, never_empty=never_empty)  # in this thread, which reports progress
             pessimistic = pending.result() if pending else run(optimistic=False)
         except KeyboardInterrupt:
             solver.is_stopped = True

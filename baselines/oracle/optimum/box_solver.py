@@ -1,7 +1,8 @@
 """Value iteration in a box. With buffers the box is the whole problem; without, it brackets the optimum.
 
-Discounted: an extra packet adds between 0 and its cost c to the optimal reward. So a *pessimistic* run, where overflow
-is never served, and an *optimistic* one, where it is served at once, bound the optimum from both sides.
+Discounted: an extra packet behind k others adds between 0 and c·βᵏ to the optimal reward. So a *pessimistic* run,
+where overflow is never served, and an *optimistic* one, where it is served as soon as its queue could have drained,
+bound the optimum from both sides.
 
 Average: relative value iteration, where overflow is dropped and charged a generous estimate of its long-run cost.
 The interval reaches down by the same charge on every slot spent at a cap: an estimate, and no proof. (To drop overflow
@@ -107,8 +108,11 @@ class BoxSolver:
                 -box.costs[axis] * (np.arange(cap + 1) + box.rates[axis]) - prices[axis] * box.overflow[axis]
                 for axis, cap in enumerate(box.caps)
             ]
-        paid = drop_rewards(self.scenario) if self.scenario.buffer else optimistic * self.discount * box.costs
-        return [each * overflow for each, overflow in zip(paid, box.overflow, strict=True)]
+        if self.scenario.buffer:
+            paid, packets = drop_rewards(self.scenario), box.overflow
+        else:
+            paid, packets = optimistic * box.costs, box.discounted_overflow(self.discount)
+        return [each * count for each, count in zip(paid, packets, strict=True)]
 
     def _overflow_prices(self, box: Box) -> Floats:
         """What one overflowing packet of each queue costs in the pessimistic run, over the optimistic one."""
@@ -116,7 +120,7 @@ class BoxSolver:
             return self.scenario.drop_costs - box.costs
         if self.average:  # it holds up a boxful of packets, for as long as the busiest port needs to make up a slot
             return np.full(4, (box.costs @ box.caps) / (1 - self.scenario.load))
-        return box.costs * self.discount**2 / (1 - self.discount)
+        return box.costs * self.discount ** (2 + np.array(box.caps)) / (1 - self.discount)
 
     def value_iteration(
         self,
@@ -138,6 +142,10 @@ class BoxSolver:
         beta, start, offsets = self.discount, box.start, self.offsets(box, optimistic)
         if self.average and not self.scenario.buffer:
             values = first_values(as_2x2(box), guess)
+        elif isinstance(box, BoxNxN) and not self.scenario.buffer:  # it closes only where packets are soon served
+            values = functools.reduce(
+                np.add.outer, [c * np.arange(n) for c, n in zip(box.costs, box.shape, strict=True)]
+            )
         else:
             values = np.zeros(box.shape) if guess is None else extended(guess, box.shape, "edge")
         for axis in never_empty:  # its overflow is served in time, but for the tail that the box cuts off the law
