@@ -9,7 +9,8 @@ from switch_env.scenario import Scenario
 from switch_env.support import Observations, SwitchError
 
 _WIDTH = 10 * 4  # workloads × features of each
-_LOGS = np.log1p(np.arange(1024, dtype=np.float32))
+_X = np.arange(1024, dtype=np.float32)
+_FEATURES = np.stack([_X / 8, np.log1p(_X), _X > 0, _X > 1], axis=1, dtype=np.float32)
 
 
 class WorkloadValue(FeatureValue):
@@ -24,6 +25,7 @@ class WorkloadValue(FeatureValue):
         q11, q12, q21, q22 = queues.T
         backlogs = q11 + q12, q21 + q22, q11 + q21, q12 + q22
         x = np.array([q11, q12, q21, q22, *backlogs, np.minimum(q11, q22), np.minimum(q12, q21)])
-        logs = _LOGS.take(x.astype(np.int64), mode="clip")
-        features = np.stack([x / 8, logs, x > 0, x > 1], axis=1, dtype=np.float32)  # (10, 4, B)
-        return features.reshape(_WIDTH, -1).T.copy()
+        features = _FEATURES.take(x.T.astype(np.int64), axis=0, mode="clip")  # (B, 10, 4)
+        if x.max(initial=0) >= len(_FEATURES):  # the logarithm stops there, and this does not
+            features[..., 0] = x.T / 8
+        return features.reshape(-1, _WIDTH)
