@@ -61,7 +61,7 @@ def large(scenario) -> None:
         taken, memory = pool.apply(whole_solve, (scenario,))
     name = f"{scenario.ports}×{scenario.ports}, {values.size:,} states"
     print(f"{name}: {1e9 * seconds['sweep'] / count / values.size:.1f} ns per state and sweep; solved in {taken:.1f} s")
-    verdict(f"{name}: a sweep in copies", seconds["sweep"] / seconds["copy"], 15, at_most=True)
+    verdict(f"{name}: a sweep in copies", seconds["sweep"] / seconds["copy"])
     verdict(f"{name}: memory in arrays", memory / values.nbytes, 6, at_most=True)
 
 

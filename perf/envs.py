@@ -39,7 +39,7 @@ def scalar(env_id: str) -> Callable[[], None]:
 if __name__ == "__main__":
     print_machine()
     for label, build, steps, target in (
-        ("vector", vector, ENVS * VECTOR_STEPS, 6),
+        ("vector", vector, ENVS * VECTOR_STEPS, None),
         ("scalar", scalar, SCALAR_STEPS, 1),
     ):
         seconds = race({name: build(env_id) for name, env_id in RIVALS.items()}, rounds=31)

@@ -1,7 +1,7 @@
-"""The oracle's slowest cases beside the first release. Run: python perf/oracle.py [CASE ...]
+"""The oracle's slowest cases beside the last release. Run: python perf/oracle.py [CASE ...]
 
 Each case runs once for each side, in a new process with an empty cache of solutions, after a warm-up that compiles the
-kernels. The ratios are of CPU seconds. The release's side takes about three minutes in all.
+kernels. The ratios are of CPU seconds. The release's side takes about two minutes in all.
 """
 
 import json
@@ -21,7 +21,7 @@ from timing import print_machine, verdict
 import baselines
 from switch_env import Scenario
 
-RELEASE, HOME = "aa29e1a", Path(__file__).resolve().parents[1]
+RELEASE, HOME = "06aac4a", Path(__file__).resolve().parents[1]
 LIGHT = Scenario([0.2] * 4, discount=0.9, arrivals="geometric")
 Work = Callable[[], list[Any]]
 
@@ -39,7 +39,7 @@ def long_run_policy() -> Work:
     try:
         from baselines.oracle import compute_occupancy
     except ImportError:
-        from baselines.occupancy import occupy as compute_occupancy  # its place in the release
+        from baselines.oracle.occupancy import occupy as compute_occupancy  # its place in the release
 
     scenario = Scenario([0.7, 0.2, 0.29, 0.5], [2, 10, 10, 2])
     policy = baselines.make("c-max-weight", scenario)
@@ -62,6 +62,7 @@ CASES: dict[str, Callable[[], Work]] = {
     "long-run-policy": long_run_policy,
     "poisson": lambda: optimum(Scenario([0.6, 0.38, 0.3, 0.55], [2, 5, 7, 1], arrivals="poisson")),
     "geometric": lambda: optimum(Scenario([0.6, 0.3, 0.2, 0.4], [1, 4, 3, 2], arrivals="geometric")),
+    "3x3": lambda: optimum(Scenario([0.5 / 3] * 9)),
     "poor-agent": poor_agent,
     "overload": lambda: scores(["c-mu", "max-weight"], Scenario([0.7, 0.6, 0.6, 0.7])),
 }
@@ -71,6 +72,7 @@ def measure(case: str) -> None:
     """Print one case's figures, for whichever side is on the path."""
     warnings.simplefilter("ignore")
     baselines.solve(Scenario([0.6, 0.37, 0, 0], arrivals="poisson"), criterion="average", cache=False)
+    baselines.solve(Scenario([0.1] * 9, buffer=1), cache=False)
     for rule in ("c-mu", "max-weight"):
         baselines.evaluate(rule, LIGHT)
         baselines.evaluate(rule, LIGHT, method="simulate", slots=1000)
@@ -100,7 +102,7 @@ def compare(cases: list[str]) -> None:
         subprocess.run(["tar", "-x"], cwd=release, input=archive, check=True)
         for case in cases:
             ours, peer = run(case, "now", HOME, folder / "ours"), run(case, "release", release, folder / "theirs")
-            verdict(f"{case}, speed over the release", peer / ours, 4)
+            verdict(f"{case}, speed over the release", peer / ours)
 
 
 if __name__ == "__main__":

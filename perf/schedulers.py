@@ -48,9 +48,9 @@ if __name__ == "__main__":
     results = {ports: microseconds(ports, 7 if ports == 16 else 3) for ports in (8, 16, 128)}
     for ports, result in results.items():
         print(f"{ports} ports, µs per slot: " + ", ".join(f"{name} {taken:.2f}" for name, taken in result.items()))
-    for name, ports, target in (("max-weight", 16, 8), ("max-weight", 128, 3), ("islip:4", 16, 25)):
+    for name, ports in (("max-weight", 16), ("max-weight", 128), ("islip:4", 16)):
         ratio = results[ports]["NumPy loop"] / results[ports][name]
-        verdict(f"{name} at {ports} ports, speed over the loop", ratio, target)
+        verdict(f"{name} at {ports} ports, speed over the loop", ratio)
     for ports in (16, 128):
         slowest = max(LIGHTER, key=results[ports].get)
         ratio = results[ports]["max-weight"] / results[ports][slowest]

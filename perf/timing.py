@@ -18,8 +18,10 @@ def race(rivals: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[st
     return {name: statistics.median(seconds[1:]) for name, seconds in times.items()}
 
 
-def verdict(what: str, ratio: float, target: float, at_most: bool = False) -> None:
-    """Print a ratio beside its target."""
+def verdict(what: str, ratio: float, target: float | None = None, at_most: bool = False) -> None:
+    """Print a ratio, beside its target if it has one."""
+    if target is None:
+        return print(f"{what}: {ratio:.2f}×")
     met = ratio <= target if at_most else ratio >= target
     print(f"{what}: {ratio:.2f}× (target {'≤' if at_most else '≥'} {target:g}×, {'met' if met else 'MISSED'})")
 

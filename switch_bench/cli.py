@@ -9,7 +9,7 @@ from typer import Exit, Option, Typer
 
 from switch_bench.commands import COMMANDS
 from switch_bench.display import print_problem, saying_when_it_compiles, show_warnings_briefly, tolerate_any_encoding
-from switch_bench.startup import COMMAND, ONE_THREAD, command_line, prefer_our_packages
+from switch_bench.startup import COMMAND, ONE_THREAD, collect_garbage_seldom, command_line, prefer_our_packages
 
 app = Typer(
     help="Train agents to schedule a packet switch, and measure their gap: how far, in percent, their cost "
@@ -50,6 +50,7 @@ def _run_command() -> None:
 def main() -> None:
     """The entry point. Bad input exits 2 with one line, and no traceback."""
     os.environ.update(ONE_THREAD | os.environ)
+    collect_garbage_seldom()
     tolerate_any_encoding()
     prefer_our_packages()
     show_warnings_briefly()

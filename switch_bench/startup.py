@@ -1,5 +1,7 @@
 """How a process of ours starts: its threads, its import path, and the command or call that started it."""
 
+import atexit
+import gc
 import shlex
 import sys
 from collections.abc import Sequence
@@ -12,6 +14,12 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 COMMAND = ContextVar("command", default="")  # the command line that is running; empty in a call from Python
 _HOME = Path(__file__).parents[1]
 _COMMON_NAMES = ("agents", "baselines")  # our packages that a user's own file may be named like
+
+
+def collect_garbage_seldom() -> None:
+    """Imports and the compiler make millions of lasting objects, which the default collector would search often."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)  # and once more, as the process ends
 
 
 def namesakes(folders: Sequence[str] | None = None) -> dict[str, str]:

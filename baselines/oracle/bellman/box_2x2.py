@@ -81,7 +81,7 @@ class Box2x2(Box):
         never_empty: Sequence[int] = (),
     ) -> Callable[..., None]:
         """See `Box`. A queue in `never_empty` never empties once it has reached its cap."""
-        cross = np.empty((0, 0, 0)) if policy is None else self._as_planes(policy)
+        cross = None if policy is None else self._as_planes(policy)
         outer, plane = offsets[0][:, None] + offsets[1], (offsets[2][:, None] + offsets[3]).ravel()
         recursions = self._recursions(values, never_empty)
         bands = self._bands(discount, True, never_empty, recursions)

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from switch_env.kernels import inline, kernel
 from switch_env.support import Floats
 
+_ZERO, _ONE = np.int64(0), np.int64(1)  # numba would compile a function again for a plain number
+
 
 class Bands(NamedTuple):
     """The arrivals on each axis. `q11` carries the discount."""
@@ -99,7 +101,7 @@ def backward(
     values: Floats,
     bands: Bands,
     rewards: Floats,
-    policy: Floats,
+    policy: Floats | None,
     outer_offset: Floats,
     plane_offset: Floats,
     post_values: Floats,
@@ -109,7 +111,7 @@ def backward(
 ) -> None:
     """`V(q) ← max_s r(q, s) + W(y)` with `W(y) = β E V(y + A) + offset(y)`, `sweeps` times.
 
-    Where `policy` is not empty, its probability of cross in each state takes the place of the maximum.
+    With a `policy`, its probability of cross in each state takes the place of the maximum.
     `post_values` is a ring of planes that receives W. It needs one plane more than a slab, and keeps all of the last W
     if it has the size of the box. `ring` (a plane for each row of q12's band) and the two `planes` are scratch.
     """
@@ -124,14 +126,14 @@ def backward(
                     _expect_far(plane, bands.q11, values, i, n11, new)
                 here, above = ring[j % support, 0], ring[min(j + 1, n12 - 1) % support, 0]
                 _blend(one, bands.q12[0, j], here, bands.q12[1, j], above)
-                _expect_far(one, bands.q12, ring, j, n12, 0)
+                _expect_far(one, bands.q12, ring, j, n12, _ZERO)
                 _expect_rows(two, bands.q21, one, row)
                 at = i * n12 + j
                 _expect_columns(post_values[at % len(post_values)], bands.q22, two, plane_offset, outer_offset[i, j])
                 straight = post_values[(at - n12 * (i > 0)) % len(post_values)]
                 cross = post_values[(at - (j > 0)) % len(post_values)]
                 r11, r12 = rewards[0] * (i > 0), rewards[1] * (j > 0)
-                if len(policy):
+                if policy is not None:
                     _follow(values[i, j], policy[i, j], straight, cross, r11, r12, rewards, row)
                 else:
                     _choose(values[i, j], straight, cross, r11, r12, rewards, row)
@@ -201,11 +203,11 @@ def forward(
                     _serve_straight(one, mass[origin, j], cross[origin, j], two, row)
                 for origin in range(j + 1 if j else 0, min(j + 2, n12)):
                     _serve_cross(one, mass[i, origin], cross[i, origin], row)
-                _propagate(two, bands.q22, one, 1)
+                _propagate(two, bands.q22, one, _ONE)
                 _propagate(slab[j, 0], bands.q21, two, row)
                 last = max(j - 1, 0)
                 _blend(here[j], bands.q12[0, j], slab[j, 0], bands.q12[1, last] * (j > 0), slab[last, 0])
-                _propagate_far(here[j], bands.q12, slab, j, 0)
+                _propagate_far(here[j], bands.q12, slab, j, _ZERO)
             last = max(i - 1, 0)
             for j in range(n12):
                 _blend(mass[i, j], bands.q11[0, i], here[j], bands.q11[1, last] * (i > 0), ring[last % slots, j])
