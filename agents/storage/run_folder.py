@@ -1,4 +1,10 @@
-"""A run folder: the settings, policy, result, checkpoint and TensorBoard events of one training run."""
+"""A run folder: the settings, policy, result, checkpoint and TensorBoard events of one training run.
+
+A checkpoint is saved at least 20 times a run, and events after it are dropped on resuming, so curves do not double. A
+recording is stored once, compressed and exact. The folders of a `run` or a sweep hold hard links to it, or copies
+where there are no links, so each can be moved by itself. A policy file acts the same without it, and warns that its
+scenario then has only the mean rates.
+"""
 
 import shlex
 from collections.abc import Mapping

@@ -1,4 +1,11 @@
-"""A user's agent in its env as a Policy. It is scored exactly if probes and a rollout show it to be stationary."""
+"""A user's agent in its env as a Policy. It is scored exactly if probes and a rollout show it to be stationary.
+
+- In 2,048 slots of play from varied states, the env shows and serves what the table says, and the agent returns no
+  recurrent state. Otherwise it is simulated through the env.
+- No random generator that the agent or a wrapper can reach moves. So ε-greedy is simulated, however small ε is.
+- It gives the same answers when asked again. Otherwise it is simulated one switch at a time, since it may remember.
+- It gives the same answers in another batch, and alone. Otherwise it is still exact, but asked one state at a time.
+"""
 
 import functools
 import math

@@ -1,4 +1,7 @@
-"""An entrant to a suite: a baseline, one of our learners, or a user's function with its code."""
+"""An entrant to a suite: a baseline, one of our learners, or a user's function with its code.
+
+A function from a notebook is pickled, and may not be recognised in a later process.
+"""
 
 import hashlib
 import inspect

@@ -2,6 +2,10 @@
 
 While an entrant trains, every env that it steps is recorded with its wrappers. An agent that has no env of its own is
 scored through them if they all show the same observations for the same states, and is refused otherwise.
+
+So is a function that is seen to repeat its env's preprocessing, though not every such function can be told; a
+normaliser within a worker process; a layer that is neither a Gymnasium env nor a `VecEnv`; and more than 4,096 wrapped
+envs in one process.
 """
 
 import functools

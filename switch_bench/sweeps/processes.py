@@ -2,6 +2,8 @@
 
 The processes are plain ones: multiprocessing's would import the caller's script again, and so run it again.
 Each leads a process group, so that the workers which it starts end with it. On Windows only the trial ends.
+
+Ctrl-Z suspends the command, but not the trials that are running.
 """
 
 import json

@@ -1,4 +1,14 @@
-"""Formats that have a syntax or a library of their own."""
+"""Formats that have a syntax or a library of their own.
+
+- `.npy`, which may hold no pickle, and printed arrays: shape (M, N, N), or a table in any layout.
+- `.xlsx`: its one sheet that is not empty. A formula gives its stored result, and is refused if it has none.
+- Parquet: any layout, with a pandas index first.
+- Matrix Market: one square matrix, whose repeated coordinates add up. More or fewer entries than declared, a second
+  matrix, and both triangles of a symmetric one are refused.
+- SNDlib: demands that run one way only are not mirrored, and the reader says so.
+
+The size limit of a file also holds for what it unpacks to, and for its cells as text.
+"""
 
 from switch_env.readers.formats.arrays import NPY_MARK, is_printed, read_npy, read_printed
 from switch_env.readers.formats.json_tables import json_table, parse_json, read_json_traffic

@@ -4,6 +4,10 @@
 - flat: one matrix a line, as N² rates.
 - pairs: one line for each input and output, with its weight.
 - trace: one line for each arrival, with its slot, input and output.
+
+A matrix's diagonal may be empty, and a flat line may begin with a time. A list may begin with a count line, such as
+`6` or `3 6` (ports and lines); a lone count that is neither is an error. Its names sort with `h2` before `h10`, and if
+no name is both an input and an output, each side is numbered by itself.
 """
 
 from switch_env.readers.layouts.choice import LAYOUTS, read_layout

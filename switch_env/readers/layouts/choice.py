@@ -1,4 +1,13 @@
-"""Which layout a table has. Where two fit, the user is asked."""
+"""Which layout a table has. Where two fit, the user is asked.
+
+A bare square table is one matrix, and a longer one of 4, 9, 16, … columns is flat unless blank lines divide it into
+matrices. A table with no header, or one that only counts its columns, is judged by what it shows:
+
+- Only input, output and weight, where the ports are names, or numbers unlike the weights in five lines or more: pairs.
+- Two columns like ports beside others unlike them, or words among the numbers: refused, with the flags that read it.
+- Two columns that could be ports, and a count line on top or a column that counts the lines: refused likewise.
+- Two columns that could be ports, and nothing more: flat or a matrix, with a warning that `layout` silences.
+"""
 
 import math
 import warnings

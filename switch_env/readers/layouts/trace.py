@@ -1,4 +1,9 @@
-"""Packet traces: a line for each packet or batch, with its slot, input and output."""
+"""Packet traces: a line for each packet or batch, with its slot, input and output.
+
+Packet numbers, sizes and departure times are left unused. Slots count from 0, or from the first if that is above
+100,000. A trace of over a million slots, and over 1,000 for each line, is refused unless `columns` gives a slot's
+length. Addresses are IP or MAC, or integers of 8 digits or more under a header. A mix with port numbers is refused.
+"""
 
 import re
 from decimal import Decimal
