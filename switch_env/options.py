@@ -123,7 +123,9 @@ def _traffic(base: Scenario | None, options: Options) -> Options:
     elif "pattern" in options or (ports and (base is None or ports != base.ports)):
         pattern, ports = options.get("pattern", "uniform"), ports or (base.ports if base else 2)
         if load is None and base is None:
-            raise SwitchError(f"The {brief(pattern)} pattern needs a load, such as 0.8.")
+            raise SwitchError(
+                f"The {brief(pattern)} pattern needs a load: a port's packets in a slot, as in --load 0.8."
+            )
         load = base.load if base and load is None else load
         matrices = pattern_rates(pattern, ports, load or 0.0)[None]
         named = {"name": f"{pattern}-{ports}x{ports}-{100 * (load or 0):g}"}

@@ -65,4 +65,4 @@ def report_share(stage: str, share: float) -> None:
 def report(shape: Sequence[int], first: float, error: float, target: float) -> None:
     """Tell of an iteration on a box, whose error falls about geometrically from `first` to `target`."""
     if 0 < target < error <= first < math.inf:
-        report_share(f"box of {math.prod(shape):,} states", math.log(first / error) / math.log(first / target))
+        report_share(f"{math.prod(shape):,} states", math.log(first / error) / math.log(first / target))

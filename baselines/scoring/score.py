@@ -92,7 +92,7 @@ def regret(
     occupancy = _occupy(policy, request)
     if occupancy.evaluation.method != EXACT:
         raise SwitchError(
-            f"The regret of {policy.name} cannot be split exactly: its queues leave the largest box that fits, "
+            f"The regret of {policy.name} cannot be split exactly: its queues outgrow the longest that fit, "
             f"{occupancy.box.caps}. Raise the memory limit (--max-memory)."
         )
     return regret_of(occupancy, max_memory)

@@ -12,6 +12,12 @@ _METHODS = {
     "bracket": "bracket: the same computation, stopped by a limit; only the interval is known.",
     "simulate": "simulate: on common arrivals; the interval is a 95% one.",
 }
+_REGION_NOTES = {
+    "trivial": "trivial: one schedule serves every queue that has packets.",
+    "interior": "interior: otherwise, the schedule with the dearest queues finds packets in both.",
+    "critical-c-mu": "critical-c-mu: one queue is empty, and it is best to serve the dearest packets now.",
+    "critical-switching": "critical-switching: the rest, where the best schedule depends on the queues' lengths.",
+}
 
 
 def _decimals(row: Row) -> int:
@@ -159,9 +165,8 @@ def regret_table(rows: Sequence[Row]) -> Table:
         ("excess cost", True, [_excess(row, row["regret"]["total"]) for row in rows]),
         *((name, True, [_excess(row, row["regret"]["by_region"][name]) for row in rows]) for name in regions),
     ]
-    return table_of(
-        columns, ["Discounted occupancy times the optimal advantage; the regions add up to cost − optimum."]
-    )
+    note = "The excess is cost − optimum. Each further column is what mistakes in that kind of state add to it."
+    return table_of(columns, [note, *(_REGION_NOTES[name] for name in regions if name in _REGION_NOTES)])
 
 
 def _excess(row: Row, value: float) -> str:
@@ -174,6 +179,7 @@ def print_regret(rows: Sequence[Row]) -> None:
 
     print_line()
     print_table(regret_table(rows))
+    print_line("A state lists the queues by input and then output. At 2×2, straight serves the first and the last.")
     for row in rows:
         print_line()
         print_line(f"{row['policy']}, its costliest states:{'' if row['regret']['states'] else ' none'}")

@@ -131,7 +131,8 @@ def _print(document: Any) -> None:
         )
     elif state:
         straight, cross = state["q_values"]
-        print_line(f"State {tuple(state['queues'])} is {state['region']}; serve {ACTION_NAMES[state['action']]}.")
+        action = ACTION_NAMES[state["action"]]
+        print_line(f"State {tuple(state['queues'])} lies in the region {state['region']}; serve {action}.")
         print_line(
             f"V* = {state['value']:.7g}; Q* = {straight:.7g} for straight and {cross:.7g} for cross, as rewards."
         )

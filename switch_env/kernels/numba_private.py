@@ -118,7 +118,7 @@ def keep_compiled(dispatcher: Any, store: KernelStore) -> None:
 @functools.cache
 def _say_compiling() -> None:
     logging.getLogger("switch_env.kernels").info(
-        "Compiling for this machine, which happens once. `switch-bench compile` does it all ahead of time."
+        "Compiling what this needs, once for this machine. `switch-bench compile` does it all ahead of time."
     )
 
 

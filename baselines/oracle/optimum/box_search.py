@@ -26,7 +26,8 @@ _TRIAL_STATES = 2 * 10**6  # in overload, the states that all trial runs on one 
 
 
 def in_box(solver: BoxSolver, caps: Caps, max_memory: float) -> Bracket:
-    """The bracket that one given box leaves."""
+    """The bracket that one given box leaves. Its ends are the optima with those buffers, at d = c and c / (1 − β)."""
+    solver.overflow_waits = False
     check_fits(caps, _bytes_per_state(solver) if is_bracketed(solver.scenario) else BYTES_PER_STATE, max_memory)
     box = solver.box(caps)
     if solver.average:

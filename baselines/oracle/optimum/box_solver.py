@@ -86,6 +86,7 @@ class BoxSolver:
         self.rewards = np.ravel(scenario.costs) * (not self.average)
         self.floor = least_cost(scenario, criterion)  # under any policy's cost
         self.work = 0
+        self.overflow_waits = True  # if not, optimistic runs serve it at once
         self.is_stopped = False  # set to end the runs of other threads
         self._bounds = BOUNDS.get() if scenario.buffer or not self.average else None
 
@@ -110,8 +111,10 @@ class BoxSolver:
             ]
         if self.scenario.buffer:
             paid, packets = drop_rewards(self.scenario), box.overflow
-        else:
+        elif self.overflow_waits:
             paid, packets = optimistic * box.costs, box.discounted_overflow(self.discount)
+        else:
+            paid, packets = optimistic * self.discount * box.costs, box.overflow
         return [each * count for each, count in zip(paid, packets, strict=True)]
 
     def _overflow_prices(self, box: Box) -> Floats:

@@ -12,6 +12,8 @@ from switch_env.model import mode_table, modes_of, service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 
+_NEAR_TIE = 1e-9  # relative; unequal caps can break a symmetry of the table by this much
+
 
 def action_values(post_values: Floats, rewards: Floats, states: Ints, scenario: Scenario | None) -> Floats:
     """Q = r(q, s) + W(y), shape (B, N!), for state rows (B, D) inside the table W.
@@ -81,7 +83,8 @@ class GreedyPolicy(Policy):
         if both.any():
             scale = (queues[both] / self._caps).max(axis=1, keepdims=True)
             inside[both] = np.minimum(np.ceil(queues[both] / scale), self._caps)
-        cross = split_ties(action_values(self._post, self._rewards, inside, None))[:, 1]
-        tied = beyond.any(axis=1) & (cross == 0.5)
+        values = action_values(self._post, self._rewards, inside, None)
+        cross = split_ties(values)[:, 1]
+        tied = beyond.any(axis=1) & np.isclose(values[:, 0], values[:, 1], rtol=_NEAR_TIE, atol=0)
         cross[tied] = split_ties(queues[tied] * self._costs @ SERVICE.T)[:, 1]
         return cross

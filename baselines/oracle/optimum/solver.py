@@ -71,9 +71,9 @@ class Solution:
             kind = "Relative value" if criterion == AVERAGE else "Value"
             self.note = f"{kind} iteration over all {bracket.pessimistic.size:,} states; the interval is a proof."
         elif criterion == AVERAGE:
-            self.note = f"Relative value iteration in the box {self.caps}; the interval estimates what the box omits."
+            self.note = f"Relative value iteration on queues of up to {self.caps}; the interval estimates the rest."
         else:
-            self.note = f"Value iteration in the box {self.caps}; the interval bounds the unbounded problem."
+            self.note = f"Value iteration on queues of up to {self.caps}; the interval is a proof for unlimited ones."
         self.note = " ".join([self.note, *(remark.text for remark in self._remarks())])
         self.policy = self.make_policy()
 
@@ -81,7 +81,7 @@ class Solution:
         return f"Solution(cost={self.cost!r}, low={self.low!r}, high={self.high!r}, method={self.method!r})"
 
     def _remarks(self) -> tuple[Remark, ...]:
-        limit = "a limit on the box, memory or work stopped it"
+        limit = "a limit on those lengths, on memory or on work stopped it"
         return () if self.converged else (why_open(self.low, self._bracket.rounding, self._tolerance, limit),)
 
     def make_policy(self, actions: str | None = None) -> Policy:
@@ -198,7 +198,8 @@ def solve(
     switch, and the unbounded 2×2 switch with reconfiguration or phases, get a bracket under the discounted criterion.
 
     Args:
-        caps: the longest queues of a fixed box. By default the box grows until the bracket closes.
+        caps: the longest queues of a fixed box, whose bracket has overflow served at once and never. By default the
+            box grows until the bracket closes.
         tolerance: the bracket's width relative to the cost. Default: 1e-5, or 1e-3 for the average criterion.
         criterion: "discounted" or "average".
         max_memory: in bytes. Fixed caps that need more are refused; a growing box stops there, with an open bracket.

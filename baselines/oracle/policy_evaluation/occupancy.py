@@ -126,7 +126,7 @@ def share_above(mass: Floats, caps: Sequence[int], backlog: int) -> float:
 
 
 class _Discounted:
-    note = "Discounted occupancy of the box {caps}; the interval bounds all that can happen outside it."
+    note = "Discounted time in each state, for queues of up to {caps}; the interval bounds all beyond them."
 
     def __init__(self, box: Box2x2, mass: Floats, cross: Floats, starts: Ints | None) -> None:
         self._box, self._mass, self._cross, self._starts = box, mass, cross, starts
@@ -166,7 +166,7 @@ class _Discounted:
 
 
 class _Stationary:
-    note = "Stationary law in the box {caps}; the interval estimates what the box omits."
+    note = "Long-run share of each state, for queues of up to {caps}; the interval estimates the rest."
 
     def __init__(self, box: Box2x2, mass: Floats, cross: Floats) -> None:
         self._box, self._mass, self._cross = box, mass, cross

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.oracle.optimum import solver
+from baselines.oracle.optimum import box_search, solver
+from baselines.oracle.optimum.box_solver import BoxSolver
+from baselines.oracle.truncation import count_states
 from switch_env import Scenario, SwitchError, SwitchWarning, get_scenario
 from switch_env.scenario import quietly
 
@@ -34,6 +36,26 @@ def test_small_boxes_bracket_the_closed_optimum(arrivals):
             rough = baselines.solve(scenario, [cap] * 4)
         assert rough.low <= closed.low and closed.high <= rough.high * (1 + 1e-5)
     assert baselines.evaluate(closed.policy.probabilities, scenario).cost == pytest.approx(closed.cost, rel=2e-5)
+
+
+@pytest.mark.parametrize("arrivals", LAWS)
+def test_overflow_that_waits_its_turn_gives_a_tighter_bound_on_every_value(brute_force, arrivals):
+    scenario = Scenario([0.4, 0.2, 0.3, 0.3], [1, 4, 3, 2.5], 0.7, arrivals)
+    own = BoxSolver(scenario, "discounted", 1e-9)
+    upper = own.value_iteration(own.box((3, 2, 1, 2)), True, None, 1e-9).values
+    small, large = brute_force(scenario, (3, 2, 1, 2)), brute_force(scenario, (7, 5, 5, 6))
+    assert (upper >= large.values(60).reshape(large.shape)[:4, :3, :2, :3]).all()
+    assert (upper.ravel() < small.values(60, overflow_served=True)).all()
+
+
+@pytest.mark.parametrize("arrivals", ["bernoulli", "poisson"])
+def test_long_queues_that_never_empty_close_the_same_optimum_in_fewer_states(arrivals, monkeypatch):
+    scenario = Scenario([0.6, 0.38, 0.3, 0.55], [2, 5, 7, 1], 0.95, arrivals)
+    plain = baselines.solve(scenario, cache=False)
+    monkeypatch.setattr(box_search, "_COSTLY_SWEEP", 3 * 10**4 if arrivals == "bernoulli" else 3 * 10**5)
+    tight = baselines.solve(scenario, cache=False)
+    assert tight.converged and max(plain.low, tight.low) <= min(plain.high, tight.high)
+    assert count_states(tight.caps) < count_states(plain.caps)
 
 
 def test_closed_forms():
