@@ -64,7 +64,7 @@ class Modes(NamedTuple):
 
     def first(self, count: int) -> Ints:
         """The mode in which episodes begin, `count` times: schedule 0 connected, and phase 0."""
-        return np.tile(np.r_[0, 0, np.arange(self.ports)], (count, 1))
+        return np.full((count, self.ports + 2), [0, 0, *range(self.ports)], dtype=np.int64)
 
     def numbered(self, numbers: Ints) -> Ints:
         """The modes, shape (B, N + 2), that have these numbers."""

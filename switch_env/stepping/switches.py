@@ -125,7 +125,9 @@ class Switches:
         count = len(self.queues)
         modes = self.modes.first(count)
         for key, place, size in (("phase", PHASE, self.modes.grid[0]), ("wait", WAIT, self.modes.grid[2])):
-            given = np.ravel(options.get(key, 0)).tolist()
+            if key not in options:
+                continue
+            given = np.ravel(options[key]).tolist()
             if len(given) not in (1, count):
                 raise SwitchError(f"{key} has {len(given)} values; give one, or one for each of {count} envs.")
             modes[:, place] = [whole_number(key, value, 0, size - 1) for value in given]
@@ -140,9 +142,9 @@ class Switches:
 
     def _start_queues(self, options: Mapping[str, Any]) -> Ints | None:
         """Shape (N²,) or (count, N²); or None to draw them."""
-        if self.starts is not None and "queues" not in options:
-            return None
-        given, ports = options.get("queues", self.scenario.start), self.scenario.ports
+        if "queues" not in options:
+            return np.array(self.scenario.start, dtype=np.int64) if self.starts is None else None
+        given, ports = options["queues"], self.scenario.ports
         queues, single = as_states(given, ports, "queues")
         if not single and len(queues) != len(self.queues):
             raise SwitchError(f"queues has {len(queues)} states; give one, or one for each of {len(self.queues)} envs.")
