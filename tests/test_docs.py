@@ -72,10 +72,10 @@ def test_the_results_page_shows_every_stored_seed_and_its_command(path):
         for row in (row for row in part["results"] if "seed" in row):
             value = f"{row['cost']:.2f}" if row["gap_percent"] is None else gap_text(row["gap_percent"], gap_error(row))
             columns = (f"`{scenario['name']}`", f"{scenario['ports']}×{scenario['ports']},")
-            label = f"{row['algorithm'].upper()}, seed"
-            own = [cell for name, head, cell in cells if name == f"{label} {row['seed']}" and head.startswith(columns)]
-            listed = [cell.split(", ")[row["seed"]] for _, head, cell in cells if head.startswith(label)]
-            assert value in [cell.split()[0].lstrip("≈") for cell in own + listed], (scenario["name"], row["policy"])
+            (cell,) = [
+                cell for name, head, cell in cells if name == row["algorithm"].upper() and head.startswith(columns)
+            ]
+            assert value == cell.split(", ")[row["seed"]].split()[0].lstrip("≈"), (scenario["name"], row["policy"])
 
 
 def test_the_readme_shows_the_ppo_example_and_the_reference_leaderboard():
