@@ -6,7 +6,7 @@ each pass is one long vector loop. `E V(y + A)` factors into one pass for each a
 q11) at a time. A *ring* is a circular buffer of the last few planes or slabs.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from switch_env.kernels import inline, kernel
 from switch_env.support import Floats
 
-_ZERO, _ONE = np.int64(0), np.int64(1)  # numba would compile a function again for a plain number
+_ZERO, _ONE = (cast(int, np.int64(n)) for n in (0, 1))  # numba would compile a function again for a plain number
 
 
 class Bands(NamedTuple):
