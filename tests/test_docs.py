@@ -95,7 +95,7 @@ def test_the_results_page_shows_every_reference_entrant_s_score():
     for entry in reference_entries("v0"):
         assert cells["Score", entry["name"]] == score_text(entry)
     for entry in (entry for entry in reference_entries("v1") if entry["comparable"]):
-        assert cells[entry["name"], f"{entry['steps']:,} steps"].split()[0] == score_text(entry)
+        assert cells[entry["name"], f"{entry['steps']:,} steps"].partition(" (")[0] == score_text(entry)
 
 
 def table_cells(text):

@@ -42,7 +42,8 @@ def task_gap_text(trials: Sequence[Row]) -> str:
 
 def score_text(entry: Entry, key: str = "score") -> str:
     """An entry's score, or the `low` or `high` end of its interval, to the digits that its trials' gaps resolve."""
-    return gap_text(entry[key], statistic_error(SCORES[entry["statistic"]].statistic, entry["results"]), short=True)
+    text = gap_text(entry[key], statistic_error(SCORES[entry["statistic"]].statistic, entry["results"]), short=True)
+    return text if key == "score" else text.partition(" ±")[0]  # the score has said it
 
 
 def suite_leaderboard(entries: Sequence[Entry]) -> Table:
