@@ -9,6 +9,7 @@ theme:
   name: material
   font: false  # the site fetches nothing from elsewhere
   features: [navigation.sections, content.code.copy]
+extra_css: [site.css]
 
 nav:
   - Start here: [Overview: index.md, tutorial.md, glossary.md]
