@@ -8,8 +8,8 @@ import math
 from scipy import stats
 
 import switch_bench
-from switch_bench.results import SuiteResults
 from switch_bench.statistics import SHIFT
+from switch_bench.suites.results import SuiteResults
 
 INSTANCE = 102
 IDEAS = {

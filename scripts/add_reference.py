@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 
 import switch_bench
-from switch_bench.display import steps_taken
-from switch_bench.folders import slug
-from switch_bench.results import read_entry
+from switch_bench.storage import slug
+from switch_bench.suites.results import read_entry
+from switch_bench.suites.tables import steps_taken
 from switch_env import SUITES
 from switch_env.storage import write_file
 
@@ -24,7 +24,7 @@ for folder in map(Path, sys.argv[1:]):
     entry["command"] = re.sub(r" --(out|workers) ('[^']*'|\S+)", "", entry["command"])
     rows = [{key: row[key] for key in row if key not in ("note", "seconds", "curve")} for row in entry.pop("results")]
     lines = ",\n".join(f"  {json.dumps(row, separators=(',', ':'))}" for row in rows)
-    path = Path(switch_bench.__file__).with_name("results") / "reference" / entry["suite"] / f"{name}.json"
+    path = Path(switch_bench.__file__).with_name("suites") / "reference" / entry["suite"] / f"{name}.json"
     path.parent.mkdir(exist_ok=True)
     write_file(path, json.dumps(entry, indent=1).removesuffix("\n}") + f',\n "results": [\n{lines}\n ]\n}}\n')
     print(path)

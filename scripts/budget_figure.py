@@ -6,9 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from switch_bench.display import steps_taken
-from switch_bench.figures import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, save_figure
-from switch_bench.results import reference_entries
+from switch_bench.output import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, save_figure
+from switch_bench.suites.results import reference_entries
+from switch_bench.suites.tables import steps_taken
 
 FLOOR = 0.001  # percent; gaps are computed to this
 entries = sorted((entry for entry in reference_entries("v1") if entry["comparable"]), key=lambda entry: entry["steps"])

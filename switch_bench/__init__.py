@@ -1,27 +1,37 @@
 """What a person runs: the `switch-bench` command, and the same jobs as functions that return their results."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from switch_bench.startup import check_our_packages
+from switch_bench.startup import ReleasedPaths, check_our_packages
 
 if TYPE_CHECKING:
-    from switch_bench.jobs.compare import compare
-    from switch_bench.jobs.evaluate import evaluate
-    from switch_bench.jobs.loads import loads
-    from switch_bench.jobs.run import run
-    from switch_bench.jobs.suite import suite
-    from switch_bench.jobs.sweep import sweep
-    from switch_bench.jobs.verify import verify
-    from switch_bench.reports import report
-    from switch_bench.suites import TaskHandle
+    from switch_bench.load_curves.loads import loads
+    from switch_bench.reporting import report
+    from switch_bench.runs.evaluate import evaluate
+    from switch_bench.runs.run import run
+    from switch_bench.suites.compare import compare
+    from switch_bench.suites.suite import suite
+    from switch_bench.suites.task_handle import TaskHandle
+    from switch_bench.suites.verify import verify
+    from switch_bench.sweeps.sweep import sweep
 
 __all__ = ["TaskHandle", "compare", "evaluate", "loads", "report", "run", "suite", "sweep", "verify"]
 
-# Loaded on first use, so that --help answers at once.
-_HOMES = {"report": "reports", "TaskHandle": "suites"} | {
-    job: f"jobs.{job}" for job in ("compare", "evaluate", "loads", "run", "suite", "sweep", "verify")
+# Loaded on first use, so that --help answers at once. No module of this folder may have one of these names.
+_HOMES = {
+    "TaskHandle": "suites.task_handle",
+    "compare": "suites.compare",
+    "evaluate": "runs.evaluate",
+    "loads": "load_curves.loads",
+    "report": "reporting",
+    "run": "runs.run",
+    "suite": "suites.suite",
+    "sweep": "sweeps.sweep",
+    "verify": "suites.verify",
 }
+sys.meta_path.append(ReleasedPaths())
 
 
 def __getattr__(name: str) -> Any:

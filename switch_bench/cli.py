@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from switch_bench.commands import COMMANDS
-from switch_bench.display import print_problem, saying_when_it_compiles, show_warnings_briefly, tolerate_any_encoding
+from switch_bench.output import print_problem, saying_when_it_compiles, show_warnings_briefly, tolerate_any_encoding
 from switch_bench.startup import COMMAND, ONE_THREAD, collect_garbage_seldom, command_line, prefer_our_packages
 
 app = Typer(

@@ -6,7 +6,7 @@ import shlex
 import sys
 from collections.abc import Sequence
 from contextvars import ContextVar
-from importlib.machinery import PathFinder
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 # Our matrices are small: a pool of BLAS threads costs start-up time and fights the other trials.
@@ -14,6 +14,21 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 COMMAND = ContextVar("command", default="")  # the command line that is running; empty in a call from Python
 _HOME = Path(__file__).parents[1]
 _COMMON_NAMES = ("agents", "baselines")  # our packages that a user's own file may be named like
+
+
+class ReleasedPaths:
+    """Finds this package's modules by their paths in earlier releases, which a pickle may ask for first of all.
+
+    `switch_env` has their table. It is loaded only for a module that is missing, so that --help answers at once.
+    """
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        """As the import system asks of a finder."""
+        if not name.startswith("switch_bench."):
+            return None
+        from switch_env.support import find_released_module
+
+        return find_released_module(name)
 
 
 def collect_garbage_seldom() -> None:

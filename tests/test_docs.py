@@ -10,8 +10,9 @@ import pytest
 from typer.main import get_command
 
 from switch_bench.cli import app
-from switch_bench.display import gap_error, gap_text, score_text
-from switch_bench.results import reference_entries
+from switch_bench.output import gap_error, gap_text
+from switch_bench.suites.results import reference_entries
+from switch_bench.suites.tables import score_text
 from switch_env import get_scenario
 
 ROOT = Path(__file__).parents[1]
@@ -103,35 +104,3 @@ def table_cells(text):
     for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
         heads, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
         yield from ((row[0], head, cell) for row in rows for head, cell in zip(heads, row, strict=True))
-
-
-USES = {
-    "baselines/rules/builtin": """
-exact, sampled = (baselines.evaluate("squares", light, method=method) for method in ("exact", "simulate"))
-assert sampled.low < exact.cost < sampled.high
-""",
-    "switch_env/traffic/laws": """
-ours, listed = light.replace(arrivals="pairs"), light.replace(arrivals=[[1 - r / 2, 0, r / 2] for r in rates])
-assert abs(baselines.solve(ours).cost / baselines.solve(listed).cost - 1) < 1e-9
-""",
-    "agents/algorithms": """
-policy = agents.load(agents.train("a2c", light, "run", steps=100_000))
-assert baselines.evaluate(policy, light).gap_percent < baselines.evaluate("c-mu", light).gap_percent
-""",
-}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("folder", USES)
-def test_each_kind_of_addition_is_one_file(folder, process, tmp_path):
-    ((title, code),) = [block[1:] for block in blocks(ROOT / "docs" / "architecture.md") if folder in block[1]]
-    (tmp_path / Path(title).name).write_text(code)
-    package = folder.replace("/", ".")
-    start = f"""
-import agents, baselines, switch_env, {package}
-{package}.__path__.append(".")  # as if the file were in that folder
-switch_env.support.import_all("{package}")
-rates = [0.5, 0.2, 0.25, 0.3]
-light = switch_env.Scenario(rates, [1, 4, 3, 2], 0.9)
-"""
-    assert process("-c", start + USES[folder] + "print('done')", cwd=tmp_path) == "done\n"

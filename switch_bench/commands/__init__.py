@@ -1,35 +1,21 @@
-"""One thin file for each command. Each imports its work when it runs, so that --help answers at once."""
+"""The commands' flags, by subject. Each command imports its work when it runs, so that --help answers at once."""
 
 from collections.abc import Callable
 
-from switch_bench.commands import (
-    compare,
-    compile_all,
-    evaluate,
-    list_names,
-    loads,
-    report,
-    reproduce,
-    run,
-    solve,
-    suite,
-    sweep,
-    train,
-    verify,
-)
+from switch_bench.commands import load_curves, others, runs, suites, sweeps
 
 COMMANDS: dict[str, Callable[..., None]] = {
-    "suite": suite.suite,
-    "compare": compare.compare,
-    "verify": verify.verify,
-    "run": run.run,
-    "solve": solve.solve,
-    "evaluate": evaluate.evaluate,
-    "train": train.train,
-    "sweep": sweep.sweep,
-    "loads": loads.loads,
-    "reproduce": reproduce.reproduce,
-    "report": report.report,
-    "compile": compile_all.compile_all,
-    "list": list_names.list_names,
+    "suite": suites.suite,
+    "compare": suites.compare,
+    "verify": suites.verify,
+    "run": runs.run,
+    "solve": runs.solve,
+    "evaluate": runs.evaluate,
+    "train": runs.train,
+    "sweep": sweeps.sweep,
+    "loads": load_curves.loads,
+    "reproduce": others.reproduce,
+    "report": others.report,
+    "compile": others.compile_all,
+    "list": others.list_names,
 }

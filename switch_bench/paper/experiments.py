@@ -9,7 +9,7 @@ import baselines
 from baselines.evaluation import AVERAGE, DISCOUNTED
 from baselines.scoring import MIN_SLOTS
 from baselines.simulation import horizon, simulate
-from switch_bench.display import (
+from switch_bench.output import (
     Row,
     Table,
     as_csv,
@@ -19,12 +19,11 @@ from switch_bench.display import (
     print_line,
     print_table,
     progress_bars,
+    save_figure,
     table_of,
 )
-from switch_bench.figures import save_figure
-from switch_bench.folders import choose_folder
-from switch_bench.paper.plots import HEAVY_TRAFFIC_RULES, look_ahead_figure, queue_figure
-from switch_bench.results import provenance
+from switch_bench.paper.figures import HEAVY_TRAFFIC_RULES, look_ahead_figure, queue_figure
+from switch_bench.storage import choose_folder, provenance
 from switch_env import get_scenario
 from switch_env.storage import new_folder, stamp, write_file, write_json
 from switch_env.support import MAX_SEED, MAX_SLOTS, whole_number

@@ -18,13 +18,13 @@ from baselines import Policy
 from baselines.evaluation import EXACT
 from baselines.rules import make_rule
 from baselines.scoring import compile_kernels, task_optimum
-from switch_bench.scoring import TABLE, TRIAL
+from switch_bench.runs.policies import TABLE, TRIAL
 from switch_bench.suites.curves import clear_curve, completed_curve, take_points
-from switch_bench.suites.entrants import BASELINE, training_function
+from switch_bench.suites.entrant import BASELINE, training_function
 from switch_bench.suites.gaps import score_answer
 from switch_bench.suites.task_handle import TaskHandle, knowledge
 from switch_bench.suites.trained_env import recording_envs, trained_env
-from switch_bench.sweeps import TrialKind, error_text
+from switch_bench.trials import TrialKind, error_text
 from switch_env import SUITES, SwitchError
 from switch_env.stepping import METER, STEP_LIMIT, meter_folder
 from switch_env.storage import read_json, write_json

@@ -4,6 +4,7 @@ from switch_env.support.arrays import Bools, Floats, Ints, Observations, Streams
 from switch_env.support.cores import usable_cores
 from switch_env.support.errors import SwitchError, SwitchWarning, brief, unknown
 from switch_env.support.generators import keeping_global_generators
+from switch_env.support.legacy import find_released_module
 from switch_env.support.limits import (
     MAX_BATCH,
     MAX_COST,
@@ -27,4 +28,4 @@ from switch_env.support.limits import (
     whole_number,
 )
 from switch_env.support.matrices import as_matrix, as_numbers, as_state, as_states
-from switch_env.support.modules import current_folder_importable, import_all
+from switch_env.support.modules import current_folder_importable, import_all, lazy_names

@@ -15,9 +15,11 @@ import baselines
 import switch_bench
 from agents.storage.run_folder import RunSettings, read_result
 from agents.storage.tensor_files import read_arrays
-from switch_bench.display import leaderboard
-from switch_bench.reports import layout
-from switch_bench.results import read_loads, read_results, read_sweep
+from switch_bench.load_curves.results import read_loads
+from switch_bench.output import page as layout
+from switch_bench.runs.results import read_results
+from switch_bench.runs.tables import leaderboard
+from switch_bench.sweeps.results import read_sweep
 from switch_env import Scenario, get_scenario
 from switch_env.storage import read_json
 from switch_env.support.errors import SwitchError

@@ -9,7 +9,9 @@ import subprocess
 from types import SimpleNamespace
 
 FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(["torch._dynamo", "agents.training", "switch_bench.suites"])  # optimisers import _dynamo
+FORKS.set_forkserver_preload(
+    ["torch._dynamo", "agents.training", "switch_bench.suites.trial"]
+)  # optimisers import _dynamo
 START = """
 import multiprocessing, os, sys
 multiprocessing.set_start_method(None, force=True)  # a trial's own workers start in the default way
@@ -52,4 +54,4 @@ class Forked:
 
 
 def fork_trials(monkeypatch):
-    monkeypatch.setattr("switch_bench.sweeps.processes.subprocess", SimpleNamespace(Popen=Forked, PIPE=subprocess.PIPE))
+    monkeypatch.setattr("switch_bench.trials.processes.subprocess", SimpleNamespace(Popen=Forked, PIPE=subprocess.PIPE))

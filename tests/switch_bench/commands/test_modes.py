@@ -7,8 +7,8 @@ import pytest
 
 import baselines
 from baselines.oracle import DecisionPicture, mode_maps
-from switch_bench.jobs.loads import default_policies, usual_schedulers
-from switch_bench.reports import layout
+from switch_bench.load_curves.loads import default_policies, usual_schedulers
+from switch_bench.output import page as layout
 from switch_env import Scenario, get_scenario
 
 PHASES, CHAIN = [[0.6, 0.1, 0.1, 0.5], [0.1, 0.5, 0.6, 0.1]], [[0.9, 0.1], [0.2, 0.8]]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from switch_bench.results import paired, summary, trial_row
+from switch_bench.suites.score import paired, summary, trial_row
 from switch_env import SUITES, SwitchError
 
 V1 = SUITES["v1"]

@@ -9,8 +9,9 @@ import pytest
 import agents
 import baselines
 import switch_bench
-from switch_bench.results import reference_entries, summary, trial_row
-from switch_bench.suites.entrants import find_entrant, training_function
+from switch_bench.suites.entrant import find_entrant, training_function
+from switch_bench.suites.results import reference_entries
+from switch_bench.suites.score import summary, trial_row
 from switch_env import SUITES, TASKS
 
 ROOT, QUICK = Path(__file__).parents[3], "costly-cross-buffer-8"

@@ -17,7 +17,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 import agents
 import baselines
 import switch_env
-from switch_bench.suites import TaskHandle, trained_env
+from switch_bench.suites import trained_env
+from switch_bench.suites.task_handle import TaskHandle
 from switch_bench.suites.trial import _scored, _with_variables
 from switch_env import TASKS, SwitchError
 from switch_env.stepping import METER, meter_folder

@@ -22,7 +22,7 @@ nodes = {}
 
 import ray  # noqa: E402  (it reads the settings above as it is imported)
 
-import switch_bench.sweeps.cluster  # noqa: E402
+import switch_bench.trials.cluster  # noqa: E402
 from switch_env import SwitchError  # noqa: E402
 
 
@@ -103,12 +103,12 @@ seen["suite"] = json.loads(
 
 def refusal(max_memory=None):
     try:
-        return list(switch_bench.sweeps.cluster.run_on_ray([], ADDRESS, max_memory))
+        return list(switch_bench.trials.cluster.run_on_ray([], ADDRESS, max_memory))
     except SwitchError as error:
         return str(error)
 
 
 seen["too_large"] = refusal(2.0**50)
-switch_bench.sweeps.nodes.package_versions = lambda: {"switch-env": "0.0.1"}
+switch_bench.trials.nodes.package_versions = lambda: {"switch-env": "0.0.1"}
 seen["other_version"] = refusal()
 (HOME / "seen.json").write_text(json.dumps(seen))

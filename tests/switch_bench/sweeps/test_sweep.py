@@ -12,7 +12,8 @@ from agents.storage import RunSettings
 from baselines.oracle.optimum import solver
 from switch_bench import verify
 from switch_bench.statistics import interquartile_mean, with_interval
-from switch_bench.sweeps import executor, summarise
+from switch_bench.sweeps.summary import summarise
+from switch_bench.trials import executor
 from switch_env import SUITES
 
 

@@ -1,0 +1,1 @@
+"""Delay and throughput against load: `loads`."""

@@ -1,0 +1,53 @@
+"""The page of delay and throughput against load."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from switch_bench.load_curves.figures import MEASURES, load_figure
+from switch_bench.load_curves.results import LOADS, read_loads
+from switch_bench.load_curves.tables import loads_table
+from switch_bench.output import Block, Page, Row
+from switch_bench.storage import slug
+
+
+def write_report(folder: Path, out: Path) -> Path:
+    """Write the page of a folder of `loads` into `out`."""
+    document, page = read_loads(folder / LOADS), Page()
+    keys = [
+        "mean_delay",
+        "delay_p99",
+        "drop_rate" if any("drop_rate" in row for row in document["results"]) else "throughput",
+        *["reconfiguring"] * any("reconfiguring" in row for row in document["results"]),
+    ]
+    text = (
+        "A packet that is served at its first chance has delay 1. Bands are 95% intervals, often thinner than their "
+        "lines. A cross ends a line whose policy is unstable at the next load."
+    )
+    blocks = [
+        Block(slug(key), MEASURES[key][0], text * (key == "mean_delay"), figure=load_figure(document, key))
+        for key in keys
+    ]
+    failures = [
+        f"{each['policy']} on {each['scenario']} at {each['load']:g}: {each['error']}" for each in document["failed"]
+    ]
+    blocks += [Block("failed", "Failed", lines=failures)] * bool(failures)
+    page.add("Against load", "Simulated in the long run. At each load, all policies have the same seed.", blocks)
+    for traffic in document["scenarios"]:
+        rows = [row for row in document["results"] if row["scenario"] == traffic["name"]]
+        own = [key for key in keys if key != "reconfiguring" or any(key in row for row in rows)]
+        blocks = [
+            Block(slug(key), MEASURES[key][0], table=loads_table(document, traffic, key), rows=rows) for key in own
+        ]
+        blocks.append(Block("method", "How each figure was obtained", lines=_methods(rows)))
+        page.add(traffic["name"], traffic["description"], blocks, f"{slug(traffic['name'])}-")
+    return page.write(out, document["command"], document["versions"])
+
+
+def _methods(rows: Sequence[Row]) -> list[str]:
+    shared: dict[str, dict[str, list[str]]] = {}
+    for row in rows:
+        shared.setdefault(row["note"], {}).setdefault(row["policy"], []).append(f"{row['load']:g}")
+    return [
+        f"{'; '.join(f'{policy} at ' + ', '.join(loads) for policy, loads in points.items())}: {note}"
+        for note, points in shared.items()
+    ]

@@ -1,0 +1,79 @@
+"""A trial of `loads`: a few points, with all that another machine needs to measure them."""
+
+import os
+import pickle
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from agents.storage import POLICY, RESULT
+from baselines.rules import RULES, weight_rule
+from baselines.scoring import is_baseline, measure_point
+from switch_bench.runs.policies import find_policy
+from switch_bench.storage import path_within
+from switch_bench.trials import TrialKind, error_text
+from switch_env import Scenario, SwitchError
+from switch_env.scenario import quietly
+from switch_env.storage import read_json, write_file, write_json
+
+LOADS_TRIAL = TrialKind(f"{__name__}:measure")
+TRIAL = "trial.json"
+PackedPolicy = tuple[str, bytes | None]  # a policy's name or a file's suffix, and that file's content
+
+
+def pack_policy(policy: Any) -> PackedPolicy:
+    """A policy in a form that another process or machine can load."""
+    text = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
+    if isinstance(text, str) and is_baseline(text):
+        rules = [rule for spelling, rule in RULES.items() if spelling.partition(":")[0] == text.partition(":")[0]]
+        own = [(rule.spelling, rule.weight) for rule in rules if not rule.module.startswith("baselines.")]
+        return (".pickle", cloudpickle.dumps((text, own))) if own else (text, None)
+    if isinstance(text, str):
+        path = Path(text, POLICY) if os.path.isdir(text) else Path(text)
+        return (path.suffix or ".safetensors", path.read_bytes()) if path.is_file() else (text, None)
+    try:
+        return ".pickle", cloudpickle.dumps((policy, []))
+    except Exception as error:  # it may hold anything
+        raise SwitchError(f"Cannot send a policy to a trial: {error}. Save it, and give its path.") from error
+
+
+def write_trial(folder: Path, points: Sequence[tuple[PackedPolicy, Scenario]], settings: Mapping[str, Any]) -> None:
+    """Start a trial's folder. `settings` are keywords of `measure_point`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    listed = []
+    files: dict[bytes, str] = {}
+    for (name, content), scenario in points:
+        entry = (
+            {"policy": name} if content is None else {"file": files.setdefault(content, f"policy-{len(files)}{name}")}
+        )
+        listed.append(entry | {"scenario": scenario.store(folder)})
+    for content, name in files.items():
+        write_file(folder / name, content)
+    write_json(folder / TRIAL, "trial", {"points": listed, "settings": dict(settings)})
+
+
+def measure(folder: Path, on_progress: Callable[[int, int], None], max_memory: float) -> None:
+    """Write a row for each point, or its `error`."""
+    asked, rows = read_json(folder / TRIAL, "trial"), []
+    for point in asked["points"]:
+        try:
+            with quietly():
+                scenario = Scenario.from_dict(point["scenario"], folder)
+            rows.append(measure_point(find_policy(_unpacked(point, folder), scenario), scenario, **asked["settings"]))
+        except Exception as error:  # a user's policy can raise anything
+            rows.append({"error": error_text(error)})
+        on_progress(len(rows), len(asked["points"]))
+    write_json(folder / RESULT, "trial", {"rows": rows})
+
+
+def _unpacked(point: Mapping[str, Any], folder: Path) -> Any:
+    if "policy" in point:
+        return point["policy"]
+    if (path := path_within(folder, point["file"])).suffix != ".pickle":
+        return path
+    policy, rules = pickle.loads(path.read_bytes())
+    for spelling, weight in rules:
+        weight_rule(spelling)(weight)
+    return policy

@@ -1,0 +1,1 @@
+"""One scenario: `solve`, `evaluate`, `train` and `run`."""

@@ -1,0 +1,62 @@
+"""Stored documents: reading and checking them, and where they came from."""
+
+import functools
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, cast
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from switch_bench.startup import COMMAND
+from switch_bench.storage.legacy import migrate
+from switch_env import SwitchError
+from switch_env.kernels import Function
+from switch_env.storage import package_versions, read_json
+from switch_env.support import brief
+
+_CALL = ContextVar("call", default="")  # the outermost job that is running, as Python
+
+
+def provenance() -> dict[str, Any]:
+    """How the results at hand came about."""
+    return {"command": COMMAND.get() or _CALL.get(), "versions": package_versions()}
+
+
+def records_its_call(job: Function) -> Function:
+    """Have results name the Python call that made them, unless a command did."""
+
+    @functools.wraps(job)
+    def wrapper(*arguments: Any, **keywords: Any) -> Any:
+        words = [*(brief(value, 400) for value in arguments), *(f"{k}={brief(v, 400)}" for k, v in keywords.items())]
+        token = _CALL.set(_CALL.get() or f"switch_bench.{job.__name__}({', '.join(words)})")
+        try:
+            return job(*arguments, **keywords)
+        finally:
+            _CALL.reset(token)
+
+    return cast(Function, wrapper)
+
+
+class Stored(BaseModel):
+    """What a reader needs of a stored document."""
+
+    model_config = ConfigDict(extra="allow", allow_inf_nan=False, strict=True)
+
+
+class StoredRemark(Stored):
+    """A `baselines.evaluation.Remark`."""
+
+    kind: str
+    text: str
+
+
+def read_document(path: Path, kind: str, model: type[Stored]) -> dict[str, Any]:
+    """A stored document that has all that `model` asks for, migrated to today's format."""
+    document = read_json(path, kind)
+    try:
+        model.model_validate(document)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = ".".join(map(str, problem["loc"]))
+        raise SwitchError(f"{path} is damaged at {place}: {problem['msg']}. Restore it from a copy.") from None
+    return migrate(document, kind)
