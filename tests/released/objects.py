@@ -12,6 +12,8 @@ import baselines
 import switch_env
 
 STATES = [[0, 0, 0, 0], [1, 0, 1, 0], [3, 1, 0, 2], [0, 2, 3, 1], [2, 2, 2, 2]]
+CIRCUITS = [[1, 0, 0, 1, 0], [0, 1, 1, 0, 0], [0, 1, 1, 0, 1]]  # the schedule, and the wait
+CIRCUIT_STATES = [queues + circuit for queues in STATES for circuit in CIRCUITS]
 
 
 def make_objects():
@@ -21,6 +23,8 @@ def make_objects():
 
     plain = switch_env.Scenario([0.3, 0.2, 0.2, 0.3], [1, 4, 3, 2], 0.8)
     finite = plain.replace(buffer=3, drop_cost=20)
+    circuit = finite.replace(reconfiguration=2)
+    phases = switch_env.get_scenario("phases", buffer=3, discount=0.8)
 
     def env(scenario, **keywords):
         return gym.make("switch_env:Switch-v0", scenario=scenario, **keywords)
@@ -34,12 +38,16 @@ def make_objects():
         "wrapped": switch_env.Features(switch_env.LongRunReward(env(plain))),
         "regret": switch_env.ShapedReward(baselines.RegretInfo(env(plain)), 0.5),
         "task": gym.make("switch_env:Switch/costly-cross-any-start-v0"),
+        "modes": env(phases, reward="shaped", observation="features"),
+        "modes-regret": baselines.RegretInfo(env(circuit)),
+        "instance": gym.make("switch_env:Switch/slow-circuit-v1", instance=100),
     }
     vector = {
         "cost": envs(finite, reward="cost", max_episode_steps=7),
         "long-run": envs(plain, reward="long-run", autoreset_mode="SameStep", max_episode_steps=7),
         "wrapped": switch_env.VectorFeatures(switch_env.VectorLongRunReward(envs(plain))),
         "regret": switch_env.VectorShapedReward(baselines.VectorRegretInfo(envs(plain))),
+        "modes": envs(phases, reward="cost", max_episode_steps=7),
     }
     sb3 = {"plain": agents.SB3VecEnv(envs(finite, reward="shaped"))}
     for each in (*scalar.values(), *vector.values()):
@@ -50,19 +58,28 @@ def make_objects():
     policies = {name: baselines.make(name, plain) for name in names}
     policies |= {"guarded": baselines.guarded("c-mu", plain, 4), "finite": baselines.make("optimal", finite)}
     policies |= {name: agents.load(f"pretrained:{name}/priority") for name in ("ppo", "dqn")}
+    names = ["adaptive-max-weight:0.2", "adaptive-c-max-weight", "exhaustive", "optimal"]
+    circuit_policies = {name: baselines.make(name, circuit) for name in names}
+    circuit_policies["guarded"] = baselines.guarded("c-mu", plain.replace(reconfiguration=2), 4)
+    circuit_policies |= {name: agents.load(f"pretrained:{name}/slow-circuit") for name in ("ppo", "dqn")}
     objects = {"scalar": scalar, "vector": vector, "sb3": sb3, "policies": policies}
+    objects["circuit policies"] = circuit_policies
     behaviour(objects)  # so that the envs are saved mid-episode
     return objects | {
         "normaliser": VecNormalize(agents.SB3VecEnv(envs(plain))),
         "solutions": {"plain": baselines.solve(plain), "finite": baselines.solve(finite)},
+        "circuit solution": baselines.solve(circuit),
         "records": {
             "exact": baselines.evaluate("c-mu", finite, regret=True, any_start=2, long_run=True),
             "simulated": baselines.compare(["islip:2", "lpf"], plain.replace(arrivals="port"), slots=2000)[0],
             "curve": baselines.switching_curves(plain, 3)[0],
             "scenario": finite,
+            "modes": baselines.evaluate("exhaustive", phases, regret=True),
+            "phases": phases,
         },
         "mdp": baselines.tabular(finite.replace(buffer=1)),
         "task": switch_env.TASKS["costly-cross-any-start"],
+        "instance": switch_env.SUITES["v1"].task("drops", 3),
     }
 
 
@@ -75,6 +92,14 @@ def behaviour(objects):
             seen[f"{kind} {name}"] = [[float(np.sum(step[0])), *np.ravel(step[1]).tolist()] for step in steps]
     for name, policy in objects["policies"].items():
         seen[f"policy {name}"] = policy.predict(STATES, deterministic=True)[0].tolist()
+    for name, policy in objects.get("circuit policies", {}).items():
+        seen[f"circuit policy {name}"] = policy.predict(CIRCUIT_STATES, deterministic=True)[0].tolist()
+    if "circuit solution" in objects:
+        solution = objects["circuit solution"]
+        seen["circuit solution"] = [solution.cost, *solution.q_values(CIRCUIT_STATES).ravel().tolist()]
+    if "instance" in objects:
+        task = objects["instance"]
+        seen["instance"] = [task.env_id, task.instance, *task.optimum, task.scenario.to_dict()]
     for name, solution in objects.get("solutions", {}).items():
         seen[f"solution {name}"] = [solution.cost, *solution.q_values(STATES[:2]).ravel().tolist()]
     for name, record in objects.get("records", {}).items():

@@ -28,6 +28,12 @@ COMMANDS = [
     f"evaluate max-weight {SMALL} --buffer 3 --any-start 2 --long-run --regret",
     "loads lpf islip:2 --ports 3 --loads .5 --slots 20000 --out loads",
     "suite c-mu --tasks costly-cross-buffer-8 --seeds 0 --out suite",
+    f"solve {SMALL} --buffer 3 --reconfiguration 2 --state 1,0,1,0 --mode circuit=1",
+    f"evaluate exhaustive {SMALL} --buffer 3 --reconfiguration 2 --regret",
+    "suite exhaustive --suite v1 --tasks drops --seeds 0,1 --out suite-v1",
+    "compare suite-v1 ppo-free",
+    "verify suite-v1",
+    "report suite-v1",
 ]
 
 

@@ -20,15 +20,20 @@ def matches(now, then):
     return now == (pytest.approx(then) if isinstance(then, float) else then)
 
 
-def test_every_object_of_release_0_2_behaves_as_recorded(samples):
-    now = behaviour(pickle.loads((samples / "v2" / "objects.pickle").read_bytes()))
-    then = json.loads((samples / "v2" / "objects.json").read_text())["behaviour"]
+@pytest.fixture(params=["v2", "v3"])
+def release(request, samples):
+    return samples / request.param
+
+
+def test_every_object_behaves_as_recorded(release):
+    now = behaviour(pickle.loads((release / "objects.pickle").read_bytes()))
+    then = json.loads((release / "objects.json").read_text())["behaviour"]
     assert len(then) > 25 and [name for name in then if not matches(now[name], then[name])] == []
 
 
-def test_its_env_specs_build_the_same_envs(samples):
-    stored = pickle.loads((samples / "v2" / "objects.pickle").read_bytes())["scalar"]
-    for name, spec in json.loads((samples / "v2" / "objects.json").read_text())["specs"].items():
+def test_its_env_specs_build_the_same_envs(release):
+    stored = pickle.loads((release / "objects.pickle").read_bytes())["scalar"]
+    for name, spec in json.loads((release / "objects.json").read_text())["specs"].items():
         built = gym.make(gym.envs.registration.EnvSpec.from_json(spec))
         assert built.unwrapped.scenario == stored[name].unwrapped.scenario
         assert built.reset(seed=2)[0].tolist() == stored[name].reset(seed=2)[0].tolist()

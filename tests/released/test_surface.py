@@ -14,15 +14,27 @@ TESTS = Path(__file__).parents[1]
 LISTINGS = sorted(TESTS.glob("samples/*/surface.json"))
 
 
+# The only defaults that may read otherwise than in a listing: (then, now).
+RESPELT_DEFAULTS = {
+    # None stands for the default suite's own seeds, which are these.
+    "suite --seeds": ("'0,1,2'", "None"),
+    "switch_bench.suite(seeds)": ("(0, 1, 2)", "None"),
+}
+
+
 @pytest.fixture(params=LISTINGS, ids=lambda path: path.parent.name)
 def released(request):
-    listing = json.loads(request.param.read_text("utf-8"))
-    if "suite --seeds" in listing["flags"]:  # None now stands for the default suite's own seeds, which are the same
-        seeds = switch_env.SUITES["v0"].seeds
-        (parameter,) = [each for each in listing["names"]["switch_bench.suite"]["calls"][""] if each[0] == "seeds"]
-        assert (parameter[2], listing["flags"]["suite --seeds"][0]) == (repr(seeds), repr(",".join(map(str, seeds))))
-        parameter[2] = listing["flags"]["suite --seeds"][0] = "None"
-    return listing
+    return json.loads(request.param.read_text("utf-8"))
+
+
+def spelt_today(name, default):
+    """How a released flag's or parameter's default reads today."""
+    then, now = RESPELT_DEFAULTS.get(name, (default, default))
+    return now if default == then else default
+
+
+def test_the_respelt_seeds_mean_what_they_did():
+    assert switch_env.SUITES["v0"].seeds == (0, 1, 2)
 
 
 def accepts(now, then):
@@ -55,7 +67,8 @@ def test_names_keep_their_members_signatures_and_module_paths(released):
     for name, then in released["names"].items():
         assert set(then.get("members", ())) <= set(today[name].get("members", ())), name
         for method, parameters in then.get("calls", {}).items():
-            assert accepts(today[name]["calls"][method], parameters), (name, method)
+            expected = [[key, kind, spelt_today(f"{name}({key})", default)] for key, kind, default in parameters]
+            assert accepts(today[name]["calls"][method], expected), (name, method)
         if "module" in then:
             package, short = name.split(".")
             at_its_old_path = getattr(importlib.import_module(then["module"]), short)
@@ -64,7 +77,8 @@ def test_names_keep_their_members_signatures_and_module_paths(released):
 
 def test_flags_and_env_ids(released):
     flags, envs = SURFACE["flags"](), SURFACE["envs"]()
-    assert {flag: flags.get(flag) for flag in released["flags"]} == released["flags"]
+    for flag, (default, required) in released["flags"].items():
+        assert flags[flag] == [spelt_today(flag, default), required], flag
     for name, then in released["envs"].items():
         assert envs[name]["max_episode_steps"] == then["max_episode_steps"]
         assert all(accepts(envs[name]["calls"][point], old) for point, old in then["calls"].items())
