@@ -1,4 +1,7 @@
-"""What needs no learning: scheduling rules, the exact oracle, and exact and simulated evaluation."""
+"""What needs no learning: scheduling rules, the exact oracle, and exact and simulated evaluation.
+
+`make` gives a rule by name, `solve` the optimum, and `evaluate` any policy's cost and its gap to that optimum.
+"""
 
 from baselines.evaluation import Evaluation, Regret
 from baselines.oracle import (

@@ -6,10 +6,19 @@ from typing import Any, Literal, NamedTuple
 from switch_env.scenario import Scenario
 from switch_env.support import SwitchError, unknown
 
-EXACT, BRACKET, SIMULATED = "exact", "bracket", "simulate"
+# Methods
+EXACT = "exact"
+BRACKET = "bracket"
+SIMULATED = "simulate"
 OVERLOADED = "overloaded"  # the method of a long-run cost that no policy can keep finite
-DISCOUNTED, AVERAGE = "discounted", "average"
+
+# Criteria
+DISCOUNTED = "discounted"
+AVERAGE = "average"
 TOLERANCES = {DISCOUNTED: 1e-5, AVERAGE: 1e-3}  # the default relative width of an exact interval
+
+_PRINTS_AS_ALWAYS = 0.995  # a probability above this rounds to 100%
+_PRINTS_WHOLE = 9.95  # a percentage from which two digits need no decimal point
 
 
 def check_criterion(criterion: str, scenario: Scenario) -> None:
@@ -38,9 +47,9 @@ class StateRegret:
     mode: str = ""  # the state's circuit, wait and phase in words, where the switch has them
 
     def __str__(self) -> str:
-        often = "" if self.probability > 0.995 else f" {self.probability:.0%} of the time"
+        often = "" if self.probability > _PRINTS_AS_ALWAYS else f" {self.probability:.0%} of the time"
         state = ",".join(map(str, self.queues))
-        share = f"{self.share_percent:.0f}" if self.share_percent >= 9.95 else f"{self.share_percent:.2g}"
+        share = f"{self.share_percent:.0f}" if self.share_percent >= _PRINTS_WHOLE else f"{self.share_percent:.2g}"
         acts = f"with {self.mode}, it chooses" if self.mode else "it serves"
         return f"at ({state}) {acts} {self.action}{often}, and that is {share}% of its gap"
 
@@ -122,6 +131,15 @@ class Evaluation:
         any_start, long_run: the worst gap from any start, and the long-run cost, if those were asked for.
         regret: where the excess cost arises, if that was asked for and the cost is exact.
         remarks: the sentences of `note` that tables show below the figures.
+
+    Example:
+        >>> import baselines
+        >>> scenario = Scenario([0.3] * 4, costs=[1, 3, 2, 1], discount=0.9, buffer=2)
+        >>> result = baselines.evaluate("c-mu", scenario)
+        >>> result.method, result.low <= result.cost <= result.high
+        ('exact', True)
+        >>> result.note
+        "The policy's values over all 81 states; the interval is a proof."
     """
 
     policy: str
@@ -165,6 +183,7 @@ class Evaluation:
         return self.any_start.state if self.any_start else None
 
     def __getattr__(self, name: str) -> Any:
+        """The fields of `packets`, each None where there are none."""
         if name in {item.name for item in fields(Packets)}:
             return getattr(self.packets, name, None)
         raise AttributeError(f"Evaluation has no attribute {name!r}")
@@ -173,22 +192,38 @@ class Evaluation:
         """The row that tables, JSON and the report show."""
         row = {key: getattr(self, key) for key in ("policy", "cost", "low", "high", "method", "gap_percent")}
         if self.gap_low is not None:
-            row |= {"gap_low": self.gap_low, "gap_high": self.gap_high}
+            row["gap_low"] = self.gap_low
+            row["gap_high"] = self.gap_high
         for key in ("stable", "guard_share", "lower_bound"):
-            row |= {} if getattr(self, key) is None else {key: getattr(self, key)}
-        if self.scenario.buffer:
-            row["drop_rate"] = self.drop_rate
-        if self.scenario.reconfiguration:
-            row["reconfiguring"] = self.reconfiguring
-        if worst := self.any_start:
-            row |= {"any_start": worst.packets, "any_start_gap_percent": worst.gap_percent}
-            row |= {"any_start_low": worst.low, "any_start_high": worst.high, "worst_start": list(worst.state)}
+            if getattr(self, key) is not None:
+                row[key] = getattr(self, key)
+        for key in self._share_keys():
+            row[key] = getattr(self, key)
+        if self.any_start:
+            row["any_start"] = self.any_start.packets
+            row["any_start_gap_percent"] = self.any_start.gap_percent
+            row["any_start_low"] = self.any_start.low
+            row["any_start_high"] = self.any_start.high
+            row["worst_start"] = list(self.any_start.state)
         if self.long_run:
-            shares = [key for key in ("drop_rate", "reconfiguring") if key in row]
-            keys = ["cost", "low", "high", "method", "stable", "guard_share", *shares, "note"]
-            row |= {f"long_run_{key}": getattr(self.long_run, key) for key in keys}
-        for part in (self.packets, self.comparison):
-            row |= asdict(part) if part else {}
+            for key in ("cost", "low", "high", "method", "stable", "guard_share", *self._share_keys(), "note"):
+                row[f"long_run_{key}"] = getattr(self.long_run, key)
+        if self.packets:
+            row.update(asdict(self.packets))
+        if self.comparison:
+            row.update(asdict(self.comparison))
         if self.remarks:
             row["remarks"] = [remark._asdict() for remark in self.remarks]
-        return row | {"note": self.note} | ({"regret": self.regret.to_dict()} if self.regret else {})
+        row["note"] = self.note
+        if self.regret:
+            row["regret"] = self.regret.to_dict()
+        return row
+
+    def _share_keys(self) -> list[str]:
+        """Those of `drop_rate` and `reconfiguring` that its scenario has."""
+        keys = []
+        if self.scenario.buffer:
+            keys.append("drop_rate")
+        if self.scenario.reconfiguration:
+            keys.append("reconfiguring")
+        return keys

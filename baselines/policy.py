@@ -35,6 +35,15 @@ class Policy:
         actions: what `predict` returns, "permutation" or "scores", as the env's argument of that name.
         scenario: what it is for, if that has reconfiguration or phases. The states that its methods are given are then
             the env's whole raw observations: the N² queues, and after them the mode.
+
+    Example:
+        >>> class LongestQueue(Policy):
+        ...     def action_chances(self, queues):  # the columns of `queues` are q11, q12, q21 and q22
+        ...         serves_cross = np.isin(queues.argmax(axis=1), [1, 2])
+        ...         return np.column_stack([~serves_cross, serves_cross]).astype(float)
+        >>> policy = LongestQueue("longest-queue", ports=2)
+        >>> policy.probabilities([0, 5, 1, 2]).tolist()
+        [0.0, 1.0]
     """
 
     modes: Modes | None = None  # of its scenario, where there are several
@@ -44,10 +53,10 @@ class Policy:
     remark = ""  # what was assumed about it, for the notes of its results
     default_slots: int | None = None  # of a simulation, where it is too slow for the usual number
     runs_at_once: int | None = None  # a limit on the switches that a simulation plays side by side
-    answers_in_bulk = True  # has no effect; programs for release 0.2.0 may set it
 
     def __init__(self, name: str, ports: int, actions: str | None = None, scenario: Scenario | None = None) -> None:
-        self.name, self.ports = name, ports
+        self.name = name
+        self.ports = ports
         self.modes = modes_of(scenario).for_kernels if scenario else None
         self._actions = make_actions(actions, ports)
         self._generator = np.random.default_rng(0)
@@ -80,10 +89,14 @@ class Policy:
         At 2×2 its `action_chances` must then be a function of the queues alone, and beyond that its `schedules`. A
         subclass of yours may draw numbers or have a memory, so it is asked in every slot unless it overrides this.
         """
-        return self._is_ours() and not self.exact_obstacle and (self.ports == 2 or not self.guard)
+        if not self._is_ours() or self.exact_obstacle:
+            return False
+        return self.ports == 2 or not self.guard
 
     def _is_ours(self) -> bool:
-        return type(self) is not Policy and type(self).__module__.partition(".")[0] in ("baselines", "agents")
+        """Whether its class is one of this project's, and no user's."""
+        package, _, _ = type(self).__module__.partition(".")
+        return type(self) is not Policy and package in ("baselines", "agents")
 
     def compiled(self) -> Compiled | None:
         """Its present choices as machine code, where that is quicker than caching them."""
@@ -114,11 +127,15 @@ class Policy:
         way, which is another policy and may cost more or less.
         """
         queues, single = self._checked_states(observation)
-        actions = self._actions.encode(self.schedules(queues, None if deterministic else self._generator))
+        generator = None if deterministic else self._generator
+        actions = self._actions.encode(self.schedules(queues, generator))
         return (actions[0, ...] if single else actions), state
 
     def _checked_states(self, observation: Any) -> tuple[Ints, bool]:
-        return self.modes.checked_rows(observation) if self.modes else as_states(observation, self.ports)
+        """An observation as a batch of states, and whether it was a single one."""
+        if self.modes:
+            return self.modes.checked_rows(observation)
+        return as_states(observation, self.ports)
 
     def seed(self, seed: int | None) -> None:
         """Seed the tie-breaking of `predict`, which starts from seed 0."""
@@ -142,7 +159,9 @@ class Policy:
 
 def mode_columns(modes: Modes | None) -> tuple[int, int]:
     """The waits and the phases that a state row can show."""
-    return (modes.reconfiguration, len(modes.transitions)) if modes else (0, 0)
+    if not modes:
+        return 0, 0
+    return modes.reconfiguration, len(modes.transitions)
 
 
 def diverged(name: str) -> SwitchError:
@@ -154,7 +173,9 @@ def sample_actions(probs: Floats, generator: np.random.Generator | None) -> Ints
     """An action drawn from each row of `probs`, shape (B, actions). With no generator, the likeliest."""
     if generator is None:
         return probs.argmax(axis=1)
-    return (probs.cumsum(axis=1)[:, :-1] <= generator.random((len(probs), 1))).sum(axis=1)
+    thresholds = probs.cumsum(axis=1)[:, :-1]
+    draws = generator.random((len(probs), 1))
+    return (thresholds <= draws).sum(axis=1)
 
 
 def one_hot(chosen: Ints, count: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Baselines by name."""
+"""Baselines by name, and a Policy for whatever `evaluate` takes."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from baselines.adapters import as_policy
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import (
     MAX_DEPTH,
+    Solution,
     is_bracketed,
     make_look_ahead,
     quick_bracket,
@@ -40,31 +41,53 @@ def make(
 
     `actions` is what its `predict` returns, as the env's argument of that name. `criterion` and `max_memory` apply to
     `optimal`, as in `solve`.
+
+    Example:
+        >>> policy = make("max-weight", "priority")
+        >>> action, _ = policy.predict([0, 3, 2, 1])  # queues 12 and 21 hold the most, so it serves cross
+        >>> int(action)
+        1
     """
     scenario = get_scenario(scenario)
     if not isinstance(name, str) or not is_baseline(name):
         raise unknown("policy", name, POLICIES)
-    if name == "optimal" and criterion == DISCOUNTED and is_bracketed(scenario):
+    if name == "optimal":
+        return _optimum(scenario, criterion, max_memory).make_policy(actions)
+    rule = make_rule(name, scenario, actions)
+    if rule:
+        return rule
+    depth = number_in(name, "The look-ahead depth", 0, MAX_DEPTH)
+    return make_look_ahead(scenario, depth, actions, max_memory)
+
+
+def _optimum(scenario: Scenario, criterion: str, max_memory: float) -> Solution:
+    """The solution whose policy is `optimal`. A bracket will do where it is narrow."""
+    if criterion == DISCOUNTED and is_bracketed(scenario):
         bracket = quick_bracket(scenario, max_memory)
         if bracket and bracket.converged:
-            return bracket.make_policy(actions)
+            return bracket
         require_oracle(scenario, "The optimal policy")
-    if name == "optimal":
-        return solve(scenario, criterion=criterion, max_memory=max_memory).make_policy(actions)
-    return make_rule(name, scenario, actions) or make_look_ahead(
-        scenario, number_in(name, "The look-ahead depth", 0, MAX_DEPTH), actions, max_memory
-    )
+    return solve(scenario, criterion=criterion, max_memory=max_memory)
 
 
 def standard_rules(scenario: Scenario) -> list[str]:
     """The rules that a benchmark of this scenario shows, less those that equal costs make identical to others."""
-    weighted = len(np.unique(scenario.costs)) > 1
-    if scenario.reconfiguration:  # and one rule that ignores the circuit, to show what that costs
-        return [*["adaptive-c-max-weight"] * weighted, "adaptive-max-weight", "exhaustive", "c-max-weight"]
-    if scenario.ports == 2:
-        return ["c-mu", "algorithm-1", "max-weight", *["c-max-weight", "max-size"] * weighted]
-    simulated = ["islip:4"] * bool(why_no_oracle(scenario))  # its pointers keep it out of an exact leaderboard
-    return [*["c-mu", "c-max-weight"] * weighted, "max-weight", "max-size", "msmw", "msmw-log", "lpf", *simulated]
+    is_weighted = len(np.unique(scenario.costs)) > 1
+    if scenario.reconfiguration:  # the last ignores the circuit, to show what that costs
+        names = ["adaptive-max-weight", "exhaustive", "c-max-weight"]
+        if is_weighted:
+            names.insert(0, "adaptive-c-max-weight")
+    elif scenario.ports == 2:
+        names = ["c-mu", "algorithm-1", "max-weight"]
+        if is_weighted:
+            names += ["c-max-weight", "max-size"]
+    else:
+        names = ["max-weight", "max-size", "msmw", "msmw-log", "lpf"]
+        if is_weighted:
+            names = ["c-mu", "c-max-weight", *names]
+        if why_no_oracle(scenario):  # its pointers keep it out of an exact leaderboard
+            names.append("islip:4")
+    return names
 
 
 def resolve(

@@ -4,42 +4,52 @@ import math
 from dataclasses import replace
 
 from baselines.evaluation import AVERAGE, EXACT, OVERLOADED, TOLERANCES, Evaluation
-from baselines.oracle import OptimalPolicy, SearchLimits, compute_occupancy, optimal_any_start, solve, worst_start
+from baselines.oracle import OptimalPolicy, SearchLimits, optimal_any_start, solve, worst_start
 from baselines.policy import Policy
 from baselines.rules import Rule
-from baselines.scoring.request import MAX_WORK, Request
-from baselines.simulation import simulate
+from baselines.scoring.method import cost_of
+from baselines.scoring.request import AUTO, Effort, Request
 from switch_env.support import SwitchError
 
-_STATES = {"auto": 1.5e6, EXACT: math.inf}  # in the box of all starts
-_QUICK_WORK = 2e8  # state updates, for a long-run cost that is exact
-_NEAR_FULL = 0.95  # from this load, a simulation needs many more slots
+_START_BOX_STATES = 1.5e6  # in the box of all starts, unless the exact method was demanded
+_START_DIVISOR = 3  # of the request's work, so that this column takes less time than the cost may
+_LONG_RUN_WORK = 2e8  # state updates: under a second, for a long-run cost that is exact
+_NEAR_FULL = 0.95  # the load from which a simulation needs many more slots …
+_NEAR_FULL_SLOTS = 64_000_000  # … and gets these, where it runs in compiled code at 2×2
 
 
 def with_any_start(result: Evaluation, policy: Policy, request: Request) -> Evaluation:
     """`result` with its worst gap from any start, if that was asked for; or with the reason why it has none."""
     if request.any_start is None or result.any_start:
         return result
-    if policy.exact_obstacle or result.gap_percent is None:
-        needs = "a table of the policy's choices" if policy.exact_obstacle else "the optimum"
-        return result.with_remark("any_start", f"No gap from any start: it needs {needs}.")
+    if policy.exact_obstacle:
+        return result.with_remark("any_start", "No gap from any start: it needs a table of the policy's choices.")
+    if result.gap_percent is None:
+        return result.with_remark("any_start", "No gap from any start: it needs the optimum.")
     if isinstance(policy, OptimalPolicy) and request.is_answered_by(policy.solved):
         return replace(result, any_start=optimal_any_start(request.any_start, request.scenario.ports**2))
     if request.scenario.buffer:
         return result.with_remark("any_start", "No gap from any start: with buffers it needs the exact method.")
-    method = EXACT if request.method == EXACT else "auto"
-    limits = SearchLimits(_STATES[method], request.box_memory, MAX_WORK[method] / 3)
+
+    states = math.inf if request.method == EXACT else _START_BOX_STATES
+    limits = SearchLimits(states, request.box_memory, request.effort.work / _START_DIVISOR)
     try:
         worst = worst_start(policy, request.scenario, request.any_start, result.gap_percent / 100, limits)
     except SwitchError as error:
         return result.with_remark("any_start", f"No gap from any start: {error}")
-    unproven = "From any start: the gap from the start shown is computed, and the others are estimated to be no worse."
-    return replace(result, any_start=worst).with_remark("any_start", unproven if worst.high is None else "")
+    if worst.high is None:
+        result = result.with_remark(
+            "any_start",
+            "From any start: the gap from the start shown is computed, and the others are estimated to be no worse.",
+        )
+    return replace(result, any_start=worst)
 
 
 def with_long_run(result: Evaluation, policy: Policy, request: Request) -> Evaluation:
     """`result` with its long-run cost, if that was asked for: exact where that is quick, and simulated otherwise."""
-    return replace(result, long_run=_long_run(policy, request)) if request.long_run and not result.long_run else result
+    if not request.long_run or result.long_run:
+        return result
+    return replace(result, long_run=_long_run(policy, request))
 
 
 def _long_run(policy: Policy, request: Request) -> Evaluation:
@@ -51,12 +61,20 @@ def _long_run(policy: Policy, request: Request) -> Evaluation:
         best = solve(scenario, criterion=AVERAGE, max_memory=request.max_memory)
         note = f"The least long-run cost, which is another policy's. {best.note}"
         return replace(best.evaluation(), note=note, drop_rate=best.drop_rate, reconfiguring=best.reconfiguring)
-    if not (request.why_no_oracle or scenario.buffer or policy.exact_obstacle):
-        exact = compute_occupancy(
-            policy, scenario, AVERAGE, TOLERANCES[AVERAGE], request.box_memory, _QUICK_WORK
-        ).evaluation
-        if exact.method == EXACT:
-            return exact
-    compiled = policy.is_memoisable() or isinstance(policy, Rule)
-    longer = 64_000_000 if scenario.ports == 2 and scenario.load >= _NEAR_FULL and compiled else None
-    return simulate(policy, scenario, AVERAGE, request.slots or longer, request.seed, delays=False)
+
+    slots = request.slots
+    is_compiled = policy.is_memoisable() or isinstance(policy, Rule)
+    if not slots and is_compiled and scenario.ports == 2 and scenario.load >= _NEAR_FULL:
+        slots = _NEAR_FULL_SLOTS
+    average = Request(
+        scenario,
+        AVERAGE,
+        AUTO,
+        tolerance=TOLERANCES[AVERAGE],
+        effort=Effort(_LONG_RUN_WORK, request.box_memory, is_quick=True),
+        slots=slots,
+        seed=request.seed,
+        max_memory=request.max_memory,
+        delays=False,
+    )
+    return cost_of(policy, average).evaluation

@@ -22,6 +22,15 @@ def compare(
 
     Where no oracle applies, each result also gets a paired `comparison` with the best baseline among the policies, or
     with the best of the standard rules if none of them is a baseline. `on_progress` hears each name as its turn comes.
+
+    Example:
+        >>> from switch_env import Scenario
+        >>> scenario = Scenario([0.3] * 4, costs=[1, 3, 2, 1], discount=0.9, buffer=2)
+        >>> for result in compare(["optimal", "c-mu", "max-weight"], scenario):
+        ...     print(f"{result.policy}: {result.gap_percent:.1f}%")
+        optimal: 0.0%
+        c-mu: 3.6%
+        max-weight: 8.3%
     """
     scenario = get_scenario(scenario)
     limits = {key: settings[key] for key in ("criterion", "max_memory") if key in settings}
@@ -29,7 +38,7 @@ def compare(
     resolved = [resolve(policy, scenario, **limits, **adapter_settings) for policy in policies]
     no_oracle = make_request(scenario, **limits).why_no_oracle
     if no_oracle and not settings.get("slots"):  # pairs need equal runs
-        settings["slots"] = min(filter(None, (policy.default_slots for policy in resolved)), default=None)
+        settings["slots"] = min((policy.default_slots for policy in resolved if policy.default_slots), default=None)
 
     def score(policy: Policy) -> Evaluation:
         if on_progress:
@@ -40,15 +49,13 @@ def compare(
     if not no_oracle or not results:
         return results
     references = [result for result, policy in zip(results, resolved, strict=True) if policy.is_baseline]
-    references = references or [score(make(name, scenario)) for name in standard_rules(scenario)]
-    best = min(
-        (reference for reference in references if reference.samples),
-        key=lambda reference: reference.cost or 0.0,
-        default=None,
-    )
-    return [
-        replace(result, comparison=paired(result, best)) if best and result.samples else result for result in results
-    ]
+    if not references:
+        references = [score(make(name, scenario)) for name in standard_rules(scenario)]
+    stable = [reference for reference in references if reference.samples]
+    if not stable:
+        return results
+    best = min(stable, key=lambda reference: reference.cost or 0.0)
+    return [replace(result, comparison=paired(result, best)) if result.samples else result for result in results]
 
 
 def paired(result: Evaluation, baseline: Evaluation) -> Comparison:

@@ -25,7 +25,8 @@ class _StepRegret:
         self._solution = solve(scenario)
         if observations != observation_space(scenario):
             raise SwitchError("The regret wrapper needs raw queue lengths; apply it before any observation wrapper.")
-        self._actions = make_actions("scores" if isinstance(actions, gym.spaces.Box) else "permutation", scenario.ports)
+        kind = "scores" if isinstance(actions, gym.spaces.Box) else "permutation"
+        self._actions = make_actions(kind, scenario.ports)
 
     @cached_property
     def _coding(self) -> PermutationActions:
@@ -33,22 +34,15 @@ class _StepRegret:
 
     def __call__(self, queues: Any, actions: Any) -> dict[str, Any]:
         table, rows = self._actions.decode(actions, len(queues))
-        taken = np.arange(len(queues)), self._coding.encode(table[rows])
+        taken = self._coding.encode(table[rows])
+        regret = advantages(self._solution, queues)[np.arange(len(queues)), taken]
         low, high = self._solution.q_bounds(queues)
         beta = self._solution.scenario.discount
         error = beta / (1 - beta) * (high - low).max(axis=1)
-        return {"regret": advantages(self._solution, queues)[taken], "regret_error": error}
+        return {"regret": regret, "regret_error": error}
 
 
-_Judge = _StepRegret  # its name in the pickles of releases 0.1.0 and 0.2.0
-
-
-class _LoadsOldPickles:
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_step_regret" if key == "_judge" else key: value for key, value in state.items()})
-
-
-class RegretInfo(_LoadsOldPickles, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Adds `info["regret"]`: what the step's action adds to the optimal cost. `E Σ βᵗ regret = J_π − J*`.
 
     `info["regret_error"]` bounds its error, which grows as queues near or pass the oracle's caps. It comes from the
@@ -74,7 +68,7 @@ class RegretInfo(_LoadsOldPickles, gym.Wrapper[Any, Any, Any, Any], gym.utils.Re
         return observation, reward, terminated, truncated, info | regrets
 
 
-class VectorRegretInfo(_LoadsOldPickles, VectorWrapper):
+class VectorRegretInfo(VectorWrapper):
     """`RegretInfo` for the native vector env. A reset step has regret 0, and `info["_regret"]` is False for it."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
@@ -88,7 +82,8 @@ class VectorRegretInfo(_LoadsOldPickles, VectorWrapper):
         observations, info = self.env.reset(seed=seed, options=options)
         self._queues = observations.copy()
         for key in _KEYS:
-            info[key], info[f"_{key}"] = np.zeros(self.num_envs), np.zeros(self.num_envs, dtype=bool)
+            info[key] = np.zeros(self.num_envs)
+            info[f"_{key}"] = np.zeros(self.num_envs, dtype=bool)
         return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -96,6 +91,7 @@ class VectorRegretInfo(_LoadsOldPickles, VectorWrapper):
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         stepped = info["_cost"] | info.get("_final_info", False)
         for key, values in self._step_regret(self._queues, actions).items():
-            info[key], info[f"_{key}"] = values * stepped, stepped.copy()
+            info[key] = np.where(stepped, values, 0.0)
+            info[f"_{key}"] = stepped.copy()
         self._queues = observations.copy()
         return observations, rewards, terminated, truncated, info

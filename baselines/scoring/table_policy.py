@@ -25,7 +25,8 @@ class TablePolicy(Policy):
 
     def __init__(self, name: str, scenario: Scenario, probs: Floats) -> None:
         super().__init__(name, scenario.ports, scenario=scenario)
-        self.scenario, self.probs = scenario, probs
+        self.scenario = scenario
+        self.probs = probs
 
     @classmethod
     def from_rows(cls, name: str, scenario: Scenario, caps: Sequence[int], rows: Floats) -> "TablePolicy":
@@ -38,17 +39,20 @@ class TablePolicy(Policy):
         return tuple(size - 1 for size in self.probs.shape[1:-1])
 
     def action_chances(self, queues: Ints) -> Floats:
-        """See `Policy`."""
+        """The table's rows for these states, shape (B, N!)."""
         numbers = np.zeros(len(queues), dtype=np.int64)
         if self.modes:
             queues, modes = self.modes.split(queues)
             numbers = self.modes.numbers(modes)
-        return np.asarray(self.probs[(numbers, *np.minimum(queues, self.caps).T)], dtype=np.float64)
+        inside = np.minimum(queues, self.caps)
+        return np.asarray(self.probs[(numbers, *inside.T)], dtype=np.float64)
 
     def save(self, path: Path) -> None:
         """Write a NumPy .npz file with no pickle: the array `probs`, and the format's `stamp` as JSON."""
-        content, is_deterministic = io.BytesIO(), np.count_nonzero(self.probs) * self.probs.shape[-1] == self.probs.size
+        states = self.probs.size // self.probs.shape[-1]
+        is_deterministic = np.count_nonzero(self.probs) == states
         probs = self.probs.astype(np.uint8) if is_deterministic else self.probs
+        content = io.BytesIO()
         np.savez_compressed(content, probs=probs, stamp=json.dumps(stamp("table")))
         write_file(path, content.getvalue())
 
@@ -60,7 +64,8 @@ class TablePolicy(Policy):
                 if sum(item.file_size for item in archive.infolist()) > SOLVER_MEMORY:
                     raise ValueError("it unpacks to more than any table needs")
             with np.load(path, allow_pickle=False) as arrays:
-                found, probs = json.loads(str(arrays["stamp"])), arrays["probs"]
+                found = json.loads(str(arrays["stamp"]))
+                probs = arrays["probs"]
         except (OSError, ValueError, KeyError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
             raise SwitchError(f"{path} is missing or damaged: {error}. Restore it from a copy.") from error
         check_stamp(found, "table", path)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.scoring import TablePolicy, evaluate_task, score_by_table, score_table
+from baselines.scoring import TablePolicy, score_table, score_task
 from switch_env import SUITES, SwitchError
 
 V1 = SUITES["v1"]
@@ -14,9 +14,10 @@ V1 = SUITES["v1"]
 @pytest.mark.parametrize("name", ["weighted", "any-start", "long-run", "weighted-4x4", "phases"])
 def test_the_gap_is_evaluate_s_and_its_table_alone_gives_it_again(name, tmp_path):
     task = V1.task(name, 100)
-    found, table = score_by_table("adaptive-max-weight", task, 1000)
+    found, table = score_task("adaptive-max-weight", task, ceiling=1000)
     assert found.method == "exact" and found.gap_high - found.gap_low < 1.5e-3 * found.gap_percent
-    assert found.gap_percent == pytest.approx(evaluate_task("adaptive-max-weight", task).gap_percent, rel=2e-3)
+    plain, no_table = score_task("adaptive-max-weight", task)
+    assert found.gap_percent == pytest.approx(plain.gap_percent, rel=2e-3) and no_table is None
     table.save(tmp_path / "table.npz")
     stored = TablePolicy.load(tmp_path / "table.npz", task.scenario)
     again = score_table(stored, task, 1000)
@@ -27,12 +28,12 @@ def test_the_gap_is_evaluate_s_and_its_table_alone_gives_it_again(name, tmp_path
 
 @pytest.mark.parametrize("name", ["weighted", "long-run"])
 def test_a_hopeless_policy_is_only_shown_to_be_past_the_ceiling(name):
-    found, _ = score_by_table(lambda queues: np.zeros(len(queues), dtype=int), V1.task(name, 101), 300)
+    found, _ = score_task(lambda queues: np.zeros(len(queues), dtype=int), V1.task(name, 101), ceiling=300)
     assert found.method == "bracket" and found.gap_low > 300
 
 
 def test_a_policy_with_memory_has_no_table():
-    found, table = score_by_table(baselines.make("islip:1", V1.scenario("drops")), V1.task("drops"), 1000)
+    found, table = score_task(baselines.make("islip:1", V1.scenario("drops")), V1.task("drops"), ceiling=1000)
     assert found.method == "simulate" and found.gap_low > 0 and table is None
 
 

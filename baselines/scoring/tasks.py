@@ -1,0 +1,83 @@
+"""What a suite asks: a task's optimum, and a policy's score under the task's criterion and from its starts."""
+
+from dataclasses import replace
+from typing import Any
+
+from baselines.evaluation import DISCOUNTED, EXACT, TOLERANCES, Evaluation
+from baselines.oracle import mean_optimal_cost, solve
+from baselines.scoring.catalog import resolve
+from baselines.scoring.exact import Score
+from baselines.scoring.request import AUTO_MEMORY, Effort, Request, make_request
+from baselines.scoring.score import score_policy
+from baselines.scoring.table_policy import TablePolicy
+from switch_env.support import SOLVER_MEMORY, SwitchError
+from switch_env.tasks import Task
+
+_INSTANCE_TOLERANCE = TOLERANCES[DISCOUNTED] / 5  # of a stored optimum, so that it adds little to a gap's interval
+_STARTS_TOLERANCE = 10 * TOLERANCES[DISCOUNTED]  # wider than usual, since far starts need a larger box
+_TABLE_TOLERANCE = 1e-5  # the narrowest interval that a gap's three digits may ask for, under either criterion
+_TABLE_EFFORT = Effort(work=2e9, memory=AUTO_MEMORY)  # about 7 seconds for a trial
+
+
+def task_optimum(task: Task) -> Evaluation:
+    """What a task's gaps are measured from."""
+    low, high = task.optimum or solve_task(task)
+    return Evaluation("optimal", task.scenario, task.criterion, (low + high) / 2, low, high, EXACT, "The optimum.")
+
+
+def solve_task(task: Task) -> tuple[float, float]:
+    """Bounds on a task's least cost, solved now or found in the cache."""
+    if task.starts is not None:
+        return mean_optimal_cost(task.scenario, task.starts, SOLVER_MEMORY)
+    tolerance = None
+    if task.scenario.buffer and task.instance is not None:
+        tolerance = _INSTANCE_TOLERANCE
+    solution = solve(task.scenario, None, tolerance, criterion=task.criterion)
+    return solution.low, solution.high
+
+
+def score_task(policy: Any, task: Task, env: Any = None, ceiling: float | None = None) -> Score:
+    """The score on a task of whatever `evaluate` takes.
+
+    With a `ceiling`, the gap has three digits, or is only shown to be above that many percent; and it comes with the
+    table that proves it, unless the policy had to be simulated.
+    """
+    policy = resolve(policy, task.scenario, task.criterion, env=env)
+    return score_policy(policy, _task_request(task, ceiling))
+
+
+def score_table(table: TablePolicy, task: Task, ceiling: float) -> Evaluation:
+    """What a stored table proves by itself."""
+    if not task.scenario.buffer and min(table.caps) < max(task.starts or 0, 1):
+        raise SwitchError(f"A table with queues of up to {table.caps} is too small to prove a gap on {task.name}.")
+    request = replace(_task_request(task, ceiling), method=EXACT)
+    return score_policy(table, request).evaluation
+
+
+def _task_request(task: Task, ceiling: float | None) -> Request:
+    request = replace(make_request(task.scenario, task.criterion), starts=task.starts)
+    if ceiling is not None:
+        return replace(
+            request,
+            known_optimum=task_optimum(task),
+            ceiling=ceiling,
+            tolerance=_TABLE_TOLERANCE,
+            effort=_TABLE_EFFORT,
+            delays=False,
+        )
+    if task.starts is not None:
+        return replace(request, known_optimum=task_optimum(task), tolerance=_STARTS_TOLERANCE)
+    return request
+
+
+TableScore = Score
+
+
+def evaluate_task(policy: Any, task: Task, env: Any = None) -> Evaluation:
+    """`score_task` with no table."""
+    return score_task(policy, task, env).evaluation
+
+
+def score_by_table(policy: Any, task: Task, ceiling: float, env: Any = None) -> Score:
+    """`score_task` with a table."""
+    return score_task(policy, task, env, ceiling)
