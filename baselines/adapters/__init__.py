@@ -1,4 +1,11 @@
-"""Users' own models and functions as policies, seen through the envs that they trained in."""
+"""Users' own models and functions as policies, seen through the envs that they trained in.
+
+conversion   `as_policy`: finds an agent's env, and checks that the two belong together
+policies     the resulting Policy, and the probes that decide whether it has an exact score
+actors       calls into the agent; `generators` tells whether it draws random numbers
+views        the env as two maps, state → observation and action → schedule
+stacks       reads and copies an env's wrappers; `batches` handles nested observations
+"""
 
 from baselines.adapters.conversion import as_policy, own_env
 from baselines.adapters.stacks import copy_env, layers, local, plain_kind, scenario_of

@@ -5,7 +5,7 @@ import math
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,10 @@ from baselines.adapters.views import ObsBatch
 from baselines.policy import diverged, one_hot
 from switch_env.support import SwitchError, brief
 
+_OTHER_NOISE = -100  # times gSDE's noise: the other way, and enough to change any action that depends on it
+_SUM_ERROR = 1e-4  # of a row of probabilities; well above float32's rounding
+_SHOWN_CHARACTERS = 40  # of a bad answer, in an error
+
 
 @contextmanager
 def evaluation_mode(*owners: Any) -> Iterator[None]:
@@ -23,17 +27,19 @@ def evaluation_mode(*owners: Any) -> Iterator[None]:
 
     A function hides its modules, so they are caught as they are called. `predict` sets those of its `owners` itself.
     """
-    torch, thread = sys.modules.get("torch"), threading.get_ident()
+    torch = sys.modules.get("torch")
     if not torch:
         yield
         return
+    thread = threading.get_ident()
 
     def modes_of(module: Any) -> dict[Any, bool]:
         return {part: part.training for part in module.modules() if hasattr(part, "training")}  # a frozen one has none
 
     modes: dict[Any, bool] = {}
     for owner in owners:
-        modes |= modes_of(owner) if isinstance(owner, torch.nn.Module) else {}
+        if isinstance(owner, torch.nn.Module):
+            modes.update(modes_of(owner))
 
     def switch_off(module: Any, _: Any) -> None:
         if getattr(module, "training", False) and threading.get_ident() == thread:
@@ -56,28 +62,35 @@ class _DivergedError(Exception):
 @contextmanager
 def _finite_outputs() -> Iterator[None]:
     """Raise where a torch module that this thread calls gives NaN or +∞, which an `argmax` would hide. −∞ is a mask."""
-    torch, thread = sys.modules.get("torch"), threading.get_ident()
+    torch = sys.modules.get("torch")
+    if not torch:
+        yield
+        return
+    thread = threading.get_ident()
 
     def check(module: Any, inputs: Any, output: Any) -> None:
-        if not torch or threading.get_ident() != thread:
+        if threading.get_ident() != thread:
             return
+        parts = output if isinstance(output, tuple) else (output,)
         with suppress(RuntimeError):  # under `vmap` a tensor's values cannot be read
-            for part in output if isinstance(output, tuple) else (output,):
-                if torch.is_tensor(part) and part.is_floating_point() and part.numel() and not part.max() < math.inf:
+            for part in parts:
+                holds_floats = torch.is_tensor(part) and part.is_floating_point() and part.numel()
+                if holds_floats and not part.max() < math.inf:  # NaN is not less than anything
                     raise _DivergedError
 
-    with torch.nn.modules.module.register_module_forward_hook(check) if torch else nullcontext():
+    with torch.nn.modules.module.register_module_forward_hook(check):
         yield
 
 
 def holds_nan(*roots: Any) -> bool:
     """Whether an array or tensor within reach of the roots holds a NaN."""
     torch = sys.modules.get("torch")
-    return any(
-        (isinstance(each, np.ndarray) and each.dtype.kind == "f" and np.isnan(each).any())
-        or (torch and torch.is_tensor(each) and each.isnan().any())
-        for each in reachable(*roots)
-    )
+    for each in reachable(*roots):
+        if isinstance(each, np.ndarray) and each.dtype.kind == "f" and np.isnan(each).any():
+            return True
+        if torch and torch.is_tensor(each) and each.isnan().any():
+            return True
+    return False
 
 
 @contextmanager
@@ -87,11 +100,13 @@ def other_sde_noise(agent: Any) -> Iterator[bool]:
     saved = [(each, each.exploration_mat, each.exploration_matrices) for each in holders]
     try:
         for each, one, several in saved:
-            each.exploration_mat, each.exploration_matrices = -100 * one, -100 * several
+            each.exploration_mat = _OTHER_NOISE * one
+            each.exploration_matrices = _OTHER_NOISE * several
         yield bool(saved)
     finally:
         for each, one, several in saved:
-            each.exploration_mat, each.exploration_matrices = one, several
+            each.exploration_mat = one
+            each.exploration_matrices = several
 
 
 class Actor:
@@ -103,18 +118,18 @@ class Actor:
     remark = ""
 
     def __init__(self, name: str, agent: Any) -> None:
-        self.name, self.agent = name, agent
+        self.name = name
+        self.agent = agent
 
     def ask(self, obs_batch: ObsBatch, count: int, memory: Any = None, episode_start: Any = None) -> tuple[Any, Any]:
         """The answers, with `count` rows, and what the agent remembers."""
         try:
             with evaluation_mode(self.agent, getattr(self.agent, "policy", None)), _finite_outputs():
                 if self.one_by_one and count > 1:
-                    alone = (take(obs_batch, slice(row, row + 1)) for row in range(count))
-                    answers = [self._call(observations, masks, {})[0] for observations, masks in alone]
-                    answer = np.concatenate([np.atleast_1d(_as_array(each)) for each in answers])
+                    answer = self._call_in_turn(obs_batch, count)
                 else:
-                    answer, memory = self._call(*obs_batch, {"state": memory, "episode_start": episode_start})
+                    observations, masks = obs_batch
+                    answer, memory = self._call(observations, masks, {"state": memory, "episode_start": episode_start})
                 output = _as_array(answer)
         except _DivergedError:
             raise diverged(self.name) from None
@@ -127,18 +142,29 @@ class Actor:
             ) from error
         if output.dtype.kind not in "iufb" or output.shape[:1] != (count,):
             raise SwitchError(
-                f"The policy {self.name!r} returned {brief(answer, 40)} of shape {output.shape} for a batch of {count} "
-                f"states; it must return one row for each, such as `values.argmax(axis=1)`, shape ({count},)."
+                f"The policy {self.name!r} returned {brief(answer, _SHOWN_CHARACTERS)} of shape {output.shape} for a "
+                f"batch of {count} states; it must return one row for each, such as `values.argmax(axis=1)`, shape "
+                f"({count},)."
             )
         if not np.isfinite(output).all():
             raise SwitchError(f"The policy {self.name!r} returned values that are not finite; it must return numbers.")
         return output, memory
 
+    def _call_in_turn(self, obs_batch: ObsBatch, count: int) -> Any:
+        """The answers to a batch, from a call for each of its rows."""
+        answers = []
+        for row in range(count):
+            observations, masks = take(obs_batch, slice(row, row + 1))
+            answer, _ = self._call(observations, masks, {})
+            answers.append(answer)
+        return np.concatenate([np.atleast_1d(_as_array(answer)) for answer in answers])
+
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         """The answer and the new state. `carried` has `predict`'s `state` and `episode_start`, where they are known."""
         answer = self.agent(observations)
-        is_pair = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(_as_array(answer[0]))
-        return (answer[0] if is_pair else answer), None  # predict's (actions, state)
+        if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(_as_array(answer[0])) > 0:
+            answer = answer[0]  # it is `predict`'s (actions, state)
+        return answer, None
 
 
 def _as_array(answer: Any) -> Any:
@@ -149,9 +175,10 @@ class SingleActor(Actor):
     """A function from one observation to one action."""
 
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
-        count = len(next(iter(observations.values())) if isinstance(observations, dict) else observations)
-        rows = observations if isinstance(observations, np.ndarray) else (take(observations, i) for i in range(count))
-        return [_as_array(self.agent(row)) for row in rows], None
+        if isinstance(observations, np.ndarray):
+            return [_as_array(self.agent(row)) for row in observations], None
+        some_part = next(iter(observations.values())) if isinstance(observations, dict) else observations
+        return [_as_array(self.agent(take(observations, row))) for row in range(len(some_part))], None
 
 
 class ModuleActor(Actor):
@@ -159,8 +186,9 @@ class ModuleActor(Actor):
 
     def __init__(self, name: str, agent: Any, actions: int, deterministic: bool) -> None:
         super().__init__(name, agent)
-        self._actions, self._deterministic = actions, deterministic
-        self._gives_values: bool | None = None
+        self._actions = actions
+        self._deterministic = deterministic
+        self._gives_values: bool | None = None  # its first answer tells
 
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         torch = sys.modules["torch"]
@@ -171,10 +199,13 @@ class ModuleActor(Actor):
         output = _as_array(answer)
         if self._gives_values is None:
             self._gives_values = output.shape[1:] == (self._actions,) and not are_probs(output)
-            if self._gives_values and not self._deterministic:
-                raise TypeError("its outputs are no probabilities; score a function that returns their softmax")
-            self.remark = "Assumed: the module's outputs value the actions, and it takes the best." * self._gives_values
-        return (output.argmax(axis=1) if self._gives_values and np.isfinite(output).all() else output), None
+            if self._gives_values:
+                if not self._deterministic:
+                    raise TypeError("its outputs are no probabilities; score a function that returns their softmax")
+                self.remark = "Assumed: the module's outputs value the actions, and it takes the best."
+        if self._gives_values and np.isfinite(output).all():
+            return output.argmax(axis=1), None
+        return output, None
 
 
 class ModelActor(Actor):
@@ -182,14 +213,15 @@ class ModelActor(Actor):
 
     def __init__(self, name: str, agent: Any, deterministic: bool) -> None:
         super().__init__(name, agent)
-        self._deterministic, self._network = deterministic, getattr(agent, "policy", agent)
         accepted = inspect.signature(agent.predict).parameters
-        self.masked, self._remembers = "action_masks" in accepted, "state" in accepted
+        self.masked = "action_masks" in accepted
+        self._remembers = "state" in accepted
+        self._deterministic = deterministic
+        self._network = getattr(agent, "policy", agent)
         self._explores = not deterministic and hasattr(agent, "exploration_rate")
-        known = self._explores or (
-            hasattr(self._network, "get_distribution") and not hasattr(self._network, "lstm_actor")
-        )
-        self.has_chances = not deterministic and known and hasattr(getattr(agent, "action_space", None), "n")
+        has_distribution = hasattr(self._network, "get_distribution") and not hasattr(self._network, "lstm_actor")
+        is_discrete = hasattr(getattr(agent, "action_space", None), "n")
+        self.has_chances = not deterministic and is_discrete and (self._explores or has_distribution)
 
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         extra = {"action_masks": masks} if self.masked else {}
@@ -197,17 +229,20 @@ class ModelActor(Actor):
             extra |= {key: value for key, value in carried.items() if value is not None and self._takes(key)}
             return self.agent.predict(observations, deterministic=self._deterministic, **extra)
         if self._explores:
-            count, rate = int(self.agent.action_space.n), self.agent.exploration_rate
-            return (1 - rate) * one_hot(
-                self.agent.predict(observations, deterministic=True)[0], count
-            ) + rate / count, None
+            count = int(self.agent.action_space.n)
+            epsilon = self.agent.exploration_rate
+            greedy = self.agent.predict(observations, deterministic=True)[0]
+            return (1 - epsilon) * one_hot(greedy, count) + epsilon / count, None
         tensors = self._network.obs_to_tensor(observations)[0]
         return self._network.get_distribution(tensors, **extra).distribution.probs, None
 
     def _takes(self, keyword: str) -> bool:
-        return self._remembers if keyword == "state" else keyword in inspect.signature(self.agent.predict).parameters
+        """Whether its `predict` has this argument."""
+        if keyword == "state":  # asked in every slot, so it was looked up once
+            return self._remembers
+        return keyword in inspect.signature(self.agent.predict).parameters
 
 
 def are_probs(output: Any) -> bool:
     """Whether each row is a probability distribution."""
-    return bool((output >= 0).all() and abs(output.sum(axis=1) - 1).max() <= 1e-4)
+    return bool((output >= 0).all() and abs(output.sum(axis=1) - 1).max() <= _SUM_ERROR)

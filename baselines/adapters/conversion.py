@@ -20,6 +20,10 @@ from switch_env.support import SwitchError, brief
 
 _GIVE_ENV = "Give the env that it trained in: env=, or --env module:make."
 _GIVE_STATISTICS = "Give its saved statistics with --vecnormalize FILE (vecnormalize= in agents.load)"
+_FEATURE_LENGTH = 20  # the last quarter of `features` is the queue lengths over this
+_FEATURE_ERROR = 1e-4  # well above float32's rounding of a feature
+_SHOWN_LENGTHS = 200  # queue lengths whose observations are listed, to know a raw observation by its numbers
+_MORE_KNOWN = 0.5  # of its numbers: by so much a raw observation is better known than a normalised one
 
 
 def as_policy(
@@ -41,9 +45,11 @@ def as_policy(
         quick: whether to look less hard for hidden randomness, for an agent that is examined again and again.
     """
     if isinstance(agent, AdaptedPolicy) and (env is not None or not deterministic):
-        given = (
-            agent.given | ({} if env is None else {"env": env}) | ({} if deterministic else {"deterministic": False})
-        )
+        given = dict(agent.given)
+        if env is not None:
+            given["env"] = env
+        if not deterministic:
+            given["deterministic"] = False
         return as_policy(agent.source, scenario, agent.name, **given)
     if isinstance(agent, Policy):
         return agent
@@ -51,21 +57,14 @@ def as_policy(
     is_model = hasattr(agent, "predict") and not isinstance(agent, type)
     if not (is_model or callable(agent)):
         raise SwitchError(f"{brief(agent)} is not a policy; give a Policy, a model with predict, or a function.")
-    name = name or (None if is_model else getattr(agent, "__name__", None)) or type(agent).__name__.lower()
+    if not name and not is_model:
+        name = getattr(agent, "__name__", None)
+    name = name or type(agent).__name__.lower()
     model = ModelActor(name, agent, deterministic) if is_model else None
     if not (env is None or hasattr(env, "step")):
         raise SwitchError(f"env is {brief(env)}; give a Gymnasium env or a Stable-Baselines3 VecEnv.")
 
-    agent_env = own_env(agent) if env is None and model else env
-    remark = ""
-    if agent_env is None:
-        agent_env, remark = (
-            _assumed_env(model, scenario, normaliser) if model else (plain_env(scenario, None, False), "")
-        )
-    elif (trained_on := scenario_of(agent_env)) != scenario:
-        remark = (
-            f"Assumed: it is meant to be scored on {scenario.name}, though its env plays another, {trained_on.name}."
-        )
+    agent_env, remark = _find_env(model, env, scenario, normaliser)
     agent_env = local(agent_env)
     if normaliser is not None:
         if any(is_a(layer, "VecNormalize") for layer in layers(agent_env)):
@@ -74,24 +73,47 @@ def as_policy(
     is_reloaded = getattr(agent, "num_timesteps", 0) > 0 and getattr(agent, "_last_obs", None) is None
     if env is not None or normaliser is not None or is_reloaded:  # otherwise the statistics are those that it knows
         _check_statistics(agent_env)
-    view = View(agent_env, scenario, bool(model and model.masked))
+
+    view = View(agent_env, scenario, masked=bool(model and model.masked))
     if model:
         _check_fit(model, agent_env)
-    if model and not any(is_a(layer, "VecNormalize") or "obs_rms" in vars(layer) for layer in layers(agent_env)):
-        remark = " ".join(filter(None, (remark, _check_normalised(model, view, env is not None))))
-    choices = int(getattr(spaces(agent_env)[1], "n", 0))  # its discrete actions
-    torch = sys.modules.get("torch")
-    is_module = torch and isinstance(agent, torch.nn.Module)
-    actor = model or (ModuleActor(name, agent, choices, deterministic) if is_module else Actor(name, agent))
+        if not any(is_a(layer, "VecNormalize") or "obs_rms" in vars(layer) for layer in layers(agent_env)):
+            remark = f"{remark} {_check_normalised(model, view, env is not None)}".strip()
+    _, action_space = spaces(agent_env)
+    choices = int(getattr(action_space, "n", 0))  # its discrete actions
+    actor = model or _function_actor(name, agent, choices, deterministic)
     policy = AdaptedPolicy(actor, view, choices, remark, quick)
     policy.given = {"env": env, "normaliser": normaliser, "deterministic": deterministic}
     return policy
 
 
+def _function_actor(name: str, agent: Any, choices: int, deterministic: bool) -> Actor:
+    torch = sys.modules.get("torch")
+    if torch and isinstance(agent, torch.nn.Module):
+        return ModuleActor(name, agent, choices, deterministic)
+    return Actor(name, agent)
+
+
+def _find_env(model: ModelActor | None, env: Any, scenario: Scenario, normaliser: Any) -> tuple[Any, str]:
+    """The env that was given, or else a model's own, or else our plain one; and a remark on what that assumes."""
+    if env is None:
+        if model is None:
+            return plain_env(scenario, None, with_features=False), ""
+        env = own_env(model.agent)
+        if env is None:
+            return _assumed_env(model, scenario, normaliser)
+    played = scenario_of(env)
+    if played == scenario:
+        return env, ""
+    return env, f"Assumed: it is meant to be scored on {scenario.name}, though its env plays another, {played.name}."
+
+
 def _model_of(agent: Any) -> Any:
     """The model, where an agent is its `predict` method; or else the agent."""
     owner = getattr(agent, "__self__", None)
-    return owner if getattr(agent, "__name__", None) == "predict" and hasattr(owner, "action_space") else agent
+    if getattr(agent, "__name__", None) == "predict" and hasattr(owner, "action_space"):
+        return owner
+    return agent
 
 
 def own_env(agent: Any) -> Any:
@@ -111,10 +133,11 @@ def _owns(model: Any, network: Any) -> bool:
 
 def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tuple[Any, str]:
     """Our plain env, unless anything about a model without its env speaks against that."""
-    ports, raw = scenario.ports, observation_space(scenario)
-    space, actions = getattr(model.agent, "observation_space", raw), getattr(model.agent, "action_space", None)
-    fitting = math.factorial(ports) if hasattr(actions, "n") else (ports**2,)
-    if actions is not None and (getattr(actions, "n", actions.shape) != fitting or hasattr(actions, "nvec")):
+    ports = scenario.ports
+    raw = observation_space(scenario)
+    space = getattr(model.agent, "observation_space", raw)
+    actions = getattr(model.agent, "action_space", None)
+    if actions is not None and not _is_our_action_space(actions, ports):
         raise SwitchError(
             f"The model {model.name!r} acts in {actions}, which is not for a {ports}×{ports} switch. Choose a scenario "
             f"of its size. If a wrapper translated its actions, give that env as env=, or --env module:make."
@@ -126,23 +149,40 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
     modes = modes_of(scenario)
     raw_name = "queue lengths" if modes.is_trivial else f"observation ({modes.layout})"
     with_features = space == feature_space(raw) and seen is not None  # the space alone is no proof
-    if not (space == raw or with_features) or not (seen is None or _could_be_observation(seen, with_features)):
-        hint = f" Did it train under VecNormalize? {_GIVE_STATISTICS}." * (normaliser is None and original is not None)
-        raise SwitchError(
+    has_our_space = space == raw or with_features
+    if not has_our_space or (seen is not None and not _could_be_observation(seen, with_features)):
+        message = (
             f"The model {model.name!r} does not show that it learnt from a {ports}×{ports} switch's raw {raw_name}, "
-            f"or from the Features wrapper alone. {_GIVE_ENV}{hint}"
+            f"or from the Features wrapper alone. {_GIVE_ENV}"
         )
-    shown = ("switch_env.Features" if with_features else f"the raw {raw_name}") + ", normalised" * bool(normaliser)
+        if normaliser is None and original is not None:
+            message += f" Did it train under VecNormalize? {_GIVE_STATISTICS}."
+        raise SwitchError(message)
+    shown = "switch_env.Features" if with_features else f"the raw {raw_name}"
+    if normaliser:
+        shown += ", normalised"
     remark = (
         f"Assumed: it came without its env, so it was shown {shown}. If it trained on anything else, give env (--env)."
     )
     return plain_env(scenario, actions, with_features), remark
 
 
+def _is_our_action_space(actions: Any, ports: int) -> bool:
+    """Whether a space numbers the N! permutations, or holds N² scores."""
+    if hasattr(actions, "nvec"):
+        return False
+    if hasattr(actions, "n"):
+        return bool(actions.n == math.factorial(ports))
+    return bool(actions.shape == (ports**2,))
+
+
 def _could_be_observation(seen: Any, with_features: bool) -> bool:
-    queues = np.round(seen[..., 3 * seen.shape[-1] // 4 :] * 20) if with_features else seen
-    integral = ((queues % 1 == 0) & (queues >= 0)).all()
-    return bool(integral and (not with_features or np.allclose(seen, features(queues), atol=1e-4)))
+    """Whether an array holds whole queue lengths, or else the features of such."""
+    if not with_features:
+        return bool(((seen % 1 == 0) & (seen >= 0)).all())
+    last_quarter = seen[..., 3 * seen.shape[-1] // 4 :]
+    queues = np.round(last_quarter * _FEATURE_LENGTH)
+    return _could_be_observation(queues, False) and np.allclose(seen, features(queues), atol=_FEATURE_ERROR)
 
 
 def _last_seen(model: ModelActor) -> tuple[Any, Any]:
@@ -160,11 +200,14 @@ def _check_normalised(model: ModelActor, view: View, env_given: bool) -> str:
         return ""
     # The two also differ where only rewards were normalised, and for any off-policy model, whose `original` is the
     # observation before. What tells is that `last` holds numbers that the env never shows.
-    scenario, states = view.scenario, varied_states(200, view.scenario)
-    states[:, : scenario.ports**2] = np.minimum(np.arange(200)[:, None], scenario.buffer or 200)
+    scenario = view.scenario
+    states = varied_states(_SHOWN_LENGTHS, scenario)
+    lengths = np.arange(_SHOWN_LENGTHS)[:, None]
+    states[:, : scenario.ports**2] = np.minimum(lengths, scenario.buffer or _SHOWN_LENGTHS)
     shown = flat(view.observe(states)[0])
-    known_last, known_original = (np.isin(flat(each), shown).mean() for each in (last, original))
-    if known_last < 1 and (known_original - known_last >= 0.5 or not off_policy):
+    known_last = np.isin(flat(last), shown).mean()
+    known_original = np.isin(flat(original), shown).mean()
+    if known_last < 1 and (known_original - known_last >= _MORE_KNOWN or not off_policy):
         raise SwitchError(
             f"The model {model.name!r} seems to have trained under VecNormalize. {_GIVE_STATISTICS}, or the "
             "normalising env as env=."
@@ -174,13 +217,14 @@ def _check_normalised(model: ModelActor, view: View, env_given: bool) -> str:
 
 def _check_statistics(env: Any) -> None:
     """Refuse an env whose normaliser was built anew, and so is not the one that an agent trained under."""
-    for layer in filter(lacks_statistics, layers(env)):
-        cure = (
-            f"{_GIVE_STATISTICS} and leave it out of the env, or build it with VecNormalize.load(FILE, venv)"
-            if is_a(layer, "VecNormalize")
-            else "Give the env that was trained in as env=, or save that wrapper's `obs_rms` and set it on the new one"
-        )
-        raise SwitchError(f"The env's {type(layer).__name__} is new, and has no statistics from training. {cure}.")
+    new = next((layer for layer in layers(env) if lacks_statistics(layer)), None)
+    if new is None:
+        return
+    if is_a(new, "VecNormalize"):
+        cure = f"{_GIVE_STATISTICS} and leave it out of the env, or build it with VecNormalize.load(FILE, venv)"
+    else:
+        cure = "Give the env that was trained in as env=, or save that wrapper's `obs_rms` and set it on the new one"
+    raise SwitchError(f"The env's {type(new).__name__} is new, and has no statistics from training. {cure}.")
 
 
 def _check_fit(model: ModelActor, env: Any) -> None:

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-_DEPTH, _MOST_MEMBERS = 4, 200
+_DEPTH = 4  # steps from an agent, as from a function to a model, its policy, its noise and that one's generator
+_MOST_MEMBERS = 200  # looked at in one container, so that a large list or dict takes no time
 
 
 class RngSnapshot:
@@ -20,9 +21,12 @@ class RngSnapshot:
 
     def __init__(self, *roots: Any) -> None:
         self._readers: list[Callable[[], Any]] = [random.getstate, np.random.get_state]
-        if torch := sys.modules.get("torch"):
+        torch = sys.modules.get("torch")
+        if torch:
             self._readers.append(lambda: torch.get_rng_state().numpy())
-        self._readers += filter(None, map(_reader, reachable(*roots)))
+        for value in reachable(*roots):
+            if reader := _reader(value):
+                self._readers.append(reader)
         self._before = self._states()
 
     def _states(self) -> bytes:
@@ -45,18 +49,20 @@ def reachable(*roots: Any) -> list[Any]:
 
 
 def _reader(value: Any) -> Callable[[], Any] | None:
+    """The function that reads a value's state, if it is a random generator."""
     if isinstance(value, np.random.Generator):
         return lambda: value.bit_generator.state
     if isinstance(value, np.random.RandomState):
         return value.get_state
     if type(value) is random.Random:
         return value.getstate
-    return (
-        (lambda: value.get_state().numpy()) if type(value).__module__ == "torch._C" and hasattr(value, "seed") else None
-    )
+    if type(value).__module__ == "torch._C" and hasattr(value, "seed"):
+        return lambda: value.get_state().numpy()
+    return None
 
 
 def _members(value: Any) -> list[Any]:
+    """The objects one step from a value."""
     if isinstance(value, FunctionType):
         named = [value.__globals__[name] for name in value.__code__.co_names if name in value.__globals__]
         with suppress(ValueError):  # a cell that is still empty
@@ -70,7 +76,9 @@ def _members(value: Any) -> list[Any]:
         return []
     if isinstance(value, list | tuple):
         return list(value[:_MOST_MEMBERS])
-    members = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+    named_members = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+    members = list(itertools.islice(named_members.values(), _MOST_MEMBERS))
     torch = sys.modules.get("torch")
-    parts = [*value.modules(), *value.parameters()] if torch and isinstance(value, torch.nn.Module) else []
-    return [*itertools.islice(members.values(), _MOST_MEMBERS), *parts]
+    if torch and isinstance(value, torch.nn.Module):
+        members += [*value.modules(), *value.parameters()]
+    return members

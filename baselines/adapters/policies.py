@@ -25,8 +25,15 @@ from switch_env.kernels import new_streams
 from switch_env.model import PHASE, best_matchings, make_actions
 from switch_env.support import Floats, Ints, Streams, SwitchError
 
-_ROLLOUT_ENVS, _ROLLOUT_SLOTS = 16, 128  # of the rollout that checks for memory in the env
-_PROBES, _SINGLES = 4093, 64  # states asked about twice, and alone. The count is no switch's size
+_ROLLOUT_ENVS = 16  # side by side, in the rollout that checks for memory in the env
+_ROLLOUT_SLOTS = 2048  # of that rollout in all …
+_LEAST_ROLLOUT_STEPS = 16  # … but a large vector env still takes this many steps
+_PROBES = 4093  # states asked about twice. The count is odd, so an answer's shape is never mistaken for a switch's size
+_MOST_PROBED_QUEUES = 2**18  # in all those states together, which limits their number on a large switch
+_SINGLES = 64  # states asked about alone
+_QUICK_DIVISOR = 8  # of those counts, where each answer is slow or the agent is examined again and again
+_REPEAT_ERROR = 1e-6  # between two answers for one batch: float32's rounding
+_BATCH_ERROR = 1e-4  # between answers in different batches, whose sums are taken in another order
 _PLAYED_SLOTS = 200_000  # a simulation's default where every slot passes through Python
 
 
@@ -38,16 +45,28 @@ class AdaptedPolicy(Policy):
 
     def __init__(self, actor: Actor, view: View, choices: int, remark: str, quick: bool = False) -> None:
         super().__init__(actor.name, view.scenario.ports, scenario=view.scenario)
-        self.source, self._actor, self._view, self._choices = actor.agent, actor, view, choices
-        self._remarks, self._played = [remark], False
+        self.source = actor.agent
+        self._actor = actor
+        self._view = view
+        self._choices = choices  # how many discrete actions its env has, or 0
+        self._remarks = [remark]
+        self._played = False  # whether a simulation must step copies of its env
         self.exact_obstacle = self._find_exact_obstacle(quick)
         if self.exact_obstacle and (self._played or self.runs_at_once):
             self.default_slots = _PLAYED_SLOTS
-        self.remark = " ".join(filter(None, dict.fromkeys([*self._remarks, self._actor.remark])))
+        distinct = dict.fromkeys([*self._remarks, self._actor.remark])
+        self.remark = " ".join(text for text in distinct if text)
+
+    def _probe_count(self, quick: bool) -> int:
+        count = _PROBES
+        if quick or not self._view.is_plain:
+            count //= _QUICK_DIVISOR
+        count = min(count, _MOST_PROBED_QUEUES // self.ports**2)
+        return count if count % 2 else count + 1
 
     def _find_exact_obstacle(self, quick: bool) -> str | None:
         """Why the agent's action is no function of the state alone, or None where we find no reason."""
-        count = min(_PROBES // (8 if quick or not self._view.is_plain else 1), 2**18 // self.ports**2) | 1
+        count = self._probe_count(quick)
         states = varied_states(count, self._view.scenario)
         obs_batch = self._view.observe(states)
         generators = RngSnapshot(self._actor.agent)
@@ -66,23 +85,31 @@ class AdaptedPolicy(Policy):
             return "it is recurrent"
         if generators.changed():
             obstacle = "it draws random numbers of its own; return probabilities to be scored exactly"
-        elif not np.allclose(first, self._actor.ask(obs_batch, count)[0], atol=1e-6):
+        elif not self._repeats(obs_batch, first):
             self.runs_at_once = 1  # it may remember, so it meets one switch at a time
             obstacle = "it gave two answers for one state; to randomise, return probabilities"
         else:
             obstacle = None
-            if not self._answers_alone(obs_batch, first, _SINGLES // (8 if quick else 1)):
+            singles = _SINGLES // _QUICK_DIVISOR if quick else _SINGLES
+            if not self._answers_alone(obs_batch, first, singles):
                 self._actor.one_by_one = True
                 self._remarks.append(
                     "Assumed: it is asked about one state at a time, as its answers depend on the batch."
                 )
-        difference = None if self._view.is_plain else self._mismatch_in_rollout(compare_actions=not obstacle)
-        self._played = bool(difference) or (bool(obstacle) and not self._view.is_plain)
-        return difference or obstacle
+        if self._view.is_plain:
+            return obstacle
+        obstacle = self._mismatch_in_rollout(compare_actions=not obstacle) or obstacle
+        self._played = bool(obstacle)
+        return obstacle
+
+    def _repeats(self, obs_batch: ObsBatch, first: Any) -> bool:
+        """Whether the agent gives its `first` answer to this batch again."""
+        again, _ = self._actor.ask(obs_batch, len(first))
+        return np.allclose(first, again, atol=_REPEAT_ERROR)
 
     def _refuse_frozen_noise(self, obs_batch: ObsBatch, first: Any) -> None:
         with other_sde_noise(self._actor.agent) as has_noise:
-            if has_noise and not np.allclose(first, self._actor.ask(obs_batch, len(first))[0], atol=1e-6):
+            if has_noise and not self._repeats(obs_batch, first):
                 raise SwitchError(
                     f"The policy {self.name!r} samples with gSDE, whose `predict` reuses one draw of noise, so a score "
                     "would be that draw's. Score it with deterministic=True (without --stochastic); or, for new noise "
@@ -90,6 +117,7 @@ class AdaptedPolicy(Policy):
                 )
 
     def _first_answer(self, obs_batch: ObsBatch, count: int) -> tuple[Any, Any]:
+        """The answer to a batch. A function that fails on it may take one observation, and is then asked so."""
         try:
             return self._actor.ask(obs_batch, count)
         except SwitchError:
@@ -108,35 +136,45 @@ class AdaptedPolicy(Policy):
         if isinstance(self._actor, SingleActor):
             return True
         order = np.argsort(varied_states(len(together), self._view.scenario).sum(axis=1))
-        for rows in (order[: len(order) // 3], order[-len(order) // 3 :], *order[:: max(len(order) // count, 1), None]):
+        shortest_third = order[: len(order) // 3]
+        longest_third = order[-len(order) // 3 :]
+        singles = order[:: max(len(order) // count, 1)].reshape(-1, 1)
+        for rows in (shortest_third, longest_third, *singles):
             with suppress(SwitchError):  # a function may squeeze a batch of one
-                if not np.allclose(together[rows], self._actor.ask(take(obs_batch, rows), len(rows))[0], atol=1e-4):
+                apart, _ = self._actor.ask(take(obs_batch, rows), len(rows))
+                if not np.allclose(together[rows], apart, atol=_BATCH_ERROR):
                     return False
         return True
 
     def _mismatch_in_rollout(self, compare_actions: bool) -> str | None:
         """Roll the agent out in its env, and say how a slot differs from a fresh reset to its state, if one does."""
-        copies, generator = Copies(self._view, _ROLLOUT_ENVS), np.random.default_rng(0)
+        copies = Copies(self._view, _ROLLOUT_ENVS)
+        generator = np.random.default_rng(0)
         queues = varied_states(copies.count, self._view.scenario)
         obs_batch = copies.reset(queues)
         copies.seed(new_streams(0, 0, copies.count))
         generators = RngSnapshot(*(layer for env in copies.envs for layer in layers(env)))
-        for _ in range(max(_ROLLOUT_ENVS * _ROLLOUT_SLOTS // copies.count, 16)):
+        for _ in range(max(_ROLLOUT_SLOTS // copies.count, _LEAST_ROLLOUT_STEPS)):
             if not same(obs_batch, self._view.observe(queues)):
                 return "what its env shows depends on more than the present queues"
             actions = self._draw(self._actor.ask(obs_batch, copies.count)[0], generator)
-            obs_batch, served = copies.step(actions), copies.served()
-            if not self._view.keeps_actions and not np.array_equal(served, self._view.schedules(queues, actions)):
-                return "what its env does with an action depends on more than the present queues"
-            if not self._view.keeps_actions and self._skips_slots(copies, queues, served):
-                raise changed_dynamics()
+            obs_batch = copies.step(actions)
+            served = copies.served()
+            if not self._view.keeps_actions:
+                if not np.array_equal(served, self._view.schedules(queues, actions)):
+                    return "what its env does with an action depends on more than the present queues"
+                if self._skips_slots(copies, queues, served):
+                    raise changed_dynamics()
             queues = copies.states()
-        return "a wrapper of its env draws random numbers" if compare_actions and generators.changed() else None
+        if compare_actions and generators.changed():
+            return "a wrapper of its env draws random numbers"
+        return None
 
     def _skips_slots(self, copies: Copies, before: Ints, served: Ints) -> bool:
         """Whether the last step sent more packets than one slot can, or took the circuit and its wait further."""
         modes = self._view.modes
-        (queues, mode), (queues_now, mode_now) = modes.split(before), modes.split(copies.states())
+        queues, mode = modes.split(before)
+        queues_now, mode_now = modes.split(copies.states())
         connected, following = modes.act(mode, served)
         service = np.eye(self.ports, dtype=np.int64)[served].reshape(queues.shape) * connected[:, None]
         following[:, PHASE] = mode_now[:, PHASE]
@@ -166,20 +204,26 @@ class AdaptedPolicy(Policy):
         return probs
 
     def _as_actions(self, answer: Any) -> Any:
-        count, ports = len(answer), self.ports
+        """An answer that is no probabilities, checked and as its env's actions."""
+        count = len(answer)
+        ports = self.ports
         if self._choices and answer.size == count:
             chosen = answer.ravel()
-            for bad in chosen[(chosen < 0) | (chosen >= self._choices) | (chosen % 1 != 0)][:1]:
+            is_bad = (chosen < 0) | (chosen >= self._choices) | (chosen % 1 != 0)
+            if is_bad.any():
+                bad = chosen[is_bad][0]
                 raise SwitchError(f"The policy {self.name!r} returned the action {bad}; give 0 to {self._choices - 1}.")
             return chosen.astype(np.int64)
         if not self._view.keeps_actions:
             return answer
         if answer.shape[1:] not in ((ports**2,), (ports, ports)):
-            listed = f"actions ({count},), probabilities ({count}, {self._choices}) or " * bool(self._choices)
+            shapes = f"scores ({count}, {ports**2})"
+            if self._choices:
+                shapes = f"actions ({count},), probabilities ({count}, {self._choices}) or {shapes}"
             raise SwitchError(
                 f"The policy {self.name!r} returned shape {answer.shape} for a batch of {count} states; it must return "
-                f"{listed}scores ({count}, {ports**2}). For each input's output, return `np.eye({ports})[outputs]`; or "
-                "give the env that translates its actions as env= (--env)."
+                f"{shapes}. For each input's output, return `np.eye({ports})[outputs]`; or give the env that "
+                "translates its actions as env= (--env)."
             )
         return self._view.actions.encode(best_matchings(answer.reshape(count, ports, ports)))
 
@@ -195,9 +239,10 @@ class AdaptedPolicy(Policy):
 
     def action_chances(self, queues: Ints) -> Floats:
         """The agent's probabilities of each schedule, shape (B, N!)."""
-        answer, coding = self._answer(queues), make_actions("permutation", self.ports)
+        answer = self._answer(queues)
         if self._view.keeps_actions and self._is_probs(answer):
             return self._as_probs(answer)
+        coding = make_actions("permutation", self.ports)
         probs = np.zeros((len(queues), math.factorial(self.ports)))
         for prob, schedules in self._options(queues, answer):
             probs[np.arange(len(queues)), coding.encode(schedules)] += prob
@@ -241,7 +286,8 @@ class AdaptedPolicy(Policy):
         """For an agent or env with memory or noise, copies of the env run beside the simulator, on its arrivals."""
         if not self._played:
             return super().player(streams, generator)
-        copies, count = Copies(self._view, len(streams)), len(streams)
+        count = len(streams)
+        copies = Copies(self._view, count)
         obs_batch: Any = None
         memory = None
 

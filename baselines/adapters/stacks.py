@@ -7,6 +7,7 @@ import copy
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import gymnasium as gym
@@ -19,21 +20,36 @@ from switch_env.support import MAX_SLOTS, SwitchError, brief
 from switch_env.vector_env import SwitchVectorEnv
 from switch_env.wrappers import Features
 
-_OURS = ("gymnasium.", "stable_baselines3.", "switch_env.", "baselines.")
+_OURS = ("gymnasium.", "stable_baselines3.", "switch_env.", "baselines.", "agents.")
 # These change neither what an agent is shown nor what its actions do.
 _PASSIVE = {
-    *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection"),
-    *("NormalizeReward", "Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "HumanRendering"),
-    *("ShapedReward", "VectorShapedReward", "LongRunReward", "VectorLongRunReward"),
-    *("RegretInfo", "VectorRegretInfo"),
+    "HumanRendering",
+    "LongRunReward",
+    "Monitor",
+    "NormalizeReward",
+    "OrderEnforcing",
+    "PassiveEnvChecker",
+    "RecordEpisodeStatistics",
+    "RecordVideo",
+    "RegretInfo",
+    "RenderCollection",
+    "ShapedReward",
+    "TimeLimit",
+    "VecCheckNan",
+    "VecMonitor",
+    "VecVideoRecorder",
+    "VectorLongRunReward",
+    "VectorRegretInfo",
+    "VectorShapedReward",
 }
+# What these show is known without stepping them.
 _PLAIN = {"Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv"}
 Base = SwitchEnv | SwitchVectorEnv
 
 
 def is_a(layer: Any, *names: str) -> bool:
     """Whether a layer is exactly one of these classes of the libraries, and no user's subclass or namesake."""
-    return type(layer).__name__ in names and type(layer).__module__.startswith((*_OURS, "agents."))
+    return type(layer).__name__ in names and type(layer).__module__.startswith(_OURS)
 
 
 def is_passive(layer: Any) -> bool:
@@ -57,16 +73,21 @@ def inner_envs(layer: Any) -> list[Any]:
     """The envs directly inside a layer."""
     if isinstance(layer, Base):
         return []
-    inside = next((vars(layer)[key] for key in ("venv", "envs", "env") if key in getattr(layer, "__dict__", {})), None)
+    attributes = getattr(layer, "__dict__", {})
+    inside = next((attributes[key] for key in ("venv", "envs", "env") if key in attributes), None)
+    if isinstance(inside, list):
+        return list(inside)
     if inside is not None:
-        return list(inside) if isinstance(inside, list) else [inside]
+        return [inside]
     raise SwitchError(f"{brief(layer)} is not a switch-env environment or a wrapper around one; give one as env.")
 
 
 def layers(env: Any) -> list[Any]:
     """From the outermost layer down to the switch, along the first of several envs."""
     inside = inner_envs(env)
-    return [env, *(layers(inside[0]) if inside else ())]
+    if not inside:
+        return [env]
+    return [env, *layers(inside[0])]
 
 
 def scenario_of(env: Any) -> Scenario:
@@ -79,8 +100,14 @@ def spaces(env: Any) -> tuple[Any, Any]:
     """One env's observation and action spaces."""
     while is_a(env, "VecNormalize"):
         (env,) = inner_envs(env)
-    prefix = "single_" * isinstance(env, gym.vector.VectorEnv)
-    return getattr(env, f"{prefix}observation_space"), getattr(env, f"{prefix}action_space")
+    if isinstance(env, gym.vector.VectorEnv):
+        return env.single_observation_space, env.single_action_space
+    return env.observation_space, env.action_space
+
+
+def _action_kind(space: Any) -> str:
+    """The env's argument `actions` that gives a space of this kind."""
+    return "permutation" if hasattr(space, "n") else "scores"
 
 
 def plain_kind(stack: list[Any]) -> tuple[str, str] | None:
@@ -88,7 +115,10 @@ def plain_kind(stack: list[Any]) -> tuple[str, str] | None:
     active = [layer for layer in stack if not is_passive(layer)]
     if len(active) > 2 or not all(is_a(layer, *_PLAIN) for layer in active):
         return None
-    return "features" if len(active) == 2 else stack[-1].observation_kind, stack[-1]._switches.actions.kind
+    base = stack[-1]
+    has_features_wrapper = len(active) == 2
+    observation = "features" if has_features_wrapper else base.observation_kind
+    return observation, base._switches.actions.kind
 
 
 def _ask_workers(pool: Any) -> list[Any]:
@@ -98,15 +128,19 @@ def _ask_workers(pool: Any) -> list[Any]:
     )
     if pool.closed:
         raise SwitchError(f"The env ran in other processes, which have ended. {cure}")
-    is_sb3 = is_a(pool, "SubprocVecEnv")
-    descriptions = pool.env_method("__str__") if is_sb3 else pool.call("__str__")
-    actions = "permutation" if hasattr(pool.action_space if is_sb3 else pool.single_action_space, "n") else "scores"
+    if is_a(pool, "SubprocVecEnv"):
+        descriptions = pool.env_method("__str__")
+        actions = _action_kind(pool.action_space)
+    else:
+        descriptions = pool.call("__str__")
+        actions = _action_kind(pool.single_action_space)
     envs = []
     for description, scenario, shown in zip(
         descriptions, pool.get_attr("scenario"), pool.get_attr("observation_kind"), strict=True
     ):
-        names = set(re.findall(r"<(\w+)(?=<)", description))
-        if hidden := sorted(names - _PASSIVE - _PLAIN):
+        names = set(re.findall(r"<(\w+)(?=<)", description))  # a wrapper prints as <Name<what it wraps>>
+        hidden = sorted(names - _PASSIVE - _PLAIN)
+        if hidden:
             raise SwitchError(
                 f"The env runs in other processes, where its wrapper {hidden[0]} cannot be looked at. {cure}"
             )
@@ -125,7 +159,10 @@ def local(env: Any, in_workers: Callable[[Any], list[Any]] = _ask_workers) -> An
             return gym.vector.SyncVectorEnv(makers, autoreset_mode=env.metadata["autoreset_mode"])
         return sys.modules["stable_baselines3.common.vec_env"].DummyVecEnv(makers)
     inside = inner_envs(env)
-    if len(inside) != 1 or (inner := local(inside[0], in_workers)) is inside[0]:
+    if len(inside) != 1:
+        return env
+    inner = local(inside[0], in_workers)
+    if inner is inside[0]:
         return env
     layer = object.__new__(type(env))
     vars(layer).update({name: inner if value is inside[0] else value for name, value in vars(env).items()})
@@ -134,7 +171,9 @@ def local(env: Any, in_workers: Callable[[Any], list[Any]] = _ask_workers) -> An
 
 def lacks_statistics(layer: Any) -> bool:
     """Whether a layer normalises observations by running statistics that are new, or have seen one reset alone."""
-    statistics = vars(layer).get("obs_rms") if vars(layer).get("norm_obs", True) else None
+    if not vars(layer).get("norm_obs", True):
+        return False
+    statistics = vars(layer).get("obs_rms")
     if isinstance(statistics, dict):  # one for each key of the observation, all updated together
         statistics = next(iter(statistics.values()), None)
     if statistics is None or not hasattr(statistics, "count"):
@@ -146,7 +185,7 @@ def lacks_statistics(layer: Any) -> bool:
 
 def plain_env(scenario: Scenario, actions: gym.Space[Any] | None, with_features: bool) -> Any:
     """Our env for this kind of actions, with no wrapper or with `Features`."""
-    env = SwitchEnv(scenario, None if actions is None else "permutation" if hasattr(actions, "n") else "scores")
+    env = SwitchEnv(scenario, None if actions is None else _action_kind(actions))
     return Features(env) if with_features else env
 
 
@@ -164,18 +203,20 @@ def copy_env(env: Any, scenario: Scenario, bases: list[Base], memo: dict[int, An
     if is_passive(env):
         memo[id(env)] = inside[0]
         return inside[0]
-    layer = memo[id(env)] = object.__new__(type(env))
+    layer = object.__new__(type(env))
+    memo[id(env)] = layer
     state = vars(layer)
     for name, value in vars(env).items():
-        try:
-            state[name] = value if name in ("_switches", "scenario", "spec") else copy.deepcopy(value, memo)
-        except Exception:  # such as an open file, which is then shared
-            state[name] = value
+        state[name] = value
+        if name not in ("_switches", "scenario", "spec"):
+            with suppress(Exception):  # what cannot be copied, such as an open file, is shared
+                state[name] = copy.deepcopy(value, memo)
     if isinstance(layer, Base):
         layer._switches = Switches(scenario, len(env._switches.queues), env._switches.actions.kind, None)
         bases.append(layer)
     if isinstance(layer, SwitchVectorEnv):
-        layer.max_episode_steps, layer._ready = MAX_SLOTS, False
+        layer.max_episode_steps = MAX_SLOTS
+        layer._ready = False
     if "obs_rms" in state:  # VecNormalize, and Gymnasium's NormalizeObservation
         state.update(training=False, _update_running_mean=False)
     return layer
