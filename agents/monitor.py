@@ -1,31 +1,64 @@
-"""A Stable-Baselines3 callback that logs how far an agent is from the optimum as it learns."""
+"""The monitor of `progress.py` as a Stable-Baselines3 callback."""
 
 import math
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOutputFormat
-from torch.utils.tensorboard import SummaryWriter
+from stable_baselines3.common.logger import HParam, Image, KVWriter, Logger, TensorBoardOutputFormat
 
+from agents.progress import COST, GAP, Pace, Point, PolicyMonitor, Tags, TimedPace
 from baselines.adapters import as_policy, scenario_of
-from baselines.evaluation import AVERAGE, DISCOUNTED, Evaluation, check_criterion
+from baselines.evaluation import DISCOUNTED, Evaluation, check_criterion
 from baselines.policy import Policy
-from baselines.scoring import TrainingEvaluator, compile_kernels
+from baselines.scoring import compile_kernels
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.kernels import timing_compilation
 from switch_env.support import SOLVER_MEMORY, SwitchWarning, number_between
 
-COST, GAP, ANY_START_GAP = "eval/cost", "eval/gap_percent", "eval/any_start_gap_percent"
-_TEXT_FORMATS = ("stdout", "log", "json", "csv")
-_POINTS, _IMAGES = 50, 10  # in a run, at most
+_TEXT_FORMATS = ("stdout", "log", "json", "csv")  # Stable-Baselines3's outputs that cannot show an image
 
 
-class OptimalityMonitor(BaseCallback):
+class MonitorCallback(BaseCallback):
+    """Calls `log` with the model whenever `pace` has a point due. A subclass may set the pace when training starts.
+
+    Attributes:
+        seconds: the time that logging has taken, apart from compiling.
+    """
+
+    def __init__(self, log: Callable[[Any], None], pace: Pace | None = None) -> None:
+        super().__init__()
+        self._log_model = log
+        self._pace = pace
+        self.seconds = 0.0
+
+    def _on_rollout_start(self) -> None:
+        if self._pace and self._pace.between_rollouts:
+            self._log_if_due(self._pace)
+
+    def _on_step(self) -> bool:
+        if self._pace and not self._pace.between_rollouts:
+            self._log_if_due(self._pace)
+        return True
+
+    def _log_if_due(self, pace: Pace) -> None:
+        steps = self.model.num_timesteps
+        if not pace.is_due(steps):
+            return
+        began = time.perf_counter()
+        compile_times: list[float] = []
+        with timing_compilation(compile_times.append):
+            self._log_model(self.model)
+        seconds = time.perf_counter() - began - sum(compile_times)
+        self.seconds += seconds
+        pace.logged(steps, seconds, sum(compile_times))
+
+
+class OptimalityMonitor(MonitorCallback):
     """Logs the discounted cost, optimality gap, regret by region and decisions of the model's deterministic policy.
 
     The oracle, cμ, Algorithm 1 and MaxWeight appear in TensorBoard as level lines on the same charts. Where no oracle
@@ -43,6 +76,16 @@ class OptimalityMonitor(BaseCallback):
         result: the Evaluation at the end of training: exact where possible. Points on the way are simulated.
         seconds: the time that it has taken, apart from compiling and that last evaluation.
         max_memory: the bytes that its exact methods may take. Set it before training.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from stable_baselines3 import A2C
+        >>> from switch_env import Scenario
+        >>> switch = Scenario([0.3, 0.2, 0.2, 0.3], discount=0.8, buffer=2)
+        >>> monitor = OptimalityMonitor(switch)
+        >>> model = A2C("MlpPolicy", gym.make("switch_env:Switch-v0", scenario=switch), seed=0).learn(50, monitor)
+        >>> monitor.curve[-1]["steps"], monitor.result.method
+        (50, 'exact')
     """
 
     def __init__(
@@ -54,19 +97,53 @@ class OptimalityMonitor(BaseCallback):
         env: Any = None,
         criterion: str = DISCOUNTED,
     ) -> None:
-        super().__init__()
-        self.scenario, self._budget = get_scenario(scenario), number_between("budget", budget, 0, 1)
+        super().__init__(self._log_estimate)
+        self.scenario = get_scenario(scenario)
+        self._budget = number_between("budget", budget, 0, 1)
         self._hyperparameters = dict(hyperparameters or {})
         check_criterion(criterion, self.scenario)
-        self._env, self._criterion = env, criterion
-        self.curve: list[dict[str, Any]] = []
+        self._env = env
+        self._criterion = criterion
+        self.curve: list[Point] = []
         self.result: Evaluation | None = None
-        self.seconds, self.max_memory = 0.0, float(SOLVER_MEMORY)
+        self.max_memory = float(SOLVER_MEMORY)
 
     def watched_policy(self) -> Policy:
         """The live policy to score, with its env's statistics as they are now."""
         ongoing = self.num_timesteps < self._total_steps
         return as_policy(self.model, self.scenario, env=self._env, quick=ongoing)
+
+    def _on_training_start(self) -> None:
+        compile_kernels()
+        began = time.perf_counter()
+        self._total_steps = max(self.locals["total_timesteps"], self.num_timesteps + 1)
+        self._check_scenario()
+        self.result = None
+        self.watched_policy()  # a model that cannot be scored is refused now
+        tensorboards: list[KVWriter] = [
+            output for output in self.logger.output_formats if isinstance(output, TensorBoardOutputFormat)
+        ]
+        self._monitor = PolicyMonitor(
+            self._write,
+            self.curve,
+            self.scenario,
+            total_steps=self._total_steps,
+            max_memory=self.max_memory,
+            images=bool(tensorboards),
+        )
+        if self.num_timesteps == 0 and tensorboards:
+            self._log_hyperparameters(tensorboards)
+            folder = self.logger.get_dir()
+            if folder is not None:
+                self._monitor.log_references(Path(folder))
+        self.seconds += time.perf_counter() - began
+        self._pace = TimedPace(self.num_timesteps, self._total_steps, self._budget)
+
+    def _log_estimate(self, model: Any) -> None:
+        self._monitor.log_estimate(model.num_timesteps, self.watched_policy())
+
+    def _on_training_end(self) -> None:
+        self.result = self._monitor.log_final(self.num_timesteps, self.watched_policy(), self._criterion)
 
     def _check_scenario(self) -> None:
         played = scenario_of(self.training_env if self._env is None else self._env)
@@ -74,68 +151,18 @@ class OptimalityMonitor(BaseCallback):
             message = f"The monitor scores on {self.scenario.name}, but the model trains on another, {played.name}."
             warnings.warn(message, SwitchWarning, stacklevel=2)
 
-    def _on_training_start(self) -> None:
-        compile_kernels()
-        began, self._first_step = time.perf_counter(), self.num_timesteps
-        self._total_steps = max(self.locals["total_timesteps"], self._first_step + 1)
-        # The model's outputs, but not its pending values, which a dump of ours would write at the wrong step.
-        self._log = Logger(self.logger.get_dir(), self.logger.output_formats)
-        self._check_scenario()
-        self.result = None
-        self.watched_policy()  # a model that cannot be scored is refused now
-        self._evaluator = TrainingEvaluator(self.scenario, self.max_memory)
-        self._plot_decisions = self._evaluator.decision_plotter() if self._tensorboards() else None
-        if self._first_step == 0:
-            self._log_hyperparameters()
-            self._log_references()
-        self._next_point, self._next_image = self._first_step + self._total_steps / _POINTS / 4, 0.0
-        self.seconds += time.perf_counter() - began
-        self._began, self._spent = time.perf_counter(), 0.0
+    def _write(self, steps: int, tags: Tags) -> None:
+        """Send tags to the model's outputs. Its own logger holds pending values, which would go to the wrong step."""
+        log = Logger(self.logger.get_dir(), self.logger.output_formats)
+        for tag, value in tags.items():
+            if isinstance(value, np.ndarray):
+                log.record(tag, Image(value, "HWC"), exclude=_TEXT_FORMATS)
+            else:
+                log.record(tag, value)
+        log.record("time/total_timesteps", steps, exclude="tensorboard")
+        log.dump(steps)
 
-    def _on_step(self) -> bool:
-        if self._next_point <= self.num_timesteps < self._total_steps:
-            now = time.perf_counter()
-            if self._spent <= self._budget * (now - self._began - self._spent):
-                self._next_point = self.num_timesteps + self._total_steps / _POINTS
-                compiling: list[float] = []  # not charged, or a machine's first run would have no time left for points
-                with timing_compilation(compiling.append):
-                    policy = self.watched_policy()
-                    self._record(policy, self._evaluator.estimate(policy))
-                taken = time.perf_counter() - now - sum(compiling)
-                self._began += sum(compiling)
-                self._spent, self.seconds = self._spent + taken, self.seconds + taken
-        return True
-
-    def _on_training_end(self) -> None:
-        policy = self.watched_policy()
-        self._next_image, self.result = 0.0, self._evaluator.final(policy, self._criterion)
-        discounted = self._criterion == DISCOUNTED
-        self._record(policy, self.result if discounted else self._evaluator.estimate(policy))
-
-    def _record(self, policy: Policy, result: Evaluation) -> None:
-        for tag, value in _scalars(result).items():
-            self._log.record(tag, value)
-        if result.regret and self._evaluator.optimum and self._evaluator.optimum.cost:
-            for region, part in result.regret.by_region.items():
-                self._log.record(f"regret_percent/{region}", 100 * part / self._evaluator.optimum.cost)
-        image_due = self.num_timesteps >= self._next_image and (self.result or len(self.curve) % 2 == 0)
-        if image_due and not policy.exact_obstacle:
-            self._next_image = self.num_timesteps + self._total_steps / _IMAGES
-            if not result.any_start and (worst := self._evaluator.estimate_any_start(policy)) is not None:
-                self._log.record(ANY_START_GAP, worst)
-            if self._plot_decisions:
-                self._log.record("eval/decisions", Image(self._plot_decisions(policy), "HWC"), exclude=_TEXT_FORMATS)
-        if self.result and (long_run := self.result.long_run or self.result).criterion == AVERAGE:
-            self._log.record("eval/long_run_cost", math.inf if long_run.cost is None else long_run.cost)
-        self._log.record("time/total_timesteps", self.num_timesteps, exclude="tensorboard")
-        self._log.dump(self.num_timesteps)
-        keys = ("cost", "low", "high", "method", "gap_percent")
-        self.curve.append({"steps": self.num_timesteps} | {key: getattr(result, key) for key in keys})
-
-    def _tensorboards(self) -> list[Any]:
-        return [output for output in self.logger.output_formats if isinstance(output, TensorBoardOutputFormat)]
-
-    def _log_hyperparameters(self) -> None:
+    def _log_hyperparameters(self, tensorboards: list[KVWriter]) -> None:
         # The HParams tab takes its columns from one run, so every algorithm logs the same keys.
         columns = {
             "algorithm": type(self.model).__name__.lower(),
@@ -146,23 +173,6 @@ class OptimalityMonitor(BaseCallback):
             "learning_rate": float(self.model.lr_schedule(1.0)),
         }
         metrics = dict.fromkeys([GAP, COST], math.nan)  # only their names count: the tab reads the scalars
-        log = Logger(None, self._tensorboards())  # a table would get an empty row
+        log = Logger(None, tensorboards)  # a table would get an empty row
         log.record("hparams", HParam(columns | self._hyperparameters, metrics))
         log.dump(0)
-
-    def _log_references(self) -> None:
-        folder = self.logger.get_dir()
-        if folder is None or not self._tensorboards():
-            return
-        for result in self._evaluator.references():
-            with SummaryWriter(str(Path(folder) / result.policy)) as writer:
-                for step in np.linspace(0, self._total_steps, 11).astype(int).tolist():
-                    for tag, value in _scalars(result).items():
-                        writer.add_scalar(tag, value, step)
-
-
-def _scalars(result: Evaluation) -> dict[str, float]:
-    values = {COST: result.cost, GAP: result.gap_percent, ANY_START_GAP: result.any_start_gap_percent}
-    if result.high is not None and result.low is not None:
-        values["eval/interval_width"] = result.high - result.low
-    return {tag: value for tag, value in values.items() if value is not None}
