@@ -11,6 +11,7 @@ import torch
 from torch import nn
 
 from agents.networks import action_network, compile_ports
+from agents.old_releases import upgrade_policy_header
 from agents.storage import read_arrays, write_arrays
 from baselines.policy import Compiled, Policy, diverged, one_hot
 from baselines.rules import Guard
@@ -21,6 +22,8 @@ from switch_env.support import Floats, Ints, SwitchError, SwitchWarning
 
 _QUEUES_PER_BATCH = 2**14  # queues in one forward pass, so that its layers stay in the cache
 _SCORES_QUEUES = ("scores", "edges")  # the other networks score schedules
+_USUAL_ACTIONS = {"scores": "scores", "edges": None}  # None: by the switch's size. The others give permutations
+_LONGEST_NAME = 200  # characters; what a Scenario accepts
 
 
 class Agent(Policy):
@@ -42,14 +45,17 @@ class Agent(Policy):
         actions: str | None = None,
         above: int | None = None,
     ) -> None:
-        usual_actions = {"scores": "scores", "edges": None}.get(kind, "permutation")  # None: by the switch's size
-        super().__init__(name, scenario.ports, actions or usual_actions, scenario)
-        self.scenario, self.origin, self._asked_actions = scenario, dict(origin), actions
-        self._network, self._kind, self._hidden = network, kind, list(hidden)
+        super().__init__(name, scenario.ports, actions or _USUAL_ACTIONS.get(kind, "permutation"), scenario)
+        self.scenario = scenario
+        self.origin = dict(origin)
+        self._asked_actions = actions
+        self._network = network
+        self._kind = kind
+        self._hidden = list(hidden)
         self.guard = None if above is None else Guard(scenario, above)
 
     def for_scenario(self, scenario: Scenario) -> "Agent":
-        """One that trained on several sizes takes the size, rates and guard of each switch that it is put in."""
+        """The agent for this switch. One that trained on several sizes takes its size, rates and guard."""
         if not self.origin.get("any_size") or scenario == self.scenario:
             return self
         network = _load_network(self._kind, scenario, self._hidden, None, self._network.state_dict())
@@ -64,12 +70,16 @@ class Agent(Policy):
 
     def compiled(self) -> Compiled | None:
         """A `ports` network with its weights as they are now. At 2×2 states recur so often that caching is quicker."""
-        return compile_ports(self._network) if self._is_ours() and self.ports > 2 and not self.guard else None
+        if self.guard or self.ports <= 2 or not self._is_ours():
+            return None
+        return compile_ports(self._network)
 
     def _outputs(self, queues: Ints) -> Any:
+        """The network's scores for states (B, D): of the schedules, (B, N!), or of the queues, (B, N²)."""
+        network = getattr(self._network, "queue_scores", self._network)
+        batch_size = max(_QUEUES_PER_BATCH // self.ports**2, 1)
         with torch.no_grad():
-            batches = torch.from_numpy(queues.astype(np.float32)).split(max(_QUEUES_PER_BATCH // self.ports**2, 1))
-            network = getattr(self._network, "queue_scores", self._network)
+            batches = torch.from_numpy(queues.astype(np.float32)).split(batch_size)
             outputs = np.concatenate([network(batch).numpy() for batch in batches])
         if not np.isfinite(outputs).all():
             raise diverged(self.name)
@@ -109,11 +119,12 @@ class Agent(Policy):
 def read_agent(path: Path, name: str, actions: str | None = None) -> Agent:
     """The policy in a file that `Agent.save` wrote."""
     header, weights = read_arrays(path, "policy")
+    header = upgrade_policy_header(header)
     scenario = _trained_on(header["scenario"], path)
     tensors = {key: torch.from_numpy(value) for key, value in weights.items()}
-    network = _load_network(header["network"], scenario, header["hidden"], header.get("reward_unit"), tensors)
+    network = _load_network(header["network"], scenario, header["hidden"], header["reward_unit"], tensors)
     return Agent(
-        name, network, header["network"], header["hidden"], scenario, header["origin"], actions, header.get("guard")
+        name, network, header["network"], header["hidden"], scenario, header["origin"], actions, header["guard"]
     )
 
 
@@ -127,7 +138,10 @@ def _load_network(
 
 
 def _trained_on(stored: Mapping[str, Any], path: Path) -> Scenario:
-    """A network needs only the mean rates of a recording, so a policy file that was moved by itself still acts."""
+    """The scenario in a policy file's header.
+
+    A network needs only the mean rates of a recording, so a policy file that was moved by itself still acts.
+    """
     try:
         with quietly():
             return Scenario.from_dict(stored, path.parent)
@@ -137,6 +151,8 @@ def _trained_on(stored: Mapping[str, Any], path: Path) -> Scenario:
         message = f"{path} acts as it was trained, but its `scenario` has only the mean rates. {error}"
     warnings.warn(message, SwitchWarning, stacklevel=4)
     means = {key: value for key, value in stored.items() if key not in ("replay", "trace")}
-    means["name"] = f"the mean rates of {stored['name']}"[:200]
+    means["name"] = f"the mean rates of {stored['name']}"[:_LONGEST_NAME]
+    if "trace" in stored:
+        means["arrivals"] = "poisson"
     with quietly():
-        return Scenario.from_dict(means | ({"arrivals": "poisson"} if "trace" in stored else {}))
+        return Scenario.from_dict(means)

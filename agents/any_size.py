@@ -18,7 +18,9 @@ _SWITCHES = ((2, 0.9), (3, 0.8), (4, 0.93), (6, 0.9))  # ports and load, each un
 
 def train_any_size(seed: int = 0, steps: int = STEPS, **settings: Any) -> Agent:
     """Train for the long run, for at most `steps`. Each switch has its own PPO and critic; they share the actor."""
-    scenarios = [get_scenario(ports=n, load=load, pattern=pattern) for pattern in _PATTERNS for n, load in _SWITCHES]
+    scenarios = [
+        get_scenario(ports=ports, load=load, pattern=pattern) for pattern in _PATTERNS for ports, load in _SWITCHES
+    ]
     recipe = get_recipe("ppo", scenarios[0], {"network": "edges", "criterion": "average"} | settings)
     rounds = steps // (len(scenarios) * recipe.steps_per_update)
     with fast_torch():
@@ -28,10 +30,15 @@ def train_any_size(seed: int = 0, steps: int = STEPS, **settings: Any) -> Agent:
             model.set_logger(Logger(None, []))
         for done in range(rounds):
             for index, model in enumerate(models):
-                actors[index].load_state_dict(actors[index - 1].state_dict())
+                actors[index].load_state_dict(actors[index - 1].state_dict())  # the first follows the last
                 model.lr_schedule = ConstantSchedule(recipe.learning_rate * (1 - done / rounds))
-                model.learn(recipe.steps_per_update, log_interval=None, reset_num_timesteps=not done)  # type: ignore[arg-type]
-    arguments = ", ".join([f"{seed}, {steps}", *(f"{key}={value!r}" for key, value in settings.items())])
-    origin = {"algorithm": "ppo", "seed": seed, "steps": sum(model.num_timesteps for model in models), "any_size": True}
-    origin["command"] = f"{__name__}.train_any_size({arguments})"
+                model.learn(recipe.steps_per_update, log_interval=None, reset_num_timesteps=done == 0)  # type: ignore[arg-type]
+    arguments = [str(seed), str(steps)] + [f"{key}={value!r}" for key, value in settings.items()]
+    origin = {
+        "algorithm": "ppo",
+        "seed": seed,
+        "steps": sum(model.num_timesteps for model in models),
+        "any_size": True,
+        "command": f"{__name__}.train_any_size({', '.join(arguments)})",
+    }
     return Agent("ppo", actors[-1], "edges", recipe.hidden, scenarios[-1], origin, above=guard_threshold(scenarios[-1]))

@@ -26,9 +26,11 @@ def estimate_scenario(envs: VectorEnv[Any, Any, Any], form: Mapping[str, Any], s
     """
     rows = envs.reset(seed=seed)[0]
     size = np.size(form["costs"])
-    phases = rows.shape[1] - modes_of(Scenario(np.zeros(size), **form)).width
-    arrived, visible = np.zeros((2, max(phases, 1), size))
-    moves = np.zeros((len(arrived), len(arrived)))
+    phases = rows.shape[1] - modes_of(Scenario(np.zeros(size), **form)).width  # 0 where the traffic has none
+    tables = max(phases, 1)
+    arrived = np.zeros((tables, size))  # packets, by phase and queue
+    visible = np.zeros((tables, size))  # slots in which that queue had room
+    moves = np.zeros((tables, tables))  # from phase to phase
 
     def estimate() -> Scenario:
         rates = (arrived + _PRIOR) / (visible + 2 * _PRIOR)
@@ -37,14 +39,18 @@ def estimate_scenario(envs: VectorEnv[Any, Any, Any], form: Mapping[str, Any], s
         with quietly():  # an estimate may be an overload
             return Scenario(**traffic, **form, name="estimate")
 
-    modes, rule = modes_of(estimate()), make_rule("adaptive-max-weight", estimate(), "permutation")
+    prior = estimate()
+    modes = modes_of(prior)
+    rule = make_rule("adaptive-max-weight", prior, "permutation")
     assert rule
+    buffer = np.array(form["buffer"] or np.inf)
     for _ in range(slots):
         actions = rule.predict(rows)[0]
-        left, before = modes.split(post_decision_rows(modes, rows, actions).astype(np.int64))
+        left, mode = modes.split(post_decision_rows(modes, rows, actions).astype(np.int64))
         rows = envs.step(actions)[0]
-        queues, after = modes.split(rows.astype(np.int64))
-        np.add.at(arrived, before[:, PHASE], queues - left)
-        np.add.at(visible, before[:, PHASE], left < np.array(form["buffer"] or np.inf))
-        np.add.at(moves, (before[:, PHASE], after[:, PHASE]), 1)
+        queues, next_mode = modes.split(rows.astype(np.int64))
+        phase = mode[:, PHASE]
+        np.add.at(arrived, phase, queues - left)
+        np.add.at(visible, phase, left < buffer)
+        np.add.at(moves, (phase, next_mode[:, PHASE]), 1)
     return estimate()

@@ -24,7 +24,7 @@ from agents.storage import (
     RESULT,
     RunSettings,
     locked,
-    preflight_saving,
+    read_arrays,
     read_result,
     restore_checkpoint,
     save_checkpoint,
@@ -36,8 +36,9 @@ from switch_env.storage import PARTIAL_FILES, write_json
 from switch_env.support import SOLVER_MEMORY, SwitchError, keeping_global_generators, number_between
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
-_LOGS, _CHECKPOINTS = 200, 20  # in a run, at least
-_MOST_STEPS_UNSAVED = 1_000_000
+_LOGS = 200  # of Stable-Baselines3's own scalars in a run; enough for a dense curve
+_CHECKPOINTS = 20  # in a run, at least, so that a break loses about a twentieth of it
+_MOST_STEPS_UNSAVED = 1_000_000  # and a long run loses no more than this
 
 
 def train(
@@ -56,6 +57,16 @@ def train(
     long-run cost. The policy is the last one, never the best one.
     `on_progress` is called with the steps done and the steps in all. As in Stable-Baselines3, the seed also
     sets the global generators of `random`, NumPy and torch.
+
+    Example:
+        >>> import tempfile
+        >>> import agents
+        >>> from switch_env import Scenario
+        >>> switch = Scenario([0.3, 0.2, 0.2, 0.3], discount=0.8, buffer=2)
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     policy = agents.load(agents.train("ppo", switch, out, steps=64))
+        >>> policy.origin["steps"]
+        64
     """
     run = RunSettings.of(algorithm, get_scenario(scenario), seed, {**(settings or {}), **overrides})
     return resume(run.create(out), on_progress=on_progress)
@@ -66,18 +77,20 @@ def resume(folder: str | Path, *, on_progress: Progress | None = None, max_memor
 
     `max_memory`, in bytes, limits the exact methods that score it, and has no effect on its policy.
     """
-    folder, max_memory = Path(folder), number_between("max_memory", max_memory, 0, math.inf)
+    folder = Path(folder)
+    max_memory = number_between("max_memory", max_memory, 0, math.inf)
     run = RunSettings.read(folder)
-    if read_result(folder) is None:
-        with locked(folder), fast_torch():
-            try:
-                if read_result(folder) is None:  # or another process finished it just now
-                    _learn(run, folder, on_progress, max_memory)
-            except OSError as error:
-                raise SwitchError(
-                    f"Cannot write in {folder}: {error.strerror or error}. Its last checkpoint is whole; make room, "
-                    f"then go on with `switch-bench train --resume {folder}`."
-                ) from error
+    if read_result(folder) is not None:
+        return folder
+    with locked(folder), fast_torch():
+        try:
+            if read_result(folder) is None:  # or another process finished it just now
+                _learn(run, folder, on_progress, max_memory)
+        except OSError as error:
+            raise SwitchError(
+                f"Cannot write in {folder}: {error.strerror or error}. Its last checkpoint is whole; make room, "
+                f"then go on with `switch-bench train --resume {folder}`."
+            ) from error
     return folder
 
 
@@ -89,7 +102,8 @@ def _learn(run: RunSettings, folder: Path, on_progress: Progress | None, max_mem
     monitor = _AgentMonitor(agent, run, max_memory)
 
     saved = restore_checkpoint(folder / CHECKPOINT, model, recipe) if (folder / CHECKPOINT).exists() else {}
-    monitor.curve, monitor.seconds = saved.get("curve", []), saved.get("monitor_seconds", 0.0)
+    monitor.curve = saved.get("curve", [])
+    monitor.seconds = saved.get("monitor_seconds", 0.0)
     _truncate_logs(folder, saved.get("events"))
 
     recorder = _Recorder(folder, recipe, agent, monitor, saved.get("seconds", 0.0), on_progress)
@@ -103,13 +117,18 @@ def _learn(run: RunSettings, folder: Path, on_progress: Progress | None, max_mem
             model.logger.close()
 
     assert monitor.result
-    training = {"steps": model.num_timesteps} | recorder.progress()
-    document = {"scenario": run.scenario.to_dict(whole=False), "criterion": recipe.criterion}
-    write_json(folder / RESULT, "results", document | {"results": [monitor.result.to_dict()], "training": training})
+    document = {
+        "scenario": run.scenario.to_dict(whole=False),
+        "criterion": recipe.criterion,
+        "results": [monitor.result.to_dict()],
+        "training": {"steps": model.num_timesteps} | recorder.progress(),
+    }
+    write_json(folder / RESULT, "results", document)
     (folder / CHECKPOINT).unlink(missing_ok=True)
 
 
 def _agent(run: RunSettings, model: Any) -> Agent:
+    """The policy of a model's live network, which changes as the model learns."""
     recipe = run.recipe
     origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
     above = guard_threshold(run.scenario) if recipe.guard else None
@@ -131,6 +150,8 @@ def _truncate_logs(folder: Path, event_sizes: Mapping[str, int] | None) -> None:
 
 
 class _UpdateSchedules(BaseCallback):
+    """Lets the recipe change the model's settings before each rollout."""
+
     def __init__(self, recipe: Recipe) -> None:
         super().__init__()
         self._recipe = recipe
@@ -155,8 +176,12 @@ class _Recorder(BaseCallback):
         on_progress: Progress | None,
     ) -> None:
         super().__init__()
-        self._folder, self._recipe, self._steps = folder, recipe, recipe.steps
-        self._agent, self._monitor, self._on_progress = agent, monitor, on_progress
+        self._folder = folder
+        self._recipe = recipe
+        self._steps = recipe.steps
+        self._agent = agent
+        self._monitor = monitor
+        self._on_progress = on_progress
         self._began = time.perf_counter() - seconds
 
     def progress(self) -> dict[str, Any]:
@@ -167,15 +192,17 @@ class _Recorder(BaseCallback):
     def _on_training_start(self) -> None:
         self._last_step = self.model.num_timesteps
         self._report()
-        preflight_saving(self._folder, self._agent.save, self._save_checkpoint)
+        self._check_saving()
 
     def _on_step(self) -> bool:
         return True
 
     def _on_rollout_start(self) -> None:
-        before, self._last_step = self._last_step, self.model.num_timesteps
+        before = self._last_step
+        self._last_step = self.model.num_timesteps
 
         def passed(interval: float) -> bool:
+            """Whether the last rollout passed a multiple of `interval`."""
             return before // interval < self._last_step // interval
 
         if passed(self._steps / _LOGS):
@@ -187,6 +214,25 @@ class _Recorder(BaseCallback):
     def _on_training_end(self) -> None:
         self._log()
         self._agent.save(self._folder / POLICY)
+
+    def _check_saving(self) -> None:
+        """Write what the run will write, under other names, and refuse to start if that fails."""
+        policy = self._folder / PARTIAL_FILES.replace("*", "preflight-policy")
+        checkpoint = self._folder / PARTIAL_FILES.replace("*", "preflight-checkpoint")
+        try:
+            self._agent.save(policy)
+            read_arrays(policy, "policy")
+            self._save_checkpoint(checkpoint)
+            self._save_checkpoint(checkpoint)  # a checkpoint needs room beside the one that it replaces
+        except SwitchError as error:
+            cause = getattr(error.__cause__, "strerror", None) or str(error).rstrip(".")
+            raise SwitchError(
+                f"Training did not start, because it could not be saved in {self._folder}: {cause}. Make room and go "
+                f"on with `switch-bench train --resume {self._folder}`, or choose another folder or a smaller buffer."
+            ) from error
+        finally:
+            policy.unlink(missing_ok=True)
+            checkpoint.unlink(missing_ok=True)
 
     def _save_checkpoint(self, path: Path) -> None:
         # Each dump flushes, so these sizes end on whole events.
@@ -208,10 +254,13 @@ class _Recorder(BaseCallback):
 
 
 class _AgentMonitor(OptimalityMonitor):
+    """Scores the run's `Agent`, with its guard, in place of the bare model."""
+
     def __init__(self, agent: Agent, run: RunSettings, max_memory: float) -> None:
         columns = {"seed": run.seed, "reward": run.recipe.reward, "batch_size": run.recipe.batch_size}
         super().__init__(run.scenario, hyperparameters=columns, criterion=run.recipe.criterion)
-        self._agent, self.max_memory = agent, max_memory
+        self._agent = agent
+        self.max_memory = max_memory
 
     def watched_policy(self) -> Policy:
         return self._agent
@@ -225,7 +274,8 @@ def fit(run: RunSettings, make_envs: Callable[..., Any] | None = None) -> Agent:
     with fast_torch():
         model = build_model(run.scenario, run.recipe, run.seed, make_envs)
         model.set_logger(Logger(None, []))
-        return _agent(run, model.learn(run.recipe.steps, _UpdateSchedules(run.recipe), log_interval=None))  # type: ignore[arg-type]
+        model.learn(run.recipe.steps, _UpdateSchedules(run.recipe), log_interval=None)  # type: ignore[arg-type]
+        return _agent(run, model)
 
 
 def compile_training(run: RunSettings) -> None:
@@ -233,7 +283,8 @@ def compile_training(run: RunSettings) -> None:
     with keeping_global_generators(), fast_torch():
         model = build_model(run.scenario, run.recipe, run.seed)
         env: Any = model.env
-        observations = env.step(model.predict(env.reset())[0])[0]
+        actions, _ = model.predict(env.reset())
+        observations = env.step(actions)[0]
         agent = Agent(run.algorithm, actor_of(model), run.recipe.network, run.recipe.hidden, run.scenario, {})
         agent.schedules(observations[:1].astype(np.int64), None)
 
@@ -242,7 +293,8 @@ def compile_training(run: RunSettings) -> None:
 def fast_torch() -> Iterator[None]:
     """One thread, which is fastest for networks this small and keeps sums in one order; float32; no argument checks."""
     distribution = torch.distributions.Distribution
-    threads, checks = torch.get_num_threads(), distribution._validate_args
+    threads = torch.get_num_threads()
+    checks = distribution._validate_args
     dtype = torch.get_default_dtype()
     torch.set_default_dtype(torch.float32)
     torch.set_num_threads(1)

@@ -15,7 +15,16 @@ Step = tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]
 
 
 class SB3VecEnv(VecEnv):
-    """Adapts `gym.make_vec(...)`, wrapped or not, to Stable-Baselines3. It acts as `DummyVecEnv` over scalar envs."""
+    """Adapts `gym.make_vec(...)`, wrapped or not, to Stable-Baselines3. It acts as `DummyVecEnv` over scalar envs.
+
+    Example:
+        >>> envs = SB3VecEnv(gym.make_vec("switch_env:Switch2x2-v0", 8))
+        >>> envs.reset().shape
+        (8, 4)
+        >>> observations, rewards, dones, infos = envs.step(np.zeros(8, dtype=int))
+        >>> rewards.shape, len(infos)
+        ((8,), 8)
+    """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
         self.envs = envs
@@ -40,16 +49,14 @@ class SB3VecEnv(VecEnv):
         """Step, and reset in the same step the envs whose episode ends."""
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         finals = info.pop("final_obs", None)  # where the envs have reset themselves
-        dones, infos = terminated | truncated, self._infos(info)
+        dones = terminated | truncated
+        infos = self._infos(info)
         if dones.any():
+            last = observations if finals is None else finals
             for index in np.flatnonzero(dones).tolist():
-                last = (observations if finals is None else finals)[index]
-                ending = {"terminal_observation": last, "TimeLimit.truncated": not terminated[index]}
-                own = dict(infos[index])
-                own |= own.pop("final_info", {})
-                infos[index] = own | ending
-        if dones.any() and finals is None:
-            observations, _ = self.envs.reset(options={"reset_mask": dones})
+                infos[index] = _ending_info(infos[index], last[index], terminated[index])
+            if finals is None:
+                observations, _ = self.envs.reset(options={"reset_mask": dones})
         return observations, rewards.astype(np.float32), dones, infos
 
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
@@ -85,9 +92,11 @@ class SB3VecEnv(VecEnv):
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         """Call a method of the vector env once, and give its result for each env."""
         if method_name == "action_masks":  # which has a row for each
-            return list(self.get_attr(method_name, 0)[0]()[list(self._get_indices(indices))])
+            masks = self.get_attr(method_name, 0)[0]()
+            return [masks[index] for index in self._get_indices(indices)]
         self._require_all(indices)
-        return [self.get_attr(method_name, 0)[0](*args, **kwargs)] * self.num_envs
+        method = self.get_attr(method_name, 0)[0]
+        return [method(*args, **kwargs)] * self.num_envs
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
@@ -100,6 +109,15 @@ class SB3VecEnv(VecEnv):
             raise SwitchError("The native vector env is one object, so this applies to all envs; leave out indices.")
 
 
+def _ending_info(info: dict[str, Any], last_observation: Any, terminated: bool) -> dict[str, Any]:
+    """The info of an episode's last step, as Stable-Baselines3 expects it."""
+    ending = dict(info)
+    ending |= ending.pop("final_info", {})
+    ending["terminal_observation"] = last_observation
+    ending["TimeLimit.truncated"] = not terminated
+    return ending
+
+
 def _scatter(info: dict[str, Any], infos: list[dict[str, Any]], indices: Sequence[int]) -> None:
     """Gymnasium's dict of arrays with masks, into one dict for each env."""
     for key, values in info.items():
@@ -108,8 +126,9 @@ def _scatter(info: dict[str, Any], infos: list[dict[str, Any]], indices: Sequenc
         mask = info.get(f"_{key}")
         present = indices if mask is None else np.flatnonzero(mask).tolist()
         if isinstance(values, dict):
-            inner: list[dict[str, Any]] = [{} for _ in infos]
-            _scatter(values, inner, present)
-        column = inner if isinstance(values, dict) else values.tolist()
+            column: list[Any] = [{} for _ in infos]
+            _scatter(values, column, present)
+        else:
+            column = values.tolist()
         for index in present:
             infos[index][key] = column[index]

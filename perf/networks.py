@@ -15,8 +15,10 @@ import switch_env
 from baselines.simulation import Simulator, evaluation_streams, simulate
 from switch_env.traffic import compile_traffic
 
-SLOTS, WARM_UP = 2_000_000, 1.25
-RUNS, PEER_SLOTS = 32, 1000  # the peer is asked about as many runs at once as a simulation of SLOTS has
+SLOTS = 2_000_000
+WARM_UP = 1.25  # slots played for each one counted
+RUNS = 32  # the peer is asked about as many runs at once as a simulation of SLOTS has
+PEER_SLOTS = 1000
 
 
 class OnceASlot(baselines.Policy):
@@ -55,5 +57,6 @@ if __name__ == "__main__":
         for algorithm in ("ppo", "dqn"):
             agent = agents.load(f"pretrained:{algorithm}/{name}")
             seconds = race({"ours": long_run(agent, scenario), "peer": once_a_slot(agent, scenario)}, 1)
-            ours, peer = 1e6 * seconds["ours"] / (SLOTS * WARM_UP), 1e6 * seconds["peer"] / (RUNS * PEER_SLOTS)
+            ours = 1e6 * seconds["ours"] / (SLOTS * WARM_UP)
+            peer = 1e6 * seconds["peer"] / (RUNS * PEER_SLOTS)
             verdict(f"{algorithm} on {name}, {ours:.2f} µs a slot against {peer:.1f}, speed", peer / ours, 5)

@@ -10,8 +10,13 @@ from agents.algorithms.recipe import Recipe
 from agents.networks import value_network
 from switch_env.scenario import Scenario
 
+_LOG_DEVIATION = -1.5  # of the noise on score actions at the start: 0.22, where scores lie in (−1, 1)
+_ADAM_EPSILON = 1e-5  # Stable-Baselines3's own for these policies
+
 
 class _Networks(nn.Module):
+    """From states (B, D) to the actor's scores, (B, actions), and the critic's values, (B, 1)."""
+
     latent_dim_pi = latent_dim_vf = 1  # unused: SB3's last layers are replaced by the identity
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
@@ -30,11 +35,11 @@ class _Networks(nn.Module):
 
 
 class ActorCritic(ActorCriticPolicy):
-    """Takes `scenario` and `recipe` among its `policy_kwargs`."""
+    """A policy with our actor and critic. It takes `scenario` and `recipe` among its `policy_kwargs`."""
 
     def __init__(self, *args: Any, scenario: Scenario, recipe: Recipe, **kwargs: Any) -> None:
         self._network_arguments = scenario, recipe
-        kwargs.update(ortho_init=False, log_std_init=-1.5)
+        kwargs.update(ortho_init=False, log_std_init=_LOG_DEVIATION)
         super().__init__(*args, **kwargs)
 
     def _build_mlp_extractor(self) -> None:
@@ -43,4 +48,4 @@ class ActorCritic(ActorCriticPolicy):
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
-        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5, fused=True)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=_ADAM_EPSILON, fused=True)

@@ -14,6 +14,7 @@ from agents.algorithms.recipe import Count, Recipe, Share, algorithm
 from switch_env.scenario import Scenario
 
 _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+_EXPLORATION_FRACTION = 0.1  # of the run, over which ε falls; Stable-Baselines3's default
 
 
 @algorithm("dqn")
@@ -52,7 +53,7 @@ class DQNRecipe(Recipe):
             target_update_interval=self.target_every * self.envs,  # … and this in steps
             exploration_initial_eps=self.exploration_start,
             exploration_final_eps=self.exploration_end,
-            exploration_fraction=0.1,
+            exploration_fraction=_EXPLORATION_FRACTION,
             **shared,
         )
 
@@ -85,10 +86,15 @@ class _QValues(nn.Module):
 
     def forward(self, queues: Tensor) -> Tensor:
         values: Tensor = self.actor(queues)
-        return values if self._costs is None else values + (queues[:, : len(self._costs)] @ self._costs)[:, None]
+        if self._costs is None:
+            return values
+        holding_costs = queues[:, : len(self._costs)] @ self._costs
+        return values + holding_costs[:, None]
 
 
 class _DQNPolicy(DQNPolicy):
+    """A policy with our Q-network. It takes `scenario` and `recipe` among its `policy_kwargs`."""
+
     def __init__(self, *args: Any, scenario: Scenario, recipe: Recipe, **kwargs: Any) -> None:
         self._network_arguments = scenario, recipe
         kwargs.update(optimizer_kwargs={"fused": True})

@@ -20,9 +20,8 @@ _TRAINING = 2  # the purpose of these seeds, which keeps training's traffic apar
 def build_model(scenario: Scenario, recipe: Recipe, seed: int, make_envs: MakeEnvs | None = None) -> BaseAlgorithm:
     """An untrained model on its `TrainingEnv`."""
     # SB3 gives env i the seed s + i, so runs 0 and 1 would share nearly all their traffic. Hashed seeds do not.
-    model_seed, traffic_seed = (
-        np.random.SeedSequence(seed, spawn_key=(_TRAINING,)).generate_state(2, np.uint64).tolist()
-    )
+    seeds = np.random.SeedSequence(seed, spawn_key=(_TRAINING,))
+    model_seed, traffic_seed = seeds.generate_state(2, np.uint64).tolist()
 
     @torch.no_grad()
     def value(queues: Observations) -> Any:

@@ -28,16 +28,24 @@ class PPORecipe(Recipe):
 
     def update_schedules(self, model: Any) -> None:
         """Anneal the entropy bonus. It starts high because an early critic misses what pays only later."""
-        model.ent_coef = self.entropy + self.early_entropy * max(1 - model.num_timesteps / self.steps, 0) ** 2
+        share_left = max(1 - model.num_timesteps / self.steps, 0)
+        model.ent_coef = self.entropy + self.early_entropy * share_left**2
+
+    def _even_batch_size(self) -> int:
+        """The largest size up to `batch_size` that splits a rollout evenly, if any above 1 does."""
+        largest = min(self.batch_size, self.steps_per_update)
+        for size in range(largest, 1, -1):
+            if self.steps_per_update % size == 0:
+                return size
+        return largest
 
     def build(self, scenario: Scenario, **shared: Any) -> PPO:
-        """The untrained model. Its batches are the largest that split a rollout evenly."""
-        sizes = range(min(self.batch_size, self.steps_per_update), 1, -1)
+        """The untrained model."""
         return PPO(
             ActorCritic,
             policy_kwargs={"scenario": scenario, "recipe": self},
             n_steps=self.rollout_slots,
-            batch_size=next((size for size in sizes if self.steps_per_update % size == 0), sizes[0]),
+            batch_size=self._even_batch_size(),
             n_epochs=self.epochs,
             gae_lambda=self.gae_lambda,
             ent_coef=self.entropy,

@@ -24,7 +24,7 @@ NetworkKind = Literal["flat", "workloads", "smooth", "buffers", "ports", "scores
 _MOST_PORTS_DISCRETE = 4  # up to here PPO chooses among the N! schedules; beyond, it gives scores
 _NETWORK_TABLES = ("ports", "scores", "buffers", "edges", "modes")  # the networks that have tables of their own
 _MIN_UPDATES = 16  # a short run uses fewer envs, so that it still has this many rollouts
-_MAX_BUFFER_BYTES = 8 * 2**30
+_MAX_BUFFER_BYTES = 8 * 2**30  # so that a slip in a setting is refused, and does not fill the memory
 
 
 class Recipe(BaseModel):
@@ -47,9 +47,7 @@ class Recipe(BaseModel):
     drawn_reach: Annotated[int, Field(ge=1, le=10**6)] = 15  # packets; the longest queue of such a state
     guard: bool = True  # whether a stable rule acts far out, which makes the policy stable
     reward: Literal["shaped", "service"] = "shaped"
-    control_variate: bool = (
-        True  # cancel arrival noise; for the shaped reward, discrete actions and memoryless arrivals
-    )
+    control_variate: bool = True  # cancels arrival noise; needs the shaped reward, discrete actions, memoryless traffic
     twins: Annotated[int, Field(ge=0, le=1000)] = 0  # how many other envs' arrivals the control variate resamples
     reward_scale: Positive = 6.0  # rewards are centred, then divided by this times the sum of the costs
     learning_rate: Positive = 8e-3  # Adam's at the start; it falls linearly to 0
@@ -126,57 +124,93 @@ def get_recipe(algorithm: str, scenario: Scenario, overrides: Mapping[str, Any] 
     """The recipe for a scenario's size. `overrides` holds settings, and tables of them under algorithms' names."""
     if algorithm not in RECIPES:
         raise unknown("algorithm", algorithm, RECIPES)
-    table = tomllib.loads(files("agents").joinpath("recipes.toml").read_text("utf-8")).get(algorithm, {})
-    by_kind = {kind: table.pop(kind, {}) for kind in _NETWORK_TABLES}
-    long_run = table.pop("average", {})
-    long_run_by_kind = {kind: long_run.pop(kind, {}) for kind in _NETWORK_TABLES}
+    tables = tomllib.loads(files("agents").joinpath("recipes.toml").read_text("utf-8")).get(algorithm, {})
     given = _overrides_for(algorithm, overrides or {})
-    by_size = "ports" if scenario.ports <= _MOST_PORTS_DISCRETE or not by_kind["scores"] else "scores"
-    usual = table.get("network", "flat") if scenario.ports == 2 else by_size
-    usual = "buffers" if scenario.buffer and scenario.ports <= _MOST_PORTS_DISCRETE else usual
-    kind = str(given.get("network", usual if modes_of(scenario).is_trivial else "modes"))
+    kind = str(given.get("network", _usual_network(tables, scenario)))
+    _check_actions(algorithm, kind, tables, scenario)
+    settings = _defaults(tables, kind, long_run=given.get("criterion") == "average")
+    if scenario.buffer:  # queues cannot run away
+        settings |= {"strength": 0.0, "guard": False}
+    settings |= given
+    recipe = parse_recipe(algorithm, settings)
+    if "envs" not in given:
+        most_envs = recipe.envs * recipe.steps // (_MIN_UPDATES * recipe.steps_per_update)
+        settings["envs"] = max(min(recipe.envs, most_envs), 1)
+        recipe = parse_recipe(algorithm, settings)
+    _check_memory(recipe, scenario)
+    return recipe
+
+
+def _overrides_for(algorithm: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings given for all algorithms, and over them those given for this one."""
+    if not all(isinstance(overrides.get(name, {}), Mapping) for name in RECIPES):
+        raise SwitchError(f"The settings {' and '.join(RECIPES)} are tables of settings, as in ppo.epochs=2.")
+    for_all = {key: value for key, value in overrides.items() if key not in RECIPES}
+    return for_all | dict(overrides.get(algorithm, {}))
+
+
+def _usual_network(tables: Mapping[str, Any], scenario: Scenario) -> str:
+    """The network for a scenario, given the algorithm's `tables` in recipes.toml."""
+    if not modes_of(scenario).is_trivial:
+        return "modes"
+    if scenario.ports > _MOST_PORTS_DISCRETE:
+        return "scores" if tables.get("scores") else "ports"
+    if scenario.buffer:
+        return "buffers"
+    if scenario.ports == 2:
+        return str(tables.get("network", "flat"))
+    return "ports"
+
+
+def _check_actions(algorithm: str, kind: str, tables: Mapping[str, Any], scenario: Scenario) -> None:
+    """Refuse a network that cannot act on this switch, or whose actions the algorithm cannot learn."""
     check_network(kind, scenario)
-    if kind == "scores" and not by_kind[kind]:
+    if kind == "scores" and not tables.get("scores"):
         raise SwitchError(f"{algorithm} needs discrete actions, so it cannot use the scores network; train ppo.")
     if kind != "scores" and scenario.ports > MAX_PERMUTATION_PORTS:
         raise SwitchError(
             f"{algorithm} with the {kind} network chooses among N! schedules, up to {MAX_PERMUTATION_PORTS} ports, "
             f"and this switch has {scenario.ports}; train ppo with the scores network."
         )
-    settings = {"network": kind} | table | by_kind.get(kind, {})
-    if given.get("criterion") == "average":
-        settings |= long_run_by_kind.get(kind, long_run)
-    if scenario.buffer:  # queues cannot run away
-        settings |= {"strength": 0.0, "guard": False}
-    settings |= given
-    recipe = parse_recipe(algorithm, settings)
-    if "envs" not in given:
-        envs = min(recipe.envs, recipe.envs * recipe.steps // (_MIN_UPDATES * recipe.steps_per_update))
-        recipe = parse_recipe(algorithm, settings | {"envs": max(envs, 1)})
-    if (needed := 4 * recipe.steps_held * modes_of(scenario).width) > _MAX_BUFFER_BYTES:
+
+
+def _defaults(tables: Mapping[str, Any], kind: str, long_run: bool) -> dict[str, Any]:
+    """An algorithm's settings for a network, from its tables in the order that the head of recipes.toml gives."""
+    has_own_tables = kind in _NETWORK_TABLES
+    settings = {"network": kind} | _without_tables(tables)
+    if has_own_tables:
+        settings |= tables.get(kind, {})
+    if long_run:
+        average = tables.get("average", {})
+        settings |= average.get(kind, {}) if has_own_tables else _without_tables(average)
+    return settings
+
+
+def _without_tables(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if not isinstance(value, dict)}
+
+
+def _check_memory(recipe: Recipe, scenario: Scenario) -> None:
+    needed = recipe.steps_held * modes_of(scenario).width * np.dtype(np.float32).itemsize
+    if needed > _MAX_BUFFER_BYTES:
         raise SwitchError(
-            f"These settings need a buffer of {needed / 2**30:.0f} GiB, over the limit of {_MAX_BUFFER_BYTES >> 30}; "
-            "lower envs, rollout_slots or buffer_size."
+            f"These settings need a buffer of {needed / 2**30:.0f} GiB, over the limit of "
+            f"{_MAX_BUFFER_BYTES // 2**30}; lower envs, rollout_slots or buffer_size."
         )
-    return recipe
-
-
-def _overrides_for(algorithm: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    own = overrides.get(algorithm, {})
-    if not all(isinstance(overrides.get(name, {}), Mapping) for name in RECIPES):
-        raise SwitchError(f"The settings {' and '.join(RECIPES)} are tables of settings, as in ppo.epochs=2.")
-    return {key: value for key, value in overrides.items() if key not in RECIPES} | dict(own)
 
 
 def parse_recipe(algorithm: str, settings: Mapping[str, Any]) -> Recipe:
     """A whole set of settings, validated."""
     if algorithm not in RECIPES:
         raise unknown("algorithm", algorithm, RECIPES)
-    for key in set(settings) - set(RECIPES[algorithm].model_fields):
+    known = RECIPES[algorithm].model_fields
+    strangers = [key for key in settings if key not in known]
+    if strangers:
+        key = strangers[0]
         for other, recipe in RECIPES.items():
             if key in recipe.model_fields:
                 raise SwitchError(f"{key} is a setting of {other}, not of {algorithm}; write it as {other}.{key}.")
-        raise unknown(f"{algorithm} setting", key, RECIPES[algorithm].model_fields)
+        raise unknown(f"{algorithm} setting", key, known)
     try:
         return RECIPES[algorithm].model_validate(settings)
     except ValidationError as error:

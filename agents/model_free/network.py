@@ -11,7 +11,9 @@ from switch_env.model import service_masks
 
 _LONG = 16.0  # packets; stands in for the bound of an unbounded queue
 _KINDS = 6  # features of a column of the observation
-_SHARED_WIDTH = 16
+_SHARED_WIDTH = 16  # narrow, since this layer runs once for each queue
+_IDENTITY_SPREAD = 0.3  # of each queue's own biases in that layer at the start, which tell the queues apart
+_STATE_OUTPUTS = 2  # the value, and the term for keeping the schedule that is shown
 
 
 @dataclass(frozen=True)
@@ -43,18 +45,26 @@ class ScheduleNetwork(nn.Module):
 
     def __init__(self, space: spaces.Box, actions: int, design: Design) -> None:
         super().__init__()
-        self._design, self._ports = design, next(n for n in range(2, actions + 1) if math.factorial(n) == actions)
-        size, inputs, width = self._ports**2, _KINDS * space.shape[0], design.width
+        self._design = design
+        self._ports = next(ports for ports in range(2, actions + 1) if math.factorial(ports) == actions)
+        size = self._ports**2
+        inputs = _KINDS * space.shape[0]
+        width = design.width
         self._shows_schedule = design.same_schedule and space.shape[0] > 2 * size  # in the columns after the queues
         self.register_buffer("high", torch.tensor(space.high))
         self.register_buffer("masks", torch.tensor(service_masks(self._ports).T, dtype=torch.float32))
         self.hidden = nn.Sequential()
         for count in (inputs, width):
-            self.hidden.extend([nn.Linear(count, width), *[nn.LayerNorm(width)] * design.layer_norm, nn.SiLU()])
-        self.head = _zeroed(nn.Linear(width, 2 + (size if design.by_queue else actions)))
+            self.hidden.append(nn.Linear(count, width))
+            if design.layer_norm:
+                self.hidden.append(nn.LayerNorm(width))
+            self.hidden.append(nn.SiLU())
+        scores = size if design.by_queue else actions
+        self.head = _zeroed(nn.Linear(width, _STATE_OUTPUTS + scores))
         if design.linear:
-            self.linear = _zeroed(nn.Linear(inputs, 2, bias=False))
-            self.own, self.common = nn.Parameter(torch.zeros(size, _KINDS)), nn.Parameter(torch.zeros(_KINDS))
+            self.linear = _zeroed(nn.Linear(inputs, _STATE_OUTPUTS, bias=False))
+            self.own = nn.Parameter(torch.zeros(size, _KINDS))
+            self.common = nn.Parameter(torch.zeros(_KINDS))
         if design.shared:
             self.shared = _SharedScores(self._ports, width)
 
@@ -65,10 +75,13 @@ class ScheduleNetwork(nn.Module):
 
     def forward(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         """The value and the scores."""
-        design, size, features = self._design, self._ports**2, self._features(rows)
+        design = self._design
+        size = self._ports**2
+        features = self._features(rows)
         hidden = self.hidden(features.flatten(1))
         outputs = self.head(hidden)
-        of_state, scores = outputs[:, :2], outputs[:, 2:]
+        of_state = outputs[:, :_STATE_OUTPUTS]
+        scores = outputs[:, _STATE_OUTPUTS:]
         if design.linear:
             of_state = of_state + self.linear(features.flatten(1))
         if design.by_queue:
@@ -78,7 +91,8 @@ class ScheduleNetwork(nn.Module):
                 scores = scores + self.shared(features[:, :size], hidden)
             scores = scores @ self.masks
         if self._shows_schedule:
-            scores = scores + (rows[:, size : 2 * size] @ self.masks == self._ports) * of_state[:, 1:]
+            is_shown = rows[:, size : 2 * size] @ self.masks == self._ports  # (B, N!)
+            scores = scores + is_shown * of_state[:, 1:]
         return of_state[:, :1], scores
 
 
@@ -87,13 +101,17 @@ class _SharedScores(nn.Module):
 
     def __init__(self, ports: int, width: int) -> None:
         super().__init__()
-        self._ports, self.identity = ports, nn.Parameter(0.3 * torch.randn(ports**2, _SHARED_WIDTH))
-        self.local, self.context = nn.Linear(3 * _KINDS, _SHARED_WIDTH), nn.Linear(width, _SHARED_WIDTH)
+        self._ports = ports
+        self.identity = nn.Parameter(_IDENTITY_SPREAD * torch.randn(ports**2, _SHARED_WIDTH))
+        self.local = nn.Linear(3 * _KINDS, _SHARED_WIDTH)
+        self.context = nn.Linear(width, _SHARED_WIDTH)
         self.head = _zeroed(nn.Linear(_SHARED_WIDTH, 1))
 
     def forward(self, features: Tensor, hidden: Tensor) -> Tensor:
-        grid = features.unflatten(1, (self._ports, self._ports))
-        local = torch.cat([grid, *(grid.mean(axis, keepdim=True).expand_as(grid) for axis in (1, 2))], dim=-1)
+        grid = features.unflatten(1, (self._ports, self._ports))  # (B, N, N, 6)
+        of_output = grid.mean(1, keepdim=True).expand_as(grid)
+        of_input = grid.mean(2, keepdim=True).expand_as(grid)
+        local = torch.cat([grid, of_output, of_input], dim=-1)
         inputs = self.local(local.flatten(1, 2)) + self.identity + self.context(hidden)[:, None]
         scores: Tensor = self.head(nn.functional.silu(inputs))
         return scores[..., 0]

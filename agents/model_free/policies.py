@@ -11,17 +11,19 @@ from torch import Tensor, nn
 from agents.model_free.network import Design, ScheduleNetwork
 
 _ADVANTAGE_GAIN = 0.1  # actions differ in value by far less than states do
+_ADAM_EPSILON = 1e-5  # Stable-Baselines3's own for PPO
 
 
 class _ActorAndCritic(nn.Module):
+    """From observations (B, D) to the actor's scores, (B, N!), and the critic's values, (B, 1)."""
+
     latent_dim_pi = latent_dim_vf = 1  # unused: SB3's last layers are replaced by the identity
 
     def __init__(self, space: Any, actions: int, design: Design) -> None:
         super().__init__()
         self.actor = ScheduleNetwork(space, actions, design)
-        self.critic = ScheduleNetwork(
-            space, actions, replace(design, by_queue=False, shared=False, same_schedule=False)
-        )
+        critic_design = replace(design, by_queue=False, shared=False, same_schedule=False)
+        self.critic = ScheduleNetwork(space, actions, critic_design)
 
     def forward(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         return self.forward_actor(rows), self.forward_critic(rows)
@@ -34,7 +36,7 @@ class _ActorAndCritic(nn.Module):
 
 
 class SchedulePolicy(ActorCriticPolicy):
-    """For PPO. It takes `design` among its `policy_kwargs`."""
+    """A policy for PPO. It takes `design` among its `policy_kwargs`."""
 
     def __init__(self, *args: Any, design: Design, **kwargs: Any) -> None:
         self._design = design
@@ -47,7 +49,7 @@ class SchedulePolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
-        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5, fused=True)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=_ADAM_EPSILON, fused=True)
 
 
 class _QValues(nn.Module):
@@ -55,34 +57,41 @@ class _QValues(nn.Module):
 
     def __init__(self, members: list[ScheduleNetwork], dueling: bool) -> None:
         super().__init__()
-        self.members, self._dueling = nn.ModuleList(members), dueling
+        self.members = nn.ModuleList(members)
+        self._dueling = dueling
 
     def forward(self, rows: Tensor) -> Tensor:
         members: list[Any] = list(self.members)
         if torch.is_grad_enabled():  # a batch is in random order
-            return torch.cat(list(map(self._values, members, rows.tensor_split(len(members)))))
+            shares = rows.tensor_split(len(members))
+            return torch.cat([self._values(member, share) for member, share in zip(members, shares, strict=True)])
         return torch.stack([self._values(member, rows) for member in members]).mean(dim=0)
 
     def _values(self, member: ScheduleNetwork, rows: Tensor) -> Tensor:
         value, scores = member.forward(rows)
-        return value + _ADVANTAGE_GAIN * (scores - scores.mean(dim=1, keepdim=True)) if self._dueling else scores
+        if not self._dueling:
+            return scores
+        return value + _ADVANTAGE_GAIN * (scores - scores.mean(dim=1, keepdim=True))
 
 
 class ScheduleQPolicy(DQNPolicy):
-    """For DQN. It takes `design`, `ensemble` and `dueling` among its `policy_kwargs`."""
+    """A policy for DQN. It takes `design`, `ensemble` and `dueling` among its `policy_kwargs`."""
 
     def __init__(self, *args: Any, design: Design, ensemble: int, dueling: bool, **kwargs: Any) -> None:
-        self._design, self._ensemble, self._dueling = design, ensemble, dueling
+        self._design = design
+        self._ensemble = ensemble
+        self._dueling = dueling
         kwargs.update(optimizer_kwargs={"fused": True})
         super().__init__(*args, **kwargs)
 
     def make_q_net(self) -> QNetwork:
         """See Stable-Baselines3."""
-        network, space = super().make_q_net(), self.observation_space
+        network = super().make_q_net()
+        space = self.observation_space
         members = [ScheduleNetwork(space, int(self.action_space.n), self._design) for _ in range(self._ensemble)]  # type: ignore[arg-type, attr-defined]
         network.q_net = _QValues(members, self._dueling)  # type: ignore[assignment]
         return network
 
     def set_training_mode(self, mode: bool) -> None:
-        """No layer depends on it, and Stable-Baselines3 would walk every module three times a slot."""
+        """Set the flag alone. No layer depends on it, and SB3 would walk every module three times a slot."""
         self.training = mode

@@ -14,8 +14,11 @@ class NormalisedRewards(VecNormalize):
 
     def __init__(self, envs: VecEnv, memory: int, centred: bool = True) -> None:
         super().__init__(envs, norm_obs=False)
-        self._rate, self._centred = min(envs.num_envs / memory, 1.0), centred
-        self._slots, self._mean, self._variance = 0, 0.0, 1.0
+        self._rate = min(envs.num_envs / memory, 1.0)
+        self._centred = centred
+        self._slots = 0
+        self._mean = 0.0
+        self._variance = 1.0
 
     def _update_reward(self, reward: np.ndarray) -> None:
         self._slots += 1
@@ -26,4 +29,5 @@ class NormalisedRewards(VecNormalize):
     def normalize_reward(self, reward: np.ndarray) -> np.ndarray:
         """See Stable-Baselines3."""
         deviation = np.sqrt(self._variance) or 1.0
-        return np.asarray((reward - self._mean * self._centred) / (_SCALE * deviation), dtype=np.float32)
+        centre = self._mean if self._centred else 0.0
+        return np.asarray((reward - centre) / (_SCALE * deviation), dtype=np.float32)

@@ -15,9 +15,8 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 from torch import nn
 
-from agents.networks.known_reward import KnownReward
 from agents.networks.ports import LOGS, PORT_FEATURES, PortValue, port_features
-from agents.networks.post_service import PostService, candidates
+from agents.networks.post_decision import KnownReward, PostService, candidates
 from baselines.policy import Compiled
 from switch_env.kernels import address_of, inline, kernel, trailing_zeros
 from switch_env.model import permutations, potential_reward
@@ -77,48 +76,70 @@ def compile_ports(network: nn.Module) -> Compiled | None:
     """A snapshot of a `ports` network of up to 4 ports. None for any other, and for one that has diverged."""
     if type(network) is not PostService or type(network.value) is not PortValue or not network._prune:
         return None
-    ports, layers = network._schedules.shape[1], _layers(network.value)
-    reward = _reward(getattr(network, "known", None), ports)
+    ports = network._schedules.shape[1]
+    layers = _layers(network.value)
+    reward = _reward(network.known, ports)
     if ports > _MOST_PORTS or not all(np.isfinite(part).all() for part in (layers.weights, *reward)):
         return None
-    left = _aligned(np.float32, ports**2)
-    scratch = Scratch(
-        *(_aligned(np.float32, ports**2), left, left.reshape(ports, ports), _aligned(np.float64, 2, 2, ports)),
-        _aligned(np.float32, 2, ports, PORT_FEATURES),
-        _aligned(np.float32, 2, 2 * layers.blocks.max(), WIDTH),
-        _aligned(np.float32, 2, WIDTH),
+    data = Network(
+        schedules=network._schedules,
+        candidates=_candidate_sets(ports, network._equal_costs),
+        layers=layers,
+        reward=reward,
+        scratch=_scratch(ports, layers),
+        faults=np.zeros(1, dtype=np.int64),
     )
-    candidates = _candidate_sets(ports, network._equal_costs)
-    data = Network(network._schedules, candidates, layers, reward, scratch, np.zeros(1, dtype=np.int64))
     arguments = numba.types.CPointer(numba.typeof((data, np.zeros(1, dtype=np.int64))))
-    return Compiled(address_of(_entry(ports), numba.uint64(arguments, numba.uint64)), data, data.schedules, data.faults)
+    address = address_of(_entry(ports), numba.uint64(arguments, numba.uint64))
+    return Compiled(address, data, data.schedules, data.faults)
+
+
+def _scratch(ports: int, layers: Layers) -> Scratch:
+    left = _aligned(np.float32, ports**2)
+    return Scratch(
+        before=_aligned(np.float32, ports**2),
+        left=left,
+        square=left.reshape(ports, ports),
+        totals=_aligned(np.float64, 2, 2, ports),
+        features=_aligned(np.float32, 2, ports, PORT_FEATURES),
+        units=_aligned(np.float32, 2, 2 * layers.blocks.max(), WIDTH),
+        sums=_aligned(np.float32, 2, WIDTH),
+    )
 
 
 def _aligned(dtype: Any, *shape: int) -> Any:
     """Zeros on cache lines of their own, so that no vector straddles two, and no two threads write to one."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.zeros(size + 2 * _CACHE_LINE, dtype=np.uint8)
-    return room[-room.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
+    start = -room.ctypes.data % _CACHE_LINE
+    return room[start : start + size].view(dtype).reshape(shape)
 
 
 def _padded(array: Any) -> Any:
-    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % WIDTH)])
+    """The array with zeros after its last axis, up to a whole number of blocks."""
+    padding = [(0, 0)] * array.ndim
+    padding[-1] = (0, -array.shape[-1] % WIDTH)
+    return np.pad(array, padding)
 
 
 def _layers(value: PortValue) -> Layers:
     linear = [value.encoder, *(layer for layer in value.head if isinstance(layer, nn.Linear))]
-    rows, blocks = [], []
+    rows = []
+    blocks = []
     for depth, layer in enumerate(linear):
-        weight, bias = layer.weight.detach().numpy(), layer.bias.detach().numpy()
-        if depth:  # the head's first layer reads two halves, each padded by itself
-            weight = _padded(weight.reshape(len(bias), 2 if depth == 1 else 1, -1)).reshape(len(bias), -1)
+        weight = layer.weight.detach().numpy()  # (outputs, inputs)
+        bias = layer.bias.detach().numpy()
+        if depth > 0:
+            parts = 2 if depth == 1 else 1  # the head's first layer reads two halves, each padded by itself
+            weight = _padded(weight.reshape(len(bias), parts, -1)).reshape(len(bias), -1)
         if layer is linear[-1]:
             rows += [weight.reshape(-1, WIDTH), _padded(bias[None])]
         else:
             columns = _padded(np.vstack([bias, weight.T]))
             blocks.append(columns.shape[1] // WIDTH)
             rows += np.hsplit(columns, blocks[-1])
-    weights = np.concatenate(rows, out=_aligned(np.float32, sum(map(len, rows)), WIDTH))
+    weights = _aligned(np.float32, sum(map(len, rows)), WIDTH)
+    np.concatenate(rows, out=weights)
     return Layers(weights, np.array(blocks), value._rates, value._costs, LOGS)
 
 
@@ -130,7 +151,9 @@ def _reward(known: KnownReward | None, ports: int) -> Reward:
 
 @functools.cache
 def _candidate_sets(ports: int, largest_only: bool) -> NDArray[np.int32]:
-    busy = np.arange(2 ** (ports**2))[:, None] >> np.arange(ports**2) & 1
+    """For each set of non-empty queues, the set of schedules to score. Each set is the bits of a word."""
+    sets = np.arange(2 ** (ports**2))
+    busy = (sets[:, None] >> np.arange(ports**2)) & 1
     chosen = candidates(busy.astype(np.float32), permutations(ports), largest_only)
     return (chosen @ (1 << np.arange(chosen.shape[1]))).astype(np.int32)
 
@@ -149,39 +172,55 @@ def _entry(ports: int) -> Any:
 
 @inline
 def _choose(network: Network, ports: int, queues: Ints) -> int:
-    before, left, reward, busy = network.scratch.before, network.scratch.left, network.reward, 0
+    """The number of the best schedule in one state, shape (N²,). A score that is not finite sets `faults`."""
+    before = network.scratch.before
+    left = network.scratch.left
+    reward = network.reward
+    busy = 0
     for queue in range(ports * ports):
         before[queue] = queues[queue]
         busy |= int(queues[queue] > 0) << queue
     remaining = int(np.int64(network.candidates[busy]))
-    chosen, best = trailing_zeros(remaining), -np.inf
-    if not remaining & remaining - 1:
+    chosen = trailing_zeros(remaining)
+    if _without_lowest_bit(remaining) == 0:  # a single candidate needs no score
         return chosen
+    best = -np.inf
     while remaining:
-        action, remaining = trailing_zeros(remaining), remaining & remaining - 1
+        action = trailing_zeros(remaining)
+        remaining = _without_lowest_bit(remaining)
         for port in range(ports):
             for output in range(ports):
-                queue, served = port * ports + output, network.schedules[action, port] == output
+                queue = port * ports + output
+                served = network.schedules[action, port] == output
                 left[queue] = max(before[queue] - np.float32(served), np.float32(0))
         score = _value(network.layers, ports, network.scratch)
         if reward.unit:
-            score += np.float32(
-                potential_reward(before, left, reward.costs, reward.weights, reward.loads) / reward.unit
-            )
+            known = potential_reward(before, left, reward.costs, reward.weights, reward.loads)
+            score += np.float32(known / reward.unit)
         if not math.isfinite(score):
             network.faults[0] = 1
         if score > best:
-            chosen, best = action, float(score)
+            chosen = action
+            best = float(score)
     return chosen
+
+
+@inline
+def _without_lowest_bit(word: int) -> int:
+    return word & (word - 1)
 
 
 @inline
 def _value(layers: Layers, ports: int, scratch: Scratch) -> np.float32:
     """`PortValue` of the state in `scratch.left`. The order of its sums is fixed: their rounding breaks ties."""
-    weights, features, sums = layers.weights, scratch.features, scratch.sums
-    inputs, outputs = scratch.units[0], scratch.units[1]
+    weights = layers.weights
+    features = scratch.features
+    sums = scratch.sums
+    inputs = scratch.units[0]
+    outputs = scratch.units[1]
     port_features(ports, scratch.square, layers.rates, layers.costs, scratch.totals, layers.logs, features)
-    row, blocks = 0, layers.blocks[0]
+    row = 0  # of the weights
+    blocks = layers.blocks[0]
     for block in range(blocks):  # the encoder, summed over the input ports and over the output ports
         for side in range(2):
             for k in range(WIDTH):
@@ -193,20 +232,22 @@ def _value(layers: Layers, ports: int, scratch: Scratch) -> np.float32:
                         unit = _multiply_add(features[side, port, feature], weights[row + 1 + feature, k], unit)
                     sums[side, k] += _relu(unit)
         for k in range(WIDTH):
-            inputs[block, k], inputs[blocks + block, k] = sums[0, k] + sums[1, k], abs(sums[0, k] - sums[1, k])
+            inputs[block, k] = sums[0, k] + sums[1, k]
+            inputs[blocks + block, k] = abs(sums[0, k] - sums[1, k])
         row += 1 + PORT_FEATURES
     blocks *= 2
-    for depth in range(1, len(layers.blocks)):
+    for depth in range(1, len(layers.blocks)):  # the head's hidden layers
         for block in range(layers.blocks[depth]):
             _dense_relu(weights[row:], inputs[:blocks], sums, outputs[block])
             row += 1 + blocks * WIDTH
-        inputs, outputs, blocks = outputs, inputs, layers.blocks[depth]
-    for k in range(WIDTH):
+        inputs, outputs = outputs, inputs
+        blocks = layers.blocks[depth]
+    for k in range(WIDTH):  # its last layer
         sums[0, k] = weights[row + blocks, k]
     for block in range(blocks):
         for k in range(WIDTH):
             sums[0, k] = _multiply_add(inputs[block, k], weights[row + block, k], sums[0, k])
-    for half in (16, 8, 4, 2, 1):
+    for half in (16, 8, 4, 2, 1):  # add up the WIDTH sums, pairwise
         for k in range(half):
             sums[0, k] += sums[0, half + k]
     value: np.float32 = sums[0, 0]
@@ -217,11 +258,15 @@ def _value(layers: Layers, ports: int, scratch: Scratch) -> np.float32:
 def _dense_relu(weights: Floats32, inputs: Floats32, sums: Floats32, out: Floats32) -> None:
     """One block of a hidden layer. Even and odd inputs have their own sums, so that additions can overlap."""
     for k in range(WIDTH):
-        sums[0, k], sums[1, k] = weights[0, k], 0
+        sums[0, k] = weights[0, k]
+        sums[1, k] = 0
     for block in range(len(inputs)):
         for pair in range(WIDTH // 2):
-            even, odd, row = inputs[block, 2 * pair], inputs[block, 2 * pair + 1], 1 + block * WIDTH + 2 * pair
-            even_weights, odd_weights = weights[row], weights[row + 1]
+            even = inputs[block, 2 * pair]
+            odd = inputs[block, 2 * pair + 1]
+            row = 1 + block * WIDTH + 2 * pair
+            even_weights = weights[row]
+            odd_weights = weights[row + 1]
             for k in range(weights.shape[1]):
                 sums[0, k] = _multiply_add(even, even_weights[k], sums[0, k])
                 sums[1, k] = _multiply_add(odd, odd_weights[k], sums[1, k])

@@ -1,24 +1,27 @@
 """Networks by the name that recipes and policy files give them. All are float32, whatever torch's default is."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from torch import nn
 
-from agents.networks.buffers import BufferValue
 from agents.networks.edges import EdgeWeights
-from agents.networks.flat import FlatValue
-from agents.networks.known_reward import KnownReward
-from agents.networks.modes import ModeValue
-from agents.networks.ports import PortValue
-from agents.networks.post_decision import PostDecision
-from agents.networks.post_service import PostService
-from agents.networks.queue_scores import QueueScores
-from agents.networks.workloads import WorkloadValue
+from agents.networks.feature_values import BufferValue, FlatValue, ModeValue, WorkloadValue
+from agents.networks.ports import PortValue, QueueScores
+from agents.networks.post_decision import KnownReward, PostDecision, PostService
 from switch_env.model import modes_of
 from switch_env.scenario import Scenario
 from switch_env.support import SwitchError
 
 _MOST_PORTS_WITH_MODES = 4  # a circuit switch's N! schedules are all scored, in every state
+_PRUNED = ("ports", "buffers")  # the kinds that score only maximal matchings
+_VALUE_NETWORKS: dict[str, Callable[[Scenario, Sequence[int]], nn.Module]] = {
+    "flat": FlatValue,
+    "workloads": WorkloadValue,
+    "smooth": partial(WorkloadValue, smooth=True),
+    "buffers": BufferValue,
+    "modes": ModeValue,
+}
 
 
 def check_network(kind: str, scenario: Scenario) -> None:
@@ -38,12 +41,9 @@ def check_network(kind: str, scenario: Scenario) -> None:
 
 
 def value_network(kind: str, scenario: Scenario, hidden: Sequence[int]) -> nn.Module:
-    """A network from states to one number each."""
-    if kind in ("workloads", "smooth"):
-        return WorkloadValue(scenario, hidden, smooth=kind == "smooth").float()
-    return {"flat": FlatValue, "buffers": BufferValue, "modes": ModeValue}.get(kind, PortValue)(
-        scenario, hidden
-    ).float()
+    """A network from states (B, D) to values (B,). The kinds "ports", "edges" and "scores" share `PortValue`."""
+    build = _VALUE_NETWORKS.get(kind, PortValue)
+    return build(scenario, hidden).float()
 
 
 def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_unit: float | None = None) -> nn.Module:
@@ -57,6 +57,7 @@ def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_
     if kind == "edges":
         return EdgeWeights(scenario, hidden).float()
     reward = None if reward_unit is None else KnownReward(scenario, reward_unit)
+    value = value_network(kind, scenario, hidden)
     if kind == "modes":
-        return PostDecision(scenario, value_network(kind, scenario, hidden), reward)
-    return PostService(scenario, value_network(kind, scenario, hidden), kind in ("ports", "buffers"), reward)
+        return PostDecision(scenario, value, reward)
+    return PostService(scenario, value, prune=kind in _PRUNED, known=reward)

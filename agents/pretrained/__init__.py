@@ -8,10 +8,13 @@ PREFIX = "pretrained:"
 
 
 def _files() -> dict[str, Path]:
+    """Each policy's file, by its name."""
     home = Path(__file__).parent
-    return {
-        PREFIX + path.relative_to(home).with_suffix("").as_posix(): path for path in sorted(home.rglob("*.safetensors"))
-    }
+    files = {}
+    for path in sorted(home.rglob("*.safetensors")):
+        name = path.relative_to(home).with_suffix("").as_posix()
+        files[PREFIX + name] = path
+    return files
 
 
 def pretrained_names() -> list[str]:

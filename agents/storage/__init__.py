@@ -3,14 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from agents.storage.file_names import CHECKPOINT, EVENTS, POLICY, RESULT, SETTINGS
 from agents.storage.locks import locked
-from agents.storage.preflight import preflight_saving
 from agents.storage.tensor_files import read_arrays, write_arrays
 
 if TYPE_CHECKING:
     from agents.storage.checkpoint import restore_checkpoint, save_checkpoint
     from agents.storage.run_folder import RunSettings, read_result
+
+# The files of a run folder.
+SETTINGS = "run.json"
+POLICY = "policy.safetensors"
+RESULT = "result.json"
+CHECKPOINT = "checkpoint.safetensors"
+EVENTS = "tensorboard"
 
 # These load torch, which takes seconds, and which a trial of a rule never needs.
 _HOMES = {

@@ -37,7 +37,7 @@ def save_checkpoint(path: Path, model: BaseAlgorithm, recipe: Recipe, progress: 
     arrays = _live_arrays(model, recipe)
     for index, state in model.policy.optimizer.state_dict()["state"].items():
         arrays |= {f"optimizer/{index}/{name}": tensor.numpy() for name, tensor in state.items()}
-    _, words, *numpy_rest = np.random.get_state()
+    _, words, position, has_gauss, gauss = np.random.get_state()
     arrays |= {
         "observations": np.asarray(model._last_obs),
         "episode_starts": np.asarray(model._last_episode_starts),
@@ -48,7 +48,10 @@ def save_checkpoint(path: Path, model: BaseAlgorithm, recipe: Recipe, progress: 
         "counters": {name: getattr(model, name) for name in _COUNTERS if hasattr(model, name)},
         **recipe.checkpoint_counters(model),
         "episodes": list(model.ep_info_buffer or ()),
-        "random": {"numpy": numpy_rest, "actions": model.action_space.np_random.bit_generator.state},
+        "random": {
+            "numpy": [position, has_gauss, gauss],
+            "actions": model.action_space.np_random.bit_generator.state,
+        },
         "progress": progress,
     }
     write_arrays(path, "checkpoint", header, arrays)
@@ -62,19 +65,28 @@ def restore_checkpoint(path: Path, model: Any, recipe: Recipe) -> dict[str, Any]
         if name not in arrays or arrays[name].shape != live.shape:
             raise SwitchError(f"The checkpoint {path} belongs to other settings than its run.json; restore either.")
         live[...] = arrays[name]
-    optimizer = model.policy.optimizer.state_dict()
-    for name, array in arrays.items():
-        if name.startswith("optimizer/"):
-            _, index, key = name.split("/")
-            optimizer["state"].setdefault(int(index), {})[key] = torch.tensor(array)
-    model.policy.optimizer.load_state_dict(optimizer)
+    _restore_optimizer(model.policy.optimizer, arrays)
+
     vars(model).update(header["counters"])
     recipe.restore_counters(model, header)
-    model._last_obs, model._last_episode_starts = arrays["observations"].copy(), arrays["episode_starts"].copy()
-    model.ep_info_buffer, model.ep_success_buffer = deque(header["episodes"], model._stats_window_size), deque()
+    model._last_obs = arrays["observations"].copy()
+    model._last_episode_starts = arrays["episode_starts"].copy()
+    model.ep_info_buffer = deque(header["episodes"], model._stats_window_size)
+    model.ep_success_buffer = deque()
+
     torch.set_rng_state(torch.tensor(arrays["random/torch"]))
     position, has_gauss, gauss = header["random"]["numpy"]
     np.random.set_state(("MT19937", arrays["random/numpy"], position, has_gauss, gauss))
     model.action_space.np_random.bit_generator.state = header["random"]["actions"]
     progress: dict[str, Any] = header["progress"]
     return progress
+
+
+def _restore_optimizer(optimizer: torch.optim.Optimizer, arrays: dict[str, np.ndarray]) -> None:
+    """Load the arrays named `optimizer/PARAMETER/KEY`. A new optimiser has none to write into."""
+    state = optimizer.state_dict()
+    for name, array in arrays.items():
+        if name.startswith("optimizer/"):
+            _, parameter, key = name.split("/")
+            state["state"].setdefault(int(parameter), {})[key] = torch.tensor(array)
+    optimizer.load_state_dict(state)

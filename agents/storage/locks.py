@@ -12,6 +12,7 @@ from switch_env.storage import LOCK, LOCK_OWNER
 from switch_env.support import SwitchError
 
 _NO_FLOCK = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL}
+_SOFT_LOCK_SECONDS = 0.3  # long enough for a second try, since the first only clears a dead owner's file
 
 
 @contextmanager
@@ -27,7 +28,7 @@ def locked(folder: Path) -> Iterator[None]:
             lock = FileLock(folder / LOCK).acquire(timeout=0)
         else:
             cure += f" If it was killed, delete {folder / LOCK_OWNER}."
-            lock = SoftFileLock(folder / LOCK_OWNER).acquire(timeout=0.3)  # one try clears a dead owner's file
+            lock = SoftFileLock(folder / LOCK_OWNER).acquire(timeout=_SOFT_LOCK_SECONDS)
     except Timeout:
         raise SwitchError(f"Another process is working in {folder}. {cure}") from None
     except OSError as error:
@@ -37,7 +38,10 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _has_flock(path: Path) -> bool:
-    """filelock itself knows only one of the ways in which a file system declines, and which depends on its version."""
+    """Whether the file system can lock this file.
+
+    filelock itself knows only one of the ways in which a file system declines, and which depends on its version.
+    """
     if sys.platform == "win32":
         return True
     import fcntl

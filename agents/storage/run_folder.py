@@ -13,8 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from agents.algorithms import Recipe, get_recipe, parse_recipe
-from agents.storage.file_names import RESULT, SETTINGS
+from agents.old_releases import upgrade_settings
+from agents.storage import RESULT, SETTINGS
 from agents.storage.locks import locked
 from baselines.evaluation import AVERAGE, check_criterion
 from switch_env.catalog import SCENARIOS, get_scenario
@@ -22,7 +25,7 @@ from switch_env.scenario import Scenario, quietly
 from switch_env.storage import new_folder, package_versions, read_json, write_json
 from switch_env.support import MAX_SEED, SwitchError, whole_number
 
-_BEFORE_VERSION_2 = {"drawn_share": 0.0, "guard": False}  # how runs trained before these were settings
+_MOST_PORTS_IN_FLAGS = 4  # beyond, the N² rates and costs make too long a command
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class RunSettings:
     @classmethod
     def of(cls, algorithm: str, scenario: Scenario, seed: int, overrides: Mapping[str, Any]) -> "RunSettings":
         """The settings for the algorithm's recipe, with some of it overridden."""
-        seed, recipe = whole_number("seed", seed, 0, MAX_SEED), get_recipe(algorithm, scenario, overrides)
+        seed = whole_number("seed", seed, 0, MAX_SEED)
+        recipe = get_recipe(algorithm, scenario, overrides)
         check_criterion(recipe.criterion, scenario)
         return cls(algorithm, scenario, seed, recipe)
 
@@ -53,7 +57,7 @@ class RunSettings:
         except (KeyError, SwitchError) as error:
             raise SwitchError(f"{folder / SETTINGS} is damaged or incomplete: {error}") from error
         try:
-            recipe = parse_recipe(document["algorithm"], _BEFORE_VERSION_2 | document["settings"])
+            recipe = parse_recipe(document["algorithm"], upgrade_settings(document["settings"]))
             return cls(document["algorithm"], scenario, whole_number("seed", document["seed"], 0, MAX_SEED), recipe)
         except (KeyError, TypeError, SwitchError) as error:
             raise SwitchError(f"{folder / SETTINGS} is damaged: {error}. Restore it from a copy.") from error
@@ -76,36 +80,48 @@ class RunSettings:
 
     def command(self) -> str:
         """The command that trains this policy again."""
-        words = ["switch-bench", "train", self.algorithm, *_scenario_flags(self.scenario), "--seed", str(self.seed)]
-        usual = get_recipe(
-            self.algorithm, self.scenario, self.recipe.model_dump(include={"steps", "network", "criterion"})
-        )
-        words += ["--steps", str(self.recipe.steps), *["--criterion", AVERAGE] * (self.recipe.criterion == AVERAGE)]
-        defaults = usual.model_dump() | {"network": None}
-        if self.scenario.ports == 2 or self.recipe.network in ("buffers", "modes"):
-            with suppress(SwitchError):
-                defaults["network"] = get_recipe(
-                    self.algorithm, self.scenario, {"criterion": self.recipe.criterion}
-                ).network
+        words = ["switch-bench", "train", self.algorithm, *_scenario_flags(self.scenario)]
+        words += ["--seed", str(self.seed), "--steps", str(self.recipe.steps)]
+        if self.recipe.criterion == AVERAGE:
+            words += ["--criterion", AVERAGE]
+        implied = self._implied_settings()
         for key, value in self.recipe.model_dump().items():
-            if value != defaults[key]:
+            if value != implied[key]:
                 words += ["--set", f"{key}={list(value) if isinstance(value, tuple) else value}"]
         return shlex.join(words)
 
+    def _implied_settings(self) -> dict[str, Any]:
+        """The settings that the command need not spell out. It names any network that the size of the switch chose."""
+        given = self.recipe.model_dump(include={"steps", "network", "criterion"})
+        implied = get_recipe(self.algorithm, self.scenario, given).model_dump()
+        implied["network"] = None
+        if self.scenario.ports == 2 or self.recipe.network in ("buffers", "modes"):
+            with suppress(SwitchError):
+                usual = get_recipe(self.algorithm, self.scenario, {"criterion": self.recipe.criterion})
+                implied["network"] = usual.network
+        return implied
+
 
 def _scenario_flags(scenario: Scenario) -> list[str]:
+    """The words that name a scenario on the command line."""
     if scenario.name in SCENARIOS and scenario == get_scenario(scenario.name):
         return ["--scenario", scenario.name]
-    if scenario.replay or scenario.trace or scenario.phases or scenario.ports > 4:
+    if scenario.replay or scenario.trace or scenario.phases or scenario.ports > _MOST_PORTS_IN_FLAGS:
         return ["--scenario", SETTINGS]  # too long for flags; this file leads to all of it
+    words = ["--rates", _listed(scenario.rates), "--costs", _listed(scenario.costs), "--start", _listed(scenario.start)]
+    if scenario.buffer:
+        words += ["--buffer", _listed(scenario.buffer)]
+    if scenario.drop_cost:
+        words += ["--drop-cost", _listed(scenario.drop_cost)]
+    if scenario.reconfiguration:
+        words += ["--reconfiguration", str(scenario.reconfiguration)]
     laws = scenario.arrivals if isinstance(scenario.arrivals, str) else ",".join(scenario.arrivals)
-    flat = {"rates": sum(scenario.rates, ()), "costs": sum(scenario.costs, ()), "start": scenario.start}
-    flat |= {"buffer": scenario.buffer} if scenario.buffer else {}
-    flat |= {"drop-cost": sum(scenario.drop_cost, ())} if scenario.drop_cost else {}
-    flat |= {"reconfiguration": (scenario.reconfiguration,)} if scenario.reconfiguration else {}
-    flags = {key: ",".join(map(repr, values)) for key, values in flat.items()}
-    flags |= {"discount": repr(scenario.discount), "arrivals": laws}
-    return [word for key, value in flags.items() for word in (f"--{key}", value)]
+    return [*words, "--discount", repr(scenario.discount), "--arrivals", laws]
+
+
+def _listed(numbers: Any) -> str:
+    """A row or a matrix of numbers, with commas between them and all their digits."""
+    return ",".join(repr(number) for number in np.ravel(numbers).tolist())
 
 
 def read_result(folder: Path) -> dict[str, Any] | None:

@@ -37,9 +37,9 @@ def write_arrays(path: Path, kind: str, header: Mapping[str, Any], arrays: Mappi
 
 def read_arrays(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The header and arrays that `write_arrays` wrote."""
-    cure = "Restore it from a copy" + (
-        ", or delete it to restart the run from step 0." if kind == "checkpoint" else "."
-    )
+    cure = "Restore it from a copy."
+    if kind == "checkpoint":
+        cure = "Restore it from a copy, or delete it to restart the run from step 0."
     try:
         with safe_open(path, "numpy") as file:
             header = json.loads((file.metadata() or {}).get(_KEY, "null"))
