@@ -1,6 +1,6 @@
 """What earlier releases left out of their files and pickles. Each function gives what today's would hold.
 
-The modules that they named are in `ALIASES`, in `switch_env/support/modules.py`.
+The modules that they named are in `ALIASES`, in `switch_env/support/legacy.py`.
 """
 
 from collections.abc import Mapping
