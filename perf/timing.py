@@ -20,15 +20,17 @@ def race(rivals: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[st
 
 def verdict(what: str, ratio: float, target: float | None = None, at_most: bool = False) -> None:
     """Print a ratio, beside its target if it has one."""
-    if target is None:
-        return print(f"{what}: {ratio:.2f}×")
-    met = ratio <= target if at_most else ratio >= target
-    print(f"{what}: {ratio:.2f}× (target {'≤' if at_most else '≥'} {target:g}×, {'met' if met else 'MISSED'})")
+    line = f"{what}: {ratio:.2f}×"
+    if target is not None:
+        met = ratio <= target if at_most else ratio >= target
+        line += f" (target {'≤' if at_most else '≥'} {target:g}×, {'met' if met else 'MISSED'})"
+    print(line)
 
 
 def print_machine() -> None:
     """Print what the figures were measured on."""
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    name = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine())
+    models = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    name = models[0] if models else platform.machine()
     print(f"{name}, Python {platform.python_version()}")

@@ -17,7 +17,9 @@ from switch_env.support import Floats, Ints, SwitchError
 from switch_env.traffic import queue_laws
 
 PolicyTable = Any  # a policy's action probabilities in every state of a box, in the form that the box's kernels read
-_CHUNK = 2**15  # states that a policy sees at once
+EPSILON = float(np.finfo(np.float64).eps)
+_CHUNK = 2**15  # states that a policy sees at once: enough to hide the cost of a call, in a few MB
+_SUM_TOLERANCE = 1e-5  # on a policy's probabilities, which may be float32
 
 
 class Box(ABC):
@@ -36,13 +38,12 @@ class Box(ABC):
         self.shape = tuple(cap + 1 for cap in self.caps)
         self.start = scenario.start  # as an index into a table
         self.no_offsets = [np.zeros(size) for size in self.shape]
-        self.costs, self.rates = np.ravel(scenario.costs), mean_arrivals(scenario)
+        self.schedule_count = math.factorial(scenario.ports)
+        self.costs = np.ravel(scenario.costs)
+        self.rates = mean_arrivals(scenario)
         laws = queue_laws(scenario.arrivals, len(self.caps)) or ()
         self._laws = [law.pmf(np.array(rate)) for law, rate in zip(laws, self.rates, strict=True)]
-        self.pmfs: list[Floats] = [
-            np.array(pmf[: min(max(int((pmf[::-1].cumsum().cumsum() > tail).sum()), 2), size)])
-            for pmf, size in zip(self._laws, self.shape, strict=True)
-        ]
+        self.pmfs: list[Floats] = [_cut(law, tail)[:size] for law, size in zip(self._laws, self.shape, strict=True)]
 
     @property
     def size(self) -> int:
@@ -60,7 +61,8 @@ class Box(ABC):
         What would overflow stays at the cap where `clip`, and is left out otherwise.
         """
         pmf, size = self.pmfs[axis], self.shape[axis]
-        k, level = np.arange(len(pmf))[:, None], np.arange(size)
+        k = np.arange(len(pmf))[:, None]
+        level = np.arange(size)
         band = np.where(k + level < size, pmf[:, None], 0.0)
         if clip:
             most = self._most_admitted(axis)
@@ -85,7 +87,7 @@ class Box(ABC):
     @property
     def rounding(self) -> float:
         """A bound on the rounding of one backup, relative to the largest value that it reads or adds."""
-        return float(np.finfo(np.float64).eps) * sum(len(pmf) + 2 for pmf in self.pmfs)
+        return EPSILON * sum(len(pmf) + 2 for pmf in self.pmfs)
 
     @property
     def stride(self) -> int:
@@ -128,14 +130,26 @@ class Box(ABC):
         """The probability of each schedule in a piece from `chunks`, shape (count, N!)."""
 
     def checked_probs(self, policy: Policy, states: Ints) -> Floats:
-        """A policy's `action_chances`, checked."""
-        probs, shape = np.asarray(policy.action_chances(states)), (len(states), math.factorial(policy.ports))
-        if probs.shape != shape or not (probs >= 0).all() or abs(probs @ np.ones(shape[1]) - 1).max() > 1e-5:
+        """A policy's `action_chances` at these states, shape (count, N!), if they are probabilities."""
+        probs = np.asarray(policy.action_chances(states))
+        shape = (len(states), math.factorial(policy.ports))
+        if probs.shape != shape or not (probs >= 0).all() or abs(probs @ np.ones(shape[1]) - 1).max() > _SUM_TOLERANCE:
             raise SwitchError(
                 f"The policy {policy.name!r} must return {'two' if shape[1] == 2 else shape[1]} probabilities that "
                 f"sum to 1 for each state, shape {shape}; it returned something else, of shape {probs.shape}."
             )
         return probs
+
+
+def strides_of(shape: Sequence[int]) -> Ints:
+    """How far one step along each axis moves in a flattened table."""
+    return np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))], dtype=np.int64)
+
+
+def _cut(pmf: Floats, tail: float) -> Floats:
+    """A copy of the first terms of a law: at least two, and enough to leave out a mean of at most `tail`."""
+    left_out = pmf[::-1].cumsum().cumsum()  # E (A − m)⁺, from the largest m down
+    return np.array(pmf[: max(int((left_out > tail).sum()), 2)])
 
 
 def _tail_sums(terms: Floats) -> Floats:

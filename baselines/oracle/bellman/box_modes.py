@@ -14,33 +14,37 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from baselines.oracle.bellman import stencil_modes as stencil
-from baselines.oracle.bellman.box import Box
-from baselines.oracle.bellman.box_nxn import BoxNxN
-from baselines.oracle.bellman.policy_table import dense_probs, deterministic, tabulate
+from baselines.oracle.bellman.box import EPSILON, Box, strides_of
+from baselines.oracle.bellman.box_nxn import ArrivalPass, BoxNxN, Share
+from baselines.oracle.bellman.policy_table import SparseBox
 from baselines.oracle.bellman.stencil_nxn import SparsePolicy
-from baselines.policy import Policy
-from switch_env.model import mode_table, modes_of, permutations
+from switch_env.model import mode_table, modes_of, service_masks
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import Bools, Floats, Ints
 
 # A policy can cycle through its modes, and undiscounted sweeps would then cycle too. So those stay in place with this
-# probability, which changes no long-run average and no best action.
+# probability, which changes no long-run average and no best action. Any between 0 and 1 would do; more is slower.
 _LAZINESS = 0.2
+_COLUMNS = 100  # states in a row, at least: enough to hide the cost of starting a loop
 
 
-class ModeBox(Box):
-    """Its tables have shape (M, …queues), and its states are whole rows. A policy's table is a `SparsePolicy`."""
-
-    is_threaded = True
+class ModeBox(SparseBox):
+    """A box whose tables have shape (M, …queues), for M modes. Its states are whole state rows."""
 
     def __init__(self, scenario: Scenario, caps: Sequence[int], tail: float) -> None:
         super().__init__(scenario, caps, tail)
-        self._modes, self._transitions = modes_of(scenario), np.array(scenario.transitions or [[1.0]])
-        self.shape, self.start = (self._modes.size, *self.shape), (0, *self.start)
+        sizes = self.shape
+        self._modes = modes_of(scenario)
+        self._transitions = np.array(scenario.transitions or [[1.0]])
+        self.shape = (self._modes.size, *sizes)
+        self.start = (0, *self.start)
         with quietly():  # a phase may be overloaded by itself
             plain = [scenario.replace(rates=rates, phases=None, reconfiguration=0) for rates in scenario.rate_matrices]
         self._phases = [BoxNxN(each, caps, tail) for each in plain]
-        self._queue_states = self._phases[0].size
+        self._row_queues = len(sizes) - 1  # how many queues number the rows of `stencil_modes`
+        while self._row_queues > 0 and math.prod(sizes[self._row_queues :]) < _COLUMNS:
+            self._row_queues -= 1
+        self._columns = math.prod(sizes[self._row_queues :])
 
     @property
     def phases(self) -> Sequence[Box]:
@@ -49,35 +53,59 @@ class ModeBox(Box):
 
     @functools.cached_property
     def overflow(self) -> list[Floats]:
-        """As in `Box`, for each phase: shape (K, cap + 1). So may `offsets` be."""
-        return [np.array(own) for own in zip(*(box.overflow for box in self._phases), strict=True)]
+        """As in `Box`, for each of the K phases: shape (K, cap + 1). `offsets` may have that shape too."""
+        return self._stacked(lambda phase: phase.overflow)
 
     def discounted_overflow(self, discount: float) -> list[Floats]:
         """As in `Box`, for each phase."""
-        return [np.array(own) for own in zip(*(box.discounted_overflow(discount) for box in self._phases), strict=True)]
+        return self._stacked(lambda phase: phase.discounted_overflow(discount))
+
+    def _stacked(self, vectors_of: Callable[[Box], list[Floats]]) -> list[Floats]:
+        """For each queue, its vector in every phase."""
+        by_phase = [vectors_of(phase) for phase in self._phases]
+        return [np.array(vectors) for vectors in zip(*by_phase, strict=True)]
 
     @property
     def rounding(self) -> float:
         """See `Box`."""
-        return max(box.rounding for box in self._phases) + float(np.finfo(np.float64).eps) * (len(self._phases) + 2)
+        return max(phase.rounding for phase in self._phases) + EPSILON * (len(self._phases) + 2)
 
     def chunks(self) -> Iterator[tuple[slice, Ints]]:
-        """See `Box`. The states are rows, shape (count, D)."""
+        """See `Box`. The states are state rows, shape (count, D)."""
         for piece, places in super().chunks():
             yield piece, self._modes.rows(places[:, 1:], self._modes.numbered(places[:, 0]))
 
     def _service(self, rewards: Floats) -> stencil.ModeService:
-        ports, sizes = self.scenario.ports, self.shape[1:]
-        bits = [((np.arange(size) > 0) << queue).astype(np.uint32) for queue, size in enumerate(sizes)]
-        strides = np.array([math.prod(sizes[axis + 1 :]) for axis in range(len(sizes))])
-        queues, busy = permutations(ports) + ports * np.arange(ports), functools.reduce(np.add.outer, bits).ravel()
-        return stencil.ModeService(*mode_table(self.scenario), queues, busy, strides, rewards)
+        served, following = mode_table(self.scenario)
+        schedule = np.where(served, np.arange(self.schedule_count), self.schedule_count)
+        masks = np.pad(service_masks(self.scenario.ports), ((0, 1), (0, 0)))  # and a schedule that serves nothing
+        sizes, split = self.shape[1:], self._row_queues
+        rows = _departures(sizes[:split], masks[:, :split], rewards[:split])
+        columns = _departures(sizes[split:], masks[:, split:], rewards[split:])
+        return stencil.ModeService(schedule.astype(np.uint32), following.astype(np.uint32), rows, columns)
 
     def _by_mode(self, table: Floats) -> Floats:
-        return table.reshape(-1, self._queue_states)
+        """A view of shape (M, rows, columns)."""
+        return table.reshape(self.shape[0], -1, self._columns)
 
     def _by_phase(self, table: Floats) -> Floats:
-        return table.reshape(len(self._phases), -1, self._queue_states)
+        """A view of shape (K, the states of one phase)."""
+        return table.reshape(len(self._phases), -1)
+
+    def _expectation(self, discount: float, offsets: Sequence[Floats]) -> ArrivalPass:
+        """The pass from V to W, which must be different arrays."""
+        by_phase = [np.broadcast_to(each, (len(self._phases), each.shape[-1])) for each in offsets]
+        arrivals = [box.expectation(discount, [each[z] for each in by_phase]) for z, box in enumerate(self._phases)]
+        if len(arrivals) == 1:
+            return arrivals[0]
+
+        def expect(share: Share, out: Floats, table: Floats) -> None:
+            mixed = self._by_phase(out)
+            stencil.mix_phases(mixed, 0.0, self._transitions, self._by_phase(table))
+            for arrive, own in zip(arrivals, mixed, strict=True):
+                arrive(share, own, own)
+
+        return expect
 
     def backups(
         self,
@@ -92,71 +120,81 @@ class ModeBox(Box):
 
         One that never changes its circuit has a long-run cost for each circuit, and only the start's counts.
         """
-        kept, service = _LAZINESS * (discount == 1), self._service(rewards)
-        unreached = ~self._reached(policy) if policy is not None and discount == 1 else None
-        own_offsets = [np.broadcast_to(each, (len(self._phases), each.shape[-1])) for each in offsets]
-        arrivals = [
-            box.expectation(discount - kept, [each[phase] for each in own_offsets])
-            for phase, box in enumerate(self._phases)
-        ]
-        table, after, mixed = self._by_mode(values), np.empty(self.shape), np.empty(self._queue_states)
+        kept = _laziness(discount)
+        unreached = None
+        if policy is not None and discount == 1:
+            unreached = ~self._reached(policy)
+        expect = self._expectation(discount - kept, offsets)
+        service = self._service(rewards)
+        flat, after = values.reshape(-1), np.zeros(self.size)
+        table, post_table = self._by_mode(flat), self._by_mode(after)
+        scratch = np.empty((3, self._columns))
 
         def sweep(count: int, post_values: Floats | None = None) -> None:
             with self._phases[0].threads() as share:
                 for _ in range(count):
-                    for phase, circuit in np.ndindex(self._by_phase(after).shape[:2]):
-                        np.dot(self._transitions[phase], self._by_phase(values)[:, circuit], out=mixed)
-                        arrivals[phase](share, self._by_phase(after)[phase, circuit], mixed)
+                    expect(share, after, flat)
                     if policy is None:
-                        stencil.choose(table, kept, self._by_mode(after), service, mixed)
+                        stencil.choose(table, kept, post_table, service, scratch)
                     else:
-                        stencil.follow(table, kept, self._by_mode(after), service, policy)
+                        stencil.follow(table, kept, post_table, service, policy)
                     if unreached is not None:
                         np.copyto(values, values[self.start], where=unreached)
             if post_values is not None:
-                post_values[:] = after
+                post_values[:] = after.reshape(self.shape)
 
         return sweep
 
     def flows(self, mass: Floats, policy: SparsePolicy, discount: float, clip: bool) -> Callable[[int], None]:
         """See `Box`."""
-        kept, service, after = _LAZINESS * (discount == 1), self._service(self.costs), np.empty(self.shape)
+        kept = _laziness(discount)
+        service = self._service(self.costs)
         arrivals = [box.propagation(discount - kept, clip) for box in self._phases]
-        arrived = np.empty(self._queue_states)
+        backwards = np.empty(self.size)  # the mass after service, in the reversed order that arrivals need
+        after = backwards[::-1]
+        inflows = np.ascontiguousarray(self._transitions.T)
 
         def sweep(count: int) -> None:
             with self._phases[0].threads() as share:
                 for _ in range(count):
-                    after[:] = 0.0
+                    backwards[:] = 0.0
                     stencil.serve(self._by_mode(after), self._by_mode(mass), service, policy)
-                    mass[:] *= kept
-                    for phase, circuit in np.ndindex(self._by_phase(after).shape[:2]):
-                        arrivals[phase](share, arrived, self._by_phase(after)[phase, circuit, ::-1].copy())
-                        self._by_phase(mass)[:, circuit] += np.outer(self._transitions[phase], arrived)
-                    mass[self.start] += discount < 1
+                    for arrive, own in zip(reversed(arrivals), self._by_phase(backwards), strict=True):
+                        arrive(share, own, own)
+                    stencil.mix_phases(self._by_phase(mass), kept, inflows, self._by_phase(after))
+                    if discount < 1:
+                        mass[self.start] += 1.0
 
         return sweep
 
     def _reached(self, policy: SparsePolicy) -> Bools:
         """The states that a policy can reach from the start."""
-        mass, count = np.zeros(self.shape), 0
-        mass[self.start], sweep = 1.0, self.flows(mass, policy, 1.0, clip=True)
-        while count < (count := int(np.count_nonzero(mass))):
+        mass = np.zeros(self.shape)
+        mass[self.start] = 1.0
+        sweep = self.flows(mass, policy, 1.0, clip=True)
+        while True:
+            before = np.count_nonzero(mass)
             sweep(1)
             mass[:] = mass > 0
-        return mass > 0
+            if np.count_nonzero(mass) <= before:
+                return mass > 0
 
     def greedy(self, post_values: Floats, rewards: Floats) -> SparsePolicy:
         """See `Box`."""
         after = self._by_mode(post_values)
         actions = np.empty(after.shape, dtype=np.int32)
         stencil.best_actions(actions, after, self._service(rewards))
-        return deterministic(actions.ravel(), math.factorial(self.scenario.ports))
+        return self.deterministic(actions.ravel())
 
-    def tabulate(self, policy: Policy, max_memory: float = math.inf) -> SparsePolicy:
-        """See `Box`."""
-        return tabulate(policy, self, max_memory)
 
-    def action_probs(self, policy: SparsePolicy, piece: slice) -> Floats:
-        """See `Box`."""
-        return dense_probs(policy, piece, math.factorial(self.scenario.ports))
+def _laziness(discount: float) -> float:
+    """The probability with which a sweep stays in place."""
+    return _LAZINESS if discount == 1 else 0.0
+
+
+def _departures(sizes: Sequence[int], masks: Ints, rewards: Floats) -> stencil.Departures:
+    """What each schedule does to n queues with these `sizes`. `masks`, shape (schedules, n), is 1 where it serves."""
+    count = math.prod(sizes)
+    busy = np.indices(sizes).reshape(len(sizes), count) > 0
+    left = np.arange(count) - (masks * strides_of(sizes)) @ busy
+    return stencil.Departures(left.astype(np.uint32), (masks * rewards) @ busy)

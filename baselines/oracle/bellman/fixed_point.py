@@ -21,7 +21,10 @@ DEPTH = 3  # past steps that a proposal mixes with the newest
 ITERATION_BYTES = 16 + 8 * DEPTH  # the table, its copy, and two float32 histories
 STRIDE = 16  # plain sweeps between proposals, at first
 _SAMPLE = 10**4  # states that are enough to tell the level of a table
-_PATIENCE = 6  # proposals without halving the error before the stride doubles
+_PATIENCE = 6  # proposals without halving the error before the stride doubles, at the stride STRIDE
+_ROUNDING = 4e-15  # relative; a change this small, about 18 units in the last place, may be rounding alone
+_RIDGE = 1e-7  # relative; the precision of float32 histories, added to the diagonal of their Gram matrix
+_PIECE = 1024  # states; the pieces of all tables that a proposal reads then fit in the first-level cache
 
 
 class Residual(NamedTuple):
@@ -34,6 +37,7 @@ class Residual(NamedTuple):
 
     @property
     def l1_norm(self) -> float:
+        """The sum of its absolute values."""
         return self.lost + self.gained
 
     def widened(self, noise: float) -> "Residual":
@@ -67,24 +71,34 @@ def iterate(
     """
     flat = table.reshape(-1)
     before = np.empty_like(flat)
-    changes, steps = (np.zeros((depth, flat.size), dtype=np.float32) for _ in range(2))
-    gram = np.zeros((depth + 1, depth + 1))
-    sweeps, held, best, waited, patience = 0, 0, math.inf, 0, _PATIENCE * STRIDE // stride
-    worst, sample = 0.0, 1 + flat.size // _SAMPLE
-    unit = 0.0  # histories are kept in this unit, so that float32 neither overflows nor underflows
+    anderson = _Anderson(flat.size, depth)
+    patience = _PATIENCE * STRIDE // stride
+    sweeps = 0
+    worst = 0.0  # error so far
+    best = math.inf  # the error when it last halved
+    waited = 0  # proposals since then
     while True:
         residual = one_sweep(table, sweep, before)
         sweeps += 1
         size = error(residual)
-        rounding = max(residual.most, -residual.least) if not up_to_constant else residual.most - residual.least
-        stalled = waited >= patience
-        if size <= target or sweeps >= max_sweeps or rounding <= (4e-15 * np.abs(flat).max() if stalled else 0):
+        change = residual.most - residual.least if up_to_constant else max(residual.most, -residual.least)
+        noise = _ROUNDING * np.abs(flat).max() if waited >= patience else 0.0
+        if size <= target or sweeps >= max_sweeps or change <= noise:
             return residual, sweeps
         worst = max(worst, size)
         report(table.shape, worst, size, target)
-        best, waited = (size, 0) if size < best / 2 else (best, waited + 1)
-        if waited > patience:
-            stride, held, best, waited, patience = 2 * stride, 0, size, 0, max(patience // 2, _PATIENCE)
+
+        waited += 1
+        if size < best / 2:
+            best = size
+            waited = 0
+        elif waited > patience:  # proposals do not help, so rely more on plain sweeps
+            stride *= 2
+            patience = max(patience // 2, _PATIENCE)
+            best = size
+            waited = 0
+            anderson.forget()
+
         if correct:
             correct(before)
         sweep(stride - 1)
@@ -92,28 +106,61 @@ def iterate(
         level = 0.0
         if up_to_constant:
             flat -= flat[0]
-            level = float(flat[::sample].mean() - before[::sample].mean())
-        unit = unit or rounding
+            every = 1 + flat.size // _SAMPLE
+            level = float(flat[::every].mean() - before[::every].mean())
+        anderson.propose(flat, before, level, change)
 
-        # With g the swept table and f = g − x, the next x mixes the last g's with the weights that make the same mix
-        # of f's smallest. Histories hold each older f, and each older g's offset from x. The newest f takes the place
-        # of `before`, and the last row of `gram`.
-        slot, count, held = held % depth, min(held, depth), held + 1
-        gram[-1, -1] = _to_change(before, flat, level, 1 / unit)
-        for other in range(count):
-            gram[-1, other] = gram[other, -1] = _dot(before, changes[other])
-        mixed = [*range(count), -1]
-        block = gram[np.ix_(mixed, mixed)]
-        mix = np.linalg.solve(block + np.diag(np.diag(block) * 1e-7 + 1e-300), np.full(count + 1, gram[-1, -1]))
-        weights = mix[:-1] / mix.sum() if np.isfinite(mix).all() and mix.sum() > 0 else np.zeros(count)
-        _propose(flat, before, steps, weights, slot, unit, np.empty(1024))
-        changes[slot] = before
+
+class _Anderson:
+    """The last few steps x → g of an iteration, with their changes f = g − x.
+
+    The next x is the mix Σ wᵢ gᵢ, with Σ wᵢ = 1, whose weights make ‖Σ wᵢ fᵢ‖ smallest. So w ∝ G⁻¹ 1, where G is the
+    Gram matrix of the f's.
+    """
+
+    def __init__(self, size: int, depth: int) -> None:
+        self._changes = np.zeros((depth, size), dtype=np.float32)  # each older f
+        self._steps = np.zeros((depth, size), dtype=np.float32)  # each older g's offset from x
+        self._gram = np.zeros((depth + 1, depth + 1))  # the last row and column are the newest f's
+        self._taken = 0  # steps
+        self._unit = 0.0  # of the histories, so that float32 neither overflows nor underflows
+
+    def forget(self) -> None:
+        """Start again with no past steps."""
+        self._taken = 0
+
+    def propose(self, table: Floats, before: Floats, level: float, scale: float) -> None:
+        """Move the flat `table` from the newest g to the mix. `before` holds x, and is overwritten with f.
+
+        The constant `level` is left out of f. `scale`, about the size of f, sets the unit on the first call.
+        """
+        gram, depth = self._gram, len(self._changes)
+        self._unit = self._unit or scale
+        older = min(self._taken, depth)
+        gram[-1, -1] = _to_change(before, table, level, 1 / self._unit)
+        for other in range(older):
+            gram[-1, other] = gram[other, -1] = _dot(before, self._changes[other])
+        slot = self._taken % depth
+        _propose(table, before, self._steps, self._weights(older), slot, self._unit, np.empty(_PIECE))
+        self._changes[slot] = before
         gram[slot] = gram[-1]
         gram[:, slot] = gram[:, -1]
+        self._taken += 1
+
+    def _weights(self, older: int) -> Floats:
+        """The weights of the older steps; the newest has the rest. All are 0 where the equations fail."""
+        mixed = [*range(older), -1]
+        gram = self._gram[np.ix_(mixed, mixed)]
+        ridge = np.diag(np.diag(gram) * _RIDGE + 1e-300)
+        mix = np.linalg.solve(gram + ridge, np.full(older + 1, gram[-1, -1]))
+        if np.isfinite(mix).all() and mix.sum() > 0:
+            return np.asarray(mix[:-1] / mix.sum())
+        return np.zeros(older)
 
 
 @reduction
 def _compare(after: Floats, before: Floats) -> tuple[float, float, float, float]:
+    """The fields of the `Residual` of `after − before`."""
     least = most = after[0] - before[0]
     total = size = 0.0
     for index in range(len(after)):
@@ -127,7 +174,7 @@ def _compare(after: Floats, before: Floats) -> tuple[float, float, float, float]
 
 @reduction
 def _to_change(before: Floats, swept: Floats, level: float, scale: float) -> float:
-    """Overwrite `before` with f, and return f·f."""
+    """Overwrite `before` with f = (swept − before − level) · scale, and return f·f."""
     total = 0.0
     for index in range(len(swept)):
         change = (swept[index] - before[index] - level) * scale
@@ -148,13 +195,18 @@ def _dot(left: Floats, right: History) -> float:
 def _propose(
     table: Floats, change: Floats, steps: History, weights: Floats, slot: int, unit: float, move: Floats
 ) -> None:
-    """Move `table` from the newest g to the mix. `steps` become offsets from it, with the newest g's in `slot`."""
+    """Move `table` from the newest g to the mix. `steps` become offsets from it, with the newest g's in `slot`.
+
+    `change` is the newest f, and `move` is scratch.
+    """
     for first in range(0, len(table), len(move)):  # in pieces that stay in the cache
-        piece, newest = table[first : first + len(move)], change[first:]
+        piece = table[first : first + len(move)]
+        newest = change[first:]
         for index in range(len(piece)):
             move[index] = 0.0
         for other in range(len(weights)):
-            step, weight = steps[other, first:], weights[other]
+            step = steps[other, first:]
+            weight = weights[other]
             for index in range(len(piece)):
                 move[index] += weight * (step[index] - newest[index])
         for other in range(len(weights)):

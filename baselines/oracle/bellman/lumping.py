@@ -19,12 +19,16 @@ from switch_env.kernels import kernel
 from switch_env.support import Floats
 
 Groups = NDArray[np.int32]
-LUMPING_BYTES = 12  # its group, and its weight there
+Moves = dict[int, Floats]  # for each change of a label, its probability in each group
+LUMPING_BYTES = 12  # for each state: its group, and its weight there
 _LONG = 64  # a box with no longer axis mixes sooner than corrections pay
 _PORTS = 2  # with more, the groups' chain is too large to factorise
 _BURST = 3  # packets; it takes larger bursts as more of this size, which keeps their mean and keeps it sparse
 _LEAK = 1e-10  # keeps the equations regular where some groups never reach the others
-_REFIT = 6  # corrections between fits, after the first few
+_FIRST_FITS = (0, 2)  # the corrections that begin with a fit while the mass still moves fast
+_REFIT = 6  # corrections between the later fits, each of which costs a factorisation
+_PRIOR = (1e-8, 1e-13)  # factors of a state's weight at the two ends of each axis, far below any mass that matters
+_UNWEIGHTED = np.empty(0)  # for `_gather` and `_spread`
 
 
 def mixes_slowly(box: Box2x2) -> bool:
@@ -46,15 +50,19 @@ class _LumpedChain:
     """The groups' chain, fitted now and then to a policy and its `mass`, which may change meanwhile."""
 
     def __init__(self, box: Box2x2, mass: Floats, cross: Floats) -> None:
-        self._box, self._mass, self._cross, self._uses = box, mass.reshape(-1), cross, 0
-        ports = box.port_queues[np.argsort(-box.port_queues @ box.rates, kind="stable")][:_PORTS]
+        self._box = box
+        self._mass = mass.reshape(-1)
+        self._cross = cross
+        self._uses = 0
+        busiest_first = np.argsort(-box.port_queues @ box.rates, kind="stable")
+        ports = box.port_queues[busiest_first[:_PORTS]]
         # A label spells the backlogs as digits, so a packet of a given queue always adds the same step to it.
         base = int(ports[-1] @ (np.array(box.shape) + [len(pmf) for pmf in box.pmfs]))
         self._steps = base ** np.arange(len(ports))[::-1] @ ports
         lines = [step * np.arange(size) for step, size in zip(self._steps, box.shape, strict=True)]
         labels = functools.reduce(np.add.outer, lines).ravel()
         self._labels = np.flatnonzero(np.bincount(labels))
-        self._group_of = np.full(self._labels[-1] + 2, -1, dtype=np.int32)
+        self._group_of = np.full(self._labels[-1] + 2, -1, dtype=np.int32)  # −1 for a label that no state has
         self._group_of[self._labels] = np.arange(len(self._labels))
         self._groups = self._group_of[labels]
 
@@ -69,50 +77,80 @@ class _LumpedChain:
         change = self._gathered(values, before, weighted=True)
         gains = self._factors.solve(change)
         gains[0] = 0.0  # this unknown is the gain per slot
-        _spread(values, self._groups, gains, np.empty(0))
+        _spread(values, self._groups, gains, _UNWEIGHTED)
 
     def _gathered(self, after: Floats, before: Floats, weighted: bool) -> Floats:
+        """Each group's sum of `after − before`, or its `weighted` mean. The chain is fitted first, if that is due."""
         change = np.zeros(len(self._labels))
-        if self._uses in (0, 2) or self._uses % _REFIT == _REFIT - 1:
+        if self._uses in _FIRST_FITS or self._uses % _REFIT == _REFIT - 1:
             self._fit()
         self._uses += 1
-        _gather(change, self._groups, after, before, self._weights if weighted else np.empty(0))
+        _gather(change, self._groups, after, before, self._weights if weighted else _UNWEIGHTED)
         return change
 
     def _fit(self) -> None:
-        box, count = self._box, len(self._labels)
+        """Weigh the states of each group by the present mass, and factorise the chain that this gives."""
         # A group that no mass has reached is taken to keep its packets on the longest axes.
-        weights = functools.reduce(np.multiply.outer, [np.geomspace(1e-8, 1e-13, size) for size in box.shape]).ravel()
+        priors = [np.geomspace(*_PRIOR, size) for size in self._box.shape]
+        weights = functools.reduce(np.multiply.outer, priors).ravel()
         weights += np.abs(self._mass)
         weights /= np.bincount(self._groups, weights)[self._groups]
-        served, probs, arrivals = box.moves(self._groups, count, weights, self._cross)
-        moves: dict[int, Floats] = defaultdict(lambda: np.zeros(count))
+        self._weights = weights
+        self._factors = splu(self._equations(self._moves()))
+
+    def _moves(self) -> Moves:
+        """One slot of the groups' chain: service, and then each queue's arrivals."""
+        count = len(self._labels)
+        served, probs, arrivals = self._box.moves(self._groups, count, self._weights, self._cross)
+        moves: Moves = defaultdict(lambda: np.zeros(count))
         for queues, prob in zip(served, probs.T, strict=True):
             moves[-int(queues @ self._steps)] += prob
         for step, law in zip(self._steps.tolist(), arrivals, strict=True):
-            earlier, moves = moves, defaultdict(lambda: np.zeros(count))
-            law[:, 0] -= law[:, _BURST:] @ (np.arange(_BURST, law.shape[1]) / _BURST - 1)
-            law[:, _BURST : _BURST + 1] = law[:, _BURST:] @ np.arange(_BURST, law.shape[1])[:, None] / _BURST
-            for packets in np.flatnonzero(law[:, : _BURST + 1].any(axis=0)).tolist():
+            earlier = moves
+            moves = defaultdict(lambda: np.zeros(count))
+            bursts = _in_small_bursts(law)
+            for packets in np.flatnonzero(bursts.any(axis=0)).tolist():
                 for shift, prob in earlier.items():
-                    moves[shift + packets * step] += prob * law[:, packets]
-        targets = self._group_of[np.clip(np.add.outer(list(moves), self._labels), -1, len(self._group_of) - 1)]
-        flows = np.array(list(moves.values())) * (targets >= 0)
+                    moves[shift + packets * step] += prob * bursts[:, packets]
+        return moves
+
+    def _equations(self, moves: Moves) -> sparse.csc_array:
+        """I − P, but for its first column.
+
+        I − P fixes values only up to a constant. So the first is 0, and its column is that of the gain per slot.
+        """
+        count = len(self._labels)
+        labels = np.add.outer(list(moves), self._labels)
+        targets = self._group_of[np.clip(labels, -1, len(self._group_of) - 1)]
+        flows = np.where(targets >= 0, np.array(list(moves.values())), 0.0)
         kept = (flows != 0) & (targets > 0)
         onward = sparse.csc_array((flows[kept], (kept.nonzero()[1], targets[kept])), shape=(count, count))
-        # I − P fixes values only up to a constant. So the first is 0, and its column is that of the gain per slot.
         first = sparse.csc_array((np.ones(count), np.arange(count), [0, count]), shape=(count, 1))
         rest = (sparse.diags_array(flows.sum(axis=0) + _LEAK).tocsc() - onward)[:, 1:]
-        self._weights, self._factors = weights, splu(sparse.hstack([first, rest], format="csc"))
+        return sparse.hstack([first, rest], format="csc")
+
+
+def _in_small_bursts(law: Floats) -> Floats:
+    """Arrival laws, shape (groups, support), with k > b = `_BURST` packets taken as b, k / b times as often."""
+    small = law[:, : _BURST + 1].copy()
+    if law.shape[1] > _BURST:
+        sizes = np.arange(_BURST, law.shape[1])
+        small[:, 0] -= law[:, _BURST:] @ (sizes / _BURST - 1)
+        small[:, _BURST] = law[:, _BURST:] @ sizes / _BURST
+    return small
 
 
 @kernel
 def _gather(out: Floats, groups: Groups, after: Floats, before: Floats, weights: Floats) -> None:
+    """Add each state's `after − before` to its group in `out`, times its weight unless `weights` is empty."""
     for state in range(len(groups)):
-        out[groups[state]] += (after[state] - before[state]) * (weights[state] if len(weights) else 1.0)
+        weight = weights[state] if len(weights) else 1.0
+        out[groups[state]] += (after[state] - before[state]) * weight
 
 
 @kernel
 def _spread(table: Floats, groups: Groups, amounts: Floats, weights: Floats) -> None:
+    """Add its group's amount to each state of `table`, times its weight unless `weights` is empty."""
     for state in range(len(groups)):
-        table[state] += amounts[groups[state]] * (weights[state] if len(weights) else 1.0)
+        weight = weights[state] if len(weights) else 1.0
+        table[state] += amounts[groups[state]] * weight

@@ -20,10 +20,10 @@ from switch_env.support import Floats, Ints
 class Passes(NamedTuple):
     """The passes of `E V(y + A)`. `bands[axis]` is that queue's `Box.band`, of `support[axis]` rows."""
 
-    shape: Ints
-    strides: Ints
-    support: Ints
-    bands: Floats
+    shape: Ints  # (N²,)
+    strides: Ints  # (N²,)
+    support: Ints  # (N²,)
+    bands: Floats  # (N², the largest support, the longest axis)
     spread: Floats  # (the block's axes, support, block): their bands at each place of a block
 
 
@@ -54,48 +54,74 @@ class Scratch(NamedTuple):
     best: Floats  # (N, line)
     shifts: Ints  # (N!,): how far back each schedule's line lies
     gains: Floats  # (N!,): what it earns at the other inputs
-    waiting: Ints  # (N²,)
+    waiting: Ints  # (N²,): 1 where a queue of those inputs is not empty
+
+
+class Group(NamedTuple):
+    """Neighbouring axes whose passes are fused.
+
+    They cut a table into *spans*, one for each state of the axes before them. A span has a row for each state of their
+    own, and a *strip* is the same few places of all its rows.
+    """
+
+    first: int  # axis
+    last: int  # one past its last axis
+    width: int  # of a strip
+    strips: int  # in a span
 
 
 @inline
-def _expect_strip(target: Floats, source: Floats, passes: Passes, axes: tuple[int, int], base: int, width: int) -> None:
-    """The passes of a range of axes, over the rows of `width` that they span from `base`. The first reads `source`."""
-    first, last = axes
-    pitch = passes.strides[last - 1]
-    for axis in range(first, last):
-        size, stride, band = passes.shape[axis], passes.strides[axis], passes.bands[axis]
-        for outer in range(base, base + passes.shape[first] * passes.strides[first], size * stride):
-            for inner in range(outer, outer + stride, pitch):
-                for level in range(size):
-                    at, support = inner + level * stride, min(passes.support[axis], size - level)
-                    out, stay, move = target[at : at + width], band[0, level], band[1, level]
-                    if axis == first:
-                        here, ahead = source[at:], source[at + stride * (support > 1) :]
-                        for p in range(width):
-                            out[p] = stay * here[p] + move * ahead[p]
-                    elif support > 1:
-                        ahead = target[at + stride :]
-                        for p in range(width):
-                            out[p] = stay * out[p] + move * ahead[p]
-                    elif stay != 1.0:
-                        for p in range(width):
-                            out[p] *= stay
-                    for k in range(2, support):
-                        weight, ahead = band[k, level], (source if axis == first else target)[at + k * stride :]
-                        for p in range(width):
-                            out[p] += weight * ahead[p]
+def entries(policy: SparsePolicy, state: int) -> tuple[np.uint64, np.uint64]:
+    """Where a state's actions and probabilities begin and end. Unsigned indices need no check for wrapping."""
+    row = np.uint64(policy.rows[np.uint64(state)])
+    return np.uint64(policy.firsts[row]), np.uint64(policy.firsts[row + np.uint64(1)])
+
+
+@inline
+def _expect_row(
+    target: Floats, source: Floats, in_place: bool, passes: Passes, axis: int, level: int, at: int, width: int
+) -> None:
+    """One axis's pass over the `width` states from `at`, where its queue has the length `level`."""
+    stride, band = passes.strides[axis], passes.bands[axis]
+    support = min(passes.support[axis], passes.shape[axis] - level)
+    stay, move = band[0, level], band[1, level]
+    out = target[at : at + width]
+    ahead = source[at + stride :] if support > 1 else source[at:]  # at the cap, `move` is 0
+    if not in_place:
+        here = source[at:]
+        for p in range(width):
+            out[p] = stay * here[p] + move * ahead[p]
+    elif support > 1:  # the loop above takes no vector instructions where its arrays overlap
+        for p in range(width):
+            out[p] = stay * out[p] + move * ahead[p]
+    elif stay != 1.0:
+        for p in range(width):
+            out[p] *= stay
+    for k in range(2, support):
+        weight, ahead = band[k, level], source[at + k * stride :]
+        for p in range(width):
+            out[p] += weight * ahead[p]
 
 
 @kernel
 def expect_group(
-    target: Floats, source: Floats, passes: Passes, axes: tuple[int, int], width: int, _: Scratch, first: int, last: int
+    target: Floats, source: Floats, in_place: bool, passes: Passes, group: Group, _: Scratch, first: int, last: int
 ) -> None:
-    """The passes of a group of axes, for a range of its strips."""
-    pitch, span = passes.strides[axes[1] - 1], passes.shape[axes[0]] * passes.strides[axes[0]]
-    per_span = (pitch + width - 1) // width
+    """The passes of a group of axes, on a range of its strips. `in_place` says that `source` is `target`."""
+    pitch = passes.strides[group.last - 1]  # the length of a row
+    span = passes.shape[group.first] * passes.strides[group.first]
     for strip in range(first, last):
-        offset = strip % per_span * width
-        _expect_strip(target, source, passes, axes, strip // per_span * span + offset, min(width, pitch - offset))
+        offset = strip % group.strips * group.width
+        base = strip // group.strips * span + offset
+        width = min(group.width, pitch - offset)
+        for axis in range(group.first, group.last):
+            size, stride = passes.shape[axis], passes.strides[axis]
+            reads_target = in_place or axis > group.first
+            table = target if reads_target else source
+            for outer in range(base, base + span, size * stride):
+                for inner in range(outer, outer + stride, pitch):
+                    for level in range(size):
+                        _expect_row(target, table, reads_target, passes, axis, level, inner + level * stride, width)
 
 
 @kernel
@@ -108,27 +134,39 @@ def expect_blocks(
     first: int,
     last: int,
 ) -> None:
-    """The passes of the block's axes on a range of blocks, plus `offsets`: each block's own, and each place's."""
-    count, size = len(passes.spread), passes.spread.shape[2]
+    """The passes of the block's axes on a range of blocks, plus `offsets`: each block's own, and each place's.
+
+    Where the arrays hold several tables, each has the same offsets.
+    """
+    block_offsets, place_offsets = offsets
+    axes, _, size = passes.spread.shape
     for block in range(first, last):
         x = source[block * size : (block + 1) * size]
-        for step in range(count):
-            axis, band, out = len(passes.shape) - count + step, passes.spread[step], scratch.blocks[step & 1]
-            stride = passes.strides[axis]
-            stay, move, ahead = band[0], band[1], x[stride:]
-            for p in range(size - stride):
-                out[p] = stay[p] * x[p] + move[p] * ahead[p]
-            edge, stay, ahead = out[size - stride :], stay[size - stride :], x[size - stride :]
-            for p in range(stride):
-                edge[p] = stay[p] * ahead[p]
-            for k in range(2, passes.support[axis]):
-                move, ahead = band[k], x[k * stride :]
-                for p in range(len(ahead)):
-                    out[p] += move[p] * ahead[p]
+        for step in range(axes):
+            axis = len(passes.shape) - axes + step
+            out = scratch.blocks[step % 2]
+            _expect_block(out, x, passes.spread[step], passes.strides[axis], passes.support[axis])
             x = out
-        out, own, each = target[block * size : (block + 1) * size], offsets[0][block], offsets[1]
+        out = target[block * size : (block + 1) * size]
+        own = block_offsets[block % len(block_offsets)]
         for p in range(size):
-            out[p] = x[p] + each[p] + own
+            out[p] = x[p] + place_offsets[p] + own
+
+
+@inline
+def _expect_block(out: Floats, x: Floats, band: Floats, stride: int, support: int) -> None:
+    """out[p] = Σ_k band[k, p] · x[p + k·stride], over k < `support`."""
+    inner = len(out) - stride
+    stay, move, ahead = band[0], band[1], x[stride:]
+    for p in range(inner):
+        out[p] = stay[p] * x[p] + move[p] * ahead[p]
+    edge, stay, here = out[inner:], stay[inner:], x[inner:]
+    for p in range(stride):
+        edge[p] = stay[p] * here[p]
+    for k in range(2, support):
+        move, ahead = band[k], x[k * stride :]
+        for p in range(len(ahead)):
+            out[p] += move[p] * ahead[p]
 
 
 @inline
@@ -136,28 +174,35 @@ def _enter_line(service: Service, at: int, scratch: Scratch) -> None:
     """Each schedule's shift and gain at all inputs but the last, for the line that begins at `at`."""
     count, ports = service.schedules.shape
     for queue in range(ports * (ports - 1)):
-        scratch.waiting[queue] = (
-            np.uint64(at) // np.uint64(service.strides[queue]) % np.uint64(service.shape[queue]) > 0
-        )
+        length = np.uint64(at) // np.uint64(service.strides[queue]) % np.uint64(service.shape[queue])
+        scratch.waiting[queue] = length > 0
     for action in range(count):
-        shift, gain = 0, 0.0
+        shift = 0
+        gain = 0.0
         for port in range(ports - 1):
             chosen = np.uint64(port * ports + service.schedules[action, port])
-            shift += scratch.waiting[chosen] * service.strides[chosen]
+            shift += scratch.waiting[chosen] * service.strides[chosen]  # by 0 or 1: a branch would be slower
             gain += scratch.waiting[chosen] * service.rewards[chosen]
-        scratch.shifts[action], scratch.gains[action] = shift, gain
+        scratch.shifts[action] = shift
+        scratch.gains[action] = gain
 
 
 @reduction
 def choose(values: Floats, post_values: Floats, service: Service, scratch: Scratch, first: int, last: int) -> None:
-    """`V(q) ← max_s r(q, s) + W((q − s)⁺)` on a range of lines."""
-    (count, ports), size = service.schedules.shape, service.served.shape[1]
+    """`V(q) ← max_s r(q, s) + W((q − s)⁺)` on a range of lines.
+
+    First `scratch.best[j]` takes the best of the schedules whose last input sends to output j, before it sends.
+    """
+    count, ports = service.schedules.shape
+    size = service.served.shape[1]
     for at in range(first * size, last * size, size):
         _enter_line(service, at, scratch)
-        begun = 0
+        begun = 0  # the outputs that have a best so far, as bits
         for action in range(count):
-            output, gain = service.schedules[action, ports - 1], scratch.gains[action]
-            best, line = scratch.best[output], post_values[at - scratch.shifts[action] :]
+            output = service.schedules[action, ports - 1]
+            gain = scratch.gains[action]
+            best = scratch.best[output]
+            line = post_values[at - scratch.shifts[action] :]
             if begun >> output & 1:
                 for p in range(size):
                     best[p] = max(best[p], line[p] + gain)
@@ -177,17 +222,20 @@ def choose(values: Floats, post_values: Floats, service: Service, scratch: Scrat
 
 @kernel
 def best_actions(actions: Any, post_values: Floats, service: Service, scratch: Scratch, first: int, last: int) -> None:
-    """The first schedule that attains the maximum of `choose`."""
-    (count, ports), size = service.schedules.shape, service.served.shape[1]
+    """Write the first schedule that attains the maximum of `choose` into `actions`, which is int32."""
+    count, ports = service.schedules.shape
+    size = service.served.shape[1]
     for at in range(first * size, last * size, size):
         _enter_line(service, at, scratch)
         best = scratch.best[0]
         for action in range(count):
-            output, line = service.schedules[action, ports - 1], post_values[at - scratch.shifts[action] :]
+            output = service.schedules[action, ports - 1]
+            line = post_values[at - scratch.shifts[action] :]
             for p in range(size):
                 value = line[service.served[output, p]] + scratch.gains[action] + service.earned[output, p]
                 if action == 0 or value > best[p]:
-                    best[p], actions[at + p] = value, action
+                    best[p] = value
+                    actions[at + p] = action
 
 
 @kernel
@@ -195,12 +243,14 @@ def follow(
     values: Floats, post_values: Floats, service: Service, policy: SparsePolicy, scratch: Scratch, first: int, last: int
 ) -> None:
     """`choose` with a policy's mean in place of the maximum."""
-    ports, size = service.schedules.shape[1], service.served.shape[1]
+    ports = service.schedules.shape[1]
+    size = service.served.shape[1]
     for at in range(first * size, last * size, size):
         _enter_line(service, at, scratch)
         for p in range(size):
-            row, total = np.uint64(policy.rows[at + p]), 0.0
-            for entry in range(np.uint64(policy.firsts[row]), np.uint64(policy.firsts[row + np.uint64(1)])):
+            total = 0.0
+            begin, end = entries(policy, at + p)
+            for entry in range(begin, end):
                 action = np.uint64(policy.actions[entry])
                 output = np.uint64(service.schedules[action, ports - 1])
                 after = post_values[np.uint64(at - scratch.shifts[action] + service.served[output, p])]
@@ -211,12 +261,14 @@ def follow(
 @kernel
 def serve(left: Floats, mass: Floats, service: Service, policy: SparsePolicy, scratch: Scratch) -> None:
     """The transpose of `follow`: adds to `left` where `mass` lies after service, with every axis reversed."""
-    ports, size, end = service.schedules.shape[1], service.served.shape[1], len(mass) - 1
+    ports = service.schedules.shape[1]
+    size = service.served.shape[1]
     for at in range(0, len(mass), size):
         _enter_line(service, at, scratch)
         for p in range(size):
-            row = np.uint64(policy.rows[at + p])
-            for entry in range(np.uint64(policy.firsts[row]), np.uint64(policy.firsts[row + np.uint64(1)])):
+            begin, end = entries(policy, at + p)
+            for entry in range(begin, end):
                 action = np.uint64(policy.actions[entry])
-                after = at - scratch.shifts[action] + service.served[np.uint64(service.schedules[action, ports - 1]), p]
-                left[np.uint64(end - after)] += policy.probs[entry] * mass[at + p]
+                output = np.uint64(service.schedules[action, ports - 1])
+                after = at - scratch.shifts[action] + service.served[output, p]
+                left[np.uint64(len(mass) - 1 - after)] += policy.probs[entry] * mass[at + p]

@@ -9,6 +9,8 @@ import pytest
 from scipy import sparse, stats
 
 import baselines
+from baselines.adapters import as_policy
+from baselines.oracle.bellman import ModeBox, box_modes, box_nxn
 from baselines.scoring.request import MAX_WORK
 from switch_env import Scenario, SwitchError, SwitchWarning, get_scenario
 from switch_env.env import SwitchEnv
@@ -44,32 +46,40 @@ def pmf(law, rate):
     counts = np.arange(60)
     if law == "poisson":
         return stats.poisson.pmf(counts, rate)
+    if law == "geometric":
+        return stats.nbinom.pmf(counts, 1, 1 / (1 + rate))
     trials = int(law.partition(":")[2] or 1)
-    return (
-        stats.nbinom.pmf(counts, 1, 1 / (1 + rate))
-        if law == "geometric"
-        else stats.binom.pmf(counts, trials, rate / trials)
-    )
+    return stats.binom.pmf(counts, trials, rate / trials)
 
 
 class BruteForce:
     """Service and circuits are read from steps of an env that has no traffic. Arrivals are from SciPy's laws."""
 
     def __init__(self, scenario):
-        self.scenario, self.beta, size = scenario, scenario.discount, scenario.ports**2
-        self.actions, moves = math.factorial(scenario.ports), np.array(scenario.transitions or [[1.0]])
-        delay, shape = scenario.reconfiguration, [cap + 1 for cap in scenario.buffer]
+        self.scenario = scenario
+        self.beta = scenario.discount
+        self.actions = math.factorial(scenario.ports)
+        size = scenario.ports**2
+        moves = np.array(scenario.transitions or [[1.0]])
+        delay = scenario.reconfiguration
+        shape = [cap + 1 for cap in scenario.buffer]
         grid = np.array(list(np.ndindex(len(moves), self.actions if delay else 1, delay or 1, *shape)))
-        self.options = {"queues": grid[:, 3:]} | ({"circuit": grid[:, 1], "wait": grid[:, 2]} if delay else {})
-        self.queues, phases, count = grid[:, 3:], grid[:, 0], len(grid) // len(moves)
+        phases = grid[:, 0]
+        count = len(grid) // len(moves)  # states in a phase
+        self.queues = grid[:, 3:]
+        self.options = {"queues": self.queues}
+        if delay:
+            self.options |= {"circuit": grid[:, 1], "wait": grid[:, 2]}
         silent = SwitchVectorEnv(len(grid), scenario.replace(phases=None, rates=[0] * size))
         seen = silent.reset(seed=0, options=self.options)[0]
         numbers = {row.tobytes(): number for number, row in enumerate(seen[:count])}
-        self.options |= {"phase": phases} if scenario.phases else {}
+        if scenario.phases:
+            self.options["phase"] = phases
         self.rows = SwitchVectorEnv(len(grid), scenario).reset(options=self.options)[0].astype(int)
         self.start = int(np.ravel_multi_index(scenario.start, shape))
 
-        blocks, excess = [], np.zeros((len(grid), size))
+        blocks = []
+        excess = np.zeros((len(grid), size))
         for phase, rates in enumerate(scenario.rate_matrices.reshape(len(moves), -1)):
             arrive = sparse.eye(count // math.prod(shape))
             for queue, cap in enumerate(scenario.buffer):
@@ -82,7 +92,8 @@ class BruteForce:
                 arrive = sparse.kron(arrive, sparse.csr_array(step), format="csr")
                 excess[phases == phase, queue] = over[self.queues[:count, queue]]
             blocks.append(sparse.kron(moves[[phase]], arrive))
-        arrive, after = sparse.vstack(blocks, format="csr"), []
+        arrive = sparse.vstack(blocks, format="csr")
+        after = []
         self.unserved = np.zeros((len(grid), self.actions))
         for action in range(self.actions):
             steps = []
@@ -110,26 +121,35 @@ class BruteForce:
         return values
 
     def best_average(self):
-        values, costs = np.zeros(len(self.rows)), self.slot_costs(1)
-        while np.ptp(change := (costs + self.ahead(values)).min(axis=1) - values) > 1e-6:
+        costs = self.slot_costs(1)
+        values = np.zeros(len(self.rows))
+        while True:
+            change = (costs + self.ahead(values)).min(axis=1) - values
+            if np.ptp(change) <= 1e-6:
+                return change[0]
             values += 0.9 * change
-        return change[0]
 
     def chain(self, probs):
         return sum(sparse.diags(probs[:, action]) @ move for action, move in enumerate(self.moves)).tocsr()
 
     def costs_of(self, probs):
-        chain, values = self.chain(probs), (costs := (probs * self.slot_costs(self.beta)).sum(axis=1))
+        chain = self.chain(probs)
+        values = costs = (probs * self.slot_costs(self.beta)).sum(axis=1)
         for _ in range(int(math.log(1e-10) / math.log(self.beta))):
             values = costs + self.beta * (chain @ values)
         return values
 
     def visits(self, probs, beta):
         """The share of the time in each state and action, from the start."""
-        chain, mass = self.chain(probs).T.tocsr(), (first := 1.0 * (np.arange(len(probs)) == self.start))
-        while abs(change := (1 - beta) * first + beta * (chain @ mass) - mass).sum() > 1e-9:
+        chain = self.chain(probs).T.tocsr()
+        first = np.zeros(len(probs))
+        first[self.start] = 1.0
+        mass = first
+        while True:
+            change = (1 - beta) * first + beta * (chain @ mass) - mass
+            if abs(change).sum() <= 1e-9:
+                return mass[:, None] * probs
             mass = mass + 0.9 * change
-        return mass[:, None] * probs
 
     def as_function(self, probs):
         numbers = {tuple(row): number for number, row in enumerate(self.rows.tolist())}
@@ -139,9 +159,11 @@ class BruteForce:
 def random_scenario(seed, ports, delay, phases, law):
     generator = np.random.default_rng(seed)
     rates = generator.uniform(0.05, 1.2 / ports, (phases or 1, ports**2))
-    traffic = {"phases": rates, "transitions": generator.dirichlet([1] * phases, phases)} if phases else {}
+    traffic = {"rates": rates[0]}
+    if phases:
+        traffic = {"phases": rates, "transitions": generator.dirichlet([1] * phases, phases)}
     return Scenario(
-        **traffic or {"rates": rates[0]},
+        **traffic,
         costs=generator.uniform(1, 5, ports**2),
         discount=0.8,
         arrivals=law,
@@ -186,6 +208,28 @@ def test_the_env_moves_as_the_matrix_says(brute):
             errors += envs.step(np.full(len(brute.rows), action))[0] - expected
         for part in brute.rows.T > 0:
             assert abs(errors[part].sum(axis=0)).max() <= 4 * math.sqrt(part.sum() * repeats)
+
+
+def test_a_sweep_is_the_matrix_s_however_the_box_is_cut_up(brute, probs, monkeypatch):
+    for name, value in {"_BLOCK": 4, "_ROWS": 6, "_WIDTH": 3, "_PER_THREAD": 10}.items():
+        monkeypatch.setattr(box_nxn, name, value)
+    monkeypatch.setattr(box_modes, "_COLUMNS", 5)
+    box = ModeBox(brute.scenario, brute.scenario.buffer, 0.0)
+    policy = box.tabulate(as_policy(brute.as_function(probs), brute.scenario))
+    start = np.random.default_rng(0).random(box.size)
+    best, followed, mass = (start.reshape(box.shape).copy() for _ in range(3))
+    no_rewards = np.zeros(len(box.caps))
+
+    box.backups(best, brute.beta, no_rewards, box.overflow)(1)
+    box.backups(followed, brute.beta, no_rewards, box.overflow, policy=policy)(1)
+    box.flows(mass, policy, brute.beta, clip=True)(1)
+
+    action_values = brute.beta * brute.ahead(start) + brute.dropped.sum(axis=2)
+    np.testing.assert_allclose(best.ravel(), action_values.max(axis=1))
+    np.testing.assert_allclose(followed.ravel(), (probs * action_values).sum(axis=1))
+    moved = brute.beta * (start @ brute.chain(probs))
+    moved[brute.start] += 1
+    np.testing.assert_allclose(mass.ravel(), moved)
 
 
 def test_the_optimum(brute):

@@ -5,7 +5,7 @@ import pytest
 
 import baselines
 from baselines.oracle import compute_occupancy, reporting_to
-from baselines.oracle.bellman import geometric, lumping
+from baselines.oracle.bellman import box_2x2, lumping
 from baselines.oracle.bellman.box_2x2 import Box2x2
 from baselines.oracle.bellman.fixed_point import iterate
 from baselines.oracle.optimum import box_solver
@@ -33,10 +33,8 @@ def test_corrections_reach_the_same_law_in_fewer_sweeps(arrivals):
 def test_policy_iteration_finds_the_optimum_of_value_iteration():
     quick, plain = (box_solver.BoxSolver(Scenario(RATES, COSTS), "average", 1e-3) for _ in range(2))
     box = quick.box((90, 5, 5, 5))
-    first, second = (
-        quick.value_iteration(box, False, None, 1e-5, mass=np.zeros(box.shape)),
-        plain.value_iteration(box, False, None, 1e-5),
-    )
+    first = quick.value_iteration(box, False, None, 1e-5, mass=np.zeros(box.shape))
+    second = plain.value_iteration(box, False, None, 1e-5)
     assert first.high == pytest.approx(second.high, rel=2e-5) and quick.work < plain.work
 
 
@@ -50,7 +48,7 @@ def test_the_geometric_recursion_equals_its_band(clip, monkeypatch):
         return np.array([values, mass])
 
     recursive = swept()
-    monkeypatch.setattr(geometric, "geometric_ratio", lambda *_: 0.0)
+    monkeypatch.setattr(box_2x2, "_geometric_ratio", lambda *_: 0.0)
     assert np.allclose(recursive, swept(), rtol=1e-12, atol=0)
 
 
