@@ -1,6 +1,9 @@
-"""The optimal cost and policy: the solver, its brackets and cache, and look-ahead."""
+"""The optimal cost and policy: the solver, its brackets and cache, and look-ahead.
 
-from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, BoxValues, tail_cut
+The proof is in `bracket` and `box_solver`, and holds on any box. The two `_search` files only choose the boxes.
+"""
+
+from baselines.oracle.optimum.box_solver import AVERAGE_TAIL, BYTES_PER_STATE, BoxValues, tail_cut
 from baselines.oracle.optimum.bracket import is_closed, why_open
 from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.optimum.look_ahead import MAX_DEPTH, look_ahead_depth, make_look_ahead

@@ -1,223 +1,315 @@
-"""Which boxes the solver runs on: a given one, or larger and larger ones until the bracket closes.
+"""Heuristics: the boxes on which the optimum of the unbounded 2×2 switch is bracketed.
 
-`errors`, shape (4,), are always `BoxSolver.truncation_errors`.
+Every discounted bracket holds on any box (see `bracket`), so this file decides only how soon one closes. In the long
+run, `truncation_errors` also give the interval's lower end, which is an estimate. None of the constants is derived;
+the line beside each says what it trades off.
+
+    average       rough runs until the truncation errors are small, and then one final run
+    discounted    rough runs until a box is promising, and then both final runs until their bracket closes
+    overloaded    both final runs from the first box on, with trials of which queues never empty
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.oracle.bellman import Box, extended
-from baselines.oracle.coverage import FINITE_BYTES_PER_STATE, NARROW, is_bracketed, largest_buffer
-from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, MAX_UPDATES, BoxSolver, BoxValues
-from baselines.oracle.optimum.bracket import Bracket, is_closed
-from baselines.oracle.truncation import BoxGrowth, Caps, allocate_caps, check_fits, count_states
-from switch_env.model import modes_of
+from baselines.oracle import bellman
+from baselines.oracle.bellman import Box, extended, iterate, post_service_means
+from baselines.oracle.growth import LONG_STEP, NARROW_SPREAD, BoxGrowth, next_target
+from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, MAX_UPDATES, BoxSolver, BoxValues, as_2x2
+from baselines.oracle.optimum.bracket import Bracket, average_bracket, both_runs, discounted_bracket, is_closed
+from baselines.oracle.truncation import TINY, BoxSearch, Caps, Result, sweeps_within
 from switch_env.scenario import FULL_LOAD, port_loads
 from switch_env.support import Floats
 
-_GAIN = 200  # about how far one step of growth narrows a bracket that is nearly closed
-_COSTLY_SWEEP = 5 * 10**6  # states, times the terms of their arrival laws
-_TRIAL_STATES = 2 * 10**6  # in overload, the states that all trial runs on one box may have together
+_SWEEP_SHARE = 0.2  # of the tolerance, for stopping each final run early: less means more sweeps, more a larger box
+_SWEEP_SHARE_3X3 = 0.04  # there a larger box is far dearer than more sweeps
 
+# The tolerances of runs that only steer the search. Tighter ones steer better, and take more sweeps.
+_ROUGH_AVERAGE = 5e-2
+_ROUGH_DISCOUNTED = 2e-3
+_TRIAL = 5e-4  # two lower bounds must be told apart
+_OVERLOADED_TRIAL = 1e-3  # on the first box
+_TRIAL_PRECISION = 100  # on later ones, trials are this many times as precise as the last bracket
 
-def in_box(solver: BoxSolver, caps: Caps, max_memory: float) -> Bracket:
-    """The bracket that one given box leaves. Its ends are the optima with those buffers, at d = c and c / (1 − β)."""
-    solver.overflow_waits = False
-    check_fits(caps, _bytes_per_state(solver) if is_bracketed(solver.scenario) else BYTES_PER_STATE, max_memory)
-    box = solver.box(caps)
-    if solver.average:
-        mass = _occupancy_guess(solver, box, None)
-        run = solver.value_iteration(box, False, None, _final_tolerance(solver), mass=mass)
-        return _average_bracket(solver, run, solver.truncation_errors(box, run, mass))
-    return _both_sides(solver, box, None)[0]
+_NEARLY_CLOSED = 2  # times its budget: rough errors are uncertain, so a box this near gets the final runs
+_PROMISING = 200  # times its budget: about how far one step narrows a bracket, so the next box skips its rough run
+_COSTLY_SWEEP = 5 * 10**6  # states, times the terms of their arrival laws. From here a smaller box repays two trials
+_NEVER_EMPTY_STEP = LONG_STEP / 2  # the error of a queue that never empties falls twice as fast along its axis
+_TRIAL_STATES = 2 * 10**6  # in overload, the states of all trials on one box: many on small boxes, none on large ones
+
+# The state updates after which a box grows no more. Each leaves part of one run's limit for what must follow.
+_AVERAGE_WORK = MAX_UPDATES / 2
+_OVERLOADED_WORK = MAX_UPDATES / 3
+_MASS_WORK = MAX_UPDATES / 5  # for one pass over an occupancy
+
+_MASS_PRECISION = 5  # an occupancy is done when its own error is this many times below the largest that it shows
+_MASS_FALL = 30  # the most that one pass tightens its target: more means fewer passes, but sweeps that are not needed
 
 
 def in_growing_box(solver: BoxSolver, max_memory: float) -> Bracket:
     """Grow a box until its bracket closes, or a limit on memory or work stops it."""
-    if is_bracketed(solver.scenario):
-        return _by_levels(solver, max_memory)
-    growth = BoxGrowth((0, 0, 0, 0) if solver.average else solver.scenario.start, BYTES_PER_STATE, max_memory)
-    search = _average if solver.average else _overloaded if solver.scenario.overloaded else _discounted
-    return search(solver, growth)
+    start = (0, 0, 0, 0) if solver.average else solver.scenario.start
+    state = _State(BoxGrowth(start, BYTES_PER_STATE, max_memory), _first_mass(solver))
+    if solver.average:
+        last = _RoughAverage(solver, state).run(state.growth.caps)
+        return average_bracket(solver, _final_average_run(solver, last.box, state.values, state.mass), last.errors)
+    if solver.scenario.overloaded:
+        return _Overloaded(solver, state).run(state.growth.caps).bracket
+    _RoughDiscounted(solver, state).run(state.growth.caps)
+    return _Discounted(solver, state).run(state.growth.caps).bracket
 
 
-def _occupancy_guess(solver: BoxSolver, box: Box, last: Floats | None) -> Floats:
-    return extended(np.full((1, 1, 1, 1), float(solver.average)) if last is None else last, box.shape, "constant")
+def in_given_box(solver: BoxSolver, caps: Caps) -> Bracket:
+    """The bracket that one box leaves."""
+    box = solver.box(caps)
+    if not solver.average:
+        return discounted_bracket(solver, *both_runs(solver, box, final_tolerance(solver)))
+    mass = extended(_first_mass(solver), box.shape, "constant")
+    run = _final_average_run(solver, box, None, mass)
+    return average_bracket(solver, run, truncation_errors(solver, box, run, mass))
+
+
+@dataclass
+class _State:
+    """What each box leaves for the next."""
+
+    growth: BoxGrowth
+    mass: Floats  # a guess at the optimal policy's d
+    values: Floats | None = None  # a guess at V
+    never_empty: Sequence[int] = ()  # the queues that optimistic runs let never empty
+    errors: Floats | None = None  # the current box's truncation errors, where a rough run has found them
+
+
+class _Rough(NamedTuple):
+    box: Box
+    errors: Floats  # each queue's truncation error, shape (4,)
+    budget: float  # what they may sum to
+
+
+class _Final(NamedTuple):
+    box: Box
+    bracket: Bracket
+    optimistic: BoxValues
+
+
+class _Search(BoxSearch[Result]):
+    def __init__(self, solver: BoxSolver, state: _State) -> None:
+        self.solver = solver
+        self.state = state
+
+
+class _RoughAverage(_Search[_Rough]):
+    """One rough run on each box. Its policy's stationary law shows which axes are short."""
+
+    def measure(self, caps: Caps) -> _Rough:
+        solver, state = self.solver, self.state
+        box = solver.box(caps)
+        state.mass = extended(state.mass, box.shape, "constant")
+        tolerance = max(solver.tolerance, _ROUGH_AVERAGE)
+        run = solver.value_iteration(box, optimistic=True, guess=state.values, tolerance=tolerance, mass=state.mass)
+        state.values = run.values
+        return _Rough(box, truncation_errors(solver, box, run, state.mass), _budget(solver, run))
+
+    def is_closed(self, result: _Rough) -> bool:
+        return result.errors.sum() <= result.budget
+
+    def next_caps(self, result: _Rough) -> Caps | None:
+        if self.solver.work >= _AVERAGE_WORK:
+            return None
+        return self.state.growth.grow(result.errors, result.budget, spread=NARROW_SPREAD)
+
+
+class _RoughDiscounted(_Search[_Rough]):
+    """One rough optimistic run on each box. It leaves `state.growth` at the first box that deserves final runs."""
+
+    _had_trial = False
+
+    def measure(self, caps: Caps) -> _Rough:
+        solver, state = self.solver, self.state
+        box = solver.box(caps)
+        state.mass = extended(state.mass, box.shape, "constant")
+        choices = [state.never_empty]
+        tolerance = _ROUGH_DISCOUNTED
+        if not self._had_trial and box.size * sum(map(len, box.pmfs)) > _COSTLY_SWEEP:
+            long_axes = np.flatnonzero(box.caps > np.mean(box.caps)).tolist()
+            choices = [(), long_axes]
+            tolerance = _TRIAL
+            self._had_trial = True
+        tolerance = max(solver.tolerance, tolerance)
+        state.never_empty, run = _tightest_first(solver, box, state.values, tolerance, choices)[0]
+        state.values = run.values
+        state.errors = truncation_errors(solver, box, run, state.mass, state.never_empty)
+        state.errors[list(state.never_empty)] *= 2  # the pessimistic run errs about as much again
+        return _Rough(box, state.errors, _budget(solver, run))
+
+    def is_closed(self, result: _Rough) -> bool:
+        return result.errors.sum() <= _NEARLY_CLOSED * result.budget
+
+    def next_caps(self, result: _Rough) -> Caps | None:
+        step = _NEVER_EMPTY_STEP if self.state.never_empty else LONG_STEP
+        caps = self.state.growth.grow(result.errors, result.budget, longest_step=step)
+        if caps is None:
+            return None
+        self.state.errors = None
+        if result.errors.sum() <= _PROMISING * result.budget:
+            return None
+        return caps
+
+
+class _Discounted(_Search[_Final]):
+    """Both final runs on each box. The width that they leave is shared among the axes as the truncation errors are."""
+
+    def measure(self, caps: Caps) -> _Final:
+        solver, state = self.solver, self.state
+        box = solver.box(caps)
+        pessimistic, optimistic = both_runs(solver, box, final_tolerance(solver), state.values, state.never_empty)
+        state.values = optimistic.values
+        return _Final(box, discounted_bracket(solver, pessimistic, optimistic), optimistic)
+
+    def is_closed(self, result: _Final) -> bool:
+        return is_closed(result.bracket.low, result.bracket.high, self.solver.tolerance)
+
+    def next_caps(self, result: _Final) -> Caps | None:
+        solver, state = self.solver, self.state
+        box, bracket, optimistic = result
+        width = bracket.high - bracket.low - 2 * (optimistic.high - optimistic.low)
+        if width <= 0 or not math.isfinite(width):  # rounding or the work limit, which no box can cure
+            return None
+        errors = state.errors
+        if errors is None:
+            state.mass = extended(state.mass, box.shape, "constant")
+            errors = truncation_errors(solver, box, optimistic, state.mass, state.never_empty)
+        state.errors = None
+        return state.growth.grow(errors * width / max(errors.sum(), TINY), _budget(solver, optimistic))
+
+
+class _Overloaded(_Discounted):
+    """The discounted search where some queues grow for ever. Any set of the full ports' queues may never empty."""
+
+    def __init__(self, solver: BoxSolver, state: _State) -> None:
+        super().__init__(solver, state)
+        loads = port_loads(np.array(solver.scenario.rates))  # of the inputs, and then of the outputs
+        crowded = [axis for axis in range(4) if max(loads[axis // 2], loads[2 + axis % 2]) >= FULL_LOAD]
+        self._choices: list[Sequence[int]] = []  # the tightest first, as far as they have been tried
+        for size in range(len(crowded) + 1):
+            self._choices += itertools.combinations(crowded, size)
+        self._trial_tolerance = _OVERLOADED_TRIAL
+
+    def measure(self, caps: Caps) -> _Final:
+        solver, state = self.solver, self.state
+        box = solver.box(caps)
+        tolerance = final_tolerance(solver)
+        pessimistic = solver.value_iteration(box, optimistic=False, guess=state.values, tolerance=tolerance)
+        state.values = pessimistic.values
+        trials = _TRIAL_STATES // box.size
+        if trials > 1:
+            tried = self._choices[:trials]
+            ranked = [choice for choice, _ in _tightest_first(solver, box, state.values, self._trial_tolerance, tried)]
+            self._choices[:trials] = ranked
+        state.never_empty = self._choices[0]
+        optimistic = solver.value_iteration(
+            box, optimistic=True, guess=state.values, tolerance=tolerance, never_empty=state.never_empty
+        )
+        return _Final(box, discounted_bracket(solver, pessimistic, optimistic), optimistic)
+
+    def next_caps(self, result: _Final) -> Caps | None:
+        if self.solver.work >= _OVERLOADED_WORK:
+            return None
+        width = 1 - result.bracket.low / result.bracket.high
+        self._trial_tolerance = min(max(width / _TRIAL_PRECISION, final_tolerance(self.solver)), _OVERLOADED_TRIAL)
+        self.state.mass = _first_mass(self.solver)  # the last box's may be that of other queues that never empty
+        return super().next_caps(result)
+
+
+def _tightest_first(
+    solver: BoxSolver, box: Box, guess: Floats | None, tolerance: float, choices: Sequence[Sequence[int]]
+) -> list[tuple[Sequence[int], BoxValues]]:
+    """Each choice of queues that never empty with its optimistic run, by falling lower bound.
+
+    Near full load, a long queue takes about as long to drain as it took to fill. To let it never empty then leaves
+    about the square of the error that serving its overflow does, so its axis can be half as long; in overload it is
+    tighter still. But a policy may gain by filling such a queue on purpose, and only a trial tells.
+    """
+    trials = []
+    for choice in choices:
+        run = solver.value_iteration(box, optimistic=True, guess=guess, tolerance=tolerance, never_empty=choice)
+        trials.append((choice, run))
+    return sorted(trials, key=lambda trial: -trial[1].low)
+
+
+def truncation_errors(
+    solver: BoxSolver, box: Box, run: BoxValues, mass: Floats, never_empty: Sequence[int] = ()
+) -> Floats:
+    """Each queue's share of the bracket's width, shape (4,): its overflow under d, times the price of overflow.
+
+    `mass` is a guess at d for the run's greedy policy, and is improved in place.
+    """
+    box = as_2x2(box)
+    beta = solver.discount
+    cross = box.greedy(run.post_values, solver.rewards)
+    sweep = box.flows(mass, cross, beta, clip=True, never_empty=never_empty)
+    prices = solver.overflow_prices(box)
+    # Mass that is still moving can reach a cap for as long as the chain remembers it. A tenth of it is taken to.
+    if solver.average:
+        memory = min(max(box.caps) ** 2, 1 / (1 - solver.scenario.load) ** 2)
+        correct = bellman.mass_correction(box, mass, cross)
+    else:
+        memory = 1 / (1 - beta)
+        correct = None
+    residual_price = prices.max() * memory / 10
+
+    def mass_error(residual: bellman.Residual) -> float:
+        return residual.l1_norm * residual_price
+
+    allowed = solver.tolerance * max(run.low, solver.floor)
+    max_sweeps = sweeps_within(_MASS_WORK, mass.size)
+    target: float | None = max(allowed, run.low / 10)  # the first pass need only show a box that is far too small
+    while target is not None:
+        residual, sweeps = iterate(mass, sweep, mass_error, target, max_sweeps, correct=correct)
+        solver.work += sweeps * mass.size
+        total, scheduled = box.marginals(mass, cross)
+        flows = post_service_means(total, scheduled, box.overflow)
+        if solver.average:  # a policy that avoids overflow by serving a full queue is still bound by the cap
+            flows += [abs(marginal[-1]) for marginal in total]
+        errors = prices * flows
+        for axis in never_empty:  # the error is the step up to the value of a queue that never empties
+            step = run.values.take(-1, axis) - run.values.take(-3, axis)
+            errors[axis] = abs((mass.take(-3, axis) * step).sum()) * beta / (1 - beta)
+        needed = max(allowed, errors.max()) / _MASS_PRECISION
+        target = next_target(target, mass_error(residual), needed, _MASS_FALL)
+    if mass_error(residual) > needed:  # the work ran out, so the axes share what is unknown
+        errors += mass_error(residual) / len(errors)
+    return errors
+
+
+def _first_mass(solver: BoxSolver) -> Floats:
+    """A guess at d on the box of one state. A stationary law must sum to 1; a discounted one has a source."""
+    return np.ones((1, 1, 1, 1)) if solver.average else np.zeros((1, 1, 1, 1))
+
+
+def _final_average_run(solver: BoxSolver, box: Box, guess: Floats | None, mass: Floats) -> BoxValues:
+    return solver.value_iteration(box, optimistic=False, guess=guess, tolerance=final_tolerance(solver), mass=mass)
 
 
 def _sweep_share(solver: BoxSolver) -> float:
-    """The share of the tolerance for stopping each run early. The box gets the rest: at 3×3, where it is dear, more."""
-    return 0.2 if solver.scenario.ports == 2 else 0.04
+    return _SWEEP_SHARE if solver.scenario.ports == 2 else _SWEEP_SHARE_3X3
 
 
-def _final_tolerance(solver: BoxSolver) -> float:
+def final_tolerance(solver: BoxSolver) -> float:
     """The tolerance of a run whose bounds are reported."""
     return _sweep_share(solver) * solver.tolerance
 
 
+def box_tolerance(solver: BoxSolver) -> float:
+    """The relative width that the two final runs leave for the box to add."""
+    return (1 - 2 * _sweep_share(solver)) * solver.tolerance
+
+
 def _budget(solver: BoxSolver, run: BoxValues) -> float:
     """The width that the box may add."""
-    return (1 - 2 * _sweep_share(solver)) * solver.tolerance * max(run.low, solver.floor)
-
-
-def _average_bracket(solver: BoxSolver, run: BoxValues, errors: Floats) -> Bracket:
-    low = min(max(run.low - float(errors.sum()), solver.floor), run.high)
-    return Bracket(low, run.high, run.post_values, run.post_values)
-
-
-def _discounted_bracket(solver: BoxSolver, pessimistic: BoxValues, optimistic: BoxValues) -> Bracket:
-    high = pessimistic.high if solver.floor else 0.0
-    return Bracket(min(max(optimistic.low, solver.floor), high), high, pessimistic.post_values, optimistic.post_values)
-
-
-def _average(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
-    guess = mass = None
-    while True:
-        box = solver.box(growth.caps)
-        mass = _occupancy_guess(solver, box, mass)
-        rough = solver.value_iteration(box, True, guess, max(solver.tolerance, 5e-2), mass=mass)
-        guess = rough.values
-        errors, budget = solver.truncation_errors(box, rough, mass), _budget(solver, rough)
-        del rough
-        if errors.sum() <= budget or solver.work >= MAX_UPDATES / 2 or not growth.grow(errors, budget, spread=2):
-            final = solver.value_iteration(box, False, guess, _final_tolerance(solver), mass=mass)
-            return _average_bracket(solver, final, errors)
-
-
-def _discounted(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
-    """A rough run and its policy's occupancy show which axes are short. Only a promising box gets both exact runs."""
-    guess, mass, promising, is_chosen = None, None, False, False
-    never_empty: Sequence[int] = ()
-    while True:
-        box, errors = solver.box(growth.caps), None
-        mass = _occupancy_guess(solver, box, mass)
-        if not promising:
-            if not is_chosen and box.size * sum(map(len, box.pmfs)) > _COSTLY_SWEEP:
-                (rough, never_empty), is_chosen = _tighter_run(solver, box, guess), True
-            else:
-                rough = solver.value_iteration(box, True, guess, max(solver.tolerance, 2e-3), never_empty)
-            guess, budget = rough.values, _budget(solver, rough)
-            errors = solver.truncation_errors(box, rough, mass, never_empty)
-            errors[list(never_empty)] *= 2  # the pessimistic run errs about as much again
-            del rough
-            if errors.sum() > 2 * budget and growth.grow(errors, budget, most=0.4 if never_empty else 0.8):
-                promising = errors.sum() <= _GAIN * budget
-                continue
-        bracket, optimistic = _both_sides(solver, box, guess, never_empty)
-        if is_closed(bracket.low, bracket.high, solver.tolerance):
-            return bracket
-        guess = optimistic.values
-        errors = solver.truncation_errors(box, optimistic, mass, never_empty) if errors is None else errors
-        if not _grow(solver, growth, bracket, optimistic, errors):
-            return bracket
-        promising = True
-        del bracket, optimistic
-
-
-def _tighter_run(solver: BoxSolver, box: Box, guess: Floats | None) -> tuple[BoxValues, Sequence[int]]:
-    """The tighter of two optimistic runs, and the queues that it lets never empty: none, or those of the long axes.
-
-    Near full load, a long queue takes about as long to drain as it took to fill. To let it never empty then leaves
-    about the square of the error that serving its overflow does, so its axis can be half as long. But a policy may
-    gain by filling such a queue on purpose, and only a trial tells.
-    """
-    choices: list[Sequence[int]] = [(), np.flatnonzero(box.caps > np.mean(box.caps)).tolist()]
-    runs = [(solver.value_iteration(box, True, guess, max(solver.tolerance, 5e-4), each), each) for each in choices]
-    return max(runs, key=lambda run: run[0].low)
-
-
-def _bytes_per_state(solver: BoxSolver) -> int:
-    """For each state of the queues, in all its modes."""
-    return FINITE_BYTES_PER_STATE * modes_of(solver.scenario).size
-
-
-def _by_levels(solver: BoxSolver, max_memory: float) -> Bracket:
-    """With more ports or with modes, all queues grow together, while the widths so far promise that it will pay.
-
-    A level more at 3×3 has four to seven times the states, so once the end is in sight it goes straight there.
-    """
-    scenario, modes = solver.scenario, modes_of(solver.scenario).size
-    check_fits([max(level, 1) for level in scenario.start], _bytes_per_state(solver), max_memory)
-    deepest = max(largest_buffer(scenario.ports, max_memory / modes), 1)
-    level: float = min(2 if scenario.ports > 2 else 8, deepest)
-    last_level, last_width = level - 1, math.inf
-    while True:
-        box = solver.box(allocate_caps(scenario, level))
-        bracket = _both_sides(solver, box, None)[0]
-        width, step = (bracket.high - bracket.low) / max(bracket.low, 1e-300), 1 if scenario.ports > 2 else level // 3
-        if width <= solver.tolerance or level >= deepest:
-            return bracket
-        fall = min(width / last_width, 1) ** (1 / (level - last_level))  # of the width, for each level
-        projected, cheap = width * fall ** (deepest - level), box.size < 10**6 and level + step < deepest
-        if not (cheap or projected <= solver.tolerance or projected <= NARROW < width):
-            return bracket
-        if scenario.ports == 2 and solver.work >= MAX_UPDATES / 20:  # a sweep over modes is that much slower
-            return bracket
-        if scenario.ports > 2 and 0 < fall < 1 and (needed := _levels_to_close(solver, width, fall)) < 2:
-            step = needed
-        last_level, last_width, level = level, width, min(level + step, deepest)
-        del bracket
-
-
-def _levels_to_close(solver: BoxSolver, width: float, fall: float) -> float:
-    """How many more levels close a bracket. A fraction of a level lengthens that share of the queues."""
-    wanted, queues = (1 - 2 * _sweep_share(solver)) * solver.tolerance, solver.scenario.ports**2
-    whole = math.floor(math.log(wanted / width) / math.log(fall))
-    share = (1 - wanted / (width * fall**whole)) / (1 - fall)  # each queue adds its own part of the width
-    return whole + math.ceil(share * queues + 0.5) / queues
-
-
-def _both_sides(
-    solver: BoxSolver, box: Box, guess: Floats | None, never_empty: Sequence[int] = ()
-) -> tuple[Bracket, BoxValues]:
-    """A box's discounted bracket, from a pessimistic and an optimistic run on two threads; and the optimistic run."""
-    run = functools.partial(solver.value_iteration, box, guess=guess, tolerance=_final_tolerance(solver))
-    with ThreadPoolExecutor(1) as pool:
-        pending = None if box.is_threaded else pool.submit(run, optimistic=False)
-        try:
-            optimistic = run(optimistic=True, never_empty=never_empty)  # in this thread, which reports progress
-            pessimistic = pending.result() if pending else run(optimistic=False)
-        except KeyboardInterrupt:
-            solver.is_stopped = True
-            raise
-    return _discounted_bracket(solver, pessimistic, optimistic), optimistic
-
-
-def _overloaded(solver: BoxSolver, growth: BoxGrowth) -> Bracket:
-    """The search where some queues grow for ever. To let those never empty is far tighter than to serve overflow.
-
-    That gives a bound for any set of queues. Which set is tightest depends on the policy, so they are tried.
-    """
-    loads = port_loads(np.array(solver.scenario.rates))
-    crowded = [axis for axis in range(4) if max(loads[axis // 2], loads[2 + axis % 2]) >= FULL_LOAD]
-    choices = [choice for size in range(len(crowded) + 1) for choice in itertools.combinations(crowded, size)]
-    fine, rough, guess = _final_tolerance(solver), 1e-3, None
-    while True:
-        box = solver.box(growth.caps)
-        pessimistic = solver.value_iteration(box, False, guess, fine)
-        guess = pessimistic.values
-        if (count := _TRIAL_STATES // count_states(box.caps)) > 1:
-            lows = {choice: solver.value_iteration(box, True, guess, rough, choice).low for choice in choices[:count]}
-            choices[:count] = sorted(lows, key=lambda choice: -lows[choice])
-        optimistic = solver.value_iteration(box, True, guess, fine, choices[0])
-        bracket = _discounted_bracket(solver, pessimistic, optimistic)
-        if is_closed(bracket.low, bracket.high, solver.tolerance) or solver.work >= MAX_UPDATES / 3:
-            return bracket
-        errors = solver.truncation_errors(box, optimistic, _occupancy_guess(solver, box, None), choices[0])
-        if not _grow(solver, growth, bracket, optimistic, errors):
-            return bracket
-        rough = min(max((1 - bracket.low / bracket.high) / 100, fine), 1e-3)
-        del bracket, optimistic, pessimistic
-
-
-def _grow(solver: BoxSolver, growth: BoxGrowth, bracket: Bracket, optimistic: BoxValues, errors: Floats) -> bool:
-    """Grow by the width that the box left, shared out as `errors` are. False where that cannot help."""
-    width = bracket.high - bracket.low - 2 * (optimistic.high - optimistic.low)
-    if width <= 0 or not math.isfinite(width):  # rounding or the work limit, which no box can cure
-        return False
-    return growth.grow(errors * width / max(errors.sum(), 1e-300), _budget(solver, optimistic))
+    return box_tolerance(solver) * max(run.low, solver.floor)

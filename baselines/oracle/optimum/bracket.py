@@ -1,8 +1,23 @@
-"""An interval around the optimal cost."""
+"""The interval around the optimal cost that one box leaves, and why it holds. `box_search` only chooses the box.
 
+Discounted, a proof: an extra packet behind k others adds between 0 and c·βᵏ to the optimal reward. So a *pessimistic*
+run, where overflow is never served, and an *optimistic* one, where it is served as soon as its queue could have
+drained, bound the optimum from both sides. It is optimistic too to let any set of queues never empty once they have
+reached their caps. `box_solver` has those rewards, and the span bounds that cover stopping a run early.
+
+Average, an estimate: overflow is dropped and charged a generous estimate of its long-run cost. The interval reaches
+down by the same charge on every slot spent at a cap. (To drop overflow for free would prove a lower bound, but the
+policy then steers packets over the edge, and the box must be huge.)
+"""
+
+import functools
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from baselines.evaluation import Remark
+from baselines.oracle.bellman import Box
+from baselines.oracle.optimum.box_solver import BoxSolver, BoxValues
 from switch_env.support import Floats
 
 
@@ -28,3 +43,36 @@ def why_open(low: float, rounding: float, tolerance: float, otherwise: str) -> R
     if rounding > tolerance * low / 2:
         return Remark("rounding", f"{wider}: rounding allows no better. Lower drop_cost or the discount.")
     return Remark("wide", f"{wider}: {otherwise}.")
+
+
+def both_runs(
+    solver: BoxSolver, box: Box, tolerance: float, guess: Floats | None = None, never_empty: Sequence[int] = ()
+) -> tuple[BoxValues, BoxValues]:
+    """The pessimistic and the optimistic run on a box: at once, unless one sweep already uses all cores."""
+    run = functools.partial(solver.value_iteration, box, guess=guess, tolerance=tolerance)
+    if box.is_threaded:
+        optimistic = run(optimistic=True, never_empty=never_empty)
+        return run(optimistic=False), optimistic
+    with ThreadPoolExecutor(1) as pool:
+        pessimistic = pool.submit(run, optimistic=False)
+        try:
+            optimistic = run(optimistic=True, never_empty=never_empty)  # in this thread, which reports progress
+            return pessimistic.result(), optimistic
+        except KeyboardInterrupt:
+            solver.is_stopped = True
+            raise
+
+
+def discounted_bracket(solver: BoxSolver, pessimistic: BoxValues, optimistic: BoxValues) -> Bracket:
+    """J* lies between the optimistic run's lower bound and the pessimistic run's upper bound."""
+    high = pessimistic.high
+    if not solver.floor:  # nothing that has a cost ever waits
+        high = 0.0
+    low = min(max(optimistic.low, solver.floor), high)
+    return Bracket(low, high, pessimistic.post_values, optimistic.post_values)
+
+
+def average_bracket(solver: BoxSolver, run: BoxValues, errors: Floats) -> Bracket:
+    """The long-run interval, from one run and each queue's truncation error, shape (4,)."""
+    low = min(max(run.low - float(errors.sum()), solver.floor), run.high)
+    return Bracket(low, run.high, run.post_values, run.post_values)

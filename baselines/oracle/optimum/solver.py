@@ -17,14 +17,16 @@ from baselines.oracle.coverage import (
     require_oracle,
     why_no_oracle,
 )
-from baselines.oracle.optimum.box_search import in_box, in_growing_box
+from baselines.oracle.growth import first_box_fits
+from baselines.oracle.optimum.box_search import in_given_box, in_growing_box
 from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, BoxSolver
 from baselines.oracle.optimum.bracket import Bracket, is_closed, why_open
 from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.optimum.greedy import GreedyPolicy, action_values, nearest_inside
+from baselines.oracle.optimum.level_search import by_levels, bytes_in_all_modes
 from baselines.oracle.optimum.solution_cache import cached
 from baselines.oracle.rewards import best_reward
-from baselines.oracle.truncation import Caps, count_states, fits
+from baselines.oracle.truncation import TINY, Caps, check_fits, count_states
 from baselines.policy import Policy
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.model import modes_of
@@ -120,7 +122,7 @@ class Solution:
         """
         states, single = modes_of(self.scenario).checked_rows(queues, "queues")
         low, high = self.q_bounds(states)
-        allowed = 10 * self._tolerance * max(self.cost * (1 - self.scenario.discount), self._costs.min(), 1e-300)
+        allowed = 10 * self._tolerance * max(self.cost * (1 - self.scenario.discount), self._costs.min(), TINY)
         loose = (high - low).max(axis=1) > allowed
         if loose.any() and has_structure(self.scenario):
             wider = self._solve_around(states[loose].max(axis=0)).q_bounds(states[loose])
@@ -161,7 +163,7 @@ class Solution:
         while state.any() and count_states((state + 12).tolist()) * BYTES_PER_STATE > memory:
             state = state * 3 // 4
         # The cost from a far state is large, so its relative tolerance must be smaller for the same error in V*.
-        tolerance = self._tolerance * self.cost / (self.cost + float(self._costs @ state) / (1 - beta) + 1e-300)
+        tolerance = self._tolerance * self.cost / (self.cost + float(self._costs @ state) / (1 - beta) + TINY)
         with quietly():
             return solve(self.scenario.replace(start=state), tolerance=max(tolerance, 1e-10), max_memory=memory)
 
@@ -223,7 +225,7 @@ def solve(
 
 def can_solve(scenario: Scenario, max_memory: float) -> bool:
     """Whether the oracle applies, and its first box is within a memory limit."""
-    fitting = bool(scenario.buffer) or fits(scenario.start, BYTES_PER_STATE, max_memory)
+    fitting = bool(scenario.buffer) or first_box_fits(scenario.start, BYTES_PER_STATE, max_memory)
     return fitting and not why_no_oracle(scenario, max_memory)
 
 
@@ -252,8 +254,14 @@ def _checked_caps(caps: Sequence[int], scenario: Scenario) -> Caps:
 def _compute(scenario: Scenario, criterion: str, tolerance: float, max_memory: float, caps: Caps | None) -> Bracket:
     if scenario.buffer:
         return FiniteMDP(scenario, criterion, tolerance).optimum()
+    if caps is not None:
+        check_fits(caps, bytes_in_all_modes(scenario) if is_bracketed(scenario) else BYTES_PER_STATE, max_memory)
+        # The ends are then the optima with those buffers, at drop costs of c and c / (1 − β).
+        return in_given_box(BoxSolver(scenario, criterion, tolerance, overflow_waits=False), caps)
     solver = BoxSolver(scenario, criterion, tolerance)
-    return in_growing_box(solver, max_memory) if caps is None else in_box(solver, caps, max_memory)
+    if is_bracketed(scenario):
+        return by_levels(solver, max_memory)
+    return in_growing_box(solver, max_memory)
 
 
 @functools.lru_cache(maxsize=4)

@@ -1,12 +1,16 @@
-"""A given policy's cost and occupancy, from one start or from many."""
+"""A given policy's cost and occupancy, from one start or from many.
 
-from baselines.oracle.policy_evaluation.finite_starts import worst_finite_start
-from baselines.oracle.policy_evaluation.occupancy import Occupancy, compute_occupancy, occupancy_fits, share_above
+The bounds are in `occupancy` and `start_bounds`, and hold on any box. The two `_search` files only choose the boxes.
+"""
+
+from baselines.oracle.policy_evaluation.occupancy import Occupancy, share_above
+from baselines.oracle.policy_evaluation.occupancy_search import compute_occupancy, occupancy_fits
+from baselines.oracle.policy_evaluation.start_bounds import starts_up_to
+from baselines.oracle.policy_evaluation.start_search import SearchLimits
 from baselines.oracle.policy_evaluation.starts import (
-    SearchLimits,
     mean_optimal_cost,
     optimal_any_start,
     rough_worst_gap,
-    starts_up_to,
+    worst_finite_start,
     worst_start,
 )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.oracle.policy_evaluation.starts import starts_up_to
+from baselines.oracle import starts_up_to
 from switch_env import Scenario, SwitchError
 
 SHORT = Scenario([0.2, 0.1, 0.15, 0.2], [1, 4, 3, 2], 0.5)
