@@ -47,15 +47,18 @@ def against_quantecon() -> None:
 
 def whole_solve(scenario) -> tuple[float, float]:
     baselines.solve(weighted(3), cache=False)
-    before, began = resident("VmRSS"), time.perf_counter()
+    before = resident("VmRSS")
+    began = time.perf_counter()
     assert baselines.solve(scenario, cache=False).converged
     return time.perf_counter() - began, (resident("VmHWM") - before) * 2**20
 
 
 def large(scenario) -> None:
     box = BoxNxN(scenario, scenario.buffer, 0.0)
-    values, spare = np.ones(box.shape), np.ones(box.shape)
-    sweep, count = box.backups(values, 0.99, box.costs, box.overflow), max(2 * 10**7 // values.size, 1)
+    values = np.ones(box.shape)
+    spare = np.ones(box.shape)
+    sweep = box.backups(values, 0.99, box.costs, box.overflow)
+    count = max(2 * 10**7 // values.size, 1)
     seconds = race({"sweep": partial(sweep, count), "copy": lambda: [np.copyto(spare, values) for _ in range(count)]})
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         taken, memory = pool.apply(whole_solve, (scenario,))

@@ -1,4 +1,4 @@
-"""The oracle's slowest cases beside the last release. Run: python perf/oracle.py [CASE ...]
+"""The oracle's slowest cases beside an earlier release. Run: python perf/oracle.py [CASE ...]
 
 Each case runs once for each side, in a new process with an empty cache of solutions, after a warm-up that compiles the
 kernels. The ratios are of CPU seconds. The release's side takes about two minutes in all.
@@ -21,7 +21,8 @@ from timing import print_machine, verdict
 import baselines
 from switch_env import Scenario
 
-RELEASE, HOME = "06aac4a", Path(__file__).resolve().parents[1]
+RELEASE = "06aac4a"
+HOME = Path(__file__).resolve().parents[1]
 LIGHT = Scenario([0.2] * 4, discount=0.9, arrivals="geometric")
 Work = Callable[[], list[Any]]
 
@@ -77,7 +78,8 @@ def measure(case: str) -> None:
         baselines.evaluate(rule, LIGHT)
         baselines.evaluate(rule, LIGHT, method="simulate", slots=1000)
     work = CASES[case]()
-    cpu, wall = time.process_time(), time.perf_counter()
+    cpu = time.process_time()
+    wall = time.perf_counter()
     answers = ", ".join(f"{each.low:.7g} to {each.high:.7g} ({each.method})" for each in work())
     print(json.dumps([time.process_time() - cpu, time.perf_counter() - wall, answers]))
 
@@ -97,11 +99,13 @@ def compare(cases: list[str]) -> None:
     print_machine()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (release := folder / "release").mkdir()
+        release = folder / "release"
+        release.mkdir()
         archive = subprocess.run(["git", "archive", RELEASE], cwd=HOME, check=True, stdout=subprocess.PIPE).stdout
         subprocess.run(["tar", "-x"], cwd=release, input=archive, check=True)
         for case in cases:
-            ours, peer = run(case, "now", HOME, folder / "ours"), run(case, "release", release, folder / "theirs")
+            ours = run(case, "now", HOME, folder / "ours")
+            peer = run(case, "release", release, folder / "theirs")
             verdict(f"{case}, speed over the release", peer / ours)
 
 

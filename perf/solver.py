@@ -27,7 +27,9 @@ import switch_env
 from baselines.oracle.bellman.box_2x2 import Box2x2
 from baselines.oracle.rewards import cost_from_value
 
-SCENARIO, CAP, TOLERANCE = switch_env.get_scenario("costly-cross"), 20, 1e-5
+SCENARIO = switch_env.get_scenario("costly-cross")
+CAP = 20
+TOLERANCE = 1e-5
 # Policy iteration and linear programming factorise a 194,481-state system, which takes minutes at best.
 PEERS = [("value_iteration", 0), *(("modified_policy_iteration", k) for k in (20, 50, 100, 200))]
 
@@ -40,8 +42,11 @@ def ours(cap: int) -> float:
 def quantecon(method: str, k: int, cap: int) -> float:
     from quantecon.markov import DiscreteDP
 
-    shape, costs, beta = (cap + 1,) * 4, np.ravel(SCENARIO.costs), SCENARIO.discount
-    states, served = np.indices(shape).reshape(4, -1).T, np.array([[1, 0, 0, 1], [0, 1, 1, 0]])
+    shape = (cap + 1,) * 4
+    costs = np.ravel(SCENARIO.costs)
+    beta = SCENARIO.discount
+    states = np.indices(shape).reshape(4, -1).T
+    served = np.array([[1, 0, 0, 1], [0, 1, 1, 0]])
     arrive = sparse.identity(1, format="csr")
     for rate in np.ravel(SCENARIO.rates):
         step = sparse.diags([np.append(np.full(cap, 1 - rate), 1), np.full(cap, rate)], [0, 1])
@@ -64,7 +69,9 @@ def measure(solver: partial[float], rounds: int) -> tuple[float, float, float]:
     solver(2)
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    before, seconds, extra = resident("VmRSS"), [], []
+    before = resident("VmRSS")
+    seconds = []
+    extra = []
     for _ in range(rounds):
         began = time.perf_counter()
         cost = solver(CAP)
@@ -78,7 +85,8 @@ def against_quantecon() -> None:
     results = {}
     for name, solver in solvers.items():
         with multiprocessing.get_context("spawn").Pool(1) as pool:
-            results[name] = cost, seconds, memory = pool.apply(measure, (solver, 9 if name == "switch-env" else 1))
+            results[name] = pool.apply(measure, (solver, 9 if name == "switch-env" else 1))
+        cost, seconds, memory = results[name]
         print(f"{name}: cost {cost:.3f}, {seconds:.3f} s, {memory:.0f} MiB extra")
     _, seconds, memory = results.pop("switch-env")
     _, peer_seconds, peer_memory = min(results.values(), key=lambda result: result[1])
@@ -90,7 +98,9 @@ def sweeps() -> None:
     per_sweep = []
     for size in (21, 37, 66):  # about ten times the states at each step
         box = Box2x2(SCENARIO, (size - 1,) * 4, 0.0)
-        values, spare, count = np.ones(box.shape), np.ones(box.shape), max(2 * 10**7 // size**4, 2)
+        values = np.ones(box.shape)
+        spare = np.ones(box.shape)
+        count = max(2 * 10**7 // size**4, 2)
         sweep = box.backups(values, SCENARIO.discount, box.costs, [np.zeros(size)] * 4)
 
         def copy(values: np.ndarray = values, spare: np.ndarray = spare, count: int = count) -> None:

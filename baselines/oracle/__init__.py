@@ -15,6 +15,34 @@ Notation, for every module here. Vectors have one entry for each of the N² queu
     sweep      one update of every state of a box. Work is counted in state updates
     bracket    an interval around a cost. It is *closed* once its relative width is within the tolerance
     cross      at 2×2, the probability of serving q12 and q21; *straight* serves q11 and q22
+
+The whole idea is value iteration. Here it is on the costs of a 2×2 switch with Bernoulli arrivals and buffers of 3:
+
+    J(q) = c·q + β min_s E [drop_cost · (packets dropped) + J(min((q − s)⁺ + A, 3))]
+
+>>> import numpy as np
+>>> rates, c, beta, drop_cost = np.array([0.5, 0.2, 0.3, 0.4]), np.array([1, 4, 3, 2]), 0.9, 30
+>>> q = np.array(list(np.ndindex(4, 4, 4, 4)))  # every state, (256, 4)
+>>> s = np.array([[1, 0, 0, 1], [0, 1, 1, 0]])  # straight and cross
+>>> A = np.array(list(np.ndindex(2, 2, 2, 2)))  # every vector of arrivals, (16, 4)
+>>> p = np.where(A, rates, 1 - rates).prod(axis=1)  # and its probability
+>>> y = np.maximum(q[:, None] - s, 0)  # (state, schedule, queue)
+>>> arrived = y[:, :, None] + A  # (state, schedule, arrivals, queue)
+>>> dropped = np.maximum(arrived - 3, 0).sum(axis=-1)
+>>> following = np.minimum(arrived, 3) @ [64, 16, 4, 1]  # the next state's row of q
+>>> J = np.zeros(len(q))
+>>> for _ in range(400):
+...     J = q @ c + beta * ((drop_cost * dropped + J[following]) @ p).min(axis=1)
+
+The solver's interval holds that cost from the empty switch:
+
+>>> from switch_env import Scenario
+>>> solution = solve(Scenario(rates, c, beta, buffer=3, drop_cost=drop_cost), tolerance=1e-9, cache=False)
+>>> print(solution.method, solution.low <= J[0] <= solution.high)
+exact True
+
+The rest makes that fast (`bellman`), and bounds unbounded queues from a box (`optimum`, `policy_evaluation`). The one
+loop that grows a box is `BoxSearch`, in `truncation`. No proof rests on `growth` or on a `_search` file.
 """
 
 from baselines.oracle.bellman import Box, PolicyTable, TableTooLarge

@@ -24,14 +24,23 @@ def why_no_oracle(scenario: Scenario, max_memory: float = SOLVER_MEMORY) -> str 
         return f"exact methods need arrivals that are independent across queues and i.i.d., and {kind} arrivals are not"
     if not (modes.is_trivial or scenario.buffer):
         return "exact methods cover reconfiguration and phases on a switch with buffers, and this one is unbounded"
-    if scenario.buffer and (states := finite_states(scenario)) > max_memory / FINITE_BYTES_PER_STATE:
-        needs = f"has 10^{math.log10(states):.0f} states"
-        if states < 10**15:
-            needs = f"has {states:,} states, which need about {format_bytes(states * FINITE_BYTES_PER_STATE)}"
-        largest = largest_buffer(scenario.ports, max_memory / modes.size)
-        cure = f"the largest buffer that fits is {largest}" if largest else f"no buffer fits at {size}"
-        return f"this switch {needs}, over the memory limit (--max-memory) of {format_bytes(max_memory)}; {cure}"
+    if scenario.buffer and finite_states(scenario) > max_memory / FINITE_BYTES_PER_STATE:
+        return _why_too_large(scenario, max_memory)
     return None
+
+
+def _why_too_large(scenario: Scenario, max_memory: float) -> str:
+    states = finite_states(scenario)
+    if states < 10**15:
+        needs = f"has {states:,} states, which need about {format_bytes(states * FINITE_BYTES_PER_STATE)}"
+    else:
+        needs = f"has 10^{math.log10(states):.0f} states"
+    largest = largest_buffer(scenario.ports, max_memory / modes_of(scenario).size)
+    if largest:
+        cure = f"the largest buffer that fits is {largest}"
+    else:
+        cure = f"no buffer fits at {scenario.ports}×{scenario.ports}"
+    return f"this switch {needs}, over the memory limit (--max-memory) of {format_bytes(max_memory)}; {cure}"
 
 
 def _has_laws(scenario: Scenario) -> bool:
@@ -46,8 +55,10 @@ def finite_states(scenario: Scenario) -> int:
 
 def largest_buffer(ports: int, max_memory: float) -> int:
     """The largest size that all buffers can have, or 0."""
-    levels = round((max_memory / FINITE_BYTES_PER_STATE) ** (1 / ports**2))
-    return max(levels - 1 - (levels ** (ports**2) * FINITE_BYTES_PER_STATE > max_memory), 0)
+    lengths = round((max_memory / FINITE_BYTES_PER_STATE) ** (1 / ports**2))  # that each queue can have
+    if lengths ** (ports**2) * FINITE_BYTES_PER_STATE > max_memory:
+        lengths -= 1
+    return max(lengths - 1, 0)
 
 
 def require_oracle(scenario: Scenario, what: str, max_memory: float = SOLVER_MEMORY) -> None:
@@ -69,7 +80,14 @@ def has_structure(scenario: Scenario) -> bool:
 
 def require_structure(scenario: Scenario, what: str) -> None:
     """Refuse `what` outside the model of the paper's theorems."""
-    if not has_structure(scenario):
-        this = "has buffers" if scenario.buffer else f"is {scenario.ports}×{scenario.ports}"
-        this = "has reconfiguration" if scenario.reconfiguration else "has phases" if scenario.phases else this
-        raise SwitchError(f"{what} is not available here: it is for the unbounded 2×2 switch, and this one {this}.")
+    if has_structure(scenario):
+        return
+    if scenario.reconfiguration:
+        this = "has reconfiguration"
+    elif scenario.phases:
+        this = "has phases"
+    elif scenario.buffer:
+        this = "has buffers"
+    else:
+        this = f"is {scenario.ports}×{scenario.ports}"
+    raise SwitchError(f"{what} is not available here: it is for the unbounded 2×2 switch, and this one {this}.")

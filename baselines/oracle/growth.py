@@ -1,6 +1,6 @@
 """Heuristics that the searches share: which axes of a 2×2 box to grow and how far, and how precisely to iterate.
 
-No bound rests on this file. None of its constants is derived; the line beside each says what it trades off.
+No bound rests on this file. Its constants are choices: the line beside each says what it trades off.
 """
 
 import math

@@ -22,7 +22,8 @@ class Bounds:
 
     def narrow(self, low: float = 0.0, high: float = math.inf) -> None:
         """Take in another interval that holds."""
-        self.low, self.high = max(self.low, low), min(self.high, high)
+        self.low = max(self.low, low)
+        self.high = min(self.high, high)
 
     def __str__(self) -> str:
         """Rounded outwards; empty while nothing is known."""
@@ -35,7 +36,8 @@ class Bounds:
 @contextmanager
 def watching_bounds() -> Iterator[Bounds]:
     """Follow the interval of the one solve in this block. An unbounded long run has none, since it proves nothing."""
-    token = BOUNDS.set(bounds := Bounds())
+    bounds = Bounds()
+    token = BOUNDS.set(bounds)
     try:
         yield bounds
     finally:
@@ -49,7 +51,12 @@ def reporting_to(listener: Listener, after: float = 1.0) -> Iterator[None]:
     Each box is a stage, since how many there will be is not known.
     """
     due = time.monotonic() + after
-    token = PROGRESS.set(lambda stage, share: listener(stage, share) if time.monotonic() >= due else None)
+
+    def when_due(stage: str, share: float) -> None:
+        if time.monotonic() >= due:
+            listener(stage, share)
+
+    token = PROGRESS.set(when_due)
     try:
         yield
     finally:

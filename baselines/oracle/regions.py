@@ -46,12 +46,13 @@ def _pattern(queues: Ints) -> Ints:
 
 
 def _classify(busy: Ints, costs: Floats) -> tuple[int, float]:
+    """The region and the proven probability of cross, where `busy` is 1 for each queue that is not empty."""
     slack = TIE * costs.sum()
-    covers = [not busy[list(PAIRS[1 - action])].any() for action in (0, 1)]
+    covers = [not busy[list(PAIRS[1 - action])].any() for action in (0, 1)]  # each serves every busy queue
     if any(covers):  # Theorem 3.2
         return TRIVIAL, covers[1] / sum(covers)
-    earns, full = SERVICE @ (costs * busy), SERVICE @ costs
-    best = earns >= full.max() - slack
+    earns = SERVICE @ (costs * busy)
+    best = earns >= (SERVICE @ costs).max() - slack
     if best.any():  # Theorem 3.5
         return INTERIOR, best[1] / best.sum()
     if busy.sum() == 3:  # Theorem 3.7; the pair with the empty queue is the dearer one, or this would be interior
@@ -62,7 +63,14 @@ def _classify(busy: Ints, costs: Floats) -> tuple[int, float]:
 
 
 def region(queues: Any, scenario: Scenario) -> Any:
-    """The region of one 2×2 state, as a name from `REGIONS`; or an array of names for a batch of shape (B, 4)."""
+    """The region of one 2×2 state, as a name from `REGIONS`; or an array of names for a batch of shape (B, 4).
+
+    >>> from switch_env import get_scenario
+    >>> region([3, 0, 0, 1], get_scenario("costly-cross"))  # straight serves every busy queue
+    'trivial'
+    >>> region([3, 1, 0, 0], get_scenario("costly-cross"))  # the lengths decide
+    'critical-switching'
+    """
     states, single = as_states(queues, 2, "queues")
     names = np.array(REGIONS)[Structure(scenario).regions(states)]
     return str(names[0]) if single else names
@@ -70,15 +78,20 @@ def region(queues: Any, scenario: Scenario) -> Any:
 
 def regions_of(scenario: Scenario) -> tuple[tuple[str, ...], Callable[[Ints], Ints]]:
     """What regret is split by: the regions' names, and what gives their indices for a batch of states."""
-    if scenario.buffer:
-        return (
-            BUFFER_REGIONS,
-            lambda queues: (queues[:, : scenario.ports**2] >= scenario.buffer).any(axis=1).astype(np.int64),
-        )
-    return REGIONS, Structure(scenario).regions
+    buffer = scenario.buffer
+    if not buffer:
+        return REGIONS, Structure(scenario).regions
+
+    def has_full_queue(states: Ints) -> Ints:
+        is_full = states[:, : len(buffer)] >= buffer
+        return np.asarray(is_full.any(axis=1), dtype=np.int64)
+
+    return BUFFER_REGIONS, has_full_queue
 
 
 def action_name(ports: int, action: int) -> str:
     """A schedule in words."""
-    pairs = enumerate(permutations(ports)[action].tolist(), 1)
-    return ACTION_NAMES[action] if ports == 2 else " ".join(f"{port}→{output + 1}" for port, output in pairs)
+    if ports == 2:
+        return ACTION_NAMES[action]
+    outputs = permutations(ports)[action].tolist()
+    return " ".join(f"{port + 1}→{output + 1}" for port, output in enumerate(outputs))

@@ -19,19 +19,21 @@ def mean_arrivals(scenario: Scenario, discount: float = 1.0) -> Floats:
 
     Where a law fixes its own mean, that counts, and not a rate that was typed to agree with it.
     """
-    rates, laws = np.ravel(scenario.rates), queue_laws(scenario.arrivals, scenario.ports**2) or []
+    rates = np.ravel(scenario.rates)
     if scenario.transitions and discount < 1:
         count = len(scenario.transitions)
         visits = np.linalg.inv(np.eye(count) - discount * np.array(scenario.transitions))[0]
         rates = (1 - discount) * visits @ scenario.rate_matrices.reshape(count, -1)
-    for queue, law in enumerate(laws):
-        rates[queue] = rates[queue] if law.rate is None else law.rate
+    for queue, law in enumerate(queue_laws(scenario.arrivals, scenario.ports**2) or []):
+        if law.rate is not None:
+            rates[queue] = law.rate
     return rates
 
 
 def cost_from_value(scenario: Scenario, value: float) -> float:
     """J at the scenario's start state, from V there."""
-    beta, costs = scenario.discount, np.ravel(scenario.costs)
+    beta = scenario.discount
+    costs = np.ravel(scenario.costs)
     inflow = beta * (costs @ mean_arrivals(scenario, beta)) / (1 - beta)
     return float((costs @ scenario.start + inflow - beta * value) / (1 - beta))
 
@@ -44,11 +46,13 @@ def costs_from_values(scenario: Scenario, starts: Ints, values: Floats) -> Float
 
 def least_cost(scenario: Scenario, criterion: str) -> float:
     """A floor under any policy's cost: every packet waits at least one slot, or is dropped."""
-    costs, beta = np.ravel(scenario.costs), scenario.discount
-    inflow = float(
-        np.minimum(costs, scenario.drop_costs) @ mean_arrivals(scenario, 1 if criterion == AVERAGE else beta)
-    )
-    return inflow if criterion == AVERAGE else float(costs @ scenario.start) + beta * inflow / (1 - beta)
+    costs = np.ravel(scenario.costs)
+    per_packet = np.minimum(costs, scenario.drop_costs)
+    if criterion == AVERAGE:
+        return float(per_packet @ mean_arrivals(scenario))
+    beta = scenario.discount
+    inflow = float(per_packet @ mean_arrivals(scenario, beta))
+    return float(costs @ scenario.start) + beta * inflow / (1 - beta)
 
 
 def rounding_error(scenario: Scenario) -> float:

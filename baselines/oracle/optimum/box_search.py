@@ -1,7 +1,7 @@
 """Heuristics: the boxes on which the optimum of the unbounded 2×2 switch is bracketed.
 
 Every discounted bracket holds on any box (see `bracket`), so this file decides only how soon one closes. In the long
-run, `truncation_errors` also give the interval's lower end, which is an estimate. None of the constants is derived;
+run, `truncation_errors` also give the interval's lower end, which is an estimate. The constants are choices:
 the line beside each says what it trades off.
 
     average       rough runs until the truncation errors are small, and then one final run
@@ -254,7 +254,7 @@ def truncation_errors(
     cross = box.greedy(run.post_values, solver.rewards)
     sweep = box.flows(mass, cross, beta, clip=True, never_empty=never_empty)
     prices = solver.overflow_prices(box)
-    # Mass that is still moving can reach a cap for as long as the chain remembers it. A tenth of it is taken to.
+    # Mass that is still moving can reach a cap for as long as the chain remembers it. We count a tenth of it.
     if solver.average:
         memory = min(max(box.caps) ** 2, 1 / (1 - solver.scenario.load) ** 2)
         correct = bellman.mass_correction(box, mass, cross)

@@ -8,12 +8,15 @@ from baselines.oracle.bellman import PolicyTable, Residual, iterate
 from baselines.oracle.optimum.box_solver import MAX_UPDATES, BoxSolver, BoxValues, anderson_depth
 from baselines.oracle.optimum.bracket import Bracket
 from baselines.oracle.rewards import mean_arrivals, rounding_error
+from baselines.oracle.truncation import sweeps_within
 from switch_env.model import mode_table
 from switch_env.scenario import Scenario
 from switch_env.support import Floats
 
-_DROP_SHARE, _DROP_FLOOR = 1e-4, 1e-10  # the error of a drop rate: relative, and at least this
-_PIECE = 2**15  # states
+_DROP_SHARE = 1e-4  # the relative error of a drop rate
+_DROP_FLOOR = 1e-10  # … and the absolute error that will always do
+_DROP_MISS = 100  # times that error: a run that ends farther off gives no drop rate
+_PIECE = 2**15  # states that are held at once
 _MASS_ERROR = 1e-7  # the L1 norm of the residual at which an occupancy is done
 
 
@@ -22,14 +25,17 @@ class FiniteMDP:
 
     def __init__(self, scenario: Scenario, criterion: str, tolerance: float, max_sweeps: float | None = None) -> None:
         assert scenario.buffer
-        self.solver, self._max_sweeps = BoxSolver(scenario, criterion, tolerance), max_sweeps
+        self.solver = BoxSolver(scenario, criterion, tolerance)
+        self._max_sweeps = max_sweeps
         self.box = self.solver.box(scenario.buffer)
 
     def value_iteration(self, policy: PolicyTable = None) -> BoxValues:
         """J, V and W of a policy, or the optimal ones."""
         solver = self.solver
         tolerance = solver.tolerance / (100 if solver.average else 2)  # the average's default is set by long boxes
-        run = solver.value_iteration(self.box, False, None, tolerance, policy=policy, max_sweeps=self._max_sweeps)
+        run = solver.value_iteration(
+            self.box, optimistic=False, guess=None, tolerance=tolerance, policy=policy, max_sweeps=self._max_sweeps
+        )
         if not solver.floor and run.high <= 3 * rounding_error(solver.scenario):  # nothing that happens has a cost
             return run._replace(low=0.0, high=0.0)
         return run._replace(low=min(max(run.low, solver.floor), run.high))
@@ -41,9 +47,12 @@ class FiniteMDP:
 
     def drop_rate(self, policy: PolicyTable) -> float | None:
         """The share of the arriving packets that are dropped; under that criterion, with both discounted."""
-        box, beta, values = self.box, self.solver.discount, np.zeros(self.box.shape)
-        if not (arriving := mean_arrivals(box.scenario, beta).sum()):
+        box = self.box
+        beta = self.solver.discount
+        arriving = mean_arrivals(box.scenario, beta).sum()
+        if not arriving:
             return None
+        values = np.zeros(box.shape)
         shares = [overflow / arriving for overflow in box.overflow]
         sweep = box.backups(values, beta, np.zeros(len(box.caps)), shares, policy=policy)
 
@@ -54,14 +63,18 @@ class FiniteMDP:
             return (residual.most - residual.least) / max(_DROP_SHARE * rate(residual), _DROP_FLOOR)
 
         residual = self.solver.converge(box, values, sweep, error, 1.0, self._max_sweeps)
-        return max(rate(residual), 0.0) if error(residual) <= 100 else None
+        if error(residual) <= _DROP_MISS:
+            return max(rate(residual), 0.0)
+        return None
 
     def reconfiguring(self, policy: PolicyTable) -> float | None:
         """The share of the slots that changes of circuit take, discounted likewise. None with no circuit."""
         box = self.box
         if not box.scenario.reconfiguration:
             return None
-        mass, unserved, total = self.occupancy(policy).ravel(), ~mode_table(box.scenario)[0], 0.0
+        mass = self.occupancy(policy).ravel()
+        unserved = ~mode_table(box.scenario)[0]  # (modes, actions)
+        total = 0.0
         for first in range(0, box.size, _PIECE):
             piece = slice(first, min(first + _PIECE, box.size))
             modes = np.arange(piece.start, piece.stop) // (box.size // len(unserved))
@@ -74,8 +87,11 @@ class FiniteMDP:
 
     def occupancy(self, policy: PolicyTable) -> Floats:
         """d of a policy, with the box's shape."""
-        box, beta, mass = self.box, self.solver.discount, np.zeros(self.box.shape)
+        box = self.box
+        beta = self.solver.discount
+        mass = np.zeros(box.shape)
         mass[box.start] = 1.0 if self.solver.average else 1 / (1 - beta)  # sweeps then keep the total
-        sweep, most = box.flows(mass, policy, beta, clip=True), self._max_sweeps or MAX_UPDATES / max(mass.size, 10**4)
-        iterate(mass, sweep, lambda r: r.l1_norm, _MASS_ERROR, most, depth=anderson_depth(box))
+        sweep = box.flows(mass, policy, beta, clip=True)
+        max_sweeps = self._max_sweeps or sweeps_within(MAX_UPDATES, mass.size)
+        iterate(mass, sweep, lambda residual: residual.l1_norm, _MASS_ERROR, max_sweeps, depth=anderson_depth(box))
         return mass

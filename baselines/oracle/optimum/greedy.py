@@ -15,26 +15,33 @@ from switch_env.support import Floats, Ints
 _NEAR_TIE = 1e-9  # relative; unequal caps can break a symmetry of the table by this much
 
 
-def action_values(post_values: Floats, rewards: Floats, states: Ints, scenario: Scenario | None) -> Floats:
+def action_values(post_values: Floats, rewards: Floats, states: Ints, scenario: Scenario) -> Floats:
     """Q = r(q, s) + W(y), shape (B, N!), for state rows (B, D) inside the table W.
 
-    `scenario` is needed where it has modes, which say whether each action is served and in which mode y lies.
+    Where the scenario has modes, they say whether each action is served and in which mode y lies.
     """
     sizes = post_values.shape[-len(rewards) :]
-    queues, served = states[:, : len(sizes)], service_masks(math.isqrt(len(sizes))).T
-    busy, strides = (queues > 0).astype(np.float64), np.array([math.prod(sizes[i + 1 :]) for i in range(len(sizes))])
-    places, earned = (queues @ strides)[:, None], busy @ (served * rewards[:, None])
+    strides = np.array([math.prod(sizes[axis + 1 :]) for axis in range(len(sizes))])
+    queues = states[:, : len(sizes)]
+    busy = (queues > 0).astype(np.float64)
+    served = service_masks(scenario.ports).T
+    earned = busy @ (served * rewards[:, None])
+    # In the flattened table, y lies `sent` places before q.
+    places = (queues @ strides)[:, None]
     sent = (busy @ (served * strides[:, None])).astype(np.int64)
-    if scenario and not (modes := modes_of(scenario)).is_trivial:
+    modes = modes_of(scenario)
+    if not modes.is_trivial:
         numbers = modes.numbers(modes.split(states)[1])
-        connected, following = (table[numbers] for table in mode_table(scenario))
-        places, earned, sent = places + following * math.prod(sizes), earned * connected, sent * connected
+        is_served, following = mode_table(scenario)
+        places = places + following[numbers] * math.prod(sizes)
+        earned = np.where(is_served[numbers], earned, 0.0)
+        sent = np.where(is_served[numbers], sent, 0)
     return earned + post_values.reshape(-1)[places - sent]
 
 
-def nearest_inside(states: Ints, caps: Any, scenario: Scenario | None) -> Ints:
+def nearest_inside(states: Ints, caps: Any, scenario: Scenario) -> Ints:
     """State rows with their queues cut to `caps`."""
-    return np.minimum(states, [*caps, *(modes_of(scenario).highest if scenario else ())])
+    return np.minimum(states, [*caps, *modes_of(scenario).highest])
 
 
 class GreedyPolicy(Policy):
@@ -48,7 +55,6 @@ class GreedyPolicy(Policy):
     """
 
     is_baseline = True
-    _scenario: Scenario | None = None  # older pickles, which have no modes, lack it
 
     def __init__(
         self,
@@ -61,8 +67,11 @@ class GreedyPolicy(Policy):
     ) -> None:
         super().__init__(name, scenario.ports, actions, scenario)
         self._scenario = scenario
-        self._post, self._rewards, self._saturated = post_values, rewards, saturated
-        self._caps, self._costs = np.array(post_values.shape[-(scenario.ports**2) :]) - 1, np.ravel(scenario.costs)
+        self._post = post_values
+        self._rewards = rewards
+        self._saturated = saturated
+        self._caps = np.array(post_values.shape[-(scenario.ports**2) :]) - 1
+        self._costs = np.ravel(scenario.costs)
         self._structure = Structure(scenario) if has_structure(scenario) else None
 
     def action_chances(self, queues: Ints) -> Floats:
@@ -77,14 +86,23 @@ class GreedyPolicy(Policy):
         return np.stack([1 - cross, cross], axis=1)
 
     def _switching(self, queues: Ints) -> Floats:
+        """The probability of cross, shape (B,), on switching states."""
         inside = np.minimum(queues, self._caps)
-        beyond = ((queues > self._caps) @ SERVICE.T > 0) & (not self._saturated)
+        if self._saturated:
+            return split_ties(action_values(self._post, self._rewards, inside, self._scenario))[:, 1]
+        beyond = (queues > self._caps) @ SERVICE.T > 0  # (B, 2): whether each schedule has a queue that is too long
         both = beyond.all(axis=1)
         if both.any():
             scale = (queues[both] / self._caps).max(axis=1, keepdims=True)
             inside[both] = np.minimum(np.ceil(queues[both] / scale), self._caps)
-        values = action_values(self._post, self._rewards, inside, None)
+        values = action_values(self._post, self._rewards, inside, self._scenario)
         cross = split_ties(values)[:, 1]
         tied = beyond.any(axis=1) & np.isclose(values[:, 0], values[:, 1], rtol=_NEAR_TIE, atol=0)
         cross[tied] = split_ties(queues[tied] * self._costs @ SERVICE.T)[:, 1]
         return cross
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle. Those of 0.1 and 0.2 have no modes and no scenario, so any scenario of their size will do."""
+        vars(self).update(state)
+        if "_scenario" not in state:
+            self._scenario = Scenario(np.zeros(len(self._rewards)))

@@ -1,7 +1,7 @@
 """Heuristics: the boxes on which the optimum is bracketed at 3×3, or with modes. No bound rests on this file.
 
-All queues grow together, by *levels*: the box of level L has as many states as one whose caps are all L. None of the
-constants is derived; the line beside each says what it trades off.
+All queues grow together, by *levels*: the box of level L has as many states as one whose caps are all L. The
+constants are choices: the line beside each says what it trades off.
 """
 
 import math
@@ -59,7 +59,7 @@ class _Levels(BoxSearch[Bracket]):
             return None
         width = _relative_width(result)
         fall = min(width / self._last_width, 1) ** (1 / (self.level - self._last_level))  # for each level
-        step = self.level // _STEP_DIVISOR if self._is_2x2 else 1
+        step: float = self.level // _STEP_DIVISOR if self._is_2x2 else 1
         at_deepest = width * fall ** (self._deepest - self.level)
         will_pay = at_deepest <= self._solver.tolerance or at_deepest <= NARROW < width
         is_cheap = result.pessimistic.size < _CHEAP_STATES and self.level + step < self._deepest

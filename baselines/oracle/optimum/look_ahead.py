@@ -19,6 +19,7 @@ from switch_env.support import Floats, Ints, SwitchWarning, number_between
 
 MAX_EXACT_DEPTH = 80  # its table has 82⁴ states, and takes about 1 GiB to build
 MAX_DEPTH = 100_000
+_SWEEPS_PER_BOX = 8  # while the box grows with the depth: more means fewer copies, but sweeps of a larger box
 
 
 def value_tables(scenario: Scenario, depth: int, caps: tuple[int, ...]) -> tuple[Floats, Floats]:
@@ -27,20 +28,22 @@ def value_tables(scenario: Scenario, depth: int, caps: tuple[int, ...]) -> tuple
     No queue can send more than L packets in L slots, so V_L depends only on `min(q, L)`, whatever the arrivals.
     That also lets the box grow with the depth.
     """
-    values, rewards = np.zeros((1, 1, 1, 1)), np.ravel(scenario.costs)
+    values = np.zeros((1, 1, 1, 1))
+    rewards = np.ravel(scenario.costs)
 
     def sweep(box: Box2x2, table: Floats, count: int, post_values: Floats | None = None) -> None:
         box.backups(table, scenario.discount, rewards, box.no_offsets)(count, post_values)
 
     done = 0
     while done < depth:
-        reach = depth if done >= max(caps) else min(done + 8, depth)
+        reach = depth if done >= max(caps) else min(done + _SWEEPS_PER_BOX, depth)
         box = Box2x2(scenario, [min(cap, reach) for cap in caps], tail=0.0)
         values = extended(values, box.shape, "edge")
         sweep(box, values, reach - done)
         done = reach
     box = Box2x2(scenario, caps, tail=0.0)
-    values, post_values = extended(values, box.shape, "edge"), np.empty(box.shape)
+    values = extended(values, box.shape, "edge")
+    post_values = np.empty(box.shape)
     sweep(box, values.copy(), 1, post_values)
     return values, post_values
 
@@ -61,7 +64,8 @@ class _Myopic(Policy):
 def _with_buffers(scenario: Scenario, depth: int) -> Floats:
     """The post-service values of `value_tables`, over every state."""
     finite = FiniteMDP(scenario, DISCOUNTED, TOLERANCES[DISCOUNTED])
-    values, post_values = np.zeros(finite.box.shape), np.empty(finite.box.shape)
+    values = np.zeros(finite.box.shape)
+    post_values = np.empty(finite.box.shape)
     sweep = finite.box.backups(values, scenario.discount, finite.box.costs, finite.solver.offsets(finite.box))
     for _ in range(min(depth, math.ceil(math.log(1e-17) / math.log(scenario.discount)))):  # deeper is lost in rounding
         sweep(1)
@@ -73,21 +77,23 @@ def make_look_ahead(scenario: Scenario, depth: int, actions: str | None, max_mem
     """The schedule with the largest `r(q, s) + β E V_depth((q − s)⁺ + A)`."""
     name = f"look-ahead:{depth}"
     require_oracle(scenario, name, max_memory)
+    rewards = np.ravel(scenario.costs)
     if scenario.buffer:
-        return GreedyPolicy(name, scenario, _with_buffers(scenario, depth), np.ravel(scenario.costs), True, actions)
+        return GreedyPolicy(name, scenario, _with_buffers(scenario, depth), rewards, saturated=True, actions=actions)
     if depth == 0:
         return _Myopic(name, scenario, actions)
     exact = depth <= MAX_EXACT_DEPTH
-    caps = (depth + 1,) * 4 if exact else solve(scenario).caps
-    if not exact:
+    if exact:
+        caps: tuple[int, ...] = (depth + 1,) * 4
+    else:
+        caps = solve(scenario).caps
         message = (
             f"{name} is deeper than the {MAX_EXACT_DEPTH} that can be tabulated for every queue length. It is computed "
             f"in the oracle's box {caps}, and acts outside it as `optimal` does."
         )
         warnings.warn(message, SwitchWarning, stacklevel=3)
-    return GreedyPolicy(
-        name, scenario, value_tables(scenario, depth, caps)[1], np.ravel(scenario.costs), exact, actions
-    )
+    _, post_values = value_tables(scenario, depth, caps)
+    return GreedyPolicy(name, scenario, post_values, rewards, saturated=exact, actions=actions)
 
 
 def look_ahead_depth(scenario: Scenario, epsilon: float) -> int:
@@ -95,9 +101,13 @@ def look_ahead_depth(scenario: Scenario, epsilon: float) -> int:
 
     The theorem asks for `‖V_{L+1} − V_L‖ < ε (1 − β)² / (2β²)`. That norm is exactly `βᴸ r_max`: backups contract,
     and a state with long queues earns r_max in every slot. Far smaller depths are usually as good.
+
+    >>> look_ahead_depth(Scenario([0.4] * 4, discount=0.9), epsilon=0.01)
+    99
     """
     require_structure(scenario, "Theorem 3.15")
     require_oracle(scenario, "Theorem 3.15")
-    beta, epsilon = scenario.discount, number_between("epsilon", epsilon, 0, math.inf)
+    epsilon = number_between("epsilon", epsilon, 0, math.inf)
+    beta = scenario.discount
     log_bound = math.log(epsilon) + 2 * math.log((1 - beta) / beta) - math.log(2 * best_reward(scenario))
     return max(math.floor(log_bound / math.log(beta)) + 1, 0)

@@ -13,7 +13,10 @@ from baselines.oracle.bellman import Box2x2, Residual, extended, iterate, one_sw
 from switch_env.model import Potential
 from switch_env.support import Floats
 
-_GREEDY_SWEEPS, _MASS_SWEEPS, _POLICY_SWEEPS = 12, 12, 33  # in a round: of V by the best action, of d, of V by a policy
+# The sweeps of one round. More of any kind make fewer rounds, but spend longer on a policy that is about to change.
+_GREEDY_SWEEPS = 12  # of V, by the best action
+_MASS_SWEEPS = 12  # of d
+_POLICY_SWEEPS = 33  # of V, by the round's policy
 _PATIENCE = 6  # rounds without halving the error, before value iteration is left to do the rest
 _WARM_UP_SLOTS = 10**5  # slots of mean arrivals, from which the potential learns the loads
 
@@ -40,9 +43,13 @@ def improve(
     target: float,
 ) -> int:
     """Bring `values` toward an `error` of `target`, and `mass` toward their policy's law. Returns the sweeps made."""
-    rewards, post_values, best = np.zeros(len(box.shape)), np.empty(box.shape), values.copy()
+    rewards = np.zeros(len(box.shape))
+    post_values = np.empty(box.shape)
     sweep = box.backups(values, 1.0, rewards, offsets)
-    sweeps, least, waited = 0, math.inf, 0
+    best = values.copy()  # the values with the least error so far
+    least = math.inf
+    sweeps = 0
+    waited = 0
     while waited < _PATIENCE:
         sweep(_GREEDY_SWEEPS - 1)
         sweeps += _GREEDY_SWEEPS
@@ -51,7 +58,8 @@ def improve(
             return sweeps
         waited = 0 if size < least / 2 else waited + 1
         if size < least:
-            least, best[:] = size, values
+            least = size
+            best[:] = values
         cross = box.greedy(post_values, rewards)
         box.flows(mass, cross, 1.0, clip=True)(_MASS_SWEEPS)
         follow = box.backups(values, 1.0, rewards, offsets, policy=cross)

@@ -20,23 +20,32 @@ def cached(request: dict[str, Any], compute: Callable[[], Bracket]) -> Bracket:
     """The stored answer to `request`, or `compute()`, which is then stored."""
     key = json.dumps(stamp("solution") | request, sort_keys=True)
     path = cache_folder() / "solutions" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
-    # The archive's checksums catch damage, and what a damaged file raises is open-ended.
-    with suppress(Exception), path.open("rb") as stream, np.load(stream) as stored:
-        if stored["key"] == key:
-            tables = [stored[name] for name in ("pessimistic", "optimistic") if name in stored]
-            low, high, spread, rounding = (float(stored[name]) for name in ("low", "high", "spread", "rounding"))
-            return Bracket(low, high, tables[0], tables[-1], spread, rounding)
+    with suppress(Exception):  # the archive's checksums catch damage, and what a damaged file raises is open-ended
+        return _read(path, key)
     bracket = compute()
     if 2 * bracket.pessimistic.nbytes < _MAX_TOTAL:
         with suppress(OSError, SwitchError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with atomic_file(path) as file:
-                parts = bracket._asdict()
-                if bracket.optimistic is bracket.pessimistic:
-                    del parts["optimistic"]
-                np.savez(file, key=key, **parts)
+            _write(path, key, bracket)
             _drop_oldest(path.parent)
     return bracket
+
+
+def _read(path: Path, key: str) -> Bracket:
+    with path.open("rb") as stream, np.load(stream) as stored:
+        if stored["key"] != key:
+            raise KeyError(key)
+        pessimistic = stored["pessimistic"]
+        numbers = {name: float(stored[name]) for name in ("low", "high", "spread", "rounding")}
+        return Bracket(pessimistic=pessimistic, optimistic=stored.get("optimistic", pessimistic), **numbers)
+
+
+def _write(path: Path, key: str, bracket: Bracket) -> None:
+    parts = bracket._asdict()
+    if bracket.optimistic is bracket.pessimistic:
+        del parts["optimistic"]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_file(path) as file:
+        np.savez(file, key=key, **parts)
 
 
 def _drop_oldest(folder: Path) -> None:

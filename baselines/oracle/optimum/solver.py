@@ -44,8 +44,10 @@ from switch_env.support import (
 )
 from switch_env.traffic import queue_laws
 
-_QUICK_STATES = 2 * 10**6
+_QUICK_STATES = 2 * 10**6  # the most in a `quick_bracket`: a few seconds' work
+_QUICK_GROWTH = 8  # its first box must leave room for this many times the states
 _REFINEMENT_MEMORY = 2**29  # bytes, for the extra box that values far from the start state need
+_REFINEMENT_ROOM = 12  # packets above such a state that its box should have memory for
 
 
 class Solution:
@@ -58,16 +60,27 @@ class Solution:
         note: how it was obtained.
         caps: the longest queues of the box.
         policy: the optimal policy, for any state.
+
+    Examples:
+        >>> solution = solve(Scenario([0.3, 0.2, 0.2, 0.3], costs=[1, 4, 3, 2], discount=0.9))
+        >>> solution.q_values([1, 1, 0, 0]).round(2)  # of straight, and of cross
+        array([24.41, 24.85])
+        >>> int(solution.action([1, 1, 0, 0]))
+        1
     """
 
     def __init__(self, scenario: Scenario, criterion: str, tolerance: float, max_memory: float, bracket: Bracket):
-        self.scenario, self.criterion = scenario, criterion
-        self.low, self.high = bracket.low, bracket.high
+        self.scenario = scenario
+        self.criterion = criterion
+        self.low = bracket.low
+        self.high = bracket.high
         self.cost = (self.low + self.high) / 2
         self.caps: Caps = tuple(size - 1 for size in bracket.pessimistic.shape[-(scenario.ports**2) :])
         self.converged = is_closed(self.low, self.high, tolerance)
         self.method = EXACT if self.converged else BRACKET
-        self._tolerance, self._max_memory, self._bracket = tolerance, max_memory, bracket
+        self._tolerance = tolerance
+        self._max_memory = max_memory
+        self._bracket = bracket
         self._costs = np.ravel(scenario.costs)
         if scenario.buffer:
             kind = "Relative value" if criterion == AVERAGE else "Value"
@@ -83,12 +96,14 @@ class Solution:
         return f"Solution(cost={self.cost!r}, low={self.low!r}, high={self.high!r}, method={self.method!r})"
 
     def _remarks(self) -> tuple[Remark, ...]:
+        if self.converged:
+            return ()
         limit = "a limit on those lengths, on memory or on work stopped it"
-        return () if self.converged else (why_open(self.low, self._bracket.rounding, self._tolerance, limit),)
+        return (why_open(self.low, self._bracket.rounding, self._tolerance, limit),)
 
     def make_policy(self, actions: str | None = None) -> Policy:
         """`policy`, with `predict` returning this kind of actions."""
-        rewards = self._costs * (self.criterion == DISCOUNTED)
+        rewards = self._costs if self.criterion == DISCOUNTED else np.zeros_like(self._costs)
         return OptimalPolicy(self, self._bracket.pessimistic, rewards, actions)
 
     @functools.cached_property
@@ -108,7 +123,14 @@ class Solution:
     def evaluation(self) -> Evaluation:
         """The optimum as a row of results."""
         return Evaluation(
-            *("optimal", self.scenario, self.criterion, self.cost, self.low, self.high, self.method, self.note),
+            policy="optimal",
+            scenario=self.scenario,
+            criterion=self.criterion,
+            cost=self.cost,
+            low=self.low,
+            high=self.high,
+            method=self.method,
+            note=self.note,
             gap_percent=0.0 if self.converged else None,
             stable=True if self.criterion == AVERAGE else None,
             remarks=self._remarks(),
@@ -125,9 +147,11 @@ class Solution:
         allowed = 10 * self._tolerance * max(self.cost * (1 - self.scenario.discount), self._costs.min(), TINY)
         loose = (high - low).max(axis=1) > allowed
         if loose.any() and has_structure(self.scenario):
-            wider = self._solve_around(states[loose].max(axis=0)).q_bounds(states[loose])
-            low[loose], high[loose] = np.maximum(low[loose], wider[0]), np.minimum(high[loose], wider[1])
-        if (error := (high - low).max(initial=0)) > allowed:
+            other_low, other_high = self._solve_around(states[loose].max(axis=0)).q_bounds(states[loose])
+            low[loose] = np.maximum(low[loose], other_low)
+            high[loose] = np.minimum(high[loose], other_high)
+        error = (high - low).max(initial=0)
+        if error > allowed:
             message = f"These states are too far out for an exact value: Q* may be up to {error:.3g} higher."
             warnings.warn(message, SwitchWarning, stacklevel=2)
         return low[0] if single else low
@@ -144,7 +168,7 @@ class Solution:
         """Bounds on Q* from this box alone, each of shape (B, N!)."""
         if self.criterion != DISCOUNTED:
             raise SwitchError("V* and Q* are discounted rewards; solve under the discounted criterion to get them.")
-        scenario, beta, size = self.scenario, self.scenario.discount, len(self.caps)
+        scenario = self.scenario
         states = modes_of(scenario).checked_rows(queues, "queues")[0]
         inside = nearest_inside(states, self.caps, scenario)
         low = action_values(self._bracket.pessimistic, self._costs, inside, scenario)
@@ -153,14 +177,19 @@ class Solution:
                 raise SwitchError(f"queues holds a state above the buffers {self.caps}; lower it.")
             return low, low + self._bracket.spread
         # The packet in place k of a queue cannot leave before slot k − 1, so it adds at most c·β^(k − 1).
+        beta = scenario.discount
+        size = len(self.caps)
         extra = (beta ** inside[:, :size] - beta ** states[:, :size]) @ self._costs / (1 - beta)
         high = action_values(self._bracket.optimistic, self._costs, inside, scenario) + extra[:, None]
         return low, np.maximum(np.minimum(high, best_reward(self.scenario) / (1 - beta)), low)
 
     def _solve_around(self, state: Ints) -> "Solution":
-        beta, memory = self.scenario.discount, min(self._max_memory, _REFINEMENT_MEMORY)
-        state = np.minimum(state, math.ceil(math.log(self._tolerance * (1 - beta)) / math.log(beta)))
-        while state.any() and count_states((state + 12).tolist()) * BYTES_PER_STATE > memory:
+        """The solution from a far `state`, or from as near it as matters and as memory allows."""
+        beta = self.scenario.discount
+        memory = min(self._max_memory, _REFINEMENT_MEMORY)
+        longest_that_matters = math.ceil(math.log(self._tolerance * (1 - beta)) / math.log(beta))
+        state = np.minimum(state, longest_that_matters)
+        while state.any() and count_states((state + _REFINEMENT_ROOM).tolist()) * BYTES_PER_STATE > memory:
             state = state * 3 // 4
         # The cost from a far state is large, so its relative tolerance must be smaller for the same error in V*.
         tolerance = self._tolerance * self.cost / (self.cost + float(self._costs @ state) / (1 - beta) + TINY)
@@ -172,7 +201,7 @@ class OptimalPolicy(GreedyPolicy):
     """The policy of a solution, which it remembers so that its own cost need not be computed again."""
 
     def __init__(self, solution: Solution, post_values: Floats, rewards: Floats, actions: str | None) -> None:
-        super().__init__("optimal", solution.scenario, post_values, rewards, False, actions)
+        super().__init__("optimal", solution.scenario, post_values, rewards, saturated=False, actions=actions)
         self.solved = solution.evaluation()
 
     def shares(self) -> dict[str, Any]:
@@ -208,6 +237,11 @@ def solve(
         cache: whether to use and keep solutions, in memory and on disk.
 
     An open bracket comes with a warning, and with `method == "bracket"`.
+
+    Examples:
+        >>> solution = solve(Scenario([0.3, 0.2, 0.2, 0.3], costs=[1, 4, 3, 2], discount=0.9))
+        >>> print(f"{solution.cost:.2f}", solution.method)
+        26.36 exact
     """
     scenario = get_scenario(scenario)
     max_memory = number_between("max_memory", max_memory, 0, math.inf)
@@ -215,8 +249,11 @@ def solve(
         require_oracle(scenario, "The optimum", max_memory)
     check_criterion(criterion, scenario)
     tolerance = TOLERANCES[criterion] if tolerance is None else number_between("tolerance", tolerance, 0, 1)
-    request = scenario, criterion, tolerance, max_memory, None if caps is None else _checked_caps(caps, scenario)
-    solution = Solution(*request[:4], _remembered(*request) if cache else _compute(*request))
+    if caps is not None:
+        caps = _checked_caps(caps, scenario)
+    find = _remembered if cache else _compute
+    bracket = find(scenario, criterion, tolerance, max_memory, caps)
+    solution = Solution(scenario, criterion, tolerance, max_memory, bracket)
     if not solution.converged:
         message = f"The optimum is only bracketed, from {solution.low:.6g} to {solution.high:.6g}. {solution.note}"
         warnings.warn(message, SwitchWarning, stacklevel=2)
@@ -233,7 +270,7 @@ def quick_bracket(scenario: Scenario, max_memory: float) -> Solution | None:
     """The bracket of a scenario that `is_bracketed`: in a fraction of a second, or a few where that makes it narrow."""
     memory = min(max_memory, _QUICK_STATES * FINITE_BYTES_PER_STATE)
     first = count_states([max(level, 1) for level in scenario.start]) * modes_of(scenario).size
-    if not is_bracketed(scenario) or first > memory / 8 / FINITE_BYTES_PER_STATE:
+    if not is_bracketed(scenario) or first > memory / _QUICK_GROWTH / FINITE_BYTES_PER_STATE:
         return None
     with quietly():
         return solve(scenario, tolerance=NARROW, max_memory=memory)
@@ -265,9 +302,13 @@ def _compute(scenario: Scenario, criterion: str, tolerance: float, max_memory: f
 
 
 @functools.lru_cache(maxsize=4)
-def _remembered(scenario: Scenario, *settings: Any) -> Bracket:
+def _remembered(scenario: Scenario, criterion: str, tolerance: float, max_memory: float, caps: Caps | None) -> Bracket:
+    """`_compute`, through the caches in memory and on disk."""
+    settings = (criterion, tolerance, max_memory, caps)
     # A law that users register can change under its name, so its probabilities are part of the question.
-    own = (queue_laws(scenario.arrivals, scenario.ports**2) or []) * len(scenario.rate_matrices)
-    laws = [law.pmf(np.array(rate))[:64].tolist() for law, rate in zip(own, scenario.rate_matrices.flat, strict=True)]
+    own = queue_laws(scenario.arrivals, scenario.ports**2) or []
+    laws = []
+    for rates in scenario.rate_matrices:  # of each phase
+        laws += [law.pmf(np.array(rate))[:64].tolist() for law, rate in zip(own, rates.flat, strict=True)]
     request = scenario.to_dict() | {"name": None, "settings": settings, "laws": laws}
     return cached(request, lambda: _compute(scenario, *settings))

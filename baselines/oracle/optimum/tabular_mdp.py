@@ -17,7 +17,8 @@ from switch_env.model import mode_table, modes_of, service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import SOLVER_MEMORY, Floats, Ints, SwitchError, number_between
 
-_ENTRY_BYTES, _BUILDING = 12, 4  # a probability with its column; and the room for building, in matrices
+_ENTRY_BYTES = 12  # a probability with its column
+_BUILDING = 4  # the room for building, in matrices
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +45,8 @@ class TabularMDP:
 
     def index(self, queues: Any) -> Any:
         """The index of one state, or those of a batch."""
-        modes, sizes = modes_of(self.scenario), np.add(self.scenario.buffer or (), 1)
+        modes = modes_of(self.scenario)
+        sizes = np.add(self.scenario.buffer or (), 1)
         states, single = modes.checked_rows(queues, "queues")
         lengths, mode = modes.split(states)
         if (lengths >= sizes).any():
@@ -58,37 +60,59 @@ def tabular(scenario: ScenarioLike, *, criterion: str = DISCOUNTED, max_memory: 
 
     They take 12 bytes for each probability of each action. What needs more than `max_memory` is refused. With Bernoulli
     arrivals the default holds buffers of up to 41 at 2×2, 2 at 3×3, and none at 4×4.
-    """
-    from scipy import sparse
 
-    scenario, max_memory = get_scenario(scenario), number_between("max_memory", max_memory, 0, math.inf)
+    >>> mdp = tabular(Scenario([0.4] * 4, buffer=2))
+    >>> mdp.states.shape, mdp.costs.shape, mdp.transitions[0].shape
+    ((81, 4), (81, 2), (81, 81))
+    >>> mdp.index([0, 0, 1, 2])
+    5
+    """
+    scenario = get_scenario(scenario)
+    max_memory = number_between("max_memory", max_memory, 0, math.inf)
     if not scenario.buffer:
         raise SwitchError("Unbounded queues have no finite table of states; give the scenario a buffer.")
     check_criterion(criterion, scenario)
     require_oracle(scenario, "A table of the MDP", max_memory)
     finite = FiniteMDP(scenario, criterion, TOLERANCES[criterion])
-    box, discount = finite.box, finite.solver.discount
+    box = finite.box
     steps = [[_step(phase, axis) for axis in range(len(box.caps))] for phase in box.phases]
     _check_size(box, steps, max_memory)
-    arrive = [functools.reduce(lambda left, right: sparse.kron(left, right, format="csr"), own) for own in steps]
+    transitions, costs = _transitions_and_costs(box, steps, finite.solver.discount)
+    states = np.concatenate([rows for _, rows in box.chunks()])
+    start = int(np.ravel_multi_index(box.start, box.shape))
+    return TabularMDP(scenario, states, transitions, costs, finite.solver.discount, start)
+
+
+def _transitions_and_costs(box: Box, steps: list[list[Any]], discount: float) -> tuple[list[Any], Floats]:
+    """Those of a `TabularMDP`. `steps` has each phase's `_step` for each queue."""
+    from scipy import sparse
+
+    scenario = box.scenario
+    # For each phase, and each post-service state y of the queues: P(y → q'), and the mean charge for drops.
+    arrive = [functools.reduce(functools.partial(sparse.kron, format="csr"), own) for own in steps]
     charges = [
         functools.reduce(np.add.outer, map(np.multiply, scenario.drop_costs, phase.overflow)).ravel()
         for phase in box.phases
     ]
-    sizes, (served, following) = box.phases[0].shape, mode_table(scenario)
-    queues, per_phase = np.indices(sizes).reshape(len(sizes), -1).T, len(served) // len(box.phases)
-    transitions, costs = [], np.empty((len(served), len(queues), served.shape[1]))
+    sizes = box.phases[0].shape
+    queues = np.indices(sizes).reshape(len(sizes), -1).T
+    is_served, following = mode_table(scenario)
+    modes, actions = is_served.shape
+    per_phase = modes // len(box.phases)
+    next_phases = scenario.transitions or [[1.0]]
+    transitions = []
+    costs = np.empty((modes, len(queues), actions))
     for action, mask in enumerate(service_masks(scenario.ports)):
         blocks = []
-        for mode in range(len(served)):
+        for mode in range(modes):
             phase, circuit = divmod(following[mode, action], per_phase)
-            left = np.ravel_multi_index(tuple(np.maximum(queues - mask * served[mode, action], 0).T), sizes)
-            costs[mode, :, action] = queues @ box.costs + discount * charges[phase][left]
-            next_modes = np.kron((scenario.transitions or [[1.0]])[phase], np.arange(per_phase) == circuit)
-            blocks.append(_in_modes(arrive[phase][left], next_modes))
+            left = np.maximum(queues - mask, 0) if is_served[mode, action] else queues
+            rows = np.ravel_multi_index(tuple(left.T), sizes)
+            costs[mode, :, action] = queues @ box.costs + discount * charges[phase][rows]
+            next_modes = np.kron(next_phases[phase], np.arange(per_phase) == circuit)
+            blocks.append(_in_modes(arrive[phase][rows], next_modes))
         transitions.append(sparse.vstack(blocks, format="csr"))
-    states, start = np.concatenate([rows for _, rows in box.chunks()]), int(np.ravel_multi_index(box.start, box.shape))
-    return TabularMDP(scenario, states, transitions, costs.reshape(len(states), -1), discount, start)
+    return transitions, costs.reshape(-1, actions)
 
 
 def _in_modes(block: Any, probs: Floats) -> Any:
@@ -103,18 +127,23 @@ def _step(box: Box, axis: int) -> Any:
     """One queue's matrix P(y → q') under arrivals, shape (cap + 1, cap + 1)."""
     from scipy import sparse
 
-    band, size = box.band(axis, clip=True), box.shape[axis]
+    band = box.band(axis, clip=True)
+    size = box.shape[axis]
     arrivals, levels = band.nonzero()
     return sparse.csr_matrix((band[arrivals, levels], (levels, levels + arrivals)), shape=(size, size))
 
 
 def _check_size(box: Box, steps: list[list[Any]], max_memory: float) -> None:
-    """`steps` has each phase's `_step` for each queue."""
-    scenario, served = box.scenario, mode_table(box.scenario)[0]
-    masks, entries = service_masks(scenario.ports), np.zeros(served.shape[1])
-    for own, connected, probs in zip(steps, np.split(served, len(steps)), scenario.transitions or [[1]], strict=True):
+    """Refuse matrices that would not fit, by counting their entries from each phase's `_step` for each queue."""
+    scenario = box.scenario
+    is_served, _ = mode_table(scenario)
+    masks = service_masks(scenario.ports)
+    entries = np.zeros(len(masks))  # of each action's matrix
+    next_phases = scenario.transitions or [[1.0]]
+    for own, connected, probs in zip(steps, np.split(is_served, len(steps)), next_phases, strict=True):
         counts = [np.diff(step.indptr) for step in own]  # of the lengths that can follow each post-service length
-        idle, sending = np.array([[count.sum(), count[0] + count[:-1].sum()] for count in counts], dtype=float).T
+        idle = np.array([count.sum() for count in counts], dtype=float)  # each queue's entries, if it is not served
+        sending = np.array([count[0] + count[:-1].sum() for count in counts], dtype=float)  # … and if it is
         each = np.where(connected, np.prod(np.where(masks, sending, idle), axis=1), np.prod(idle))
         entries += np.count_nonzero(probs) * np.sum(each, axis=0)
     needed = _ENTRY_BYTES * (sum(entries) + _BUILDING * max(entries))

@@ -1,6 +1,6 @@
 """Heuristics: the boxes on which a policy is evaluated, and when to give up. The bounds are those of `occupancy`.
 
-None of the constants is derived; the line beside each says what it trades off. `marginals[i][n]` is the mass at qᵢ = n.
+The constants are choices: the line beside each says what it trades off. `marginals[i][n]` is the mass at qᵢ = n.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Heuristics: the boxes on which all starts with few packets are evaluated. The bounds are those of `start_bounds`.
 
-None of the constants is derived; the line beside each says what it trades off.
+The constants are choices: the line beside each says what it trades off.
 """
 
 import functools

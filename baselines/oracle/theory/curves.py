@@ -32,9 +32,9 @@ class SwitchingCurve:
         """The plane's states with x and y from 1 to `len(thresholds)`, shape (size², 4), y varying fastest."""
         size = len(self.thresholds)
         states = np.tile(np.array(self.base), (size**2, 1))
-        states[:, [QUEUE_NAMES.index(self.x), QUEUE_NAMES.index(self.y)]] = (
-            1 + np.indices((size, size)).reshape(2, -1).T
-        )
+        lengths = np.arange(1, size + 1)
+        states[:, QUEUE_NAMES.index(self.x)] = np.repeat(lengths, size)
+        states[:, QUEUE_NAMES.index(self.y)] = np.tile(lengths, size)
         return states
 
     def decisions(self, policy: Policy) -> Floats:
@@ -51,8 +51,12 @@ def switching_curves(scenario: ScenarioLike, size: int = 12) -> list[SwitchingCu
 
     A face has one non-empty queue of each schedule, and sometimes a third, which is held at 1. The box reaches well
     past `size`, so that its edge does not bend the curves.
+
+    >>> switching_curves(Scenario([0.3, 0.2, 0.2, 0.3], costs=[2, 3, 3, 2], discount=0.9), size=4)[0]
+    SwitchingCurve(x='q11', y='q12', base=(0, 0, 0, 0), thresholds=(1, 1, 2, 2))
     """
-    scenario, size = get_scenario(scenario), whole_number("size", size, 1, 40)
+    scenario = get_scenario(scenario)
+    size = whole_number("size", size, 1, 40)
     require_structure(scenario, "A switching curve")
     caps = solve(scenario).caps
     with quietly():
@@ -62,7 +66,8 @@ def switching_curves(scenario: ScenarioLike, size: int = 12) -> list[SwitchingCu
 
 def curves_of(optimal: Policy, scenario: Scenario, size: int) -> list[SwitchingCurve]:
     """The curves of an optimal policy that is accurate up to queue length `size`."""
-    structure, curves = Structure(scenario), []
+    structure = Structure(scenario)
+    curves = []
     for third, x, y in itertools.product((None, 2, 3), *PAIRS):
         if third is not None and 3 - third not in (x, y):  # each face once: the third is the later one of its pair
             continue

@@ -1,5 +1,6 @@
 """The picture of policies' decisions beside the optimum's. matplotlib loads on first use."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_STRAIGHT, _CROSS = "#9ccbea", "#f0b64f"  # tints of Okabe and Ito's colours, which colour-blind readers tell apart
+# Tints of Okabe and Ito's colours, which colour-blind readers tell apart.
+_STRAIGHT = "#9ccbea"
+_CROSS = "#f0b64f"
 
 Plane = SwitchingCurve | ModeMap
 
@@ -41,11 +44,10 @@ class DecisionPicture:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(6, 5.2 if len(planes) > 3 else 2.8), dpi=80, layout="constrained")
-        rows = 1 + (len(planes) > 3)
-        self._panels = [
-            (figure.add_subplot(rows, -(-len(planes) // rows), i + 1), plane) for i, plane in enumerate(planes)
-        ]
+        rows = 2 if len(planes) > 3 else 1
+        columns = math.ceil(len(planes) / rows)
+        figure = Figure(figsize=(6, 5.2 if rows == 2 else 2.8), dpi=80, layout="constrained")
+        self._panels = [(figure.add_subplot(rows, columns, place), plane) for place, plane in enumerate(planes, 1)]
         for axes, plane in self._panels:
             _panel(axes, plane, None)
         _add_legend(figure, planes)
@@ -53,7 +55,7 @@ class DecisionPicture:
         self._canvas.draw()
 
     def __call__(self, policy: Policy) -> np.ndarray:
-        """uint8 of shape (height, width, 3)."""
+        """The picture of this policy: uint8 of shape (height, width, 3)."""
         for axes, plane in self._panels:
             axes.collections[0].set_array(plane.decisions(policy).T)
             axes.draw_artist(axes.collections[0])
@@ -65,10 +67,12 @@ def _add_legend(figure: "Figure", planes: Sequence[Plane]) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    names = ["serves straight", "serves cross", "optimal switching curve"]
-    if planes and isinstance(planes[0], ModeMap):
+    if not planes or not isinstance(planes[0], ModeMap):
+        names = ["serves straight", "serves cross", "optimal switching curve"]
+    elif planes[0].is_circuit:
+        names = ["keeps its circuit", "changes circuit", "optimal boundary"]
+    else:
         names = ["serves the x axis's queues", "serves others", "optimal boundary"]
-        names[:2] = ["keeps its circuit", "changes circuit"] if planes[0].is_circuit else names[:2]
     keys = [Patch(color=_STRAIGHT), Patch(color=_CROSS), Line2D([], [], color="black")]
     figure.legend(keys, names, loc="outside upper center", ncols=3, frameon=False)
 
@@ -77,10 +81,14 @@ def _panel(axes: "Axes", plane: Plane, policy: Policy | None) -> None:
     from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.ticker import MaxNLocator
 
-    optimal, shortest = _draw_boundary(axes, plane) if isinstance(plane, ModeMap) else _draw_curve(axes, plane)
+    if isinstance(plane, ModeMap):
+        optimal, shortest = _draw_boundary(axes, plane)
+    else:
+        optimal, shortest = _draw_curve(axes, plane)
+    decisions = plane.decisions(policy) if policy else optimal
     across, up = (np.arange(size + 1) + shortest - 0.5 for size in optimal.shape)
     colours = LinearSegmentedColormap.from_list("cross", [_STRAIGHT, "white", _CROSS])
-    axes.pcolormesh(across, up, (plane.decisions(policy) if policy else optimal).T, cmap=colours, vmin=0, vmax=1)
+    axes.pcolormesh(across, up, decisions.T, cmap=colours, vmin=0, vmax=1)
     axes.set(xlabel=plane.x, ylabel=plane.y, box_aspect=1, xlim=across[[0, -1]], ylim=up[[0, -1]])
     axes.spines[:].set_color("#bbbbbb")
     for axis in (axes.xaxis, axes.yaxis):

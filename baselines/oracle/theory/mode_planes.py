@@ -1,6 +1,7 @@
 """Planes of states, each in one mode, that show when a policy leaves a schedule: on a circuit switch, its circuit."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,8 @@ from switch_env.model import CIRCUIT, PHASE, PermutationActions, modes_of
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 
-_LONGEST, _MOST_MAPS = 12, 6
+_LONGEST = 12  # the longest queue that a map shows
+_MOST_MAPS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +42,45 @@ def mode_maps(optimal: Policy, scenario: Scenario) -> list[ModeMap]:
 
     A map fills all the queues of the two schedules. Where there is room, another fills only those of input 1.
     """
-    ports, modes = scenario.ports, modes_of(scenario)
-    cases = list(itertools.product(range(modes.grid[0]), range(ports if scenario.reconfiguration else 1)))
-    fillings = [ports, 1] if 2 * len(cases) <= _MOST_MAPS else [ports]
-    return [_map(optimal, scenario, *case, inputs) for inputs in fillings for case in cases[:_MOST_MAPS]]
+    phases = modes_of(scenario).grid[0]
+    shifts = scenario.ports if scenario.reconfiguration else 1
+    cases = list(itertools.product(range(phases), range(shifts)))[:_MOST_MAPS]
+    maps = [_map(optimal, scenario, phase, shift, inputs=scenario.ports) for phase, shift in cases]
+    if 2 * len(cases) <= _MOST_MAPS:
+        maps += [_map(optimal, scenario, phase, shift, inputs=1) for phase, shift in cases]
+    return maps
 
 
 def _map(optimal: Policy, scenario: Scenario, phase: int, shift: int, inputs: int) -> ModeMap:
-    ports, modes, is_circuit = scenario.ports, modes_of(scenario), bool(scenario.reconfiguration)
+    """The map where the schedule `i → i + shift` competes with the next shift, at the first `inputs` inputs."""
+    ports = scenario.ports
+    modes = modes_of(scenario)
     schedule = (np.arange(ports) + shift) % ports
-    x, y = ((np.arange(ports) * ports + outputs)[:inputs] for outputs in (schedule, (schedule + 1) % ports))
-    shape = [min(np.array(scenario.buffer)[each].min(), _LONGEST) + 1 for each in (x, y)]
-    lengths = np.indices(shape).reshape(2, -1, 1)
-    queues, mode = np.zeros((lengths.shape[1], ports**2), dtype=np.int64), modes.first(lengths.shape[1])
-    queues[:, x], queues[:, y] = lengths
-    mode[:, PHASE], mode[:, CIRCUIT:] = phase, schedule
     action = int(PermutationActions(ports).encode(schedule[None])[0])
-    title = [f"on {action_name(ports, action)}"] * is_circuit + [f"phase {phase}"] * bool(scenario.phases)
-    names = (" = ".join(f"q{queue // ports + 1}{queue % ports + 1}" for queue in each) for each in (x, y))
-    states = modes.rows(queues, mode).reshape(*shape, -1)
-    plane = ModeMap(", ".join(title), next(names), next(names), action, is_circuit, states, np.zeros(shape))
+    x = (np.arange(ports) * ports + schedule)[:inputs]
+    y = (np.arange(ports) * ports + (schedule + 1) % ports)[:inputs]
+    shape = [min(np.array(scenario.buffer)[each].min(), _LONGEST) + 1 for each in (x, y)]
+    queues = np.zeros((math.prod(shape), ports**2), dtype=np.int64)
+    queues[:, x], queues[:, y] = np.indices(shape).reshape(2, -1, 1)
+    mode = modes.first(len(queues))
+    mode[:, PHASE] = phase
+    mode[:, CIRCUIT:] = schedule
+    title = []
+    if scenario.reconfiguration:
+        title.append(f"on {action_name(ports, action)}")
+    if scenario.phases:
+        title.append(f"phase {phase}")
+    plane = ModeMap(
+        title=", ".join(title),
+        x=_axis_name(x, ports),
+        y=_axis_name(y, ports),
+        action=action,
+        is_circuit=bool(scenario.reconfiguration),
+        states=modes.rows(queues, mode).reshape(*shape, -1),
+        optimal=np.zeros(shape),
+    )
     return replace(plane, optimal=plane.decisions(optimal))
+
+
+def _axis_name(queues: Ints, ports: int) -> str:
+    return " = ".join(f"q{queue // ports + 1}{queue % ports + 1}" for queue in queues)

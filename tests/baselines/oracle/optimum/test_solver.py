@@ -1,3 +1,4 @@
+import itertools
 import warnings
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 import baselines
 from baselines.oracle.optimum import box_search, solver
 from baselines.oracle.optimum.box_solver import BoxSolver
+from baselines.oracle.optimum.bracket import both_runs, discounted_bracket
 from baselines.oracle.truncation import count_states
 from switch_env import Scenario, SwitchError, SwitchWarning, get_scenario
 from switch_env.scenario import quietly
@@ -56,6 +58,19 @@ def test_long_queues_that_never_empty_close_the_same_optimum_in_fewer_states(arr
     tight = baselines.solve(scenario, cache=False)
     assert tight.converged and max(plain.low, tight.low) <= min(plain.high, tight.high)
     assert count_states(tight.caps) < count_states(plain.caps)
+
+
+@pytest.mark.parametrize("arrivals", ["bernoulli", "poisson"])
+def test_the_bracket_holds_whatever_box_and_never_empty_queues_a_search_chooses(brute_force, arrivals):
+    scenario = Scenario([0.4, 0.2, 0.3, 0.3], [1, 4, 3, 2.5], 0.7, arrivals)
+    large = brute_force(scenario, (7, 5, 5, 6))
+    least, most = large.optimal_cost(True), large.optimal_cost(False)
+    own = BoxSolver(scenario, "discounted", 1e-9)
+    for caps in [(2, 2, 2, 2), (4, 2, 3, 2)]:
+        for chosen in itertools.product([False, True], repeat=4):
+            runs = both_runs(own, own.box(caps), 1e-9, never_empty=np.flatnonzero(chosen).tolist())
+            bracket = discounted_bracket(own, *runs)
+            assert bracket.low <= least <= most <= bracket.high
 
 
 def test_closed_forms():
