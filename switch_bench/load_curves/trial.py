@@ -3,6 +3,7 @@
 import os
 import pickle
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,11 @@ from baselines.rules import RULES, weight_rule
 from baselines.scoring import is_baseline, measure_point
 from switch_bench.runs.policies import find_policy
 from switch_bench.storage import path_within
-from switch_bench.trials import TrialKind, error_text
+from switch_bench.trials import TRIAL, Trial, TrialKind, error_text
 from switch_env import Scenario, SwitchError
 from switch_env.scenario import quietly
 from switch_env.storage import read_json, write_file, write_json
 
-LOADS_TRIAL = TrialKind(f"{__name__}:measure")
-TRIAL = "trial.json"
 PackedPolicy = tuple[str, bytes | None]  # a policy's name or a file's suffix, and that file's content
 
 
@@ -39,24 +38,40 @@ def pack_policy(policy: Any) -> PackedPolicy:
         raise SwitchError(f"Cannot send a policy to a trial: {error}. Save it, and give its path.") from error
 
 
-def write_trial(folder: Path, points: Sequence[tuple[PackedPolicy, Scenario]], settings: Mapping[str, Any]) -> None:
-    """Start a trial's folder. `settings` are keywords of `measure_point`."""
-    folder.mkdir(parents=True, exist_ok=True)
-    listed = []
-    files: dict[bytes, str] = {}
-    for (name, content), scenario in points:
-        entry = (
-            {"policy": name} if content is None else {"file": files.setdefault(content, f"policy-{len(files)}{name}")}
-        )
-        listed.append(entry | {"scenario": scenario.store(folder)})
-    for content, name in files.items():
-        write_file(folder / name, content)
-    write_json(folder / TRIAL, "trial", {"points": listed, "settings": dict(settings)})
+@dataclass(frozen=True)
+class LoadTrial(Trial):
+    """Points to measure, each a policy and a scaled scenario. `settings` are keywords of `measure_point`."""
+
+    kind = TrialKind(f"{__name__}:measure")
+    points: Sequence[tuple[PackedPolicy, Scenario]]
+    settings: Mapping[str, Any]
+
+    def write(self) -> None:
+        """List the points, and store each policy's file once."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        listed = []
+        files: dict[bytes, str] = {}
+        for (name, content), scenario in self.points:
+            if content is None:
+                policy = {"policy": name}
+            else:
+                policy = {"file": files.setdefault(content, f"policy-{len(files)}{name}")}
+            listed.append(policy | {"scenario": scenario.store(self.path)})
+        for content, name in files.items():
+            write_file(self.path / name, content)
+        write_json(self.path / TRIAL, "trial", {"points": listed, "settings": dict(self.settings)})
+
+    def rows(self, failure: str | None) -> list[dict[str, Any]]:
+        """A row for each point. If the trial failed, each has only that `error`."""
+        if failure:
+            return [{"error": failure} for _ in self.points]
+        return list(read_json(self.path / RESULT, "trial")["rows"])
 
 
 def measure(folder: Path, on_progress: Callable[[int, int], None], max_memory: float) -> None:
     """Write a row for each point, or its `error`."""
-    asked, rows = read_json(folder / TRIAL, "trial"), []
+    asked = read_json(folder / TRIAL, "trial")
+    rows = []
     for point in asked["points"]:
         try:
             with quietly():
@@ -71,7 +86,8 @@ def measure(folder: Path, on_progress: Callable[[int, int], None], max_memory: f
 def _unpacked(point: Mapping[str, Any], folder: Path) -> Any:
     if "policy" in point:
         return point["policy"]
-    if (path := path_within(folder, point["file"])).suffix != ".pickle":
+    path = path_within(folder, point["file"])
+    if path.suffix != ".pickle":
         return path
     policy, rules = pickle.loads(path.read_bytes())
     for spelling, weight in rules:

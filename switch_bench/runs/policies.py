@@ -15,12 +15,13 @@ from agents.pretrained import PREFIX
 from baselines.adapters import as_policy
 from baselines.scoring import TablePolicy, is_baseline
 from switch_bench.startup import name_clash, namesakes, prefer_our_packages
+from switch_bench.trials import TRIAL
 from switch_env import Scenario, SwitchError, SwitchWarning
 from switch_env.storage import read_json
 from switch_env.support import unknown
 from switch_env.tasks import get_suite
 
-TRIAL, TABLE = "trial.json", "policy.npz"  # in a trial's folder: what it was asked to do, and its policy
+TABLE = "policy.npz"  # in the folder of a suite's trial: its policy
 
 
 def find_policy(

@@ -1,23 +1,23 @@
 """`run`: solve, train the agents side by side, score them, and write the report."""
 
-from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agents.storage import RESULT, SETTINGS, RunSettings
+from agents.storage import RunSettings
 from baselines.evaluation import DISCOUNTED
 from baselines.scoring import make_request
-from switch_bench.output import oracle_bar, print_status, progress_bars
+from switch_bench.output import Row, oracle_bar, print_status, progress_bars
 from switch_bench.runs.report import write_report
 from switch_bench.runs.results import Results, write_results
-from switch_bench.runs.rows import score_rules, score_runs
+from switch_bench.runs.rows import Scoring, score_rules, score_runs
 from switch_bench.runs.tables import by_cost
-from switch_bench.runs.trial import chosen_algorithms, compile_ahead, solve_ahead
+from switch_bench.runs.trial import TrainingTrial, chosen_algorithms, compile_ahead, solve_ahead
 from switch_bench.storage import choose_folder, records_its_call, tensorboard_command
-from switch_bench.trials import Outcome, ResumableFolder, run_locally
+from switch_bench.trials import Executor, Marker, TrialFolder
+from switch_env import Scenario
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
-from switch_env.support import SOLVER_MEMORY, SwitchError, usable_cores
+from switch_env.support import SOLVER_MEMORY, SwitchError
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -42,63 +42,63 @@ def run(
     under runs/; or that of an interrupted run with the same settings, which is then finished. `criterion` is
     what agents train for and are scored by. `slots` and `max_memory` are as in `baselines.evaluate`.
     """
-    scenario, settings = get_scenario(scenario), {"criterion": criterion, **(settings or {}), **overrides}
+    scenario = get_scenario(scenario)
+    settings = {"criterion": criterion, **(settings or {}), **overrides}
     runs = {name: RunSettings.of(name, scenario, seed, settings) for name in chosen_algorithms(algorithms, scenario)}
     scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": max_memory}
     request = make_request(scenario, **scoring)
-    recipes = {name: each.recipe.model_dump() for name, each in runs.items()}
+    has_oracle = not request.why_no_oracle
+
     plan = {
         "scenario": scenario.to_dict(whole=False),
         "seed": int(seed),
         "criterion": criterion,
         "slots": request.slots,
-    } | recipes
-    folder = choose_folder(None, scenario.name) if out is None else Path(out)
-    resumable = ResumableFolder.for_plan(folder, plan)
-    resumable.check()
+    }
+    plan |= {name: each.recipe.model_dump() for name, each in runs.items()}
+    path = choose_folder(None, scenario.name) if out is None else Path(out)
+    trials = [TrainingTrial(path / name, each, shared=path) for name, each in runs.items()]
+    folder = TrialFolder(path, Marker.of_plan(plan), trials, Executor.checked(None, None, max_memory))
+    folder.check()
+
     with progress_bars() as bars:
-        if not request.why_no_oracle:
+        if has_oracle:
             print_status("Solving for the optimum (the first run on a machine also compiles the kernels)")
         with oracle_bar(bars):
             solve_ahead(scenario, criterion, max_memory)  # first, so that a refusal costs nothing
         compile_ahead(runs.values())
-        with resumable.open(out is not None):
-            scenario.store(folder)
-            failures: dict[str, str] = {}
-            rules: list[dict[str, Any]] = []
-            with closing(_train(runs, folder, max_memory, bars)) as outcomes:
-                for path, error in outcomes:
-                    failures |= {path.name: error} if error else {}
-                    if not (rules or request.why_no_oracle):  # on the core that has just come free
-                        rules = score_rules(scenario, scoring, bars)
-            trained = {name: folder / name for name in runs if name not in failures}
-            rules, learnt = score_runs(trained, scenario, scoring, bars, rules)
-            rows = by_cost([*rules, *(row | {"path": row["policy"]} for row in learnt)])
-            write_results(folder, scenario, criterion, rows)
-            page = write_report(folder, folder, bars)
-            for name, error in failures.items():
+        with folder.open(out is not None):
+            scenario.store(path)
+            rows, failures = _train_and_score(folder, scenario, scoring, has_oracle, bars)
+            write_results(path, scenario, criterion, rows)
+            page = write_report(path, path, bars)
+            if failures:
+                failed, error = next(iter(failures.items()))
                 raise SwitchError(
-                    f"Training {name} failed: {error} The other results are in {folder}; the same command with that "
-                    "--out tries again."
+                    f"Training {failed.name} failed: {error} The other results are in {path}; the same command with "
+                    "that --out tries again."
                 )
-            resumable.finish()
-    rows = [{**row, "path": str(folder / row["path"])} if "path" in row else row for row in rows]
-    return Results(scenario, criterion, rows, folder, page)
+            folder.finish()
+    rows = [{**row, "path": str(path / row["path"])} if "path" in row else row for row in rows]
+    return Results(scenario, criterion, rows, path, page)
 
 
-def _train(
-    runs: Mapping[str, RunSettings], folder: Path, max_memory: float, bars: "Progress"
-) -> Generator[Outcome, None, None]:
-    """Train the agents that are unfinished, and yield each outcome as it comes."""
-    for name, each in runs.items():
-        if not (folder / name / SETTINGS).exists():
-            each.create(folder / name, shared=folder)
-        elif RunSettings.read(folder / name) != each:
-            raise SwitchError(f"{folder / name} was trained with other settings; move it away, or use another --out.")
-    tasks = {folder / name: bars.add_task(name, total=1) for name in runs if not (folder / name / RESULT).exists()}
-    if tasks:
-        names = " and ".join(path.name for path in tasks)
-        print_status(f"Training {names} in {folder}. Watch with: {tensorboard_command(folder)}")
-    return run_locally(
-        list(tasks), usable_cores(), lambda path, done: bars.update(tasks[path], completed=done), max_memory
-    )
+def _train_and_score(
+    folder: TrialFolder[TrainingTrial], scenario: Scenario, scoring: Scoring, has_oracle: bool, bars: "Progress"
+) -> tuple[list[Row], dict[Path, str]]:
+    """The rows of the baselines and of the agents that finished, and why each other agent failed."""
+    rules: list[dict[str, Any]] = []
+
+    def score_rules_meanwhile(*_: object) -> None:
+        if has_oracle and not rules:  # on the core that has just come free
+            rules.extend(score_rules(scenario, scoring, bars))
+
+    pending = folder.pending()
+    if pending:
+        names = " and ".join(trial.path.name for trial in pending)
+        print_status(f"Training {names} in {folder.path}. Watch with: {tensorboard_command(folder.path)}")
+    failures = folder.run(pending, bars, on_end=score_rules_meanwhile)
+    trained = {trial.path.name: trial.path for trial in folder.trials if trial.path not in failures}
+    baseline_rows, agent_rows = score_runs(trained, scenario, scoring, bars, known=rules)
+    agent_rows = [row | {"path": row["policy"]} for row in agent_rows]
+    return by_cost([*baseline_rows, *agent_rows]), failures

@@ -1,19 +1,31 @@
 """Names of output folders. A user's label never becomes a path as it is."""
 
+import hashlib
+import json
 import re
 import shlex
 import sys
 import time
-from itertools import count
 from pathlib import Path
 
 from switch_env.storage import check_unused
 from switch_env.support import SwitchError
 
+_LONGEST_NAME = 60
+
 
 def slug(label: str) -> str:
-    """A label as one safe part of a path."""
-    return re.sub(r"[^a-z0-9]+", "-", label.lower())[:60].strip("-") or "scenario"
+    """A label as one safe part of a path.
+
+    >>> slug("../My PPO")
+    'my-ppo'
+    """
+    return re.sub(r"[^a-z0-9]+", "-", label.lower())[:_LONGEST_NAME].strip("-") or "scenario"
+
+
+def short_hash(content: object) -> str:
+    """Eight digits for a folder's name, which the same JSON content gets again."""
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:8]
 
 
 def choose_folder(out: str | Path | None, label: str) -> Path:
@@ -21,8 +33,12 @@ def choose_folder(out: str | Path | None, label: str) -> Path:
     if out is not None:
         return check_unused(out)
     name = f"{slug(label)}-{time.strftime('%Y%m%d-%H%M%S')}"
-    candidates = (Path("runs") / (f"{name}-{number}" if number > 1 else name) for number in count(1))
-    return next(path for path in candidates if not path.exists())
+    path = Path("runs", name)
+    number = 1
+    while path.exists():
+        number += 1
+        path = Path("runs", f"{name}-{number}")
+    return path
 
 
 def path_within(folder: Path, relative: str) -> Path:

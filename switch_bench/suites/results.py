@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import Field
 
 from switch_bench.output import table_text
-from switch_bench.storage import Stored, read_document
-from switch_bench.suites.score import on_trials_of, summary
+from switch_bench.storage import Stored, completed_entry, read_document
+from switch_bench.suites.score import on_trials_of, summary_of
 from switch_bench.suites.tables import Entry, ranked, steps_taken, suite_leaderboard, task_table
 from switch_env import SUITES, SwitchError
 from switch_env.storage import stamp
@@ -50,9 +50,7 @@ def read_entry(path: Path) -> Entry:
     entry = read_document(path / SUITE_FILE if path.is_dir() else path, "suite", _Entry)
     if entry["suite"] not in SUITES or not {row["task"] for row in entry["results"]} <= {*SUITES[entry["suite"]].tasks}:
         raise SwitchError(f"{path} is not of this release's suites, {' and '.join(SUITES)}. Upgrade switch-env.")
-    if entry["version"] < 2:  # it lacks some of the figures beside the score
-        return summary(SUITES[entry["suite"]], entry["results"], entry["steps"]) | {"settings": {}} | entry
-    return entry
+    return completed_entry(entry, summary_of)
 
 
 @functools.cache

@@ -8,9 +8,10 @@ import numpy as np
 
 from switch_bench.output import Row, gap_error
 from switch_bench.statistics import CEILING, SCORES, central_interval, interquartile_mean, resamples, with_interval
+from switch_bench.storage import category_of
 from switch_bench.suites.tables import Entry
 from switch_env import SUITES, Suite, SwitchError
-from switch_env.tasks import CATEGORIES, KNOWN_DYNAMICS, MODEL_FREE
+from switch_env.tasks import CATEGORIES
 
 
 def trial_row(suite: Suite, task: str, seed: int, budget: int, result: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,12 +50,13 @@ def summary(suite: Suite, rows: Sequence[Row], budget: int) -> dict[str, Any]:
         "failures": sum(row["mark"] is not None for row in rows),
         "comparable": not any(reasons.values()),
         "not_comparable_because": [reason for reason, holds in reasons.items() if holds],
-        "category": suite.category(max(map(_knows, rows), key=CATEGORIES.index)),
+        "category": suite.category(max(map(category_of, rows), key=CATEGORIES.index)),
     }
 
 
-def _knows(row: Row) -> str:
-    return str(row.get("category") or (KNOWN_DYNAMICS if row.get("known_dynamics") else MODEL_FREE))
+def summary_of(entry: Entry) -> dict[str, Any]:
+    """`summary`, of the trials that an entry holds."""
+    return summary(SUITES[entry["suite"]], entry["results"], entry["steps"])
 
 
 def trials_of(entry: Entry) -> dict[tuple[str, int], Row]:

@@ -1,28 +1,30 @@
 """`suite`: an entrant's trials, from their folders to the score and the report."""
 
-import hashlib
 import json
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import redirect_stdout
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from agents.storage import RESULT
 from baselines.scoring import compile_kernels, task_optimum
 from switch_bench.output import as_csv, oracle_bar, print_problem, print_status, progress_bars
-from switch_bench.runs.policies import TRIAL
-from switch_bench.storage import provenance, records_its_call, slug
-from switch_bench.suites.entrant import BASELINE, Entrant, find_entrant
+from switch_bench.storage import provenance, records_its_call, short_hash, slug
+from switch_bench.suites.entrant import BASELINE, find_entrant
 from switch_bench.suites.report import write_report
 from switch_bench.suites.results import SUITE_FILE, SuiteResults
 from switch_bench.suites.score import summary, trial_row
-from switch_bench.suites.trial import LOG, SUITE_TRIAL, trial_folder
-from switch_bench.trials import Executor, ResumableFolder, parse_seeds
+from switch_bench.suites.trial import LOG, SuiteTrial, trial_folder
+from switch_bench.trials import TRIAL, Executor, Marker, TrialFolder, parse_seeds
 from switch_env import SUITES, Suite
-from switch_env.storage import read_json, write_file, write_json
+from switch_env.storage import write_file, write_json
 from switch_env.support import MAX_STEPS, SwitchError, brief, unknown, whole_number
 from switch_env.tasks import get_suite
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _ENTRY = "entry.json"  # what all trials in a folder share
 _FIRST_TRIALS = 3  # if so many fail before any has finished, the rest would too
@@ -56,50 +58,71 @@ def suite(
         name: what the leaderboard calls it.
         out: by default a folder under runs/ that the same entrant, code and settings find again.
     """
-    first, *_, newest = SUITES
-    chosen, settings = get_suite(first if suite is None else suite), _plain(settings)
-    seeds, names = _chosen_seeds(chosen, seeds, tune), _chosen_tasks(chosen, tasks)
+    default, *_, newest = SUITES
+    chosen = get_suite(default if suite is None else suite)
+    settings = _plain(settings)
+    seeds = _chosen_seeds(chosen, seeds, tune)
+    names = _chosen_tasks(chosen, tasks)
     budget = chosen.steps if steps is None else whole_number("--steps", steps, 1, MAX_STEPS)
     with redirect_stdout(sys.stderr):
         found = find_entrant(entrant, settings)
+
     entry: dict[str, Any] = {"suite": chosen.name, "entrant": found.name, "code": found.fingerprint(), "steps": budget}
-    digest = hashlib.sha256(json.dumps([entry, names, seeds] + [settings] * bool(settings)).encode()).hexdigest()[:8]
-    folder = Path(out) if out else Path("runs") / f"suite-{slug(found.name)}-{digest}"
+    path = Path(out) if out else _default_folder(entry, names, seeds, settings)
     entry["settings"] = settings or None
-    # A baseline learns nothing and is scored exactly, so one trial serves every seed of a scenario.
-    own_seeds = {seed: seed if chosen.has_instances or found.kind != BASELINE else 0 for seed in seeds}
-    paths = {(task, seed): trial_folder(folder, task, own_seeds[seed]) for task in names for seed in seeds}
-    trials = {paths[task, seed]: (task, own_seeds[seed]) for seed in seeds for task in names}
-    executor = Executor.checked(workers, ray_address)
-    resumable = ResumableFolder(folder, _ENTRY, "trial", entry, trials=trials, trial_files=f"*/seed-*/{TRIAL}")
+    trial_of = {}
+    for seed in seeds:
+        # A baseline learns nothing and is scored exactly, so one trial serves every seed of a scenario.
+        own_seed = 0 if found.kind == BASELINE and not chosen.has_instances else seed
+        for task in names:
+            trial_of[task, seed] = SuiteTrial(trial_folder(path, task, own_seed), task, own_seed, found, entry)
+    trials = list({trial.path: trial for trial in trial_of.values()}.values())
+    marker = Marker(_ENTRY, "trial", settings=entry, other_keys={})
+    folder = TrialFolder(path, marker, trials, Executor.checked(workers, ray_address), trial_files=f"*/seed-*/{TRIAL}")
     if suite is None:
         print_status(
-            f"This is suite {first}. Suite {newest} measures sample efficiency on unseen scenarios: --suite {newest}"
+            f"This is suite {default}. Suite {newest} measures sample efficiency on unseen scenarios: --suite {newest}"
         )
 
-    with resumable.open(bool(out)), progress_bars() as bars:
-        pending = [path for path in trials if "error" in _result(path)]
-        print_status(f"Suite {chosen.name} in {folder}: {len(pending)} of {len(trials)} trials to run")
-        for path in pending:
-            _prepare(path, *trials[path], found, entry)
+    with folder.open(bool(out)), progress_bars() as bars:
+        pending = folder.pending()
+        print_status(f"Suite {chosen.name} in {path}: {len(pending)} of {len(trials)} trials to run")
         if pending and not ray_address:
-            compile_kernels()
-            with oracle_bar(bars):  # what several trials share is solved once
-                for task in {chosen.task(*trials[path]) for path in pending if not chosen.has_instances}:
-                    task_optimum(task)
-        crashes = executor.run(SUITE_TRIAL, pending, folder, bars, _checker(chosen, pending, len(trials)))
-        results = {key: _result(path, crashes.get(path)) for key, path in paths.items()}
-        rows = [trial_row(chosen, *key, budget, result) for key, result in results.items()]
+            _solve_ahead(chosen, pending, bars)
+        stop = _EarlyStop(chosen.step_limit(budget), len(trials), has_finished=len(pending) < len(trials))
+        failures = folder.run(pending, bars, on_end=stop.check if chosen.stops_early else None)
+
+        rows = []
+        for task, seed in product(names, seeds):
+            trial = trial_of[task, seed]
+            rows.append(trial_row(chosen, task, seed, budget, trial.result(failures.get(trial.path))))
         label = name or " ".join([found.name, *(f"{key}={value}" for key, value in settings.items())])
         document = entry | {"settings": settings, "name": label} | summary(chosen, rows, budget)
         document |= {"results": rows} | provenance()
-        write_json(folder / SUITE_FILE, "suite", document)
-        write_file(folder / "results.csv", as_csv(rows))
-        report = write_report([folder], folder)
+        write_json(path / SUITE_FILE, "suite", document)
+        write_file(path / "results.csv", as_csv(rows))
+        report = write_report([path], path)
 
-    for path, error in crashes.items():
-        print_problem("Failed", _failure(path, error))
-    return SuiteResults(document, folder, report)
+    for failed, error in failures.items():
+        print_problem("Failed", _failure(failed, error))
+    return SuiteResults(document, path, report)
+
+
+def _default_folder(entry: Mapping[str, Any], tasks: list[str], seeds: list[int], settings: Mapping[str, Any]) -> Path:
+    """The same call gets the same folder, so that a rerun finds its finished trials."""
+    content = [entry, tasks, seeds]
+    if settings:
+        content.append(settings)
+    return Path("runs") / f"suite-{slug(entry['entrant'])}-{short_hash(content)}"
+
+
+def _solve_ahead(suite: Suite, trials: Sequence[SuiteTrial], bars: "Progress") -> None:
+    """Compile and solve, once, what several trials share."""
+    compile_kernels()
+    if not suite.has_instances:
+        with oracle_bar(bars):
+            for name in {trial.task for trial in trials}:
+                task_optimum(suite.task(name))
 
 
 def _plain(settings: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -115,7 +138,9 @@ def _plain(settings: Mapping[str, Any] | None) -> dict[str, Any]:
 def _chosen_seeds(suite: Suite, given: str | Iterable[int] | None, tune: bool) -> list[int]:
     if tune and not suite.tuning_seeds:
         raise SwitchError(f"Suite {suite.name} has no tuning instances; choose a newer one with --suite.")
-    seeds = parse_seeds(given if given is not None else suite.tuning_seeds if tune else suite.seeds)
+    if given is None:
+        given = suite.tuning_seeds if tune else suite.seeds
+    seeds = parse_seeds(given)
     if tune and not all(map(suite.is_for_tuning, seeds)):
         raise SwitchError(
             f"--tune keeps off the test instances; give --seeds from {suite.tuning_seeds[0]} up, or none."
@@ -124,47 +149,46 @@ def _chosen_seeds(suite: Suite, given: str | Iterable[int] | None, tune: bool) -
 
 
 def _chosen_tasks(suite: Suite, given: str | Sequence[str] | None) -> list[str]:
-    listed = given.split(",") if isinstance(given, str) else suite.tasks if given is None else given
+    if given is None:
+        return list(suite.tasks)
+    listed = given.split(",") if isinstance(given, str) else given
     names = [name.strip() for name in listed]
-    for name in names or [""]:
+    for name in names or [""]:  # no task at all is refused too
         if name not in suite.tasks:
             others = "".join(f"; {name} is in --suite {other.name}" for other in SUITES.values() if name in other.tasks)
             raise unknown("task", name, suite.tasks, also=others)
     return [name for name in suite.tasks if name in names]
 
 
-def _prepare(path: Path, task: str, seed: int, entrant: Entrant, entry: Mapping[str, Any]) -> None:
-    path.mkdir(parents=True, exist_ok=True)
-    (path / RESULT).unlink(missing_ok=True)  # of a failure, whose traceback stays in the log
-    entrant.store(path)
-    write_json(path / TRIAL, "trial", {**entry, "kind": entrant.kind, "home": entrant.home, "task": task, "seed": seed})
+@dataclass
+class _EarlyStop:
+    """Ends a command where going on could give no score worth having.
 
+    Attributes:
+        step_limit: the most steps that a trial may take.
+        trials: how many there are in all.
+        has_finished: whether any has finished, now or before.
+    """
 
-def _checker(suite: Suite, pending: Sequence[Path], total: int) -> Callable[[Path, str | None], str | None]:
-    """A function that says why a trial failed. It raises where going on could give no score worth having."""
-    failed: list[bool] = [False] * (total - len(pending))
+    step_limit: int
+    trials: int
+    has_finished: bool
+    failures: int = 0
 
-    def check(path: Path, crash: str | None) -> str | None:
-        result = _result(path, crash)
-        failed.append(bool(error := crash or result.get("error")))
-        if error and suite.stops_early:
-            if (result.get("steps") or 0) > suite.step_limit(read_json(path / TRIAL, "trial")["steps"]):
-                raise SwitchError(f"Stopped, with no score. {_failure(path, error)}")
-            if all(failed) and len(failed) == min(_FIRST_TRIALS, total):
-                raise SwitchError(f"Stopped, since every trial so far has failed. {_failure(path, error)}")
-        return error
-
-    return check
+    def check(self, trial: SuiteTrial, error: str | None) -> None:
+        """Take note of a trial that has ended, and raise if that is the end."""
+        if not error:
+            self.has_finished = True
+            return
+        self.failures += 1
+        if (trial.result().get("steps") or 0) > self.step_limit:
+            raise SwitchError(f"Stopped, with no score. {_failure(trial.path, error)}")
+        if not self.has_finished and self.failures == min(_FIRST_TRIALS, self.trials):
+            raise SwitchError(f"Stopped, since every trial so far has failed. {_failure(trial.path, error)}")
 
 
 def _failure(path: Path, error: str) -> str:
-    return f"{path}: {error}" + f" (see {LOG} there)" * (path / LOG).exists()
-
-
-def _result(path: Path, crash: str | None = None) -> dict[str, Any]:
-    if not (path / RESULT).exists():
-        return {"error": crash or "its process ended before it had a result"}
-    result = read_json(path / RESULT, "trial").get("result")
-    if not isinstance(result, dict) or "steps" not in result:
-        raise SwitchError(f"{path / RESULT} is damaged. Restore it from a copy, or delete it to run its trial again.")
-    return result
+    message = f"{path}: {error}"
+    if (path / LOG).exists():
+        message += f" (see {LOG} there)"
+    return message

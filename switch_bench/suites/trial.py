@@ -8,6 +8,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,20 +19,53 @@ from baselines import Policy
 from baselines.evaluation import EXACT
 from baselines.rules import make_rule
 from baselines.scoring import compile_kernels, task_optimum
-from switch_bench.runs.policies import TABLE, TRIAL
+from switch_bench.runs.policies import TABLE
 from switch_bench.suites.curves import clear_curve, completed_curve, take_points
-from switch_bench.suites.entrant import BASELINE, training_function
+from switch_bench.suites.entrant import BASELINE, Entrant, training_function
 from switch_bench.suites.gaps import score_answer
 from switch_bench.suites.task_handle import TaskHandle, knowledge
 from switch_bench.suites.trained_env import recording_envs, trained_env
-from switch_bench.trials import TrialKind, error_text
+from switch_bench.trials import NO_RESULT, TRIAL, Trial, TrialKind, error_text
 from switch_env import SUITES, SwitchError
 from switch_env.stepping import METER, STEP_LIMIT, meter_folder
 from switch_env.storage import read_json, write_json
 from switch_env.tasks import KNOWN_DYNAMICS, TRIAL_INSTANCE, Task
 
 LOG = "output.log"
-SUITE_TRIAL = TrialKind(f"{__name__}:run_trial", f"{__name__}:warm_up", f"{__name__}:preload")
+_PROGRESS_SECONDS = 0.5  # between reports of the steps taken
+
+
+@dataclass(frozen=True)
+class SuiteTrial(Trial):
+    """An entrant on one task and seed. `entry` is what all trials in a folder share."""
+
+    kind = TrialKind(f"{__name__}:run_trial", f"{__name__}:warm_up", f"{__name__}:preload")
+    task: str
+    seed: int
+    entrant: Entrant
+    entry: Mapping[str, Any]
+
+    def write(self) -> None:
+        """Store what it is asked to do, and the entrant's code."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        (self.path / RESULT).unlink(missing_ok=True)  # of a failure, whose traceback stays in the log
+        self.entrant.store(self.path)
+        own = {"kind": self.entrant.kind, "home": self.entrant.home, "task": self.task, "seed": self.seed}
+        write_json(self.path / TRIAL, "trial", {**self.entry, **own})
+
+    def stored_error(self) -> str | None:
+        """What the entrant raised, if it did."""
+        return self.result().get("error")
+
+    def result(self, failure: str | None = None) -> dict[str, Any]:
+        """What it stored. A trial that stored nothing has only an `error`, which is `failure` where that is known."""
+        file = self.path / RESULT
+        if not file.exists():
+            return {"error": failure or NO_RESULT}
+        result = read_json(file, "trial").get("result")
+        if not isinstance(result, dict) or "steps" not in result:
+            raise SwitchError(f"{file} is damaged. Restore it from a copy, or delete it to run its trial again.")
+        return result
 
 
 def trial_folder(results: Path, task: str, seed: int) -> Path:
@@ -63,7 +97,8 @@ def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory:
             os.dup2(log.fileno(), descriptor)
         clear_curve(folder)
         handle = TaskHandle(asked["task"], asked["seed"], asked["steps"], meter, asked["suite"], folder)
-        task, result = handle.suite.task(handle.name, handle.seed), dict[str, Any]()
+        task = handle.suite.task(handle.name, handle.seed)
+        result: dict[str, Any] = {}
         try:
             began = time.perf_counter()
             answer = _trained(asked, handle, meter, folder, on_progress)
@@ -88,7 +123,8 @@ def _trained(
     """What the entrant returns."""
     suite = handle.suite
     variables = {METER: meter, TRIAL_INSTANCE: handle.seed}
-    variables |= {STEP_LIMIT: suite.step_limit(handle.steps)} if suite.stops_early else {}
+    if suite.stops_early:
+        variables[STEP_LIMIT] = suite.step_limit(handle.steps)
     with ExitStack() as context:
         context.enter_context(_with_variables(variables))
         context.enter_context(_reporting(handle, on_progress))
@@ -103,7 +139,8 @@ def _trained(
 
 
 def _check_budget(handle: TaskHandle) -> None:
-    if handle.steps_taken > (limit := handle.suite.step_limit(handle.steps)):
+    limit = handle.suite.step_limit(handle.steps)
+    if handle.steps_taken > limit:
         raise SwitchError(
             f"It took {handle.steps_taken:,} env steps, and a budget of {handle.steps:,} allows {limit:,} at most. "
             "Every step of every env counts, evaluation envs included. Stable-Baselines3 finishes its rollout of "
@@ -134,10 +171,11 @@ def _reporting(handle: TaskHandle, on_progress: Callable[[int, int], None]) -> I
     ended = threading.Event()
 
     def report() -> None:
-        while not ended.wait(0.5):
+        while not ended.wait(_PROGRESS_SECONDS):
             on_progress(min(handle.steps_taken, handle.steps), handle.steps)
 
-    (reporter := threading.Thread(target=report, daemon=True)).start()
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
     try:
         yield
     finally:
@@ -146,9 +184,12 @@ def _reporting(handle: TaskHandle, on_progress: Callable[[int, int], None]) -> I
 
 
 def _scored(answer: Any, handle: TaskHandle, task: Task, meter: Path, folder: Path) -> dict[str, Any]:
+    """The row of what the entrant returned. Its policy is stored in `folder`."""
     if answer is None:
         raise SwitchError("The entrant returned nothing; return its trained model or policy.")
-    agent, env, remark = answer, None, ""
+    agent = answer
+    env = None
+    remark = ""
     if isinstance(answer, tuple) and len(answer) == 2:
         agent, env = answer
     elif handle.suite.infers_envs:
@@ -167,13 +208,12 @@ def _scored(answer: Any, handle: TaskHandle, task: Task, meter: Path, folder: Pa
 
 def _declare_what_it_is_built_from(agent: Any, handle: TaskHandle, task: Task) -> None:
     """Rules, guards and our agents use the form. An oracle that is returned by name is the true scenario's."""
-    if isinstance(agent, str) and not make_rule(agent, task.scenario):
-        handle.declare_known_dynamics()
-    elif (
-        isinstance(agent, str)
-        or _is_our_agent(agent)
-        or (isinstance(agent, Policy) and (agent.is_baseline or agent.guard))
-    ):
+    if isinstance(agent, str):
+        if make_rule(agent, task.scenario):
+            handle.declare_known_form()
+        else:
+            handle.declare_known_dynamics()
+    elif _is_our_agent(agent) or (isinstance(agent, Policy) and (agent.is_baseline or agent.guard)):
         handle.declare_known_form()
 
 

@@ -1,6 +1,6 @@
-"""Many trials in a resumable folder: in local processes, or on Ray."""
+"""Many trials in a resumable folder: in local processes, or on Ray. It knows no subject."""
 
-from switch_bench.trials.driver import ResumableFolder
+from switch_bench.trials.driver import NO_RESULT, TRIAL, Marker, Trial, TrialFolder
 from switch_bench.trials.executor import Executor, parse_seeds
 from switch_bench.trials.launcher import error_text
-from switch_bench.trials.processes import TRAINING_TRIAL, Outcome, TrialKind, run_locally
+from switch_bench.trials.processes import TrialKind

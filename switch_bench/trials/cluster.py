@@ -10,11 +10,12 @@ from typing import Any
 from agents.storage import CHECKPOINT, locked
 from switch_bench.trials.launcher import error_text
 from switch_bench.trials.nodes import Files, pack, unpack, version_checked_work
-from switch_bench.trials.processes import TRAINING_TRIAL, Outcome, TrialKind
+from switch_bench.trials.processes import Outcome, TrialKind
 from switch_env import SwitchError
 from switch_env.storage import RECORDINGS
 from switch_env.support import SOLVER_MEMORY
 
+_CONNECT_SECONDS = 10
 _RETRIES = 3  # after a node or worker dies. The same seed trains the same policy again
 
 
@@ -30,13 +31,13 @@ def check_cluster(address: str) -> None:
     if not host or not port.isdecimal():
         raise SwitchError(f"--ray-address is {address!r}; give the head node's HOST:PORT, or auto.")
     try:
-        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+        socket.create_connection((host.strip("[]"), int(port)), timeout=_CONNECT_SECONDS).close()
     except (OSError, OverflowError) as error:
         raise SwitchError(f"No Ray cluster answers at {address}: {error}. Start one, or check the address.") from error
 
 
 def run_on_ray(
-    folders: Sequence[Path], address: str, max_memory: float | None = None, kind: TrialKind = TRAINING_TRIAL
+    folders: Sequence[Path], address: str, max_memory: float | None, kind: TrialKind
 ) -> Generator[Outcome, None, None]:
     """Do each trial on one CPU of the cluster, and yield each outcome as it comes.
 
@@ -49,16 +50,19 @@ def run_on_ray(
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise SwitchError(f"Cannot join the Ray cluster at {address}: {error}") from error
     try:
-        needs = {"num_cpus": 1, "memory": int(max_memory or 0), "max_retries": _RETRIES}
-        task, limit = ray.remote(**needs)(version_checked_work()), max_memory or SOLVER_MEMORY
-        nodes, recordings = _fitting_nodes(needs["memory"]), _recordings(folders)
+        reserved = int(max_memory or 0)
+        limit = max_memory or SOLVER_MEMORY
+        task = ray.remote(num_cpus=1, memory=reserved, max_retries=_RETRIES)(version_checked_work())
+        nodes = _fitting_nodes(reserved)
+        recordings = _recordings(folders)
         for answer in _on_each(nodes, task):
             if isinstance(answer, str):
                 raise SwitchError(answer)
-        # Trials that differ only by their seed share a parent. What fails here, its trial will report.
-        for folder in {folder.parent: folder for folder in folders if kind.warm_up}.values():
-            settings = {path.name: path.read_bytes() for path in folder.glob("*.json")}
-            _on_each(nodes, task, tuple(kind), True, settings, recordings[folder], limit)
+        if kind.warm_up:
+            # Trials that differ only by their seed share a parent. What fails here, its trial will report.
+            for folder in {folder.parent: folder for folder in folders}.values():
+                settings = {path.name: path.read_bytes() for path in folder.glob("*.json")}
+                _on_each(nodes, task, tuple(kind), True, settings, recordings[folder], limit)
         pending = {
             task.remote(tuple(kind), False, pack(folder), recordings[folder], limit): folder for folder in folders
         }
@@ -69,9 +73,11 @@ def run_on_ray(
                     answer = ray.get(finished)
                 except ray.exceptions.RayError as error:
                     answer = error_text(error)
-                if not isinstance(answer, str):
+                if isinstance(answer, str):
+                    yield folder, answer
+                else:
                     _store_returned_files(answer, folder)
-                yield folder, answer if isinstance(answer, str) else None
+                    yield folder, None
     finally:
         ray.shutdown()
 
@@ -110,7 +116,8 @@ def _recordings(folders: Sequence[Path]) -> dict[Path, Any]:
     """Each folder's recording, if it has one, as an object that Ray holds once however many trials use it."""
     import ray
 
-    held, by_folder = {}, {}
+    held = {}
+    by_folder = {}
     for folder in folders:
         names = tuple(path.name for path in folder.glob(RECORDINGS))
         if names not in held:

@@ -1,62 +1,107 @@
-"""An output folder that a job can be stopped in, and that the same job then finishes."""
+"""The one driver of trials: it runs them in an output folder that a job can be stopped in, and then finishes.
+
+What is stored in the folder is kept, unless it is stale. These are all the ways in which it can be:
+
+- The folder was begun by a job with other settings, or holds a trial that this job leaves out. The job is refused.
+- A trial was begun with other settings. The job is refused.
+- A trial has no result, or its result records a failure. It is run again.
+"""
 
 import json
 import shlex
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from agents.storage import locked
-from switch_bench.output import print_status
+from agents.storage import RESULT, locked
+from switch_bench.output import print_status, printable
 from switch_bench.startup import COMMAND
 from switch_bench.storage import provenance
+from switch_bench.trials.executor import Executor
+from switch_bench.trials.processes import TrialKind
 from switch_env.storage import check_unused, new_folder, read_json, write_json
 from switch_env.support import SwitchError
 
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+TRIAL = "trial.json"  # in a trial's folder: what it was asked to do
+NO_RESULT = "its process ended before it had a result"
+_DIFFERENCES_SHOWN = 4
+
 
 @dataclass(frozen=True)
-class ResumableFolder:
-    """A folder that is either unused, or has a marker file which shows that the same job began it.
+class Trial(ABC):
+    """One piece of a job. A process that is given only the folder `path` does it, and ends by writing result.json."""
+
+    kind: ClassVar[TrialKind]  # what that process calls
+    path: Path
+
+    @abstractmethod
+    def write(self) -> None:
+        """Put in the folder all that the process needs."""
+
+    def has_other_settings(self) -> bool:
+        """Whether the stored trial differs from this one in something that the folder's marker does not hold."""
+        return False
+
+    def stored_error(self) -> str | None:
+        """The failure that its result.json records, if any."""
+        return None
+
+
+class Marker(NamedTuple):
+    """The file which shows that a job began a folder.
 
     Attributes:
-        marker, kind: that file's name and format.
-        settings: the marker's keys that a job must share in order to resume.
-        other_keys: what else a new marker holds.
-        trials, trial_files: the job's trials, and a glob that finds a file in each stored one. No stored trial may be
-            left out, since the summary would then hide runs that were made.
+        name, format: those of the file.
+        settings: its keys that a job must share in order to resume.
+        other_keys: what else a new one holds.
+    """
+
+    name: str
+    format: str
+    settings: Mapping[str, Any]
+    other_keys: Mapping[str, Any]
+
+    @classmethod
+    def of_plan(cls, plan: Mapping[str, Any]) -> "Marker":
+        """unfinished.json, which holds what a job set out to do until `TrialFolder.finish` removes it."""
+        return cls("unfinished.json", "plan", {"plan": plan}, provenance())
+
+
+AnyTrial = TypeVar("AnyTrial", bound=Trial)
+
+
+@dataclass(frozen=True)
+class TrialFolder(Generic[AnyTrial]):
+    """A job's trials, all of one kind, in a folder that is unused or that the same job began.
+
+    Within `with folder.open(...)`, `folder.run(folder.pending(), bars)` does what is left to do.
+
+    Attributes:
+        trial_files: a glob that finds a file in each stored trial, where the marker does not fix the trials. None
+            may be left out, since the summary would then hide runs that were made.
+        keeps_going: whether a trial whose folder cannot be read or written fails alone. Otherwise it ends the job.
     """
 
     path: Path
-    marker: str
-    kind: str
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    other_keys: Mapping[str, Any] = field(default_factory=dict)
-    trials: Collection[Path] = ()
+    marker: Marker
+    trials: Sequence[AnyTrial]
+    executor: Executor
     trial_files: str | None = None
-
-    @classmethod
-    def for_plan(cls, path: Path, plan: Mapping[str, Any]) -> "ResumableFolder":
-        """A folder that holds unfinished.json, with what its job set out to do, until `finish` is called."""
-        return cls(path, "unfinished.json", "plan", {"plan": plan}, provenance())
+    keeps_going: bool = False
 
     def check(self) -> bool:
         """Whether this job has begun in the folder. One that holds anything else is refused. Nothing is written."""
-        if not (self.path / self.marker).is_file():
+        if not (self.path / self.marker.name).is_file():
             check_unused(self.path)
             return False
-        stored, asked = read_json(self.path / self.marker, self.kind), json.loads(json.dumps(self.settings))
-        if changed := [name for key in asked for name in _differences(stored.get(key), asked[key], key)]:
-            began = f", which began as: {stored['command']}" if "command" in stored else "."
-            raise SwitchError(
-                f"{self.path} holds a run with other settings ({', '.join(changed[:4])}). Use another --out, or "
-                f"repeat that run{began}"
-            )
-        for file in sorted(self.path.glob(self.trial_files)) if self.trial_files else ():
-            if file.parent not in self.trials:
-                trial = file.parent.relative_to(self.path)
-                raise SwitchError(f"{self.path} also holds the trial {trial}; include it, or use another --out.")
+        self._check_marker()
+        self._check_none_is_left_out()
         return True
 
     @contextmanager
@@ -67,20 +112,127 @@ class ResumableFolder:
         with locked(self.path):
             if self.check():  # again, since another process may have used it meanwhile
                 print_status(f"Resuming in {self.path}")
+                self._check_trials()
             else:
-                write_json(self.path / self.marker, self.kind, {**self.other_keys, **self.settings})
+                content = {**self.marker.other_keys, **self.marker.settings}
+                write_json(self.path / self.marker.name, self.marker.format, content)
             try:
                 yield
             except KeyboardInterrupt:
-                again = f"the same call, with out={str(self.path)!r}"
-                if command := COMMAND.get():
-                    again = command if out_was_given else f"{command} --out {shlex.quote(str(self.path))}"
-                print_status(f"Stopped. Go on with: {again}")
+                print_status(f"Stopped. Go on with: {self._how_to_go_on(out_was_given)}")
                 raise
+
+    def pending(self) -> list[AnyTrial]:
+        """The trials that are still to run."""
+        return [trial for trial in self.trials if _why_unfinished(trial) is not None]
+
+    def run(
+        self, trials: Sequence[AnyTrial], bars: "Progress", on_end: Callable[[AnyTrial, str | None], None] | None = None
+    ) -> dict[Path, str]:
+        """Do these trials, and return why each one failed that did, by its folder.
+
+        `on_end` is told of each trial as it ends, and of its failure. If that raises, all trials are stopped.
+        """
+        failures = self._write(trials)
+        ready = {trial.path: trial for trial in trials if trial.path not in failures}
+        if not ready:
+            return failures
+        shown = _TrialBars(bars, self.path, len(ready))
+        outcomes = self.executor.outcomes(trials[0].kind, list(ready), shown.update)
+        with closing(outcomes):  # so that the trials end wherever Ctrl-C finds this loop
+            for path, crash in outcomes:
+                error = crash or _why_unfinished(ready[path])
+                shown.end(path, error)
+                if error:
+                    failures[path] = error
+                if on_end:
+                    on_end(ready[path], error)
+        return failures
 
     def finish(self) -> None:
         """Remove the marker, so that no job works in the folder again."""
-        (self.path / self.marker).unlink()
+        (self.path / self.marker.name).unlink()
+
+    def _check_marker(self) -> None:
+        stored = read_json(self.path / self.marker.name, self.marker.format)
+        asked = json.loads(json.dumps(self.marker.settings))  # as they would be stored
+        changed = [name for key in asked for name in _differences(stored.get(key), asked[key], key)]
+        if changed:
+            began = f", which began as: {stored['command']}" if "command" in stored else "."
+            raise SwitchError(
+                f"{self.path} holds a run with other settings ({', '.join(changed[:_DIFFERENCES_SHOWN])}). Use "
+                f"another --out, or repeat that run{began}"
+            )
+
+    def _check_none_is_left_out(self) -> None:
+        if self.trial_files is None:
+            return
+        stored = {file.parent for file in self.path.glob(self.trial_files)}
+        left_out = stored - {trial.path for trial in self.trials}
+        if left_out:
+            name = min(left_out).relative_to(self.path)
+            raise SwitchError(f"{self.path} also holds the trial {name}; include it, or use another --out.")
+
+    def _check_trials(self) -> None:
+        for trial in self.trials:
+            try:
+                differs = trial.has_other_settings()
+            except SwitchError:
+                if self.keeps_going:
+                    continue  # it is damaged, and fails alone later
+                raise
+            if differs:
+                raise SwitchError(
+                    f"{trial.path} was trained with other settings; repeat those, move it away, or use another --out."
+                )
+
+    def _write(self, trials: Sequence[AnyTrial]) -> dict[Path, str]:
+        """Write each trial's folder, and return why that failed where it did."""
+        failures = {}
+        for trial in trials:
+            try:
+                trial.write()
+            except SwitchError as error:
+                if not self.keeps_going:
+                    raise
+                failures[trial.path] = str(error)
+        return failures
+
+    def _how_to_go_on(self, out_was_given: bool) -> str:
+        command = COMMAND.get()
+        if not command:
+            return f"the same call, with out={str(self.path)!r}"
+        if out_was_given:
+            return command
+        return f"{command} --out {shlex.quote(str(self.path))}"
+
+
+class _TrialBars:
+    """A bar for all trials and one for each that is running, and a line as each ends."""
+
+    def __init__(self, bars: "Progress", folder: Path, count: int) -> None:
+        self._bars = bars
+        self._folder = folder
+        self._overall = bars.add_task("trials", total=count)
+        self._running: dict[Path, Any] = {}
+
+    def update(self, path: Path, done: float) -> None:
+        if path not in self._running:
+            self._running[path] = self._bars.add_task(printable(path.relative_to(self._folder)), total=1)
+        self._bars.update(self._running[path], completed=done)
+
+    def end(self, path: Path, error: str | None) -> None:
+        self._bars.advance(self._overall)
+        if path in self._running:
+            self._bars.remove_task(self._running.pop(path))
+        print_status(f"{path.relative_to(self._folder)}: {'failed' if error else 'finished'}")
+
+
+def _why_unfinished(trial: Trial) -> str | None:
+    """None for a trial whose stored result stands."""
+    if not (trial.path / RESULT).exists():
+        return NO_RESULT
+    return trial.stored_error()
 
 
 def _differences(stored: Any, asked: Any, name: str) -> Iterator[str]:

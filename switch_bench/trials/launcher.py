@@ -35,7 +35,9 @@ def error_text(error: BaseException) -> str:
 def serve(work: str, preload: str, max_memory: str) -> None:
     """Run trials until the input ends. The functions are those of a `TrialKind`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command hears Ctrl-C, and ends this process
-    requests, command, nowhere = os.fdopen(os.dup(0)), os.dup(1), os.open(os.devnull, os.O_RDWR)
+    requests = os.fdopen(os.dup(0))
+    command = os.dup(1)  # where the command listens
+    nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(2, 1)
     del sys.argv[1:]
@@ -48,9 +50,11 @@ def serve(work: str, preload: str, max_memory: str) -> None:
             function = function or _load(work, preload, folder)
         except Exception as error:
             _fail(command, error)
-        if FORKS and (trial := _fork()):
-            _send(command, {"status": _wait_for(trial)})
-            continue
+        if FORKS:
+            child = _fork()
+            if child:  # this is the launcher, and the child does the trial
+                _send(command, {"status": _wait_for(child)})
+                continue
         requests.close()
         if hasattr(os, "register_at_fork"):  # or a worker that outlived its trial would keep the command listening
             os.register_at_fork(after_in_child=lambda: os.dup2(nowhere, command, inheritable=False))

@@ -34,8 +34,9 @@ def work(names: tuple[Any, ...], only_warm_up: bool, files: Files, recording: Fi
     """Do a trial, and return its folder's files; or as text, why it failed."""
     kind = TrialKind(*names)  # it travels as a plain tuple, which a node can unpickle before it has found our packages
     with tempfile.TemporaryDirectory(prefix="switch-trial-") as name:
+        folder = Path(name)
         try:
-            unpack(files | recording, folder := Path(name))
+            unpack(files | recording, folder)
             if only_warm_up:
                 pkgutil.resolve_name(kind.warm_up or "")(folder, max_memory)
                 return {}
@@ -52,7 +53,8 @@ def version_checked_work() -> Callable[..., Any]:
     Called with no arguments, it only checks. It is a closure that uses no global name, so Ray sends its code: a node
     with another version, or none, could not import it.
     """
-    module, startup = __name__, prefer_our_packages.__module__
+    module = __name__
+    startup = prefer_our_packages.__module__
     # Ray itself compares Pythons. A suffix such as +cpu names a build, not a version.
     wanted = {name: number.partition("+")[0] for name, number in package_versions().items() if name != "python"}
 

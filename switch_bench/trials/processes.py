@@ -19,7 +19,6 @@ from typing import Any, NamedTuple
 
 from switch_bench.startup import ONE_THREAD, prefer_our_packages
 from switch_bench.trials.launcher import GRACE, end_groups, serve
-from switch_env.support import SOLVER_MEMORY
 
 Outcome = tuple[Path, str | None]  # a trial's folder, and why it failed if it did
 _START = f"""
@@ -47,17 +46,15 @@ class TrialKind(NamedTuple):
     preload: str | None = None
 
 
-TRAINING_TRIAL = TrialKind("agents.training:resume", "switch_bench.runs.trial:warm_up")
-
-
 class _Launcher:
     """A process that runs `serve`, one trial at a time. What it writes goes to `messages`, paired with itself."""
 
     def __init__(self, kind: TrialKind, max_memory: float, messages: "SimpleQueue[tuple[_Launcher, Any]]") -> None:
         start = [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))]
-        command, pipes = [*start, kind.work, kind.preload or "", str(max_memory)], subprocess.PIPE
-        environment = ONE_THREAD | os.environ
-        self.process = subprocess.Popen(command, stdin=pipes, stdout=pipes, env=environment, start_new_session=True)
+        command = [*start, kind.work, kind.preload or "", str(max_memory)]
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=ONE_THREAD | os.environ, start_new_session=True
+        )
         Thread(target=self._listen, args=(self.process.stdout, messages), daemon=True).start()
 
     def _listen(self, lines: Any, messages: "SimpleQueue[tuple[_Launcher, Any]]") -> None:
@@ -87,8 +84,8 @@ def run_locally(
     folders: Sequence[Path],
     workers: int,
     on_progress: Callable[[Path, float], None],
-    max_memory: float = SOLVER_MEMORY,
-    kind: TrialKind = TRAINING_TRIAL,
+    max_memory: float,
+    kind: TrialKind,
 ) -> Generator[Outcome, None, None]:
     """Take each trial to its end, `workers` at a time, and yield each outcome as it comes."""
     waiting = list(folders)
@@ -113,7 +110,9 @@ def run_locally(
                     _end([launcher])
                 else:
                     idle.append(launcher)
-                yield folder, errors.get(folder, f"its process ended with status {status}" if status else None)
+                if status:
+                    errors.setdefault(folder, f"its process ended with status {status}")
+                yield folder, errors.get(folder)
             elif isinstance(message, str):
                 errors[running[launcher]] = message
             elif message is not None:  # which is a heartbeat

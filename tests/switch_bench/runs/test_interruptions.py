@@ -12,7 +12,7 @@ import pytest
 
 import agents
 from agents.storage import locked
-from switch_bench import benchmark
+from switch_bench.trials import executor
 from switch_env import SwitchError
 
 WORDS = ["run", "--ports", 3, "--load", 0.5, "--discount", 0.5, "--steps", 1000, "--slots", 1000]
@@ -29,7 +29,7 @@ def test_the_command_that_ctrl_c_prints_finishes_the_run(bench, monkeypatch):
         agents.resume(folders[1], on_progress=stop_halfway)
 
     with monkeypatch.context() as patch:
-        patch.setattr(benchmark, "run_locally", train_one_and_a_half)
+        patch.setattr(executor, "run_locally", train_one_and_a_half)
         _, *again = shlex.split(bench(*WORDS, status=130)[1].partition("Go on with: ")[2])
     (folder,) = Path("runs").iterdir()
     assert (folder / "ppo" / "checkpoint.safetensors").exists()
@@ -48,7 +48,7 @@ def test_the_command_that_ctrl_c_prints_finishes_the_run(bench, monkeypatch):
         assert "Another process" in bench(*again, status=2)[1]
     assert files() == before
 
-    monkeypatch.setattr(benchmark, "run_locally", lambda folders, *_: ((agents.resume(f), None) for f in folders))
+    monkeypatch.setattr(executor, "run_locally", lambda folders, *_: ((agents.resume(f), None) for f in folders))
     answer, _ = bench(*again, "--json")
     assert {"dqn", "ppo"} <= {row["policy"] for row in answer["results"]} and (folder / "report.html").exists()
     after = files()

@@ -13,7 +13,7 @@ import switch_bench
 from agents.agent import Agent
 from agents.networks import action_network
 from agents.storage import RunSettings
-from switch_bench import benchmark
+from switch_bench.trials import executor
 from switch_env import Scenario, SwitchError, SwitchWarning, get_scenario
 from switch_env.traffic import Replay, Trace
 
@@ -34,7 +34,7 @@ def test_a_20_mb_replay_makes_small_files(tmp_path):
 
 @pytest.mark.slow
 def test_a_run_stores_its_recording_once_and_an_agent_s_folder_can_move(tmp_path, monkeypatch):
-    monkeypatch.setattr(benchmark, "run_locally", lambda folders, *_: ((agents.resume(f), None) for f in folders))
+    monkeypatch.setattr(executor, "run_locally", lambda folders, *_: ((agents.resume(f), None) for f in folders))
     switch_bench.run(TRACED, algorithms="ppo", steps=500, out=tmp_path / "out")
     assert [path.stat().st_nlink for path in tmp_path.rglob("recording-*")] == [2, 2]
     assert not any('packets":' in path.read_text() for path in tmp_path.rglob("*.json"))

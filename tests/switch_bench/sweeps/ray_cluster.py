@@ -103,7 +103,11 @@ seen["suite"] = json.loads(
 
 def refusal(max_memory=None):
     try:
-        return list(switch_bench.trials.cluster.run_on_ray([], ADDRESS, max_memory))
+        return list(
+            switch_bench.trials.cluster.run_on_ray(
+                [], ADDRESS, max_memory, switch_bench.trials.TrialKind("unused:work")
+            )
+        )
     except SwitchError as error:
         return str(error)
 

@@ -9,15 +9,15 @@ import sys
 
 import pytest
 
-from switch_bench.load_curves.trial import LOADS_TRIAL, write_trial
+from switch_bench.load_curves.trial import LoadTrial
 from switch_bench.runs.policies import import_users_object
-from switch_bench.trials import TrialKind, run_locally
+from switch_bench.trials.processes import TrialKind, run_locally
 from switch_env import SwitchError, get_scenario
 
 COMMAND = """
 from pathlib import Path
-from switch_bench.trials import TrialKind, run_locally
-list(run_locally([Path()], 1, lambda *_: None, kind=TrialKind("with_pool:work")))
+from switch_bench.trials.processes import TrialKind, run_locally
+list(run_locally([Path()], 1, lambda *_: None, 2**30, TrialKind("with_pool:work")))
 """
 WITH_POOL = """
 import multiprocessing, os, signal, sys, time
@@ -102,7 +102,7 @@ PROBE = f"""
 import json, pkgutil, sys
 
 def work(folder, **keywords):
-    pkgutil.resolve_name({LOADS_TRIAL.work!r})(folder, **keywords)
+    pkgutil.resolve_name({LoadTrial.kind.work!r})(folder, **keywords)
     import switch_bench.load_curves.loads, switch_bench.trials.nodes
     (folder / "modules.json").write_text(json.dumps(list(sys.modules)))
 """
@@ -112,7 +112,9 @@ def work(folder, **keywords):
 def test_a_rule_s_trial_and_its_command_load_no_torch(users_folder):
     (users_folder / "probe.py").write_text(PROBE)
     sys.path.insert(0, str(users_folder))
-    write_trial(users_folder, [(("max-size", None), get_scenario(ports=5, load=0.1))], {"slots": 1000})
-    assert list(run_locally([users_folder], 1, lambda *_: None, kind=TrialKind("probe:work"))) == [(users_folder, None)]
+    LoadTrial(users_folder, [(("max-size", None), get_scenario(ports=5, load=0.1))], {"slots": 1000}).write()
+    assert list(run_locally([users_folder], 1, lambda *_: None, 2**30, TrialKind("probe:work"))) == [
+        (users_folder, None)
+    ]
     assert json.loads((users_folder / "result.json").read_text())["rows"][0]["cost"] > 0
     assert not {"torch", "stable_baselines3"} & set(json.loads((users_folder / "modules.json").read_text()))
