@@ -10,21 +10,25 @@ from pathlib import Path
 
 import switch_bench
 from switch_bench.storage import slug
-from switch_bench.suites.results import read_entry
+from switch_bench.suites.results import REFERENCES, read_entry
 from switch_bench.suites.tables import steps_taken
 from switch_env import SUITES
 from switch_env.storage import write_file
 
 for folder in map(Path, sys.argv[1:]):
     entry = dict(read_entry(folder))
-    if problems := switch_bench.verify(folder)["problems"]:
+    problems = switch_bench.verify(folder)["problems"]
+    if problems:
         sys.exit(f"{folder}: {problems[0]}")
-    tuning = SUITES[entry["suite"]].is_for_tuning(entry["results"][0]["seed"])
-    name = slug(entry["name"]).lower() + f"-{entry['steps']}" * bool(steps_taken(entry)) + "-tune" * tuning
+    name = slug(entry["name"])
+    if steps_taken(entry):
+        name += f"-{entry['steps']}"
+    if SUITES[entry["suite"]].is_for_tuning(entry["results"][0]["seed"]):
+        name += "-tune"
     entry["command"] = re.sub(r" --(out|workers) ('[^']*'|\S+)", "", entry["command"])
     rows = [{key: row[key] for key in row if key not in ("note", "seconds", "curve")} for row in entry.pop("results")]
     lines = ",\n".join(f"  {json.dumps(row, separators=(',', ':'))}" for row in rows)
-    path = Path(switch_bench.__file__).with_name("suites") / "reference" / entry["suite"] / f"{name}.json"
+    path = REFERENCES / entry["suite"] / f"{name}.json"
     path.parent.mkdir(exist_ok=True)
     write_file(path, json.dumps(entry, indent=1).removesuffix("\n}") + f',\n "results": [\n{lines}\n ]\n}}\n')
     print(path)

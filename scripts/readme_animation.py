@@ -7,12 +7,16 @@ from PIL import Image, ImageDraw, ImageFont
 
 import baselines
 
-SCENARIO, SLOTS, TITLE = "costly-cross-buffer-8", 60, 44
+SCENARIO = "costly-cross-buffer-8"
+SLOTS = 60
+TITLE = 44  # the height of its strip, in pixels
 
 
 def frames(name):
     env = gym.make("switch_env:Switch-v0", scenario=SCENARIO, render_mode="rgb_array")
-    policy, observation, total = baselines.make(name, SCENARIO), env.reset(seed=0)[0], 0.0
+    policy = baselines.make(name, SCENARIO)
+    observation, _ = env.reset(seed=0)
+    total = 0.0
     for slot in range(1, SLOTS + 1):
         observation, _, _, _, info = env.step(policy.predict(observation)[0])
         total += info["cost"]

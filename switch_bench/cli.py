@@ -62,7 +62,6 @@ def main() -> None:
 
         if isinstance(error, ValueError) and not isinstance(error, SwitchError):
             raise
-        print_problem(
-            "Error", "Out of memory; lower --max-memory or the size." if isinstance(error, MemoryError) else error
-        )
+        problem = "Out of memory; lower --max-memory or the size." if isinstance(error, MemoryError) else error
+        print_problem("Error", problem)
         sys.exit(2)

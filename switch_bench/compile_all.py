@@ -21,7 +21,8 @@ from switch_env.storage import cache_folder
 
 def compile_all(as_json: bool) -> None:
     """Compile, and say where the machine code is."""
-    began, folder = time.perf_counter(), cache_folder() / "kernels"
+    began = time.perf_counter()
+    folder = cache_folder() / "kernels"
     with progress_bars() as bars, quietly():
         for work in bars.track(list(_pieces()), description="compiling"):
             work()
@@ -35,17 +36,20 @@ def compile_all(as_json: bool) -> None:
 
 
 def _pieces() -> Iterator[Callable[[], object]]:
+    """One call for each kernel that a first command would wait for."""
     plain = Scenario([0.1] * 4, discount=0.1)
     wide = Scenario([0.1] * 9, discount=0.1, buffer=1)
-    small = [plain, plain.replace(buffer=1), wide, plain.replace(buffer=1, reconfiguration=1)]
+    circuit = plain.replace(buffer=1, reconfiguration=1)
+    small = [plain, plain.replace(buffer=1), wide, circuit]
     for scenario in [*small, plain.replace(arrivals="geometric")]:
         yield partial(_use_the_oracle, scenario)
     yield partial(baselines.solve, plain.replace(rates=[0.48] * 4), (15,) * 4, 0.5, criterion="average", cache=False)
     for scenario in [*small, plain.replace(reconfiguration=1)]:
         yield partial(_step_and_simulate, scenario)
-    for spelling in RULES:
-        family, colon, _ = spelling.partition(":")
-        yield partial(_simulate, family + colon + "1" * bool(colon), small[-1] if RULES[spelling].hysteresis else plain)
+    for spelling, rule in RULES.items():
+        family, takes_number, _ = spelling.partition(":")
+        name = f"{family}:1" if takes_number else family
+        yield partial(_simulate, name, circuit if rule.hysteresis else plain)
     for scenario in [*small, get_scenario(ports=3, load=0.3)]:
         for algorithm in ("ppo", "dqn"):
             yield partial(compile_training, RunSettings.of(algorithm, scenario, 0, {"steps": 1000}))

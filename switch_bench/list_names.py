@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from agents.pretrained import pretrained_names
 from baselines import POLICIES
 from switch_bench.output import NONE, print_json, print_line, print_table, table_of
-from switch_env import SCENARIOS, SUITES, TASKS, get_scenario
+from switch_env import SCENARIOS, SUITES, TASKS, Scenario, get_scenario
 
 
 def list_names(as_json: bool) -> None:
@@ -27,11 +27,7 @@ def list_names(as_json: bool) -> None:
         ("costs", False, [_flat(scenario.costs) for scenario in scenarios]),
         ("discount", True, [f"{scenario.discount:g}" for scenario in scenarios]),
         ("arrivals", False, [str(scenario.arrivals) for scenario in scenarios]),
-        (
-            "buffer",
-            True,
-            [_flat([scenario.buffer]).removeprefix("all ") if scenario.buffer else NONE for scenario in scenarios],
-        ),
+        ("buffer", True, [_buffer_text(scenario) for scenario in scenarios]),
         ("reconfiguration", True, [str(scenario.reconfiguration or NONE) for scenario in scenarios]),
         ("phases", True, [str(len(scenario.phases or ()) or NONE) for scenario in scenarios]),
     ]
@@ -44,6 +40,10 @@ def list_names(as_json: bool) -> None:
     print_table(table_of([("policy", False, list(POLICIES)), ("picks", False, list(POLICIES.values()))]))
     print_line()
     print_table(table_of([("pretrained policy", False, pretrained_names())]))
+
+
+def _buffer_text(scenario: Scenario) -> str:
+    return _flat([scenario.buffer]).removeprefix("all ") if scenario.buffer else NONE
 
 
 def _flat(matrix: Sequence[Sequence[float]]) -> str:

@@ -61,7 +61,8 @@ def prefer_our_packages() -> None:
 def check_our_packages() -> None:
     """Refuse to go on in a user's program whose own `agents` or `baselines` hides ours."""
     for name in _COMMON_NAMES:
-        spec = getattr(sys.modules[name], "__spec__", None) if name in sys.modules else PathFinder.find_spec(name)
+        imported = sys.modules.get(name)
+        spec = getattr(imported, "__spec__", None) if imported else PathFinder.find_spec(name)
         if spec and spec.origin and not _is_ours(name, spec.origin):
             raise ImportError(name_clash(name, spec.origin))
 

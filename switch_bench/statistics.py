@@ -1,10 +1,12 @@
 """Statistics of gaps over tasks and seeds, with the stratified bootstrap of Agarwal et al. (2021).
 
-Each statistic reduces the last axis of an array. NumPy is loaded on first use, so that --help answers at once.
+Each statistic reduces the last axis of an array.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 CEILING = 1000.0  # percent; what a trial counts as at worst
 SHIFT = 0.1  # percent; differences far below this count for little in the geometric mean
@@ -14,9 +16,11 @@ Statistic = Callable[[Any], Any]
 
 
 def interquartile_mean(values: Any) -> Any:
-    """The mean of what is left when the lowest and the highest quarter are cut."""
-    import numpy as np
+    """The mean of what is left when the lowest and the highest quarter are cut.
 
+    >>> float(interquartile_mean([1, 2, 4, 1000]))
+    3.0
+    """
     ordered = np.sort(values)
     count = ordered.shape[-1]
     return ordered[..., count // 4 : count - count // 4].mean(axis=-1)
@@ -24,8 +28,6 @@ def interquartile_mean(values: Any) -> Any:
 
 def shifted_geometric_mean(gaps: Any) -> Any:
     """`exp(mean(log(gap + 0.1))) − 0.1`. A simulated gap below 0 counts as 0."""
-    import numpy as np
-
     return SHIFT * np.expm1(np.log1p(np.maximum(gaps, 0) / SHIFT).mean(axis=-1))
 
 
@@ -49,11 +51,10 @@ def resamples(sizes: Sequence[int]) -> Any:
 
     None where a stratum has one value, since resampling it would claim that it has no spread.
     """
-    import numpy as np
-
     if min(sizes) < 2:
         return None
-    generator, firsts = np.random.default_rng(0), np.cumsum([0, *sizes[:-1]])
+    generator = np.random.default_rng(0)
+    firsts = np.cumsum([0, *sizes[:-1]])
     return np.hstack(
         [first + generator.choice(size, (RESAMPLES, size)) for first, size in zip(firsts, sizes, strict=True)]
     )
@@ -61,16 +62,19 @@ def resamples(sizes: Sequence[int]) -> Any:
 
 def central_interval(draws: Any) -> tuple[float, float]:
     """The middle 95% of a statistic's resampled values."""
-    import numpy as np
-
     low, high = np.percentile(draws, [2.5, 97.5]).tolist()
     return low, high
 
 
 def with_interval(statistic: Statistic, strata: Sequence[Sequence[float]]) -> tuple[float, float | None, float | None]:
-    """A statistic of all the values, and its 95% bootstrap interval, resampled within each stratum."""
-    import numpy as np
+    """A statistic of all the values, and its 95% bootstrap interval, resampled within each stratum.
 
-    values, picks = np.concatenate(strata), resamples(list(map(len, strata)))
-    low, high = (None, None) if picks is None else central_interval(statistic(values[picks]))
+    >>> with_interval(interquartile_mean, [[1, 1], [9, 9]])
+    (5.0, 5.0, 5.0)
+    """
+    values = np.concatenate(strata)
+    picks = resamples([len(stratum) for stratum in strata])
+    if picks is None:
+        return float(statistic(values)), None, None
+    low, high = central_interval(statistic(values[picks]))
     return float(statistic(values)), low, high

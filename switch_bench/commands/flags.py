@@ -114,8 +114,10 @@ def _telling_what_is_read() -> Iterator[None]:
         said.add(record.getMessage())
         return new
 
-    logger, handler = logging.getLogger("switch_env.readers"), logging.StreamHandler(sys.stderr)
-    level, propagate = logger.level, logger.propagate
+    logger = logging.getLogger("switch_env.readers")
+    handler = logging.StreamHandler(sys.stderr)
+    level = logger.level
+    propagate = logger.propagate
     handler.addFilter(is_new)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
@@ -167,24 +169,34 @@ def settings_in(flag: str, text: str) -> dict[str, float]:
 
 
 def memory_size(text: str) -> float:
-    """Bytes, from GiB or from a number with a unit."""
+    """Bytes, from GiB or from a number with a unit.
+
+    >>> memory_size("2KiB")
+    2048.0
+    """
     found = re.fullmatch(r"\s*(\d*\.?\d+)\s*(?:([kmgt])i?b?|(b))?\s*", text.lower())
     if not found or not float(found[1]):
         raise _refuse(f"--max-memory is {text!r}; give a size above 0, such as 4 (GiB) or 500MiB.")
-    return float(found[1]) * 1024.0 ** "bkmgt".index(found[2] or found[3] or "g")
+    unit = found[2] or found[3] or "g"
+    return float(found[1]) * 1024.0 ** "bkmgt".index(unit)
 
 
 def share(flag: str, text: str) -> float:
     """0.01, from "1%" or "0.01"."""
     found = re.fullmatch(r"\s*(\d*\.?\d+)\s*(%?)\s*", text)
-    if not found or not 0 < (value := float(found[1]) / (100 if found[2] else 1)) < 1:
-        raise _refuse(f"--{flag} is {text!r}; give a share between 0 and 1, such as 1% or 0.01.")
-    return value
+    if found:
+        value = float(found[1]) / 100 if found[2] else float(found[1])
+        if 0 < value < 1:
+            return value
+    raise _refuse(f"--{flag} is {text!r}; give a share between 0 and 1, such as 1% or 0.01.")
 
 
 def scenario_names(given: list[str] | None) -> list[str]:
     """Those of a flag that may be repeated, or hold several with commas between."""
-    return [part for item in given or () for part in ([item] if os.path.exists(item) else item.split(","))]
+    names = []
+    for item in given or ():
+        names += [item] if os.path.exists(item) else item.split(",")
+    return names
 
 
 def recipe_overrides(config: Path | None, pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
@@ -193,7 +205,8 @@ def recipe_overrides(config: Path | None, pairs: list[str] | None, **flags: Any)
 
     overrides = read_toml(config) if config else {}
     given = [(pair.partition("=")[0].strip(), _value(pair)) for pair in pairs or ()]
-    for key, value in [*given, *((key, value) for key, value in flags.items() if value is not None)]:
+    given += [(key, value) for key, value in flags.items() if value is not None]
+    for key, value in given:
         algorithm, _, name = key.replace("-", "_").rpartition(".")
         tables = {name: table for name, table in overrides.items() if isinstance(table, dict)}
         if algorithm:

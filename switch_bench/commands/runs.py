@@ -44,8 +44,9 @@ def run(
         settings=f.recipe_overrides(config, overrides, steps=steps, reward=reward),
     )
     print_results(results, as_json)
-    for line in (f"Report: {results.report}", f"Curves: {tensorboard_command(results.path or Path())}"):
-        (print_status if as_json else print_line)(line)
+    say = print_status if as_json else print_line
+    say(f"Report: {results.report}")
+    say(f"Curves: {tensorboard_command(results.path or Path())}")
 
 
 @with_scenario_flags
@@ -82,8 +83,13 @@ def solve(
     """Compute the least cost that any policy can have, with bounds on its error. For small switches."""
     from switch_bench.runs import solve as job
 
-    settings = {"criterion": criterion, "tolerance": tolerance, "max_memory": f.memory_size(max_memory), "cache": cache}
-    settings["caps"] = None if caps is None else f.numbers("caps", caps)  # type: ignore[assignment]
+    settings = {
+        "criterion": criterion,
+        "tolerance": tolerance,
+        "max_memory": f.memory_size(max_memory),
+        "cache": cache,
+        "caps": None if caps is None else f.numbers("caps", caps),
+    }
     queues = None if state is None else f.numbers("state", state)
     parts = None if mode is None else f.settings_in("mode", mode)
     job.solve(f.scenario_from(flags), settings, curves, figure, queues, parts, epsilon, as_json)
@@ -122,8 +128,6 @@ def evaluate(
     from switch_bench.runs.results import print_results
     from switch_bench.runs.tables import print_regret
 
-    scoring = {"criterion": criterion, "method": method, "slots": slots, "seed": seed, "regret": regret}
-    scoring |= {"any_start": any_start, "long_run": long_run}
     results = switch_bench.evaluate(
         policies,
         f.scenario_from(flags) if flags else None,
@@ -132,7 +136,13 @@ def evaluate(
         vecnormalize=vecnormalize,
         deterministic=not stochastic,
         max_memory=f.memory_size(max_memory),
-        **scoring,
+        criterion=criterion,
+        method=method,
+        slots=slots,
+        seed=seed,
+        regret=regret,
+        any_start=any_start,
+        long_run=long_run,
     )
     print_results(results, as_json)
     if regret and not as_json:
@@ -159,9 +169,8 @@ def train(
     from switch_bench.runs import train as job
     from switch_env import SwitchError
 
-    if resume and (
-        flags or any(item is not None for item in (algorithm, seed, steps, out, criterion, reward, config)) or overrides
-    ):
+    others = (algorithm, seed, steps, out, criterion, reward, config)
+    if resume and (flags or overrides or any(item is not None for item in others)):
         raise SwitchError("--resume goes on with the settings in the run folder; give it alone.")
     if resume:
         job.resume(resume, as_json)

@@ -70,12 +70,14 @@ def verify(
     if as_json:
         print_json(result)
     else:
-        counts = ", ".join(
-            f"{count} {status}" for status, count in Counter(row["status"] for row in result["results"]).items()
-        )
-        verdict = (
-            "verified" if result["verified"] else "not verified" if result["problems"] else "verified only in part"
-        )
+        statuses = Counter(row["status"] for row in result["results"])
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+        if result["verified"]:
+            verdict = "verified"
+        elif result["problems"]:
+            verdict = "not verified"
+        else:
+            verdict = "verified only in part"
         print_line(f"{result['name']} on suite {result['suite']} is {verdict}. Trials: {counts}.")
         print_line(result["note"])
     for problem in result["problems"]:

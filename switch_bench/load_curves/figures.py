@@ -22,24 +22,24 @@ MEASURES = {
     "reconfiguring": ("Reconfiguring", "share of slots spent reconfiguring"),
 }
 
-_COLOURS, _MARKERS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY), "osD^vP<>ph*"
+_COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY)
+_MARKERS = "osD^vP<>ph*"
+_LINE_STYLES = ("-", "--", ":")
 
 _END = {"marker": "x", "markersize": 9, "markeredgewidth": 1.8, "linestyle": ""}
 
 
 def load_figure(document: Mapping[str, Any], key: str) -> Figure:
     """A panel for each scenario, and a line for each policy."""
-    scenarios, policies = document["scenarios"], document["policies"]
-    columns, rows = min(len(scenarios), 2), math.ceil(len(scenarios) / 2)
+    scenarios = document["scenarios"]
+    policies = document["policies"]
+    columns = min(len(scenarios), 2)
+    rows = math.ceil(len(scenarios) / 2)
     figure = Figure(
         figsize=(5.5 + 2.5 * columns, max(0.6 + 3.6 * rows, 0.23 * len(policies) + 1)), layout="constrained"
     )
     panels = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
-    styles = [
-        {"color": _COLOURS[place % 7], "marker": _MARKERS[place % 11], "linestyle": ("-", "--", ":")[place // 7 % 3]}
-        | {"markersize": 4, "linewidth": 1.2}
-        for place in range(len(policies))
-    ]
+    styles = [_style(place) for place in range(len(policies))]
     for axes, traffic in zip(panels, scenarios, strict=False):
         for policy, style in zip(policies, styles, strict=True):
             _draw_line(axes, points_of(document, traffic["name"], policy), key, style)
@@ -55,13 +55,25 @@ def load_figure(document: Mapping[str, Any], key: str) -> Figure:
     for axes in panels[::columns]:
         axes.set_ylabel(MEASURES[key][1])
     _scale(panels[0], key, [row[key] for row in document["results"] if row.get(key)])
-    keys = [Line2D([], [], label=label(policy), **style) for policy, style in zip(policies, styles, strict=True)]  # type: ignore[arg-type]
+    keys = [Line2D([], [], label=label(policy), **style) for policy, style in zip(policies, styles, strict=True)]
     if key == "mean_delay" and any(any(traffic["delay_bounds"]) for traffic in scenarios):
         keys.append(Line2D([], [], label="lower bound", color="black", linewidth=2))
     if "delay" in key and not all(row["stable"] for row in document["results"]):
         keys.append(Line2D([], [], label="unstable at the next load", color="black", **_END))  # type: ignore[arg-type]
     figure.legend(handles=keys, loc="outside right upper", frameon=False, fontsize=9)
     return figure
+
+
+def _style(place: int) -> dict[str, Any]:
+    """The keywords of a policy's line. Its dashes change each time that the colours run out."""
+    turn, colour = divmod(place, len(_COLOURS))
+    return {
+        "color": _COLOURS[colour],
+        "marker": _MARKERS[place % len(_MARKERS)],
+        "linestyle": _LINE_STYLES[turn % len(_LINE_STYLES)],
+        "markersize": 4,
+        "linewidth": 1.2,
+    }
 
 
 def _scale(axes: Axes, key: str, values: Sequence[float]) -> None:
@@ -79,7 +91,8 @@ def _scale(axes: Axes, key: str, values: Sequence[float]) -> None:
 
 def _draw_line(axes: Axes, points: Sequence[Row], key: str, style: Mapping[str, Any]) -> None:
     shown = list(takewhile(lambda row: row["stable"], points)) if "delay" in key else points
-    loads, values = [row["load"] for row in shown], [row.get(key) or math.nan for row in shown]
+    loads = [row["load"] for row in shown]
+    values = [row.get(key) or math.nan for row in shown]
     axes.plot(loads, values, **style)
     if key == "mean_delay":
         ends = ([row[f"mean_delay_{end}"] or math.nan for row in shown] for end in ("low", "high"))

@@ -9,28 +9,28 @@ from switch_bench.load_curves.tables import loads_table
 from switch_bench.output import Block, Page, Row
 from switch_bench.storage import slug
 
+_TEXTS = {
+    "mean_delay": "A packet that is served at its first chance has delay 1. Bands are 95% intervals, often thinner "
+    "than their lines. A cross ends a line whose policy is unstable at the next load."
+}
+
 
 def write_report(folder: Path, out: Path) -> Path:
     """Write the page of a folder of `loads` into `out`."""
-    document, page = read_loads(folder / LOADS), Page()
-    keys = [
-        "mean_delay",
-        "delay_p99",
-        "drop_rate" if any("drop_rate" in row for row in document["results"]) else "throughput",
-        *["reconfiguring"] * any("reconfiguring" in row for row in document["results"]),
-    ]
-    text = (
-        "A packet that is served at its first chance has delay 1. Bands are 95% intervals, often thinner than their "
-        "lines. A cross ends a line whose policy is unstable at the next load."
-    )
+    document = read_loads(folder / LOADS)
+    keys = ["mean_delay", "delay_p99"]
+    keys.append("drop_rate" if any("drop_rate" in row for row in document["results"]) else "throughput")
+    if any("reconfiguring" in row for row in document["results"]):
+        keys.append("reconfiguring")
     blocks = [
-        Block(slug(key), MEASURES[key][0], text * (key == "mean_delay"), figure=load_figure(document, key))
-        for key in keys
+        Block(slug(key), MEASURES[key][0], _TEXTS.get(key, ""), figure=load_figure(document, key)) for key in keys
     ]
     failures = [
         f"{each['policy']} on {each['scenario']} at {each['load']:g}: {each['error']}" for each in document["failed"]
     ]
-    blocks += [Block("failed", "Failed", lines=failures)] * bool(failures)
+    if failures:
+        blocks.append(Block("failed", "Failed", lines=failures))
+    page = Page()
     page.add("Against load", "Simulated in the long run. At each load, all policies have the same seed.", blocks)
     for traffic in document["scenarios"]:
         rows = [row for row in document["results"] if row["scenario"] == traffic["name"]]
@@ -44,10 +44,12 @@ def write_report(folder: Path, out: Path) -> Path:
 
 
 def _methods(rows: Sequence[Row]) -> list[str]:
+    """Each note once, after the policies and loads that have it."""
     shared: dict[str, dict[str, list[str]]] = {}
     for row in rows:
         shared.setdefault(row["note"], {}).setdefault(row["policy"], []).append(f"{row['load']:g}")
-    return [
-        f"{'; '.join(f'{policy} at ' + ', '.join(loads) for policy, loads in points.items())}: {note}"
-        for note, points in shared.items()
-    ]
+    lines = []
+    for note, points in shared.items():
+        places = [f"{policy} at {', '.join(loads)}" for policy, loads in points.items()]
+        lines.append(f"{'; '.join(places)}: {note}")
+    return lines

@@ -28,6 +28,7 @@ _LATEX = {
 
 def as_csv(rows: Sequence[Row]) -> str:
     """Rows at full precision, with every plain value that any of them has."""
+    # Lists are left out, so a state, which is worth a cell, becomes a tuple.
     rows = [{**row, "worst_start": tuple(row["worst_start"])} if "worst_start" in row else row for row in rows]
     keys = [key for row in rows for key, value in row.items() if not isinstance(value, dict | list)]
     text = io.StringIO()

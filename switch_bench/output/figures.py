@@ -11,17 +11,24 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8c8c8c"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+RED = "#D55E00"
+GREY = "#8c8c8c"
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # metadata, by format
 
 
 def render(figure: "Figure", kind: str) -> bytes:
     """A figure as "svg", "pdf" or "png". The same figure gives the same bytes."""
     import matplotlib as mpl
 
-    buffer, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    buffer = io.BytesIO()
     with mpl.rc_context({"svg.hashsalt": "switch-env", "pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
-        figure.savefig(buffer, format=kind, dpi=150, metadata=undated)
+        figure.savefig(buffer, format=kind, dpi=150, metadata=_UNDATED.get(kind))
     return buffer.getvalue()
 
 
@@ -35,7 +42,9 @@ def save_figure(figure: "Figure", path: Path) -> None:
 def label(text: str, longest: int = 40) -> str:
     """A user's text for a figure: short, and never read as mathematics."""
     text = printable(text)
-    return (text if len(text) <= longest else "…" + text[1 - longest :]).replace("$", r"\$")
+    if len(text) > longest:
+        text = "…" + text[1 - longest :]
+    return text.replace("$", r"\$")
 
 
 def new_axes(height: float, width: float = 7.5) -> tuple["Figure", "Axes"]:

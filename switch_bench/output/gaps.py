@@ -5,22 +5,41 @@ from collections.abc import Callable, Sequence
 
 from switch_bench.output.table import NONE, Row
 
+_ROUNDS_TO_100 = 99.995  # at two decimals
 
-def gap_text(gap: float | None, error: float = 0.0, *, with_error: bool = False, short: bool = False) -> str:
-    """A gap in percent that is known to ± `error`.
+
+def gap_text(
+    gap: float | None, error: float = 0.0, *, with_error: bool = False, never_error: bool = False, short: bool = False
+) -> str:
+    """A gap in percent that is known to ± `error`, with no digit finer than that.
 
     Alone, it has the decimals whose unit is at least the error: two, or one. Where not even one is known, or
-    `with_error` asks, the error follows, rounded up to one digit, and the gap ends at that digit: `1.3 ± 0.2`.
-    `short` leaves out the decimals from 100 on.
+    `with_error` asks, the error follows, rounded up to one digit, and the gap ends at that digit. `never_error` leaves
+    the error out even so, for a gap beside one that has shown it. `short` leaves out the decimals from 100 on.
+
+    >>> gap_text(1.2345), gap_text(1.2345, 0.05), gap_text(1.2345, 0.17)
+    ('1.23', '1.2', '1.2 ± 0.2')
     """
     if gap is None:
         return NONE
-    most, commas = (0, ",") if short and gap >= 99.995 else (2, "")
-    if not with_error and error <= (0.1 if most else 1):
-        return f"{gap:z{commas}.{min(most, 2 if error <= 0.01 else 1)}f}"
-    decimals = min(most, 2 if error < 0.1 else 1 if error < 1 else 0)
-    shown = math.ceil(round(error * 10**decimals, 9)) / 10**decimals
-    return f"{gap:z{commas}.{decimals}f} ± {shown:{commas}.{decimals}f}"
+    is_whole = short and gap >= _ROUNDS_TO_100
+    commas = "," if is_whole else ""
+    coarsest_unit = 1 if is_whole else 0.1
+    shows_error = with_error or error > coarsest_unit
+    decimals = 0 if is_whole else _decimals(error, shows_error)
+    text = f"{gap:z{commas}.{decimals}f}"
+    if shows_error and not never_error:
+        rounded_up = math.ceil(round(error * 10**decimals, 9)) / 10**decimals
+        text += f" ± {rounded_up:{commas}.{decimals}f}"
+    return text
+
+
+def _decimals(error: float, shows_error: bool) -> int:
+    if not shows_error:
+        return 2 if error <= 0.01 else 1
+    if error < 0.1:
+        return 2
+    return 1 if error < 1 else 0
 
 
 def gap_error(row: Row) -> float:
@@ -36,5 +55,6 @@ def gap_error(row: Row) -> float:
 
 def statistic_error(statistic: Callable[[list[float]], float], rows: Sequence[Row]) -> float:
     """Half the width of the interval that the rows' own leave to a statistic that rises with each gap."""
-    low, high = (statistic([row["gap_percent"] + sign * gap_error(row) for row in rows]) for sign in (-1, 1))
+    low = statistic([row["gap_percent"] - gap_error(row) for row in rows])
+    high = statistic([row["gap_percent"] + gap_error(row) for row in rows])
     return float(high - low) / 2

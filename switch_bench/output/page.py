@@ -65,7 +65,8 @@ class Page:
         return out / REPORT
 
     def _export(self, block: Block, prefix: str) -> dict[str, Any]:
-        name, image = prefix + block.name, None
+        name = prefix + block.name
+        image = None
         if block.table:
             texts = {"csv": as_csv(block.rows), "md": as_markdown(block.table), "tex": as_latex(block.table)}
             self._files |= {f"tables/{name}.{kind}": text.encode() for kind, text in texts.items()}

@@ -8,7 +8,9 @@ from switch_bench.output.terminal import print_lines, printable
 
 Row = Mapping[str, Any]
 NONE = "–"
-EXACT, OVERLOADED = "exact", "overloaded"  # a row's `method`, as in `baselines.evaluation`
+# A row's `method`, as in `baselines.evaluation`, which is too heavy to import here.
+EXACT = "exact"
+OVERLOADED = "overloaded"
 
 
 @dataclass(frozen=True)
@@ -22,9 +24,15 @@ class Table:
 
 
 def table_of(columns: Sequence[tuple[str, bool, Sequence[str]]], notes: Sequence[str] = ()) -> Table:
-    """A table from (head, numeric, cells) columns, without those that are empty throughout."""
-    kept = [column for column in columns if any(cell != NONE for cell in column[2])]
-    heads, numeric, cells = zip(*kept, strict=True) if kept else ((), (), ())
+    """A table from (head, numeric, cells) columns, without those that are empty throughout.
+
+    >>> table_of([("policy", False, ["c-mu"]), ("gap %", True, [NONE])]).heads
+    ('policy',)
+    """
+    kept = [(head, numeric, cells) for head, numeric, cells in columns if any(cell != NONE for cell in cells)]
+    if not kept:
+        return Table((), [], (), notes)
+    heads, numeric, cells = zip(*kept, strict=True)
     return Table(heads, list(zip(*cells, strict=True)), numeric, notes)
 
 

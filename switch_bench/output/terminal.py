@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
+_HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")  # Unicode's controls, formats, surrogates and line breaks
 _TO_ASCII = "switch-bench-ascii"
 _ASCII = {"×": "x", "…": "...", "−": "-", "–": "-", "—": "-", "’": "'", "≈": "~", "±": "+-"}
 
@@ -80,7 +80,8 @@ def show_warnings_briefly() -> None:
 @contextmanager
 def saying_when_it_compiles() -> Iterator[None]:
     """Show on stderr that a wait is a compilation."""
-    logger, handler = logging.getLogger("switch_env.kernels"), logging.StreamHandler(sys.stderr)
+    logger = logging.getLogger("switch_env.kernels")
+    handler = logging.StreamHandler(sys.stderr)
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
@@ -125,7 +126,9 @@ def oracle_bar(bars: "Progress", bounds: object = "") -> Iterator[None]:
     task = bars.add_task("", total=1, visible=False)
 
     def show(stage: str, share: float) -> None:
-        bars.update(task, description=stage + f"; optimum {bounds}" * bool(str(bounds)), completed=share, visible=True)
+        if str(bounds):
+            stage += f"; optimum {bounds}"
+        bars.update(task, description=stage, completed=share, visible=True)
 
     try:
         with reporting_to(show):

@@ -32,8 +32,9 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 LOADS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.99)
-_EXACT_UP_TO = 0.9
-_SAMPLES, _STEP_SIZES = 1000, range(1, 11)
+_EXACT_UP_TO = 0.9  # heavier loads are simulated
+_SAMPLES = 1000  # episodes, as in the paper
+_STEP_SIZES = range(1, 11)
 # What the paper prints, for comparison only.
 _PAPER_TABLE = {1: -31.76, 2: -32.06, 3: -2.30, 4: 14.06, 5: 16.07}
 _PAPER_LIMITS = {"max-weight": "0.75", "max-size": "near MaxWeight's", "msmw": "about 0.65", "lower bound": "0.5"}
@@ -41,7 +42,8 @@ _PAPER_LIMITS = {"max-weight": "0.75", "max-size": "near MaxWeight's", "msmw": "
 
 def reproduce_paper(out: Path | None, slots: int, seed: int, as_json: bool) -> None:
     """Compute, draw and store everything, and print the comparisons."""
-    slots, seed = whole_number("slots", slots, MIN_SLOTS, MAX_SLOTS), whole_number("seed", seed, 0, MAX_SEED)
+    slots = whole_number("slots", slots, MIN_SLOTS, MAX_SLOTS)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
     folder = new_folder(choose_folder(out, "paper"))
     with progress_bars() as bars:
         costs = _figure_2(seed, bars)
@@ -73,7 +75,8 @@ def _figure_1(slots: int, seed: int, bars: "Progress") -> list[dict[str, Any]]:
     """The mean total queue after service, as the paper counts it: the total before service less the arrivals."""
     rows: list[dict[str, Any]] = []
     for load in bars.track(LOADS, description="Figure 1"):
-        scenario, arrivals = get_scenario(ports=2, load=load), 2 * load
+        scenario = get_scenario(ports=2, load=load)
+        arrivals = 2 * load
         for name in HEAVY_TRAFFIC_RULES:
             policy = baselines.make(name, scenario)
             if load <= _EXACT_UP_TO:
@@ -87,11 +90,15 @@ def _figure_1(slots: int, seed: int, bars: "Progress") -> list[dict[str, Any]]:
         bound = (baselines.port_load_bound(scenario) or 0.0) - arrivals
         figures = dict.fromkeys(("queue", "low", "high"), bound)
         rows.append({"load": load, "policy": "lower bound", **figures, "method": "exact", "note": "ρ² / (2(1 − ρ))."})
-    return [row | {"scaled": row["queue"] and (1 - row["load"]) * row["queue"]} for row in rows]
+    for row in rows:
+        row["scaled"] = None if row["queue"] is None else (1 - row["load"]) * row["queue"]
+    return rows
 
 
 def _figure_2(seed: int, bars: "Progress") -> list[dict[str, Any]]:
-    scenario, rows = get_scenario("costly-cross"), []
+    """The exact and the sampled cost of look-ahead at each step size, and of the rules beside it."""
+    scenario = get_scenario("costly-cross")
+    rows = []
     named: list[tuple[str, int | None]] = [(f"look-ahead:{size - 1}", size) for size in _STEP_SIZES]
     named += [("max-weight", None), ("c-max-weight", None), ("optimal", None)]
     for name, size in bars.track(named, description="Figure 2"):

@@ -40,18 +40,29 @@ def evaluate(
         vecnormalize: the saved statistics of a .zip that trained under VecNormalize.
         out: a new folder for the results and a report.
         scoring: keywords of `baselines.evaluate`.
+
+    Examples:
+        >>> import switch_env
+        >>> small = switch_env.Scenario([0.3, 0.2, 0.2, 0.3], [1, 4, 3, 2], discount=0.8, buffer=2)
+        >>> results = evaluate(["c-mu", "max-weight"], small)
+        >>> [row["method"] for row in results]
+        ['exact', 'exact']
+        >>> results["c-mu"]["gap_percent"] < results["max-weight"]["gap_percent"]
+        True
     """
     with redirect_stdout(sys.stderr):
         env = find_env(env)
     given = list(policies) if isinstance(policies, list | tuple) else [policies]
-    if scenario is None:
-        trials = (table.scenario for table in map(trial_policy, given) if table)
-        scenario = next(trials, None) if env is None else scenario_of(env)
+    if scenario is None and env is not None:
+        scenario = scenario_of(env)
+    elif scenario is None:
+        scenario = next((table.scenario for table in map(trial_policy, given) if table), None)
     scenario = get_scenario(scenario)
     if vecnormalize and not any(str(policy).lower().endswith(".zip") for policy in given):
         raise SwitchError("--vecnormalize applies to an SB3 .zip; for anything else, put VecNormalize in the env.")
     request = make_request(scenario, **scoring)
-    folder, page = None if out is None else check_unused(out), None
+    folder = None if out is None else check_unused(out)
+    page = None
     with progress_bars() as bars:
         found = [find_policy(policy, scenario, env, vecnormalize, deterministic) for policy in given]
         rows = score(found, scenario, scoring, bars)

@@ -24,6 +24,14 @@ def _colour(row: Row) -> str:
     return _AGENT_COLOURS.get(row.get("algorithm", row["policy"]), GREY)
 
 
+def _cost_text(cost: float) -> str:
+    return f"{cost:.4g}" if cost < 1e4 else f"{cost:,.0f}"
+
+
+def _cost_tick(cost: float, _: object) -> str:
+    return f"{cost:,.4g}" if cost < 1e4 else f"{cost:,.0f}"
+
+
 def gap_chart(rows: Sequence[Row]) -> Figure:
     """Each stable policy's gap with its interval; or its cost, where there is no oracle."""
     gaps = all(row["gap_percent"] is not None and row["cost"] for row in rows)
@@ -31,11 +39,11 @@ def gap_chart(rows: Sequence[Row]) -> Figure:
     for place, row in enumerate(rows):
         value = row["gap_percent"] if gaps else row["cost"]
         unit = (100 + value) / row["cost"] if gaps else 1.0
-        below, above = unit * (row["cost"] - row["low"]), unit * (row["high"] - row["cost"])
+        below = unit * (row["cost"] - row["low"])
+        above = unit * (row["high"] - row["cost"])
         errors = None if row["method"] == "exact" else [[below], [above]]
         axes.barh(place, value, 0.7, color=_colour(row), xerr=errors, capsize=3)
-        cost = f"{value:.4g}" if value < 1e4 else f"{value:,.0f}"
-        text = f"{gap_text(value, gap_error(row))}%" if gaps else cost
+        text = f"{gap_text(value, gap_error(row))}%" if gaps else _cost_text(value)
         axes.annotate(text, (max(value + above, 0), place), (4, 0), textcoords="offset points", va="center", fontsize=9)
     axes.set_yticks(range(len(rows)), [label(row["policy"]) for row in rows])
     axes.set(xlabel="cost above the optimum (%)" if gaps else "cost", ylim=(len(rows) - 0.4, -0.6))
@@ -50,7 +58,8 @@ def learning_curves(runs: Sequence[tuple[Row, Sequence[Row]]], references: Seque
     figure, axes = new_axes(3.8)
     named = set()
     for row, curve in runs:
-        name, steps = row.get("algorithm", row["policy"]), [point["steps"] / 1e6 for point in curve]
+        name = row.get("algorithm", row["policy"])
+        steps = [point["steps"] / 1e6 for point in curve]
         legend = None if name in named else label(name)
         named.add(name)
         axes.plot(steps, [point[key] for point in curve], color=_colour(row), linewidth=1.3, label=legend)
@@ -67,9 +76,7 @@ def learning_curves(runs: Sequence[tuple[Row, Sequence[Row]]], references: Seque
         axes.set_ylim(bottom=-0.02)
     else:
         axes.set_yscale("log")
-        axes.yaxis.set_minor_formatter(
-            FuncFormatter(lambda value, _: f"{value:,.4g}" if value < 1e4 else f"{value:,.0f}")
-        )
+        axes.yaxis.set_minor_formatter(FuncFormatter(_cost_tick))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axes.set(xlabel="env steps (millions)", ylabel="cost above the optimum (%)" if gaps else "discounted cost")
     axes.set_xlim(left=0)

@@ -1,4 +1,4 @@
-"""From what a user names (a baseline, a path or module:name) to a policy or an env."""
+"""From what a user names (a baseline, a path, a suite's trial or module:name) to a policy or an env."""
 
 import importlib
 import os
@@ -80,11 +80,13 @@ def import_object(name: str) -> Any:
 
 def import_users_object(name: str, folder: Path | None = None) -> Any:
     """`import_object`, looking first in `folder` or the current one, and with any failure as a SwitchError."""
-    if (home := str(folder or Path.cwd())) not in sys.path:
+    home = str(folder or Path.cwd())
+    if home not in sys.path:
         sys.path.insert(0, home)  # as `python -m` does
     clashes = {package: name_clash(package, file) for package, file in namesakes([home]).items()}
-    if clash := clashes.get(re.split("[.:]", name)[0]):
-        raise SwitchError(f"Cannot import {name}: {clash}")
+    package = re.split("[.:]", name)[0]
+    if package in clashes:
+        raise SwitchError(f"Cannot import {name}: {clashes[package]}")
     try:
         return import_object(name)
     except (Exception, SystemExit) as error:  # a user's module can raise anything

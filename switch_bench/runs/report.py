@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _REGRET_MEMORY = 2**29  # bytes; a policy that needs more is too far from the optimum for its split to matter
+_VISIBLE_REGRET = 1e-5  # of the cost: the solver's default tolerance, below which a split is noise
+_STATES_LISTED = 3  # of each policy
+_LONGEST_LIST = 64  # numbers of one part of a scenario that the page spells out
 
 
 def write_report(folder: Path, out: Path, bars: "Progress") -> Path:
@@ -84,11 +87,8 @@ def _scenario_blocks(scores: Mapping[str, Any], scenario: Scenario, folder: Path
     # Of several seeds, show the lowest: a choice that does not look at scores.
     firsts = {row.get("algorithm", row["policy"]): (row, path) for row, path in reversed(trained)}
     shown = list(reversed(firsts.values()))
-    if (
-        discounted
-        and (scenario.buffer or not why_no_oracle(scenario))
-        and any(row["gap_percent"] is not None for row in rows)
-    ):
+    has_gaps = any(row["gap_percent"] is not None for row in rows)
+    if discounted and has_gaps and (scenario.buffer or not why_no_oracle(scenario)):
         yield from _against_the_oracle(rows, shown, scenario)
     yield _method(rows, scenario)
     if shown:
@@ -121,39 +121,50 @@ def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], 
         yield Block("decisions", "Decisions", text, figure=figure)
     if not (modes_of(scenario).is_trivial or why_no_oracle(scenario)):
         yield _mode_maps(rows, policies, scenario)
-    split, skipped = [], []
+    yield from _regret_blocks(rows, policies, scenario)
+
+
+def _regret_blocks(
+    rows: Sequence[Row], agents_shown: Mapping[str, baselines.Policy], scenario: Scenario
+) -> Iterator[Block]:
+    """Where each policy loses to the optimum. An agent's regret is computed here if its row has none."""
+    split = []
+    skipped = []
     for row in rows:
-        if row.get("path") and row["policy"] not in policies:  # a later seed
+        name = row["policy"]
+        if row.get("path") and name not in agents_shown:  # a later seed
             continue
-        if row["policy"] in policies and not row.get("regret"):
-            row = {**row, "regret": _regret(policies[row["policy"]], scenario) if row["method"] == EXACT else None}
-            if not row["regret"]:
-                skipped.append(f"{row['policy']}: its queues grow too long for this page; try evaluate --regret.")
-        if row.get("regret"):
-            split.append(row)
-    if split or skipped:
-        visible = [row for row in split if row["regret"]["total"] > 1e-5 * row["cost"]]
-        lines = [
-            f"{row['policy']}: {StateRegret(**state)}." for row in visible for state in row["regret"]["states"][:3]
-        ]
-        costliest = {row["policy"]: row["regret"]["states"] for row in visible if row["regret"]["states"]}
-        if costliest and scenario.buffer:
-            text = (
-                "Each cell is a queue, with its length. A state's cost is how often it occurs times what is lost there."
-            )
-            figure = figures.mistakes_figure(costliest, scenario.buffer, bool(scenario.reconfiguration))
-            yield Block("decisions", "The costliest states", text, figure=figure)
-        yield Block(
-            "regret",
-            "Regret by region",
-            table=regret_table(split) if split else None,
-            rows=[
-                {"policy": row["policy"], "total": row["regret"]["total"], **row["regret"]["by_region"]}
-                for row in split
-            ],
-            figure=figures.regret_chart(visible) if visible else None,
-            lines=[*lines, *skipped],
-        )
+        regret = row.get("regret")
+        if not regret and name in agents_shown:
+            regret = _regret(agents_shown[name], scenario) if row["method"] == EXACT else None
+            if not regret:
+                skipped.append(f"{name}: its queues grow too long for this page; try evaluate --regret.")
+        if regret:
+            split.append({**row, "regret": regret})
+    if not (split or skipped):
+        return
+
+    visible = [row for row in split if row["regret"]["total"] > _VISIBLE_REGRET * row["cost"]]
+    costliest = {row["policy"]: row["regret"]["states"] for row in visible if row["regret"]["states"]}
+    if costliest and scenario.buffer:
+        text = "Each cell is a queue, with its length. A state's cost is how often it occurs times what is lost there."
+        figure = figures.mistakes_figure(costliest, scenario.buffer, bool(scenario.reconfiguration))
+        yield Block("decisions", "The costliest states", text, figure=figure)
+    lines = [
+        f"{row['policy']}: {StateRegret(**state)}."
+        for row in visible
+        for state in row["regret"]["states"][:_STATES_LISTED]
+    ]
+    yield Block(
+        "regret",
+        "Regret by region",
+        table=regret_table(split) if split else None,
+        rows=[
+            {"policy": row["policy"], "total": row["regret"]["total"], **row["regret"]["by_region"]} for row in split
+        ],
+        figure=figures.regret_chart(visible) if visible else None,
+        lines=[*lines, *skipped],
+    )
 
 
 def _labelled(policies: Mapping[str, baselines.Policy | None]) -> dict[str, baselines.Policy | None]:
@@ -163,9 +174,8 @@ def _labelled(policies: Mapping[str, baselines.Policy | None]) -> dict[str, base
 def _mode_maps(rows: Sequence[Row], trained: Mapping[str, baselines.Policy], scenario: Scenario) -> Block:
     """The decisions of the optimum, of the cheapest rule that has an exact cost, and of the agents."""
     exact = [row["policy"] for row in rows if row["method"] == EXACT and not row.get("path")]
-    rules = {
-        name: baselines.make(name, scenario) for name in [n for n in exact if n != "optimal" and is_baseline(n)][:1]
-    }
+    names = [name for name in exact if name != "optimal" and is_baseline(name)]
+    rules = {name: baselines.make(name, scenario) for name in names[:1]}
     across = "of the circuit that is connected" if scenario.reconfiguration else "of one schedule"
     text = (
         f"Across, queues {across}; up, queues of another schedule. The rest are empty. The black line is where the "
@@ -186,9 +196,9 @@ def _regret(policy: baselines.Policy, scenario: Scenario) -> dict[str, Any] | No
 
 def _method(rows: Sequence[Row], scenario: Scenario) -> Block:
     facts = scenario.to_dict(whole=False)
-    if scenario.ports > 8:
+    if scenario.ports**2 > _LONGEST_LIST:
         facts |= dict.fromkeys({"rates", "costs", "start", "buffer", "drop_cost"} & set(facts), "in the results file")
-    if len(scenario.phases or ()) * scenario.ports**2 > 64:
+    if len(scenario.phases or ()) * scenario.ports**2 > _LONGEST_LIST:
         facts |= dict.fromkeys(("phases", "transitions"), "in the results file")
     stated = "; ".join(f"{key} {_rounded(value)}" for key, value in facts.items() if key != "name")
     lines = [f"{row['policy']}: {row['note']}" for row in rows]

@@ -20,8 +20,10 @@ RESULTS = "results.json"
 
 def scores(scenario: Scenario, criterion: str, rows: Sequence[Row]) -> dict[str, Any]:
     """One scenario's results. A recording of traffic is named by its hash; `Scenario.store` keeps it."""
-    bound = {"lower_bound": port_load_bound(scenario)} if criterion == AVERAGE else {}
-    return {"scenario": scenario.to_dict(whole=False), "criterion": criterion, **bound, "results": list(rows)}
+    part: dict[str, Any] = {"scenario": scenario.to_dict(whole=False), "criterion": criterion}
+    if criterion == AVERAGE:
+        part["lower_bound"] = port_load_bound(scenario)
+    return part | {"results": list(rows)}
 
 
 @dataclass(frozen=True, repr=False)

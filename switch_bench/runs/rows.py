@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import baselines
+from agents.storage import RESULT
 from baselines.evaluation import DISCOUNTED, EXACT
 from baselines.oracle import why_no_oracle
 from baselines.scoring import all_columns, standard_rules
@@ -22,7 +23,9 @@ Scoring = Mapping[str, Any]  # keywords of `baselines.evaluate`
 
 def benchmark_baselines(scenario: Scenario, max_memory: float) -> list[str]:
     """What agents are measured against."""
-    return [*([] if why_no_oracle(scenario, max_memory) else ["optimal"]), *standard_rules(scenario)]
+    if why_no_oracle(scenario, max_memory):
+        return list(standard_rules(scenario))
+    return ["optimal", *standard_rules(scenario)]
 
 
 def score(policies: Sequence[Any], scenario: Scenario, scoring: Scoring, bars: "Progress") -> list[dict[str, Any]]:
@@ -54,9 +57,9 @@ def score_runs(
 
     A run's own score serves where it is exact. Otherwise the agent must meet the baselines on the same traffic.
     """
-    from agents.storage import RESULT
-
-    rows, again, criterion = {}, {}, scoring.get("criterion", DISCOUNTED)
+    rows = {}
+    again = {}  # the agents to score again
+    criterion = scoring.get("criterion", DISCOUNTED)
     memory = scoring.get("max_memory", SOLVER_MEMORY)
     columns = all_columns(scenario, criterion, memory)
     for name, folder in runs.items():

@@ -51,7 +51,8 @@ def solve(
     if mode and state is None:
         raise SwitchError("--mode is the circuit, wait and phase of a state; give --state too.")
     modes = modes_of(scenario)
-    if curves or (figure and modes.is_trivial):
+    needs_curves = curves or (figure and modes.is_trivial)
+    if needs_curves:
         require_structure(scenario, "A switching curve")
     elif figure:
         require_oracle(scenario, "A map of the optimal decisions", settings["max_memory"])
@@ -63,8 +64,11 @@ def solve(
         except KeyboardInterrupt:
             print_status(f"Stopped. The optimal cost is {bounds}." if str(bounds) else "Stopped, with no bound yet.")
             raise
-        shares = {"drop_rate": solution.drop_rate} if scenario.buffer else {}
-        shares |= {"reconfiguring": solution.reconfiguring} if scenario.reconfiguration else {}
+        shares = {}
+        if scenario.buffer:
+            shares["drop_rate"] = solution.drop_rate
+        if scenario.reconfiguration:
+            shares["reconfiguring"] = solution.reconfiguring
     row = solution.evaluation().to_dict()
     document: dict[str, Any] = {"scenario": scenario.to_dict(), "criterion": solution.criterion}
     document |= {key: row[key] for key in ("cost", "low", "high", "method", "note")}
@@ -77,7 +81,7 @@ def solve(
         document["state"]["action"] = int(solution.action(observation))
     if depth is not None:
         document["look_ahead"] = {"epsilon": epsilon, "depth": depth}
-    found = baselines.switching_curves(scenario) if curves or (figure and modes.is_trivial) else []
+    found = baselines.switching_curves(scenario) if needs_curves else []
     if curves:
         document["curves"] = [curve.to_dict() for curve in found]
     if figure:
@@ -86,20 +90,29 @@ def solve(
 
         planes = found if modes.is_trivial else mode_maps(solution.policy, scenario)
         save_figure(decision_figure(planes, {"optimal": None}), figure)
-    (print_json if as_json else _print)(document)
+    if as_json:
+        print_json(document)
+    else:
+        _print(document)
 
 
 def _state(scenario: Scenario, state: list[float], mode: dict[str, float]) -> tuple[Ints, dict[str, Any]]:
     """The state row of `--state` and `--mode`, and its parts for the document."""
-    modes, queues = modes_of(scenario), as_state("--state", state, scenario.ports)
+    modes = modes_of(scenario)
+    queues = as_state("--state", state, scenario.ports)
     if modes.is_trivial:
         if mode:
             raise SwitchError("--mode is for a switch with reconfiguration or phases; leave it out.")
         return queues, {"queues": queues.tolist()}
     sizes = dict(zip(("phase", "circuit", "wait"), modes.grid, strict=True))
-    own = [*["circuit", "wait"] * bool(scenario.reconfiguration), *["phase"] * bool(scenario.phases)]
-    for key in mode.keys() - own:
-        raise unknown("part of --mode", key, own)
+    own = []  # the parts that this switch has
+    if scenario.reconfiguration:
+        own += ["circuit", "wait"]
+    if scenario.phases:
+        own.append("phase")
+    others = [key for key in mode if key not in own]
+    if others:
+        raise unknown("part of --mode", others[0], own)
     parts = {key: whole_number(f"The {key} of --mode", mode.get(key, 0), 0, size - 1) for key, size in sizes.items()}
     numbered = modes.numbered(np.ravel(np.ravel_multi_index(tuple(parts.values()), modes.grid)))
     described = {"queues": queues.tolist(), **{key: parts[key] for key in own}, "mode": modes.describe(numbered[0])}
@@ -107,7 +120,12 @@ def _state(scenario: Scenario, state: list[float], mode: dict[str, float]) -> tu
 
 
 def _advice(state: dict[str, Any], ports: int) -> str:
-    verb = "serve" if "circuit" not in state else "keep" if state["action"] == state["circuit"] else "change to"
+    if "circuit" not in state:
+        verb = "serve"
+    elif state["action"] == state["circuit"]:
+        verb = "keep"
+    else:
+        verb = "change to"
     mode = f" with {state['mode']}" if "mode" in state else ""
     return f"In state {tuple(state['queues'])}{mode}, {verb} {action_name(ports, state['action'])}."
 
@@ -123,25 +141,33 @@ def _print(document: Any) -> None:
         print_line(f"The optimal policy drops {100 * document['drop_rate']:.3g}% of the packets.")
     if document.get("reconfiguring") is not None:
         print_line(f"The optimal policy spends {100 * document['reconfiguring']:.3g}% of the slots reconfiguring.")
-    if (state := document.get("state")) and not state["region"]:
-        print_line(_advice(state, document["scenario"]["ports"]))
-        print_line(
-            f"V* = {state['value']:.7g}; Q* = {', '.join(f'{value:.7g}' for value in state['q_values'])}, as rewards."
-        )
-    elif state:
-        straight, cross = state["q_values"]
+    if "state" in document:
+        _print_state(document["state"], document["scenario"]["ports"])
+    if "look_ahead" in document:
+        rule = document["look_ahead"]
+        print_line(f"Theorem 3.15 puts look-ahead:{rule['depth']} within {rule['epsilon']:g} of the optimum.")
+    if document.get("curves"):
+        print_table(_curves_table(document["curves"]))
+
+
+def _print_state(state: dict[str, Any], ports: int) -> None:
+    if state["region"]:
         action = ACTION_NAMES[state["action"]]
         print_line(f"State {tuple(state['queues'])} lies in the region {state['region']}; serve {action}.")
-        print_line(
-            f"V* = {state['value']:.7g}; Q* = {straight:.7g} for straight and {cross:.7g} for cross, as rewards."
-        )
-    if rule := document.get("look_ahead"):
-        print_line(f"Theorem 3.15 puts look-ahead:{rule['depth']} within {rule['epsilon']:g} of the optimum.")
-    if curves := document.get("curves"):
-        lengths = [f"x={length + 1}" for length in range(len(curves[0]["thresholds"]))]
-        rows = [
-            [curve["x"], curve["y"], str(curve["base"]), *(str(level or NONE) for level in curve["thresholds"])]
-            for curve in curves
-        ]
-        note = f"Cross is optimal from this length of y up; {NONE} means not up to {len(lengths)}."
-        print_table(Table(["x", "y", "other queues", *lengths], rows, [False] * 3 + [True] * len(lengths), [note]))
+        straight, cross = state["q_values"]
+        q_values = f"{straight:.7g} for straight and {cross:.7g} for cross"
+    else:
+        print_line(_advice(state, ports))
+        q_values = ", ".join(f"{value:.7g}" for value in state["q_values"])
+    print_line(f"V* = {state['value']:.7g}; Q* = {q_values}, as rewards.")
+
+
+def _curves_table(curves: list[dict[str, Any]]) -> Table:
+    lengths = [f"x={length + 1}" for length in range(len(curves[0]["thresholds"]))]
+    rows = [
+        [curve["x"], curve["y"], str(curve["base"]), *(str(level or NONE) for level in curve["thresholds"])]
+        for curve in curves
+    ]
+    heads = ["x", "y", "other queues", *lengths]
+    note = f"Cross is optimal from this length of y up; {NONE} means not up to {len(lengths)}."
+    return Table(heads, rows, numeric=[head in lengths for head in heads], notes=[note])

@@ -32,9 +32,16 @@ _REGION_NOTES = {
 
 def _decimals(row: Row) -> int:
     """Enough decimals to show the interval's width, within six significant digits of the cost."""
-    size, width = max(abs(row["cost"]), 1e-300), row["high"] - row["low"]
-    most = 5 - math.floor(math.log10(size)) if row["cost"] else 0
-    return max(min(1 - math.floor(math.log10(width)), most) if width > 0 else most, 0)
+    if not row["cost"]:
+        return 0
+    most = _decimals_for(abs(row["cost"]), digits=6)
+    width = row["high"] - row["low"]
+    return min(_decimals_for(width, digits=2), most) if width > 0 else most
+
+
+def _decimals_for(value: float, digits: int) -> int:
+    """The decimals that show so many significant digits of a positive value."""
+    return max(digits - 1 - math.floor(math.log10(value)), 0)
 
 
 def cost_text(row: Row) -> str:
@@ -47,8 +54,9 @@ def interval_text(row: Row) -> str:
     if row["cost"] is None:
         return NONE
     decimals = _decimals(row)
-    low, high = math.floor(row["low"] * 10**decimals), math.ceil(row["high"] * 10**decimals)
-    return f"{low / 10**decimals:.{decimals}f} to {high / 10**decimals:.{decimals}f}"
+    low = math.floor(row["low"] * 10**decimals) / 10**decimals
+    high = math.ceil(row["high"] * 10**decimals) / 10**decimals
+    return f"{low:.{decimals}f} to {high:.{decimals}f}"
 
 
 def _gap_text(row: Row) -> str:
@@ -66,18 +74,20 @@ def _any_start_text(row: Row) -> str:
 def _long_run_text(row: Row) -> str:
     if "long_run_cost" not in row:
         return NONE
-    figures = {key: row[f"long_run_{key}"] for key in ("cost", "low", "high")}
     if row["long_run_method"] == OVERLOADED:
         return "load ≥ 1"
-    if figures["cost"] is None or row["long_run_method"] == EXACT:
-        return "unstable" if figures["cost"] is None else f"{figures['cost']:.4g}"
-    half = (figures["high"] - figures["low"]) / 2
-    decimals = max(1 - math.floor(math.log10(half)), 0) if half > 0 else 2
-    return f"{figures['cost']:.{decimals}f} ± {half:.{decimals}f}"
+    cost = row["long_run_cost"]
+    if cost is None:
+        return "unstable"
+    if row["long_run_method"] == EXACT:
+        return f"{cost:.4g}"
+    half = (row["long_run_high"] - row["long_run_low"]) / 2
+    decimals = _decimals_for(half, digits=2) if half > 0 else 2
+    return f"{cost:.{decimals}f} ± {half:.{decimals}f}"
 
 
 def _percent(share: float | None) -> str:
-    return number(share and 100 * share, ".3g")
+    return NONE if share is None else f"{100 * share:.3g}"
 
 
 def _guard_text(row: Row) -> str:
@@ -92,8 +102,10 @@ def _column_notes(rows: Sequence[Row]) -> list[str]:
     if any(row.get("long_run_method") == OVERLOADED for row in rows):
         notes.append(f"long run: {next(row['long_run_note'] for row in rows if 'long_run_note' in row)}")
     elif any("long_run_cost" in row for row in rows):
-        best = " For optimal it is the least of any policy." * any(row["policy"] == "optimal" for row in rows)
-        notes.append(f"long run: the cost per slot; with ±, simulated with a 95% interval.{best}")
+        note = "long run: the cost per slot; with ±, simulated with a 95% interval."
+        if any(row["policy"] == "optimal" for row in rows):
+            note += " For optimal it is the least of any policy."
+        notes.append(note)
     if any("drop_rate" in row for row in rows):
         notes.append("dropped: the share of the arriving packets, discounted where the cost is.")
     if any(row.get("reconfiguring") is not None for row in rows):
@@ -101,9 +113,11 @@ def _column_notes(rows: Sequence[Row]) -> list[str]:
             "reconfiguring: the share of the slots that changes of circuit take, discounted where the cost is."
         )
     if any("guard_share" in row for row in rows):
-        rule = "adaptive-" * any("reconfiguring" in row for row in rows) + "c-max-weight"
-        both = " from the start / in the long run" * any(row.get("long_run_guard_share") is not None for row in rows)
-        notes.append(f"guard: the share of slots that {rule} decided for the policy{both}.")
+        rule = "adaptive-c-max-weight" if any("reconfiguring" in row for row in rows) else "c-max-weight"
+        note = f"guard: the share of slots that {rule} decided for the policy"
+        if any(row.get("long_run_guard_share") is not None for row in rows):
+            note += " from the start / in the long run"
+        notes.append(f"{note}.")
     return notes
 
 
@@ -113,10 +127,11 @@ def _remarks(rows: Sequence[Row]) -> list[str]:
     for row in rows:
         for remark in row.get("remarks", ()):
             policies.setdefault((remark["kind"], remark["text"]), []).append(row["policy"])
-    return [
-        text if kind == "no_oracle" or len(names) == len(rows) > 1 else f"{', '.join(names)}: {text}"
-        for (kind, text), names in policies.items()
-    ]
+    lines = []
+    for (kind, text), names in policies.items():
+        is_about_all = len(names) == len(rows) and len(rows) > 1
+        lines.append(text if kind == "no_oracle" or is_about_all else f"{', '.join(names)}: {text}")
+    return lines
 
 
 def _difference_text(row: Row) -> str:
@@ -125,7 +140,7 @@ def _difference_text(row: Row) -> str:
     if row["baseline"] == row["policy"]:
         return "best baseline"
     half = (row["difference_high"] - row["difference_low"]) / 2
-    decimals = max(1 - math.floor(math.log10(half)), 0) if half > 0 else 0
+    decimals = _decimals_for(half, digits=2) if half > 0 else 0
     return f"{row['difference']:+.{decimals}f} ± {half:.{decimals}f}"
 
 

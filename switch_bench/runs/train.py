@@ -23,7 +23,10 @@ def train(
 def resume(folder: Path, as_json: bool) -> None:
     """Train a run folder to its end, and print its score."""
     run = RunSettings.read(folder)
-    print_status(f"{'Already finished' if (folder / RESULT).exists() else f'Training {run.algorithm}'} in {folder}")
+    if (folder / RESULT).exists():
+        print_status(f"Already finished in {folder}")
+    else:
+        print_status(f"Training {run.algorithm} in {folder}")
     try:
         with progress_bars() as bars:
             task = bars.add_task(run.algorithm, total=run.recipe.steps)
@@ -34,4 +37,5 @@ def resume(folder: Path, as_json: bool) -> None:
     result = read_results(folder / RESULT)
     rows = [result["results"][0] | {"path": str(folder)}]
     print_results(Results(run.scenario, result["criterion"], rows, folder), as_json, training=result["training"])
-    (print_status if as_json else print_line)(f"Curves: {tensorboard_command(folder)}")
+    say = print_status if as_json else print_line
+    say(f"Curves: {tensorboard_command(folder)}")

@@ -14,6 +14,7 @@ from switch_env.kernels import Function
 from switch_env.storage import package_versions, read_json
 from switch_env.support import brief
 
+_LONGEST_ARGUMENT = 400  # characters
 _CALL = ContextVar("call", default="")  # the outermost job that is running, as Python
 
 
@@ -27,7 +28,8 @@ def records_its_call(job: Function) -> Function:
 
     @functools.wraps(job)
     def wrapper(*arguments: Any, **keywords: Any) -> Any:
-        words = [*(brief(value, 400) for value in arguments), *(f"{k}={brief(v, 400)}" for k, v in keywords.items())]
+        words = [brief(value, _LONGEST_ARGUMENT) for value in arguments]
+        words += [f"{key}={brief(value, _LONGEST_ARGUMENT)}" for key, value in keywords.items()]
         token = _CALL.set(_CALL.get() or f"switch_bench.{job.__name__}({', '.join(words)})")
         try:
             return job(*arguments, **keywords)

@@ -14,11 +14,18 @@ def compare(first: str | Path | SuiteResults, second: str | Path | SuiteResults)
     """The `ratio` of the first's score to the second's, its 95% interval from `low` to `high`, and the first's `wins`.
 
     Each is what `suite` returned, its folder or its suite.json. The second may also name a reference entrant.
+
+    Examples:
+        >>> from switch_bench.suites.results import REFERENCES
+        >>> result = compare(REFERENCES / "v1" / "ppo-100000.json", "max-weight")
+        >>> result["pairs"], result["high"] < 1
+        (80, True)
     """
     ours = read_entry(_path(first))
     theirs = read_entry(_path(second)) if _path(second).exists() else _reference(str(second), ours)
     if ours["name"] == theirs["name"]:
-        ours, theirs = {**ours, "name": str(_path(first))}, {**theirs, "name": str(_path(second))}
+        ours = {**ours, "name": str(_path(first))}
+        theirs = {**theirs, "name": str(_path(second))}
     result = paired(ours, theirs)
     if result["unpaired"]:
         message = f"Only the {result['pairs']} trials that both have are compared; {result['unpaired']} are left out."
@@ -36,6 +43,8 @@ def _path(given: str | Path | SuiteResults) -> Path:
 def _reference(name: str, beside: Entry) -> Entry:
     references = {entry["name"]: entry for entry in references_beside(beside)}
     if name not in references:
-        known = f", or one of the references on its instances: {', '.join(references)}" * bool(references)
-        raise SwitchError(f"There is no {name}. Give the folder of a finished `suite`{known}.")
+        message = f"There is no {name}. Give the folder of a finished `suite`"
+        if references:
+            message += f", or one of the references on its instances: {', '.join(references)}"
+        raise SwitchError(f"{message}.")
     return references[name]

@@ -30,8 +30,14 @@ from switch_env import SwitchError, get_scenario
 from switch_env.storage import write_file
 from switch_env.support import brief, unknown
 
-BASELINE, RECIPE, FUNCTION, PICKLE = "baseline", "recipe", "function", "pickle"
-CODE, _PICKLED = "entrant", "function.pickle"  # a trial's folder for the code, and a file in it
+# The kinds of entrant.
+BASELINE = "baseline"  # a rule or the oracle, by name
+RECIPE = "recipe"  # one of our learners
+FUNCTION = "function"  # a user's, which can be imported
+PICKLE = "pickle"  # a user's, which cannot
+
+CODE = "entrant"  # the folder for the code, in a trial's
+_PICKLED = "function.pickle"  # in that folder
 _OURS = "switch_bench.suites.entrants"
 _OUR_PACKAGES = ("switch_env", "baselines", "agents", "switch_bench")
 _FOLLOW_RECIPE = f"{_OURS}._recipes:follow_recipe"  # for an algorithm of `agents` that has no file there
@@ -77,7 +83,8 @@ def find_entrant(given: Any, settings: Mapping[str, Any] | None = None) -> Entra
     if text in _learners():
         _check_keywords(_learner(text), text, settings)
         return Entrant(text, RECIPE)
-    if found := re.fullmatch(r"(.+)\.py(?::([\w.]+))?", text):
+    found = re.fullmatch(r"(.+)\.py(?::([\w.]+))?", text)
+    if found:
         path = Path(f"{found[1]}.py").resolve()
         if not path.is_file():
             raise SwitchError(f"There is no file {found[1]}.py. Check the path.")
@@ -120,14 +127,20 @@ def _imported(name: str, folder: Path, settings: Mapping[str, Any]) -> Entrant:
     _check_keywords(function, name, settings)
     top = name.partition(":")[0].partition(".")[0]
     home = home_of(top)
-    return Entrant(name, FUNCTION, str(home or ""), sources([top], home) if home else {})
+    if home is None:
+        return Entrant(name, FUNCTION)
+    return Entrant(name, FUNCTION, str(home), sources([top], home))
 
 
 def _of_function(function: Any) -> Entrant:
-    module, name = getattr(function, "__module__", None), getattr(function, "__qualname__", type(function).__name__)
+    module = getattr(function, "__module__", None)
+    name = getattr(function, "__qualname__", type(function).__name__)
     importable = module != "__main__" and getattr(sys.modules.get(module or ""), name, None) is function
-    if importable and (home := home_of(top := str(module).partition(".")[0])):
-        return Entrant(f"{module}:{name}", FUNCTION, str(home), sources([top], home))
+    if importable:
+        top = str(module).partition(".")[0]
+        home = home_of(top)
+        if home:
+            return Entrant(f"{module}:{name}", FUNCTION, str(home), sources([top], home))
     try:
         pickled = cloudpickle.dumps(function)
     except Exception as error:  # it may hold anything
@@ -155,24 +168,36 @@ def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[
 
 def home_of(name: str) -> Path | None:
     """The folder that a top-level module or package is imported from."""
-    with suppress(ImportError, ValueError):
-        if spec := find_spec(name):
-            places = spec.submodule_search_locations or [str(spec.origin)] * spec.has_location
-            return next((Path(place).resolve().parent for place in places), None)
+    try:
+        spec = find_spec(name)
+    except (ImportError, ValueError):
+        return None
+    if spec and spec.submodule_search_locations:  # a package
+        return Path(next(iter(spec.submodule_search_locations))).resolve().parent
+    if spec and spec.has_location:
+        return Path(str(spec.origin)).resolve().parent
     return None
 
 
 def sources(names: Iterable[str], home: Path) -> dict[str, bytes]:
-    """The files, by their paths within `home`. Among installed packages, imports are not followed."""
+    """The files of these modules in `home`, and of those there that they import, by their paths within it.
+
+    Among installed packages, imports are not followed.
+    """
     installed = home.name.endswith("-packages") or home == Path(sysconfig.get_path("stdlib")).resolve()
-    waiting, seen, files = list(names), set(_OUR_PACKAGES), {}
+    waiting = list(names)
+    seen = set(_OUR_PACKAGES)
+    files = {}
     while waiting:
         name = waiting.pop()
         if name not in seen and home_of(name) == home:
             single = home / f"{name}.py"
-            for path in [single] if single.is_file() else sorted((home / name).rglob("*.py")):
-                files[path.relative_to(home).as_posix()] = content = path.read_bytes()
-                waiting += [] if installed else _imports(content)
+            paths = [single] if single.is_file() else sorted((home / name).rglob("*.py"))
+            for path in paths:
+                content = path.read_bytes()
+                files[path.relative_to(home).as_posix()] = content
+                if not installed:
+                    waiting += _imports(content)
         seen.add(name)
     return files
 

@@ -12,24 +12,22 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
 from switch_bench.output import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Row, label, new_axes
 from switch_bench.statistics import CEILING, Statistic
-from switch_bench.suites.tables import Entry, by_task, mean_gap, task_gap_text
+from switch_bench.suites.tables import Entry, by_task, entry_name, mean_gap, task_gap_text
 
 _FLOOR = 0.01  # percent; where the logarithmic scales begin
+_DARK_FROM = 20  # percent; where the heat map's cells get too dark for black text
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
-
-
-def entry_name(entry: Entry) -> str:
-    """Its name, and whether it is a reference or not comparable."""
-    return entry["name"] + (" (reference)" if "reference" in entry else "" if entry["comparable"] else " (a try)")
 
 
 def _lines(entries: Sequence[Entry]) -> list[dict[str, Any]]:
     """The keywords of each entry's line. A user's are thick."""
     own = cycle((colour, style, 2.5) for style in ("-", "--", ":") for colour in ("black", GREEN, PINK))
     ours = cycle((colour, style, 1.3) for style in ("-", "--", ":") for colour in (RED, BLUE, ORANGE, SKY, GREY))
-    keys = "color", "linestyle", "linewidth", "label"
-    styles = [(*next(ours if "reference" in entry else own), label(entry_name(entry))) for entry in entries]
-    return [dict(zip(keys, style, strict=True)) for style in styles]
+    lines = []
+    for entry in entries:
+        colour, style, width = next(ours if "reference" in entry else own)
+        lines.append({"color": colour, "linestyle": style, "linewidth": width, "label": label(entry_name(entry))})
+    return lines
 
 
 def heat_map(entries: Sequence[Entry], tasks: Sequence[str]) -> Figure:
@@ -42,7 +40,8 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str]) -> Figure:
     )
     texts = [[task_gap_text(own.get(task, ())) for task in tasks] for own in trials]
     for (row, column), gap in np.ndenumerate(gaps):
-        text, colour = texts[row][column], "white" if gap > 20 else "black"
+        text = texts[row][column]
+        colour = "white" if gap > _DARK_FROM else "black"
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=8, color=colour)
     axes.set_xticks(np.arange(len(tasks)) + 0.5, list(tasks), rotation=35, ha="right", fontsize=9)
     axes.set_yticks(np.arange(len(entries)) + 0.5, [label(entry_name(entry)) for entry in entries], fontsize=9)
@@ -61,8 +60,7 @@ def profiles(entries: Sequence[Entry]) -> Figure:
     for entry, line in zip(entries, _lines(entries), strict=True):
         gaps = np.sort([max(row["gap_percent"], _FLOOR) for row in entry["results"] if not row["mark"]])
         shares = 100 * np.arange(len(gaps) + 1) / len(entry["results"])
-        points = [_FLOOR, *gaps, CEILING], [*shares, shares[-1]]
-        axes.step(*points, where="post", **line)
+        axes.step([_FLOOR, *gaps, CEILING], [*shares, shares[-1]], where="post", **line)
     axes.set(xscale="log", xlim=(_FLOOR, CEILING), ylim=(-1, 101), xlabel="gap (%)", ylabel="trials within it (%)")
     axes.xaxis.set_major_formatter(_PLAIN)
     figure.legend(loc="outside right upper", frameon=False, fontsize=9)
@@ -84,7 +82,7 @@ def learning_curves(entries: Sequence[Entry], statistic: Statistic) -> Figure:
                 steps = np.unique(np.concatenate([own for own, _ in curves]))
                 steps = steps[steps >= max(own[0] for own, _ in curves)]
                 latest = np.array([gaps[np.searchsorted(own, steps, "right") - 1] for own, gaps in curves])
-                axes.plot(steps, statistic(latest.T), **line)[0].set_linewidth(1.8)
+                axes.plot(steps, statistic(latest.T), **(line | {"linewidth": 1.8}))
         axes.set(yscale="log", xlim=(0, None))
         axes.set_title(task, fontsize=10)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))

@@ -1,6 +1,7 @@
 """The page that sets suite results beside each other and beside the reference entrants."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -8,12 +9,13 @@ from switch_bench.output import NONE, Block, Page, gap_error, gap_text, table_of
 from switch_bench.startup import command_line
 from switch_bench.statistics import CEILING, RESAMPLES, SCORES, with_interval
 from switch_bench.storage import slug
-from switch_bench.suites.figures import entry_name, heat_map, learning_curves, profiles
+from switch_bench.suites.figures import heat_map, learning_curves, profiles
 from switch_bench.suites.results import read_entry, references_beside
 from switch_bench.suites.score import paired, trials_of
 from switch_bench.suites.tables import (
     Entry,
     by_task,
+    entry_name,
     mean_gap,
     paired_table,
     ranked,
@@ -30,13 +32,15 @@ from switch_env.support import SwitchError
 
 def write_report(paths: Sequence[Path], out: Path) -> Path:
     """Write the page for these folders or files into `out`."""
-    own, page = _read(paths), Page()
+    own = _read(paths)
+    page = Page()
     suite = SUITES[own[0]["suite"]]
     overview = _overview(suite, own, ranked([*own, *references_beside(own[0])]))
     page.add(f"Suite {suite.name}", "A gap is how far a policy's cost lies above the optimum.", overview)
     for number, entry in enumerate(own, 1):
         subtitle = f"{entry['category'].capitalize()}, with {entry['steps']:,} steps a trial."
-        page.add(entry["name"], subtitle, _details(suite, entry), f"{number}-{slug(entry['name'])}-" * (len(own) > 1))
+        prefix = f"{number}-{slug(entry['name'])}-" if len(own) > 1 else ""
+        page.add(entry["name"], subtitle, _details(suite, entry), prefix)
     if len(own) == 1:
         return page.write(out, own[0]["command"], own[0]["versions"])
     return page.write(out, command_line(["report", *map(str, paths)]), package_versions())
@@ -44,7 +48,8 @@ def write_report(paths: Sequence[Path], out: Path) -> Path:
 
 def _read(paths: Sequence[Path]) -> list[Entry]:
     entries = [read_entry(path) for path in paths or [Path()]]
-    if len(suites := sorted({entry["suite"] for entry in entries})) > 1:
+    suites = sorted({entry["suite"] for entry in entries})
+    if len(suites) > 1:
         raise SwitchError(f"These results are of the suites {' and '.join(suites)}; report each suite by itself.")
     names = [entry["name"] for entry in entries]
     return [
@@ -59,10 +64,12 @@ def _overview(suite: Suite, own: Sequence[Entry], entries: Sequence[Entry]) -> I
     yield _gaps(suite, entries)
     references = [{**entry, "name": entry_name(entry)} for entry in entries if "reference" in entry]
     pairs = [*combinations(own, 2), *((entry, reference) for entry in own for reference in references)]
-    if rows := [paired(*pair) for pair in pairs if _can_be_paired(*pair)]:
+    rows = [paired(*pair) for pair in pairs if _can_be_paired(*pair)]
+    if rows:
         named = [dict(zip("AB", row["names"], strict=True)) | row for row in rows]
         yield Block("paired", "Paired comparisons", table=paired_table(rows), rows=named)
-    if logged := [entry for entry in own if any(row.get("curve") for row in entry["results"])]:
+    logged = [entry for entry in own if any(row.get("curve") for row in entry["results"])]
+    if logged:
         text = "Thin lines are trials, and a thick one is their score. Each point is a call of task.log."
         yield Block("curves", "Learning curves", text, figure=learning_curves(logged, SCORES[suite.score].statistic))
     text = (
@@ -81,12 +88,14 @@ def _can_be_paired(first: Entry, second: Entry) -> bool:
 def _gaps(suite: Suite, entries: Sequence[Entry]) -> Block:
     trials = [by_task(entry) for entry in entries]
     tasks = [task for task in suite.tasks if any(task in own for own in trials)]
-    columns, rows = [("task", False, tasks)], []
+    columns = [("task", False, tasks)]
+    rows = []
     for entry, own in zip(entries, trials, strict=True):
         columns.append((entry_name(entry), True, [task_gap_text(own.get(task, ())) for task in tasks]))
         rows.append({"entrant": entry_name(entry)} | {task: mean_gap(each) for task, each in own.items()})
     lines = [f"{task}: {suite.tasks[task].tests}." for task in tasks]
-    text, figure = "In percent, as the mean over seeds.", heat_map(entries, tasks)
+    text = "In percent, as the mean over seeds."
+    figure = heat_map(entries, tasks)
     return Block("gaps-by-task", "Gaps by task", text, table_of(columns), rows, figure, lines, shows_table=False)
 
 
@@ -101,16 +110,17 @@ def _details(suite: Suite, entry: Entry) -> Iterator[Block]:
 
 def _task_scores(suite: Suite, entry: Entry) -> Block:
     """The suite's score on each task alone."""
-    rows, cells = [], []
+    rows = []
+    cells = []
     for task, trials in by_task(entry).items():
         gaps = [row["gap_percent"] for row in trials]
         score, low, high = with_interval(SCORES[suite.score].statistic, [gaps])
         rows.append(
             {"task": task, "score": score, "low": low, "high": high, "mean": mean_gap(trials), "worst": max(gaps)}
         )
-        error = max(map(gap_error, trials))
-        texts = [gap_text(value, error, short=True) for value in (score, low, high, max(gaps))]
-        cells.append([texts[0], NONE if low is None else f"{texts[1]} to {texts[2]}", task_gap_text(trials), texts[3]])
+        text = partial(gap_text, error=max(map(gap_error, trials)), short=True)
+        interval = NONE if low is None else f"{text(low)} to {text(high)}"
+        cells.append([text(score), interval, task_gap_text(trials), text(max(gaps))])
     heads = "score %", "95% interval", "mean gap %", "worst gap %"
     columns = [(head, True, [row[place] for row in cells]) for place, head in enumerate(heads)]
     notes = [f"A task's score is the {suite.score} of its gaps, with a bootstrap interval over its seeds."]
@@ -120,34 +130,45 @@ def _task_scores(suite: Suite, entry: Entry) -> Block:
 
 
 def method_paragraph(suite: Suite, entry: Entry) -> str:
-    """Every statement in it comes from the entry, so a quick try reads as one."""
-    rows, tasks = entry["results"], by_task(entry)
-    seeds = sorted({row["seed"] for row in rows})
-    in_a_row = len(seeds) > 2 and seeds == list(range(seeds[0], seeds[-1] + 1))
-    listed = f"{seeds[0]} to {seeds[-1]}" if in_a_row else ", ".join(map(str, seeds))
-    each = f"instances {listed}, with one seed for each" if suite.has_instances else f"seeds {listed}"
-    marks = [row["mark"] for row in rows]
-    inexact = sum(row.get("method") != "exact" and not row["mark"] for row in rows)
-    settings = ", ".join(f"{key}={value}" for key, value in entry["settings"].items())
-    interval = f" (95% interval {score_text(entry, 'low')} to {score_text(entry, 'high')})"
+    """How a result was obtained, to paste into a paper. It all comes from the entry, so a quick try reads as one."""
+    rows = entry["results"]
+    tasks = by_task(entry)
     sentences = [
         f"We evaluated {entry['name']} on suite {suite.name} of switch-env {entry['versions'].get('switch-env')}, in "
-        f"the {entry['category']} category: {len(tasks)} of its {len(suite.tasks)} tasks, on {each}.",
-        f"Its settings were {settings}." * bool(settings),
+        f"the {entry['category']} category: {len(tasks)} of its {len(suite.tasks)} tasks, on {_seeds_text(suite, entry)}."
+    ]
+    if entry["settings"]:
+        settings = ", ".join(f"{key}={value}" for key, value in entry["settings"].items())
+        sentences.append(f"Its settings were {settings}.")
+    sentences += [
         f"Each trial had a budget of {entry['steps']:,} environment steps, and the most that one took was "
         f"{steps_taken(entry):,}.",
         "A trial's gap is 100 · (J / J* − 1), where J is the cost of the policy that it returned and J* the optimal "
         "cost, both computed by dynamic programming.",
-        f"For {inexact} of the {len(rows)} trials J was simulated or only bracketed instead." * bool(inexact),
-        f"A trial that fails, is unstable or exceeds {CEILING:,.0f}% counts as {CEILING:,.0f}%; "
-        f"{len(marks) - marks.count(None)} did.",
-        f"The score is {SCORES[suite.score].definition} over all trials: {score_text(entry)}%"
-        + interval * (entry["low"] is not None)
-        + ".",
-        f"The interval is a percentile bootstrap with {RESAMPLES:,} resamples, stratified by task."
-        * (entry["low"] is not None),
-        f"The worst task was {entry['worst_task']}, with a mean gap of {task_gap_text(tasks[entry['worst_task']])}%.",
-        f"The result is not comparable with the leaderboard's: {'; '.join(entry['not_comparable_because'])}."
-        * (not entry["comparable"]),
     ]
-    return " ".join(filter(None, sentences))
+    inexact = sum(row.get("method") != "exact" and not row["mark"] for row in rows)
+    if inexact:
+        sentences.append(f"For {inexact} of the {len(rows)} trials J was simulated or only bracketed instead.")
+    marked = sum(row["mark"] is not None for row in rows)
+    sentences.append(
+        f"A trial that fails, is unstable or exceeds {CEILING:,.0f}% counts as {CEILING:,.0f}%; {marked} did."
+    )
+    score = f"The score is {SCORES[suite.score].definition} over all trials: {score_text(entry)}%"
+    if entry["low"] is None:
+        sentences.append(f"{score}.")
+    else:
+        sentences.append(f"{score} (95% interval {score_text(entry, 'low')} to {score_text(entry, 'high')}).")
+        sentences.append(f"The interval is a percentile bootstrap with {RESAMPLES:,} resamples, stratified by task.")
+    worst = entry["worst_task"]
+    sentences.append(f"The worst task was {worst}, with a mean gap of {task_gap_text(tasks[worst])}%.")
+    if not entry["comparable"]:
+        reasons = "; ".join(entry["not_comparable_because"])
+        sentences.append(f"The result is not comparable with the leaderboard's: {reasons}.")
+    return " ".join(sentences)
+
+
+def _seeds_text(suite: Suite, entry: Entry) -> str:
+    seeds = sorted({row["seed"] for row in entry["results"]})
+    in_a_row = len(seeds) > 2 and seeds == list(range(seeds[0], seeds[-1] + 1))
+    listed = f"{seeds[0]} to {seeds[-1]}" if in_a_row else ", ".join(map(str, seeds))
+    return f"instances {listed}, with one seed for each" if suite.has_instances else f"seeds {listed}"

@@ -15,6 +15,7 @@ from switch_env import SUITES, SwitchError
 from switch_env.storage import stamp
 
 SUITE_FILE = "suite.json"
+REFERENCES = Path(__file__).with_name("reference")  # a folder for each suite, and a suite.json for each entrant
 
 
 class _Trial(Stored):
@@ -56,7 +57,7 @@ def read_entry(path: Path) -> Entry:
 @functools.cache
 def reference_entries(suite: str) -> list[Entry]:
     """Ours on a suite, each marked with the key `reference`."""
-    paths = sorted((Path(__file__).with_name("reference") / suite).glob("*.json"))
+    paths = sorted((REFERENCES / suite).glob("*.json"))
     return [{**read_entry(path), "reference": True} for path in paths]
 
 
@@ -71,7 +72,8 @@ def references_beside(entry: Entry) -> list[Entry]:
     found = [each for each in reference_entries(suite.name) if each["steps"] == board or not steps_taken(each)]
     if not suite.has_instances:
         return found
-    matched = [same for each in found if (same := on_trials_of(each, entry))]
+    rescored = [on_trials_of(each, entry) for each in found]
+    matched = [each for each in rescored if each]
     return matched or [each for each in found if each["comparable"] and entry["comparable"]]
 
 

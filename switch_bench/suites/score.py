@@ -1,5 +1,6 @@
 """From a suite's trials to its one score, and from two results to their paired comparison."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
@@ -16,11 +17,15 @@ from switch_env.tasks import CATEGORIES
 
 def trial_row(suite: Suite, task: str, seed: int, budget: int, result: Mapping[str, Any]) -> dict[str, Any]:
     """A trial as it counts. `mark` says why its `gap_percent` is the ceiling, and not what was measured."""
-    measured, steps, mark = result.get("gap_percent"), result.get("steps"), None
+    measured = result.get("gap_percent")
+    steps = result.get("steps")
+    mark = None
     if "error" in result:
         mark = "failed"
-    elif measured is None or measured > CEILING:
-        mark = "unstable" if measured is None else "capped"
+    elif measured is None:
+        mark = "unstable"
+    elif measured > CEILING:
+        mark = "capped"
     row = {"task": task, "seed": seed, "gap_percent": CEILING if mark else measured, "mark": mark, "steps": steps}
     row |= {"over_budget": (steps or 0) > suite.step_limit(budget), "measured_gap_percent": measured}
     if mark == "failed":
@@ -30,28 +35,46 @@ def trial_row(suite: Suite, task: str, seed: int, budget: int, result: Mapping[s
 
 def summary(suite: Suite, rows: Sequence[Row], budget: int) -> dict[str, Any]:
     """The score with its interval, the figures beside it, and whether those can stand beside others'."""
-    gaps = {row["task"]: [each["gap_percent"] for each in rows if each["task"] == row["task"]] for row in rows}
-    seeds, worst = sorted({row["seed"] for row in rows}), max(gaps, key=lambda task: fmean(gaps[task]))
-    over, is_tuning = sum(row["over_budget"] for row in rows), any(map(suite.is_for_tuning, seeds))
-    in_a_row = seeds == list(range(max(len(seeds), len(suite.seeds))))
-    reasons = {
-        f"{over} of its trials went over the budget": over,
-        f"it has {len(gaps)} of the {len(suite.tasks)} tasks": len(gaps) < len(suite.tasks),
-        f"its budget is {budget:,} steps": budget not in suite.budgets,
-        "it ran on tuning instances": is_tuning,
-        f"its seeds are not 0 to {suite.seeds[-1]}, or 0 to more": not (in_a_row or is_tuning),
-    }
-    figures = [None] * 3 if over else with_interval(SCORES[suite.score].statistic, list(gaps.values()))
-    return dict(zip(("score", "low", "high"), figures, strict=True)) | {
+    gaps: dict[str, list[float]] = {}
+    for row in rows:
+        gaps.setdefault(row["task"], []).append(row["gap_percent"])
+    worst = max(gaps, key=lambda task: fmean(gaps[task]))
+    reasons = _why_not_comparable(suite, rows, budget)
+    score = low = high = middle = None
+    if not any(row["over_budget"] for row in rows):
+        score, low, high = with_interval(SCORES[suite.score].statistic, list(gaps.values()))
+        middle = float(interquartile_mean([row["gap_percent"] for row in rows]))
+    return {
+        "score": score,
+        "low": low,
+        "high": high,
         "statistic": suite.score,
-        "interquartile_mean": None if over else float(interquartile_mean([row["gap_percent"] for row in rows])),
+        "interquartile_mean": middle,
         "worst": fmean(gaps[worst]),
         "worst_task": worst,
         "failures": sum(row["mark"] is not None for row in rows),
-        "comparable": not any(reasons.values()),
-        "not_comparable_because": [reason for reason, holds in reasons.items() if holds],
+        "comparable": not reasons,
+        "not_comparable_because": reasons,
         "category": suite.category(max(map(category_of, rows), key=CATEGORIES.index)),
     }
+
+
+def _why_not_comparable(suite: Suite, rows: Sequence[Row], budget: int) -> list[str]:
+    over = sum(row["over_budget"] for row in rows)
+    tasks = {row["task"] for row in rows}
+    seeds = sorted({row["seed"] for row in rows})
+    reasons = []
+    if over:
+        reasons.append(f"{over} of its trials went over the budget")
+    if len(tasks) < len(suite.tasks):
+        reasons.append(f"it has {len(tasks)} of the {len(suite.tasks)} tasks")
+    if budget not in suite.budgets:
+        reasons.append(f"its budget is {budget:,} steps")
+    if any(map(suite.is_for_tuning, seeds)):
+        reasons.append("it ran on tuning instances")
+    elif seeds != list(range(max(len(seeds), len(suite.seeds)))):
+        reasons.append(f"its seeds are not 0 to {suite.seeds[-1]}, or 0 to more")
+    return reasons
 
 
 def summary_of(entry: Entry) -> dict[str, Any]:
@@ -66,7 +89,8 @@ def trials_of(entry: Entry) -> dict[tuple[str, int], Row]:
 
 def on_trials_of(entry: Entry, other: Entry) -> Entry | None:
     """`entry`, scored again on just the tasks and seeds of `other`. None where it lacks one."""
-    own, wanted = trials_of(entry), trials_of(other)
+    own = trials_of(entry)
+    wanted = trials_of(other)
     if not wanted.keys() <= own.keys():
         return None
     rows = [own[key] for key in wanted]
@@ -80,19 +104,25 @@ def paired(first: Entry, second: Entry) -> dict[str, Any]:
     """
     if first["suite"] != second["suite"]:
         raise SwitchError(f"One result is of suite {first['suite']} and one of {second['suite']}; give two of a suite.")
-    for entry in (entry for entry in (first, second) if entry["score"] is None):
-        raise SwitchError(f"{entry['name']} has no score, since it went over the budget. Run it again within that.")
-    ours, theirs = trials_of(first), trials_of(second)
-    if not (shared := sorted(ours.keys() & theirs.keys())):
+    for entry in (first, second):
+        if entry["score"] is None:
+            raise SwitchError(f"{entry['name']} has no score, since it went over the budget. Run it again within that.")
+    ours = trials_of(first)
+    theirs = trials_of(second)
+    shared = sorted(ours.keys() & theirs.keys())
+    if not shared:
         raise SwitchError(f"{first['name']} and {second['name']} share no task and seed; run both on the same ones.")
-    tasks, statistic = [task for task, _ in shared], SCORES[SUITES[first["suite"]].score].statistic
-    gaps = np.array([[rows[key]["gap_percent"] for key in shared] for rows in (ours, theirs)])
+    statistic = SCORES[SUITES[first["suite"]].score].statistic
+    gaps = np.array([[rows[key]["gap_percent"] for key in shared] for rows in (ours, theirs)])  # (2, pairs)
     errors = np.array([gap_error(ours[key]) + gap_error(theirs[key]) for key in shared])
     wins = np.where(np.abs(gaps[0] - gaps[1]) <= errors, 0.5, gaps[0] < gaps[1])
-    scores, picks = statistic(gaps), resamples([tasks.count(task) for task in dict.fromkeys(tasks)])
+    scores = statistic(gaps)
+    picks = resamples(list(Counter(task for task, _ in shared).values()))
     low = high = None
-    if picks is not None and (draws := statistic(gaps[:, picks]))[1].min() > 0:
-        low, high = central_interval(draws[0] / draws[1])
+    if picks is not None:
+        our_draws, their_draws = statistic(gaps[:, picks])
+        if their_draws.min() > 0:
+            low, high = central_interval(our_draws / their_draws)
     return {
         "ratio": float(scores[0] / scores[1]) if scores[1] > 0 else None,
         "low": low,

@@ -1,6 +1,7 @@
 """A suite's results as tables: the leaderboard of entrants, and one entrant's trials."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -41,62 +42,95 @@ def task_gap_text(trials: Sequence[Row]) -> str:
 
 def score_text(entry: Entry, key: str = "score") -> str:
     """An entry's score, or the `low` or `high` end of its interval, to the digits that its trials' gaps resolve."""
-    text = gap_text(entry[key], statistic_error(SCORES[entry["statistic"]].statistic, entry["results"]), short=True)
-    return text if key == "score" else text.partition(" ±")[0]  # the score has said it
+    error = statistic_error(SCORES[entry["statistic"]].statistic, entry["results"])
+    return gap_text(entry[key], error, never_error=key != "score", short=True)
 
 
 def suite_leaderboard(entries: Sequence[Entry]) -> Table:
-    """A row for each entry, in the order given."""
-
-    def interval(entry: Entry) -> str:
-        return NONE if entry["low"] is None else f"{score_text(entry, 'low')} to {score_text(entry, 'high')}"
-
-    def middle(entry: Entry) -> str:
-        error = statistic_error(interquartile_mean, entry["results"])
-        return gap_text(entry["interquartile_mean"], error, short=True)
-
-    def remark(entry: Entry) -> str:
-        marks = [_MARKS.get(row["mark"], row["mark"]) for row in entry["results"] if row["mark"]]
-        marks += ["simulated" for row in entry["results"] if not row["mark"] and row.get("method") != EXACT]
-        counts = [f"{marks.count(mark)} {mark}" for mark in dict.fromkeys(marks)]
-        return ", ".join(["not comparable"] * (not entry["comparable"] and "reference" not in entry) + counts) or NONE
-
-    columns = [
-        ("entrant", False, [entry["name"] + " (reference)" * ("reference" in entry) for entry in entries]),
-        ("category", False, [entry["category"] for entry in entries]),
-        ("score %", True, ["none" if entry["score"] is None else score_text(entry) for entry in entries]),
-        ("95% interval", True, [interval(entry) for entry in entries]),
-        ("IQM %", True, [middle(entry) for entry in entries]),
-        ("budget", True, [f"{entry['steps']:,}" if steps_taken(entry) else NONE for entry in entries]),
-        ("worst task", False, [entry["worst_task"] for entry in entries]),
-        ("its gap %", True, [task_gap_text(by_task(entry)[entry["worst_task"]]) for entry in entries]),
-        ("trials", False, [remark(entry) for entry in entries]),
-    ]
+    """A row for each entry, in the order given. The terminal, the page and its exports all show these columns."""
     score = SCORES[entries[0]["statistic"]]
-    redundant = {
-        "IQM %": score.statistic is interquartile_mean,
-        "budget": len({entry["steps"] for entry in entries if steps_taken(entry)}) < 2,
-    }
+    shows_iqm = score.statistic is not interquartile_mean
+    budgets = {entry["steps"] for entry in entries if steps_taken(entry)}
+
+    # Each column is its head, whether it is a number, and the function that gives an entry's cell.
+    columns: list[tuple[str, bool, Callable[[Entry], str]]] = [
+        ("entrant", False, _name_cell),
+        ("category", False, lambda entry: entry["category"]),
+        ("score %", True, lambda entry: "none" if entry["score"] is None else score_text(entry)),
+        ("95% interval", True, _interval_cell),
+    ]
+    if shows_iqm:
+        columns.append(("IQM %", True, _iqm_cell))
+    if len(budgets) > 1:
+        columns.append(("budget", True, lambda entry: f"{entry['steps']:,}" if steps_taken(entry) else NONE))
+    columns += [
+        ("worst task", False, lambda entry: entry["worst_task"]),
+        ("its gap %", True, lambda entry: task_gap_text(by_task(entry)[entry["worst_task"]])),
+        ("trials", False, _trials_cell),
+    ]
+
+    definition = f"The score is {score.definition} over tasks and seeds, with a stratified bootstrap interval."
+    if shows_iqm:
+        definition += " IQM is their interquartile mean."
     notes = [
-        f"The score is {score.definition} over tasks and seeds, with a stratified bootstrap interval."
-        + " IQM is their interquartile mean." * (not redundant["IQM %"]),
+        definition,
         f"A trial that fails, is unstable or is over {CEILING:,.0f}% counts as that. A task's gap is its seeds' mean.",
     ]
-    for entry in (entry for entry in entries if not entry["comparable"] and "reference" not in entry):
+    for entry in filter(_is_a_try, entries):
         notes.append(f"{entry['name']} is not comparable: {'; '.join(entry['not_comparable_because'])}.")
     if any("reference" in entry and not entry["comparable"] for entry in entries):
         notes.append("The references are scored on the same tasks and instances.")
-    return table_of([column for column in columns if not redundant.get(column[0])], notes)
+    return table_of([(head, numeric, [cell(entry) for entry in entries]) for head, numeric, cell in columns], notes)
+
+
+def entry_name(entry: Entry) -> str:
+    """Its name, and whether it is a reference or not comparable."""
+    return f"{entry['name']} (a try)" if _is_a_try(entry) else _name_cell(entry)
+
+
+def _is_a_try(entry: Entry) -> bool:
+    return not entry["comparable"] and "reference" not in entry
+
+
+def _name_cell(entry: Entry) -> str:
+    return f"{entry['name']} (reference)" if "reference" in entry else entry["name"]
+
+
+def _interval_cell(entry: Entry) -> str:
+    return NONE if entry["low"] is None else f"{score_text(entry, 'low')} to {score_text(entry, 'high')}"
+
+
+def _iqm_cell(entry: Entry) -> str:
+    error = statistic_error(interquartile_mean, entry["results"])
+    return gap_text(entry["interquartile_mean"], error, short=True)
+
+
+def _trials_cell(entry: Entry) -> str:
+    """How many of its trials have no exact gap, and why."""
+    marks = [_MARKS.get(row["mark"], row["mark"]) for row in entry["results"] if row["mark"]]
+    marks += ["simulated" for row in entry["results"] if not row["mark"] and row.get("method") != EXACT]
+    remarks = [f"{count} {mark}" for mark, count in Counter(marks).items()]
+    if _is_a_try(entry):
+        remarks.insert(0, "not comparable")
+    return ", ".join(remarks) or NONE
 
 
 def task_table(entry: Entry) -> Table:
     """An entry's every trial."""
 
     def cell(row: Row) -> str:
-        text = _MARKS.get(row["mark"], row["mark"]) or "≈" * (row.get("method") != EXACT) + task_gap_text([row])
-        return text + " (over budget)" * row["over_budget"]
+        if row["mark"]:
+            text = _MARKS.get(row["mark"], row["mark"])
+        elif row.get("method") == EXACT:
+            text = task_gap_text([row])
+        else:
+            text = f"≈{task_gap_text([row])}"
+        if row["over_budget"]:
+            text += " (over budget)"
+        return text
 
-    tasks, rows = by_task(entry), entry["results"]
+    tasks = by_task(entry)
+    rows = entry["results"]
     columns = [("task", False, list(tasks))]
     seeds = list(dict.fromkeys(row["seed"] for row in rows))
     for seed in seeds:
@@ -116,13 +150,23 @@ def paired_table(comparisons: Sequence[Row]) -> Table:
     """A row for each paired comparison of two entries."""
 
     def ratio(value: float | None) -> str:
-        return NONE if value is None else f"{value:#.3g}".rstrip(".") if value < 1000 else f"{value:,.0f}"
+        if value is None:
+            return NONE
+        if value < 1000:
+            return f"{value:#.3g}".rstrip(".")
+        return f"{value:,.0f}"
 
     def interval(row: Row) -> str:
         return NONE if row["low"] is None else f"{ratio(row['low'])} to {ratio(row['high'])}"
 
     def better(row: Row) -> str:
-        return NONE if row["low"] is None else "A" if row["high"] < 1 else "B" if row["low"] > 1 else "undecided"
+        if row["low"] is None:
+            return NONE
+        if row["high"] < 1:
+            return "A"
+        if row["low"] > 1:
+            return "B"
+        return "undecided"
 
     columns = [
         ("A", False, [row["names"][0] for row in comparisons]),

@@ -95,9 +95,12 @@ class TaskHandle:
         return gym.make_vec(self.env_id, num_envs, **self._own(keywords))
 
     def _own(self, keywords: dict[str, Any]) -> dict[str, Any]:
-        for key in keywords.keys() & {"scenario", "instance"}:
-            raise SwitchError(f"A task's {key} is fixed; leave out {key}=.")
-        return keywords | ({"instance": self.seed} if self.suite.has_instances else {})
+        for key in ("scenario", "instance"):
+            if key in keywords:
+                raise SwitchError(f"A task's {key} is fixed; leave out {key}=.")
+        if self.suite.has_instances:
+            return keywords | {"instance": self.seed}
+        return keywords
 
     def log(self, agent: Any, env: Any = None) -> None:
         """Add the agent's gap, as it is now, to the learning curve. That takes no steps, and returns nothing.

@@ -33,6 +33,7 @@ from switch_env.storage import write_file
 
 _CURE = "End the entrant with `return policy, env`, where env is in this process and shows what the policy expects."
 _MAX_ENVS = 4096  # that one process records, not counting equal ones with none but our wrappers
+_PROBED_STATES = 256
 _STEPPED: dict[tuple[int, Any], Any] = {}  # outermost layers, by process and by kind or identity
 _trial_process: int | None = None
 
@@ -67,8 +68,10 @@ def record() -> None:
 
     A worker leaves a copy of it in the meter's folder. An empty file there stands for envs that could not be kept.
     """
-    stack, process, folder = _stepping(), os.getpid(), Path(os.environ[METER])
-    key = process, plain_kind(stack) or id(stack[0])
+    stack = _stepping()
+    process = os.getpid()
+    folder = Path(os.environ[METER])
+    key = (process, plain_kind(stack) or id(stack[0]))
     if key in _STEPPED:
         return
     if len(_STEPPED) >= _MAX_ENVS or not all(isinstance(each, gym.Env) or hasattr(each, "num_envs") for each in stack):
@@ -88,9 +91,10 @@ def _stepping() -> list[Any]:
     found: dict[int, Any] = {}
     while frame:
         code = frame.f_code  # a wrapper's reset may take steps too
-        if code.co_name in ("step", "step_wait", "reset") and hasattr(own := frame.f_locals.get("self"), "reset"):
+        if code.co_name in ("step", "step_wait", "reset"):
+            own = frame.f_locals.get("self")
             takes_action = code.co_name == "step" and code.co_argcount > 1
-            if takes_action or hasattr(own, "observation_space"):
+            if hasattr(own, "reset") and (takes_action or hasattr(own, "observation_space")):
                 found[id(own)] = own
         frame = frame.f_back
     return list(found.values())[::-1]
@@ -109,7 +113,8 @@ def trained_env(agent: Any, scenario: Scenario, meter: Path) -> tuple[Any, str]:
 
     assumed = "Assumed: the wrappers in its worker processes do not change as they run."
     try:
-        if (own := own_env(agent)) is not None:
+        own = own_env(agent)
+        if own is not None:
             env = local(own, in_workers)
             return (None, "") if env is own else (env, assumed)
         if not _STEPPED and not steps_counted(meter):
@@ -129,7 +134,8 @@ def trained_env(agent: Any, scenario: Scenario, meter: Path) -> tuple[Any, str]:
 
 def _read(path: Path) -> Any:
     """A worker's env."""
-    if not (pickled := path.read_bytes()):
+    pickled = path.read_bytes()
+    if not pickled:
         raise SwitchError(
             "It stepped an env that cannot be copied from its process, one with a layer that is neither Gymnasium's "
             f"kind nor Stable-Baselines3's, or more than {_MAX_ENVS} envs."
@@ -155,8 +161,9 @@ def _check_preprocessed_once(agent: Any, view: View) -> None:
     One that also works out the raw queues from the env's observations is undoing a wrapper, such as a swap of queues.
     """
     function = getattr(agent, "predict", agent)
-    states = varied_states(256, view.scenario)
-    raw, shown = states.astype(np.float32), view.observe(states)[0]
+    states = varied_states(_PROBED_STATES, view.scenario)
+    raw = states.astype(np.float32)
+    shown = view.observe(states)[0]
     if hasattr(agent, "state_dict") or not isinstance(shown, np.ndarray):  # a network is the part that was trained
         return
     changed = [row for row in range(len(raw)) if not _holds(raw[row], shown[row])]
@@ -186,7 +193,8 @@ def _computes(function: Any, given: Any, wanted: Any) -> bool:
         if event in ("call", "return"):
             values.extend([returned, *frame.f_locals.values()])
 
-    traced, profiler = given.copy().view(Traced), sys.getprofile()
+    traced = given.copy().view(Traced)
+    profiler = sys.getprofile()
     sys.setprofile(on_event)
     try:
         with suppress(Exception):  # it may not take such observations

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ from switch_bench.suites.tables import Entry
 from switch_bench.suites.trial import trial_folder
 from switch_env import SUITES, Suite, SwitchError
 
-CONFIRMED, WRONG, NOT_VERIFIABLE = "confirmed", "wrong", "not verifiable"
+CONFIRMED = "confirmed"
+WRONG = "wrong"
+NOT_VERIFIABLE = "not verifiable"
 LIMITS = (
     "This proves each gap from the policy's table. It does not prove how the policy was trained: the steps taken and "
     "the category rest on the author's word."
@@ -29,8 +32,11 @@ def verify(folder: str | Path) -> dict[str, Any]:
     `verified` says that every trial and the score are confirmed. Each row of `results` has its `status`: "confirmed",
     "wrong", or "not verifiable" for a policy with no exact gap. `problems` lists what is wrong.
     """
-    entry = read_entry(folder := Path(folder))
-    suite, folder = SUITES[entry["suite"]], folder.parent if folder.is_file() else folder
+    folder = Path(folder)
+    entry = read_entry(folder)
+    suite = SUITES[entry["suite"]]
+    if folder.is_file():
+        folder = folder.parent
     if not suite.keeps_tables:
         raise SwitchError(f"Trials of suite {suite.name} keep no table of their policy; run a newer one with --suite.")
     with progress_bars() as bars:
@@ -43,7 +49,8 @@ def verify(folder: str | Path) -> dict[str, Any]:
 
 
 def _checked(suite: Suite, row: Row, folder: Path) -> dict[str, Any]:
-    claimed, task = row["gap_percent"], suite.task(row["task"], row["seed"])
+    claimed = row["gap_percent"]
+    task = suite.task(row["task"], row["seed"])
     checked = {"task": row["task"], "seed": row["seed"], "claimed_gap_percent": claimed, "gap_percent": None}
     if claimed == CEILING:
         return checked | {"status": CONFIRMED, "reason": "It claims the worst gap there is."}
@@ -69,9 +76,9 @@ def _checked(suite: Suite, row: Row, folder: Path) -> dict[str, Any]:
 def _summary_problems(suite: Suite, entry: Entry) -> Sequence[str]:
     rows = [{**row, "over_budget": (row["steps"] or 0) > suite.step_limit(entry["steps"])} for row in entry["results"]]
     trials = [(row["task"], row["seed"]) for row in rows]
-    if len(set(trials)) != len(trials) or len(trials) != math.prod(
-        len(set(each)) for each in zip(*trials, strict=True)
-    ):
+    tasks = {task for task, _ in trials}
+    seeds = {seed for _, seed in trials}
+    if sorted(trials) != sorted(product(tasks, seeds)):
         return ["Its trials are not each of its tasks on each of its seeds, once."]
 
     def agrees(stored: Any, computed: Any) -> bool:

@@ -15,23 +15,35 @@ def summarise(scenarios: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     summary = []
     trials = [row for scores in scenarios for row in scores["results"] if "algorithm" in row]
     for algorithm in dict.fromkeys(row["algorithm"] for row in trials):
-        strata = []
+        gaps = []  # of each scenario that has them
+        has_only_gaps = True
         for scores in scenarios:
             rows = [row for row in scores["results"] if row.get("algorithm") == algorithm]
-            if rows:
-                metric = "cost" if all(row["gap_percent"] is None for row in rows) else "gap_percent"
-                strata.append((metric, [row[metric] for row in rows]))
-                row = _row(algorithm, scores["scenario"]["name"], metric, [strata[-1][1]])
-                summary.append(row | {"seeds": [row["seed"] for row in rows], "values": strata[-1][1]})
-        if len(strata) > 1 and all(metric == "gap_percent" for metric, _ in strata):
-            summary.append(_row(algorithm, ALL, "gap_percent", [values for _, values in strata]))
+            if not rows:
+                continue
+            metric = "cost" if all(row["gap_percent"] is None for row in rows) else "gap_percent"
+            values = [row[metric] for row in rows]
+            figures = _row(algorithm, scores["scenario"]["name"], metric, [values])
+            summary.append(figures | {"seeds": [row["seed"] for row in rows], "values": values})
+            if metric == "gap_percent":
+                gaps.append(values)
+            else:
+                has_only_gaps = False
+        if has_only_gaps and len(gaps) > 1:
+            summary.append(_row(algorithm, ALL, "gap_percent", gaps))
     return summary
 
 
 def _row(algorithm: str, scenario: str, metric: str, strata: Sequence[Sequence[Any]]) -> dict[str, Any]:
     scores = [score for stratum in strata for score in stratum]
-    figures: Sequence[float | None] = [None] * 5  # an unstable seed has no score, and to drop it would flatter the rest
-    if None not in scores:
-        figures = [float(np.median(scores)), max(scores), *with_interval(interquartile_mean, strata)]
-    named = dict(zip(("median", "worst", "iqm", "iqm_low", "iqm_high"), figures, strict=True))
-    return {"algorithm": algorithm, "scenario": scenario, "metric": metric, **named}
+    row: dict[str, Any] = {"algorithm": algorithm, "scenario": scenario, "metric": metric}
+    if None in scores:  # an unstable seed has no score, and to drop it would flatter the rest
+        return row | dict.fromkeys(("median", "worst", "iqm", "iqm_low", "iqm_high"))
+    iqm, low, high = with_interval(interquartile_mean, strata)
+    return row | {
+        "median": float(np.median(scores)),
+        "worst": max(scores),
+        "iqm": iqm,
+        "iqm_low": low,
+        "iqm_high": high,
+    }
