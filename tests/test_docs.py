@@ -1,5 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import doctest
+import importlib
 import json
 import re
 import shlex
@@ -17,6 +19,8 @@ from switch_env import get_scenario
 
 ROOT = Path(__file__).parents[1]
 RUN_IN_FULL = ("tutorial.md", "recipes.md")  # their commands are quick tries
+PACKAGES = ("switch_env", "baselines", "agents", "switch_bench")
+SOURCES = [path.relative_to(ROOT) for package in PACKAGES for path in sorted((ROOT / package).rglob("*.py"))]
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "runs" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -51,6 +55,14 @@ def test_examples_run(page, bench, forked_trials, monkeypatch, tmp_path):
             for line in re.findall(r"^switch-bench (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 name, *words = shlex.split(line, comments=True)
                 assert get_command(app).commands[name].make_context(name, words).params
+
+
+@pytest.mark.parametrize("path", [path for path in SOURCES if b">>> " in (ROOT / path).read_bytes()], ids=Path.as_posix)
+def test_docstrings_examples_run(path, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    module = importlib.import_module(".".join(path.with_suffix("").parts).removesuffix(".__init__"))
+    failed, attempted = doctest.testmod(module, optionflags=doctest.ELLIPSIS)
+    assert attempted and not failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -133,9 +133,10 @@ def method_paragraph(suite: Suite, entry: Entry) -> str:
     """How a result was obtained, to paste into a paper. It all comes from the entry, so a quick try reads as one."""
     rows = entry["results"]
     tasks = by_task(entry)
+    seeds = _seeds_text(suite, entry)
     sentences = [
         f"We evaluated {entry['name']} on suite {suite.name} of switch-env {entry['versions'].get('switch-env')}, in "
-        f"the {entry['category']} category: {len(tasks)} of its {len(suite.tasks)} tasks, on {_seeds_text(suite, entry)}."
+        f"the {entry['category']} category: {len(tasks)} of its {len(suite.tasks)} tasks, on {seeds}."
     ]
     if entry["settings"]:
         settings = ", ".join(f"{key}={value}" for key, value in entry["settings"].items())

@@ -7,8 +7,9 @@ from typing import Any
 
 import gymnasium as gym
 
+from baselines.scoring import Score, score_task
+from switch_bench.statistics import CEILING
 from switch_bench.suites.curves import add_point, curve_callback
-from switch_bench.suites.gaps import score_answer
 from switch_env import SUITES, Scenario, Suite, SwitchError
 from switch_env.stepping import steps_counted
 from switch_env.tasks import CATEGORIES, KNOWN_DYNAMICS, KNOWN_FORM, MODEL_FREE, Task
@@ -113,6 +114,12 @@ class TaskHandle:
     def callback(self, points: int = 10) -> Any:
         """A Stable-Baselines3 callback that calls `log` this many times over the budget, counting the final score."""
         return curve_callback(self, points)
+
+
+def score_answer(agent: Any, env: Any, task: Task) -> Score:
+    """The evaluation of an agent that sees `env`, and its table where the task's suite keeps one."""
+    ceiling = CEILING if SUITES[task.suite].keeps_tables else None
+    return score_task(agent, task, env=env, ceiling=ceiling)
 
 
 def knowledge(meter: Path) -> str:

@@ -22,8 +22,7 @@ from baselines.scoring import compile_kernels, task_optimum
 from switch_bench.runs.policies import TABLE
 from switch_bench.suites.curves import clear_curve, completed_curve, take_points
 from switch_bench.suites.entrant import BASELINE, Entrant, training_function
-from switch_bench.suites.gaps import score_answer
-from switch_bench.suites.task_handle import TaskHandle, knowledge
+from switch_bench.suites.task_handle import TaskHandle, knowledge, score_answer
 from switch_bench.suites.trained_env import recording_envs, trained_env
 from switch_bench.trials import NO_RESULT, TRIAL, Trial, TrialKind, error_text
 from switch_env import SUITES, SwitchError

@@ -6,7 +6,7 @@ import pytest
 
 import baselines
 import switch_bench
-from baselines.scoring import score
+from baselines.scoring import exact
 
 
 @pytest.mark.slow
@@ -21,9 +21,9 @@ def test_evaluate_returns_what_the_command_prints(bench, light, light_flags):
 
 @pytest.mark.slow
 def test_run_scores_each_agent_once(light, tmp_path, monkeypatch, forked_trials):
-    scored, compute_occupancy = [], score.compute_occupancy
+    scored, compute_occupancy = [], exact.compute_occupancy
     monkeypatch.setattr(
-        score, "compute_occupancy", lambda policy, *a, **k: scored.append(policy) or compute_occupancy(policy, *a, **k)
+        exact, "compute_occupancy", lambda policy, *a, **k: scored.append(policy) or compute_occupancy(policy, *a, **k)
     )
     results = switch_bench.run(light, algorithms=["ppo"], steps=20_000, out=tmp_path / "run")
     assert scored and all(policy.is_baseline for policy in scored)  # the agent's was computed in its own process

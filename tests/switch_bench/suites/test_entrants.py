@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 from agents.estimation import estimate_scenario
-from switch_bench.suites.gaps import score_answer
 from switch_bench.suites.results import reference_entries, references_beside
 from switch_bench.suites.score import summary
-from switch_bench.suites.task_handle import TaskHandle, knowledge
+from switch_bench.suites.task_handle import TaskHandle, knowledge, score_answer
 from switch_env import SUITES
 from switch_env.stepping import METER, meter_folder
 
