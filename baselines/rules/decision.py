@@ -7,7 +7,7 @@ import numpy as np
 from baselines.policy import TIE
 from baselines.rules.rule import Definition, Switch, find_requests, new_switch, with_state
 from baselines.rules.sparse import NOISE, Graph, match_sparse, new_graph
-from switch_env.kernels import SCALE, call_at, draw, inline, kernel, pointer_to
+from switch_env.kernels import SCALE, call_at, draw, inline, kernel, pointer_to, scaled_below
 from switch_env.model import Workspace, match, new_workspace, permutations
 from switch_env.support import Floats, Ints, Streams
 
@@ -30,21 +30,22 @@ class Scheduler(NamedTuple):
 
 
 def new_scheduler(rule: Definition | None, parameter: float, costs: Floats, has_circuit: bool = False) -> Scheduler:
-    """A rule's scheduler, for one thread."""
+    """A rule's scheduler, for one thread. With no rule, it leaves the schedule as its caller wrote it."""
     switch = new_switch(costs, parameter)
     ports = len(switch.schedule)
     all_schedules = permutations(ports) if ports <= _MAX_ENUMERATED_PORTS else np.empty((0, ports), dtype=np.int64)
-    scratch = (
-        switch.weights.reshape(ports, ports),
-        all_schedules,
-        np.zeros(len(all_schedules)),
-        new_workspace(ports),
-        new_graph(ports),
+    return Scheduler(
+        address=rule.address if rule else 0,
+        hysteresis_address=rule.hysteresis_address if rule and has_circuit else 0,
+        by_weight=rule is not None and rule.by_weight,
+        by_age=rule is not None and rule.by_age,
+        switch=switch,
+        square=switch.weights.reshape(ports, ports),
+        all_schedules=all_schedules,
+        scores=np.zeros(len(all_schedules)),
+        work=new_workspace(ports),
+        graph=new_graph(ports),
     )
-    if rule is None:
-        return Scheduler(0, 0, False, False, switch, *scratch)
-    hysteresis = rule.hysteresis_address if has_circuit else 0
-    return Scheduler(rule.address, hysteresis, rule.by_weight, rule.by_age, switch, *scratch)
 
 
 @inline
@@ -68,6 +69,7 @@ def decide(scheduler: Scheduler, ports: int, view: Any, stream: np.uint64, sched
 
 @inline
 def _heaviest(scheduler: Scheduler, ports: int, stream: np.uint64, schedule: Ints) -> np.uint64:
+    """Write a heaviest schedule, with ties split at random, by the quickest of three searches."""
     if ports <= _MAX_ENUMERATED_PORTS:
         return _best_by_enumeration(scheduler, ports, stream, schedule)
     done, stream = match_sparse(scheduler.switch.weights, scheduler.graph, stream, schedule)
@@ -78,7 +80,9 @@ def _heaviest(scheduler: Scheduler, ports: int, stream: np.uint64, schedule: Int
 
 @inline
 def _best_by_enumeration(scheduler: Scheduler, ports: int, stream: np.uint64, schedule: Ints) -> np.uint64:
-    all_schedules, scores, count = scheduler.all_schedules, scheduler.scores, len(scheduler.scores)
+    all_schedules = scheduler.all_schedules
+    scores = scheduler.scores
+    count = len(scores)
     best = -np.inf
     for row in range(count):
         score = 0.0
@@ -91,7 +95,8 @@ def _best_by_enumeration(scheduler: Scheduler, ports: int, stream: np.uint64, sc
     for row in range(count):
         tied += scores[row] >= best
     stream, value = draw(stream)
-    rank, chosen = value * tied >> 53, 0
+    rank = scaled_below(value, tied)
+    chosen = 0
     for row in range(count):  # count the rows before the tied one of that rank, without a branch
         rank -= scores[row] >= best
         chosen += rank >= 0
@@ -124,8 +129,9 @@ def decide_each(
 ) -> None:
     """`decide` for a batch of switches, shape (B, N²). Only a rule `by_age` needs `ages`, of that shape too."""
     for index in range(len(queues)):
-        for queue in range(queues.shape[1] * scheduler.by_age):
-            scheduler.switch.ages[queue] = ages[index, queue]
+        if scheduler.by_age:
+            for queue in range(queues.shape[1]):
+                scheduler.switch.ages[queue] = ages[index, queue]
         if reads_requests(scheduler):
             find_requests(queues[index], scheduler.switch.sets)
         view = pointer_to(with_state(scheduler.switch, queues[index], memory[index], schedules[index], modes[index]))

@@ -12,7 +12,7 @@ import numpy as np
 from switch_env.kernels import Function, address_of, inline, kernel
 from switch_env.support import Floats, Ints, SwitchError, brief
 
-REQUESTS, GRANTS = range(2)
+REQUESTS, GRANTS = range(2)  # the two halves of `Switch.sets`
 
 
 class Switch(NamedTuple):
@@ -40,8 +40,20 @@ def new_switch(costs: Floats, parameter: float) -> Switch:
     def ints(*shape: int) -> Ints:
         return np.zeros(shape, dtype=np.int64)
 
-    scratch = np.zeros(ports**2), ints(2, ports), ints(2, ports, 2), ints(1), ints(ports**2), ints(ports**2)
-    return Switch(ints(ports**2), costs, float(parameter), ints(2, ports), ints(ports), *scratch, ints(ports + 2))
+    return Switch(
+        queues=ints(ports**2),
+        costs=costs,
+        parameter=float(parameter),
+        memory=ints(2, ports),
+        schedule=ints(ports),
+        weights=np.zeros(ports**2),
+        backlogs=ints(2, ports),
+        sets=ints(2, ports, 2),
+        faults=ints(1),
+        ages=ints(ports**2),
+        queue_keys=ints(ports**2),
+        mode=ints(ports + 2),
+    )
 
 
 @inline
@@ -72,7 +84,8 @@ class Definition:
 
     def memory_shape(self, ports: int) -> tuple[int, int]:
         """That of `Switch.memory`."""
-        return 2 + ports * self.keeps_queues, ports
+        rows = 2 + ports if self.keeps_queues else 2
+        return rows, ports
 
     @functools.cached_property
     def address(self) -> int:
@@ -89,7 +102,8 @@ class Definition:
             return function(pointer[0], stream)
 
         entry.__qualname__ = f"{role}_{self.spelling.encode().hex()}"  # symbols of stored code must differ
-        compiled = vars(self)[f"_{role}_kernel"] = kernel(entry, no_cpython_wrapper=True)  # kept, or its code is freed
+        compiled = kernel(entry, no_cpython_wrapper=True)
+        setattr(self, f"_{role}_kernel", compiled)  # kept, or its code is freed
         pointer = numba.types.CPointer(numba.typeof(new_switch(np.ones(4), 0)))
         try:
             return address_of(compiled, numba.uint64(pointer, numba.uint64))
@@ -108,9 +122,11 @@ POLICIES = {"optimal": "the oracle", "look-ahead:L": "the largest reward over th
 def register(definition: Definition) -> None:
     """Add a rule to `RULES` and `POLICIES`. Ours keep their names; a user's may be defined again, as notebooks do."""
     spelling = definition.spelling
-    if spelling in POLICIES and (spelling not in RULES or RULES[spelling].module.startswith(f"{__package__}.")):
+    from_a_user = spelling in RULES and not RULES[spelling].module.startswith(f"{__package__}.")
+    if spelling in POLICIES and not from_a_user:
         raise SwitchError(f"{spelling!r} is the name of a built-in policy; give your rule another.")
-    RULES[spelling], POLICIES[spelling] = definition, definition.description
+    RULES[spelling] = definition
+    POLICIES[spelling] = definition.description
 
 
 def matching_rule(spelling: str, description: str, **traits: Any) -> Callable[[Function], Function]:
@@ -129,8 +145,10 @@ def matching_rule(spelling: str, description: str, **traits: Any) -> Callable[[F
 @inline
 def set_request(sets: Ints, port: int, output: int, waiting: bool) -> None:
     """Record whether the queue from input `port` to `output` has packets."""
-    word, bit = np.uint64(port >> 6), 1 << (port & 63)
-    sets[REQUESTS, np.uint64(output), word] = sets[REQUESTS, np.uint64(output), word] & ~bit | bit * waiting
+    word = np.uint64(port >> 6)
+    bit = 1 << (port & 63)
+    others = sets[REQUESTS, np.uint64(output), word] & ~bit
+    sets[REQUESTS, np.uint64(output), word] = others | (bit * waiting)
 
 
 @kernel

@@ -13,7 +13,7 @@ from switch_env.support import Ints, SwitchError, brief, unknown
 
 ARGUMENTS = ("length", "cost", "input_backlog", "output_backlog", "longest", "ports", "age", "parameter")
 
-_MAX_WEIGHT = 1e300
+_MAX_WEIGHT = 1e300  # counts as infinite: a sum of 128 such weights still fits in a float
 
 
 def weight_rule(name: str, description: str | None = None) -> Callable[[Function], Function]:
@@ -24,9 +24,13 @@ def weight_rule(name: str, description: str | None = None) -> Callable[[Function
     queue's two ports), `longest` (the switch's longest queue), `ports`, `age` (the slots that the queue's oldest packet
     has waited, or 0) and `parameter` (the number given for a name such as "powers:ALPHA"). Ties are split at random.
 
-        @weight_rule("squares")
-        def weight(length, cost):
-            return cost * length**2
+    >>> import baselines, switch_env
+    >>> @weight_rule("cubes")
+    ... def weight(length, cost):
+    ...     return cost * length**3
+    >>> policy = baselines.make("cubes", switch_env.get_scenario("uniform-80"))
+    >>> policy.probabilities([3, 2, 2, 0])  # straight weighs 27 + 0, and cross 8 + 8
+    array([1., 0.])
     """
     if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+(:[A-Z]+)?", name):
         raise SwitchError(
@@ -38,11 +42,9 @@ def weight_rule(name: str, description: str | None = None) -> Callable[[Function
         indices = _argument_indices(name, weight)
         by_age = ARGUMENTS.index("age") in indices
         plain = getattr(weight, "py_func", weight)
-        register(
-            Definition(
-                name, summary, weight.__module__ or "", _compile_weights(plain, indices), True, by_age, weight=plain
-            )
-        )
+        decide = _compile_weights(plain, indices)
+        module = weight.__module__ or ""
+        register(Definition(name, summary, module, decide, by_weight=True, by_age=by_age, weight=plain))
         return weight
 
     return add
@@ -63,13 +65,19 @@ def _argument_indices(name: str, weight: Callable[..., Any]) -> tuple[int, ...]:
 def _compile_weights(
     function: Callable[..., Any], indices: tuple[int, ...]
 ) -> Callable[[Switch, np.uint64], np.uint64]:
-    weight, asked = inline(function), {ARGUMENTS[place] for place in indices}
-    needs_backlogs, needs_longest = bool(asked & {"input_backlog", "output_backlog"}), "longest" in asked
+    """A `Definition.decide` that writes each queue's weight. `indices` are the function's places in `ARGUMENTS`."""
+    weight = inline(function)
+    asked = {ARGUMENTS[place] for place in indices}
+    needs_backlogs = "input_backlog" in asked or "output_backlog" in asked
+    needs_longest = "longest" in asked
 
     @inline
     def weigh(switch: Switch, stream: np.uint64) -> np.uint64:
         ports = len(switch.schedule)
-        queues, backlogs, longest, finite = switch.queues, switch.backlogs, 0, True
+        queues = switch.queues
+        backlogs = switch.backlogs
+        longest = 0
+        finite = True
         if needs_backlogs:
             _sum_ports(queues, ports, backlogs)
         if needs_longest:
@@ -80,7 +88,9 @@ def _compile_weights(
             for j in range(columns):
                 queue = np.uint64(i * columns + j)
                 at_input, at_output = (backlogs[0, i], backlogs[1, j]) if needs_backlogs else (0, 0)
-                length, cost, age = queues[queue], switch.costs[queue], switch.ages[queue]
+                length = queues[queue]
+                cost = switch.costs[queue]
+                age = switch.ages[queue]
                 arguments = length, cost, at_input, at_output, longest, ports, age, switch.parameter
                 value: Any = np.float64(weight(*pick(arguments, indices)))
                 switch.weights[queue] = value
@@ -96,6 +106,7 @@ def _compile_weights(
 
 @inline
 def _sum_ports(queues: Ints, ports: int, backlogs: Ints) -> None:
+    """Write the packets at each input and at each output into `backlogs`, shape (2, N)."""
     for j in range(ports):
         backlogs[1, j] = 0
     for i in range(ports):

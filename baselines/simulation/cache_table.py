@@ -41,9 +41,10 @@ def new_table(states: int) -> CacheTable:
 @inline
 def _key(queues: Ints) -> tuple[int, bool]:
     """A state's key, and whether its queues are short enough to have one."""
-    bits, key, longest = 64 // len(queues), 0, 0
+    bits = 64 // len(queues)
+    key = longest = 0
     for queue in range(len(queues)):
-        key |= queues[queue] << queue * bits
+        key |= queues[queue] << (queue * bits)
         longest |= queues[queue]
     return key, longest >> bits == 0
 
@@ -52,9 +53,10 @@ def _key(queues: Ints) -> tuple[int, bool]:
 def _bucket(table: CacheTable, key: int) -> np.uint64:
     """The bucket that holds a key, or the empty one that would."""
     last = np.uint64(len(table.keys) - 1)
-    bucket = np.uint64(key ^ key >> 29) * _SCATTER >> np.uint64(40) & last
+    scattered = np.uint64(key ^ (key >> 29)) * _SCATTER
+    bucket = (scattered >> np.uint64(40)) & last  # a product's high bits depend on the whole key
     while table.keys[bucket] != key and table.entries[bucket] != UNKNOWN:
-        bucket = bucket + np.uint64(1) & last
+        bucket = (bucket + np.uint64(1)) & last
     return bucket
 
 
@@ -62,7 +64,8 @@ def _bucket(table: CacheTable, key: int) -> np.uint64:
 def _insert(table: CacheTable, key: int, entry: np.float32) -> None:
     bucket = _bucket(table, key)
     if table.entries[bucket] == UNKNOWN and 2 * table.used[0] < len(table.keys):
-        table.keys[bucket], table.entries[bucket] = key, entry
+        table.keys[bucket] = key
+        table.entries[bucket] = entry
         table.used[0] += 1
 
 
@@ -96,7 +99,8 @@ def sample_schedule(entry: np.float32, ports: int, all_schedules: Ints, stream: 
     if ports == 2:
         stream, value = draw(stream)
         cross = int(entry > 1 + value / SCALE)
-        schedule[0], schedule[1] = cross, 1 - cross
+        schedule[0] = cross
+        schedule[1] = 1 - cross
     else:
         for port in range(ports):
             schedule[port] = all_schedules[int(entry) - 1, port]

@@ -8,9 +8,10 @@ from switch_env.kernels import inline
 from switch_env.support import Ints
 
 MAX_DELAY = 2**20  # slots; the histogram's last bin holds this and more
-_SLOT, _COUNT, _NEXT = range(3)
-_HEAD, _TAIL = range(2)
-FREE_LIST, FREE_COUNT = range(2)
+_SLOT, _COUNT, _NEXT = range(3)  # the columns of `pool`
+_HEAD, _TAIL = range(2)  # those of `ends`
+FREE_LIST, FREE_COUNT = range(2)  # the places in `counters`
+_LEAST_GROWTH = 1024  # entries; each growth leaves the compiled loop, so a small pool skips the first doublings
 
 
 class PacketLog(NamedTuple):
@@ -24,15 +25,20 @@ class PacketLog(NamedTuple):
 
 def new_packet_log(switches: int, queues: int, enabled: bool) -> PacketLog:
     """A packet log with no packets and no room."""
-    ends = np.zeros((switches, queues * enabled, 2), dtype=np.int64)
-    histogram = np.zeros((MAX_DELAY + 1) * enabled, dtype=np.int64)
-    return PacketLog(np.zeros((1, 3), dtype=np.int64), ends, np.zeros(2, dtype=np.int64), histogram)
+    return PacketLog(
+        pool=np.zeros((1, 3), dtype=np.int64),
+        ends=np.zeros((switches, queues if enabled else 0, 2), dtype=np.int64),
+        counters=np.zeros(2, dtype=np.int64),
+        histogram=np.zeros(MAX_DELAY + 1 if enabled else 0, dtype=np.int64),
+    )
 
 
 def enlarged(packet_log: PacketLog) -> PacketLog:
     """The same packet log with its pool doubled, at least."""
     old = len(packet_log.pool)
-    pool = np.pad(packet_log.pool, ((0, max(old, 2 * packet_log.ends.shape[1], 1024)), (0, 0)))
+    queues = packet_log.ends.shape[1]
+    pool = np.pad(packet_log.pool, ((0, max(old, 2 * queues, _LEAST_GROWTH)), (0, 0)))
+    # The new entries go to the front of the free list.
     pool[old:, _NEXT] = np.arange(old + 1, len(pool) + 1)
     pool[-1, _NEXT] = packet_log.counters[FREE_LIST]
     packet_log.counters[FREE_LIST] = old
@@ -41,12 +47,23 @@ def enlarged(packet_log: PacketLog) -> PacketLog:
 
 
 @inline
+def is_kept(packet_log: PacketLog) -> bool:
+    """Whether packets are timed at all."""
+    return len(packet_log.histogram) > 0
+
+
+@inline
 def log_arrivals(packet_log: PacketLog, switch: int, queue: int, slot: int, count: int) -> None:
     """Record `count` packets that arrived in `slot`."""
-    pool, ends, entry = packet_log.pool, packet_log.ends[switch, queue], packet_log.counters[FREE_LIST]
+    pool = packet_log.pool
+    ends = packet_log.ends[switch, queue]
+    entry = packet_log.counters[FREE_LIST]
     packet_log.counters[FREE_LIST] = pool[entry, _NEXT]
     packet_log.counters[FREE_COUNT] -= 1
-    pool[entry, _SLOT], pool[entry, _COUNT], pool[entry, _NEXT] = slot, count, 0
+    pool[entry, _SLOT] = slot
+    pool[entry, _COUNT] = count
+    pool[entry, _NEXT] = 0
+    # The entry follows the tail; or in an empty list it becomes the head, and the unused entry 0 takes the link.
     empty = ends[_HEAD] == 0
     pool[ends[_TAIL] * (not empty), _NEXT] = entry
     ends[_HEAD] += entry * empty
@@ -56,13 +73,15 @@ def log_arrivals(packet_log: PacketLog, switch: int, queue: int, slot: int, coun
 @inline
 def log_departure(packet_log: PacketLog, switch: int, queue: int, slot: int) -> int:
     """Record that a queue's oldest packet left in `slot`, and return its delay."""
-    pool, ends = packet_log.pool, packet_log.ends[switch, queue]
+    pool = packet_log.pool
+    ends = packet_log.ends[switch, queue]
     entry = ends[_HEAD]
     delay = slot - pool[entry, _SLOT]
     packet_log.histogram[min(delay, MAX_DELAY)] += 1
     pool[entry, _COUNT] -= 1
     if pool[entry, _COUNT] == 0:
-        ends[_HEAD], pool[entry, _NEXT] = pool[entry, _NEXT], packet_log.counters[FREE_LIST]
+        ends[_HEAD] = pool[entry, _NEXT]
+        pool[entry, _NEXT] = packet_log.counters[FREE_LIST]
         packet_log.counters[FREE_LIST] = entry
         packet_log.counters[FREE_COUNT] += 1
     return delay

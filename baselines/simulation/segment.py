@@ -7,9 +7,9 @@ import numpy as np
 from baselines.policy import Compiled
 from baselines.rules import Scheduler, decide, find_requests, reads_requests, set_request, with_state
 from baselines.simulation.cache_table import UNKNOWN, CacheLookup, look_up, sample_schedule
-from baselines.simulation.delays import FREE_COUNT, PacketLog, log_arrivals, log_departure, write_ages
+from baselines.simulation.delays import FREE_COUNT, PacketLog, is_kept, log_arrivals, log_departure, write_ages
 from switch_env.kernels import call_at, inline, kernel, pointer_to, trailing_zeros
-from switch_env.model import Buffers, Modes, drop_excess, holding_cost, run_slot, write_row
+from switch_env.model import Buffers, Dynamics, Flows, Modes, State, drop_excess, holding_cost, run_slot, write_row
 from switch_env.support import Floats, Ints, Streams
 from switch_env.traffic import Traffic
 
@@ -27,7 +27,7 @@ class SimState(NamedTuple):
     cost: Floats  # Σ βᵗ c·q(t) so far
     departures: Ints
     total_delay: Ints  # of those departures
-    scratch: Ints
+    scratch: Ints  # (N + N²,): room for one slot's `Flows`
     modes: Ints  # (B, N + 2)
     reconfiguring: Floats  # Σ βᵗ over the slots that were lost to reconfiguring
     row: Ints  # (D,): scratch for a state row
@@ -70,11 +70,67 @@ def _total(counts: Ints) -> int:
 
 @inline
 def _count_drops(drops: Drops, ports: int, switch: int, weight: float, admitted: Ints) -> None:
+    """Add the drops of one switch's last slot, whose discount is `weight`, to its totals."""
     dropped = _total(drops.last)
     drops.pending_charge[switch] = holding_cost(ports, drops.last, drops.buffers.charges)
     drops.packets[switch] += dropped
     drops.shares[switch, 0] += weight * dropped
     drops.shares[switch, 1] += weight * (dropped + _total(admitted))
+
+
+@inline
+def _note_departures(
+    packet_log: PacketLog, scheduler: Scheduler, switch: int, slot: int, queues: Ints, schedule: Ints, served: Ints
+) -> int:
+    """Take the packets that left out of the log and the requests, and return their delays summed.
+
+    This overwrites `served`.
+    """
+    ports = len(schedule)
+    senders = 0
+    for port in range(ports):  # list the inputs that sent, in place and without a branch
+        sent = served[port]
+        served[np.uint64(senders)] = port
+        senders += sent
+    total_delay = 0
+    for sender in range(senders):
+        port = served[sender]
+        output = schedule[np.uint64(port)]
+        queue = port * ports + output
+        if is_kept(packet_log):
+            total_delay += log_departure(packet_log, switch, queue, slot)
+        if reads_requests(scheduler):
+            set_request(scheduler.switch.sets, port, output, queues[np.uint64(queue)] > 0)
+    return total_delay
+
+
+@inline
+def _note_arrivals(
+    packet_log: PacketLog,
+    scheduler: Scheduler,
+    switch: int,
+    slot: int,
+    dynamics: Dynamics,
+    arrivals: Ints,
+    holding: float,
+) -> float:
+    """Put the packets that came into the log and the requests, and return `holding` with their costs added."""
+    ports = dynamics.ports
+    for first in range(0, ports * ports, 64):  # few queues get packets, so find those by the bits of a word
+        chunk = arrivals[first : first + 64]
+        reached = 0
+        for bit in range(len(chunk)):
+            reached |= int(chunk[bit] > 0) << bit
+        while reached:
+            queue = first + trailing_zeros(reached)
+            reached &= reached - 1  # clears the lowest bit
+            holding += dynamics.costs[queue] * arrivals[queue]
+            if is_kept(packet_log):
+                log_arrivals(packet_log, switch, queue, slot, arrivals[queue])
+            if reads_requests(scheduler):
+                port = int(np.int64(np.uint32(queue) // np.uint32(ports)))  # dividing is quicker in 32 bits
+                set_request(scheduler.switch.sets, port, queue - port * ports, True)
+    return holding
 
 
 @kernel
@@ -93,25 +149,36 @@ def run_segment(
 
     What is None is compiled away, so a plain rule pays for none of it.
     """
-    scheduler, costs, discount, until = segment.scheduler, segment.costs, segment.discount, segment.until
-    size, ports = state.queues.shape[1], state.schedules.shape[1]
-    served, arrivals = state.scratch[:ports], state.scratch[ports:]
-    delays, requests = len(packet_log.histogram) > 0, reads_requests(scheduler)
+    scheduler, costs, discount, until = segment
+    size = state.queues.shape[1]
+    ports = state.schedules.shape[1]
+    dynamics = Dynamics(ports, costs, traffic, modes)
+    flows = Flows(state.scratch[:ports], state.scratch[ports:])
+    delays = is_kept(packet_log)
+    requests = reads_requests(scheduler)
     for switch in range(len(state.queues)):
-        queues, schedule, slot = state.queues[switch], state.schedules[switch], state.clocks[switch]
-        arrival_stream, tie_stream = state.arrival_streams[switch], state.tie_streams[switch]
-        memory, mode = state.traffic_memory[switch], state.modes[switch]
-        view = pointer_to(with_state(scheduler.switch, queues, state.rule_memory[switch], schedule, mode))
-        # c·q follows the packets in and out. Each call starts it afresh, so rounding cannot build up.
-        holding, weight, cost, departures = holding_cost(ports, queues, costs), discount ** float(slot), 0.0, 0
+        queues = state.queues[switch]
+        mode = state.modes[switch]
+        schedule = state.schedules[switch]
+        rule_memory = state.rule_memory[switch]
+        own_state = State(queues, mode, state.traffic_memory[switch])
+        view = pointer_to(with_state(scheduler.switch, queues, rule_memory, schedule, mode))
+        if guard is not None:
+            guards_view = pointer_to(with_state(guard.scheduler.switch, queues, rule_memory, schedule, mode))
         if requests:
             find_requests(queues, scheduler.switch.sets)
-        if guard is not None:
-            guards_view = pointer_to(
-                with_state(guard.scheduler.switch, queues, state.rule_memory[switch], schedule, mode)
-            )
-        guarded, missed, total_delay = 0.0, False, 0
+
+        slot = state.clocks[switch]
+        arrival_stream = state.arrival_streams[switch]
+        tie_stream = state.tie_streams[switch]
+        weight = discount ** float(slot)
+        # c·q follows the packets in and out. Each call starts it afresh, so rounding cannot build up.
+        holding = holding_cost(ports, queues, costs)
+        cost = guarded = 0.0
+        departures = total_delay = 0
+        missed = False
         while slot < until and not (delays and packet_log.counters[FREE_COUNT] < size):
+            # Decide: by the guard, the cache, a compiled network, or else the rule.
             if guard is not None and _total(queues) > guard.above:
                 tie_stream = decide(guard.scheduler, ports, guards_view, tie_stream, schedule)
                 guarded += weight
@@ -133,49 +200,30 @@ def run_segment(
                 if scheduler.by_age:
                     write_ages(packet_log, switch, slot, scheduler.switch.ages)
                 tie_stream = decide(scheduler, ports, view, tie_stream, schedule)
+
+            # Play the slot.
             cost += weight * holding
-            reward, arrival_stream, connected = run_slot(
-                traffic, ports, costs, queues, schedule, arrival_stream, memory, served, arrivals, modes, mode
-            )
+            reward, arrival_stream, connected = run_slot(dynamics, own_state, schedule, arrival_stream, flows)
             if not connected:
                 state.reconfiguring[switch] += weight
             if drops is not None:
                 cost += weight * drops.pending_charge[switch]
-                drop_excess(drops.buffers, queues, arrivals, drops.last)
-                _count_drops(drops, ports, switch, weight, arrivals)
-            weight *= discount
+                drop_excess(drops.buffers, queues, flows.arrivals, drops.last)
+                _count_drops(drops, ports, switch, weight, flows.arrivals)
+
+            # Count the packets that left and came.
             holding -= reward
-            departures += _total(served)
-            if not (delays or requests):
-                holding += holding_cost(ports, arrivals, costs)
-                slot += 1
-                continue
-            senders = 0
-            for port in range(ports):  # list the inputs that sent, in place and without a branch
-                sent, served[np.uint64(senders)] = served[port], port
-                senders += sent
-            for sender in range(senders):
-                port = served[sender]
-                output = schedule[np.uint64(port)]
-                queue = port * ports + output
-                if delays:
-                    total_delay += log_departure(packet_log, switch, queue, slot)
-                if requests:
-                    set_request(scheduler.switch.sets, port, output, queues[np.uint64(queue)] > 0)
-            for first in range(0, size, 64):  # few queues get packets, so find those by the bits of a word
-                chunk, reached = arrivals[first : first + 64], 0
-                for bit in range(len(chunk)):
-                    reached |= int(chunk[bit] > 0) << bit
-                while reached:
-                    queue, reached = first + trailing_zeros(reached), reached & (reached - 1)
-                    holding += costs[queue] * arrivals[queue]
-                    if delays:
-                        log_arrivals(packet_log, switch, queue, slot, arrivals[queue])
-                    if requests:
-                        row = int(np.int64(np.uint32(queue) // np.uint32(ports)))
-                        set_request(scheduler.switch.sets, row, queue - row * ports, True)
+            departures += _total(flows.served)
+            if delays or requests:
+                total_delay += _note_departures(packet_log, scheduler, switch, slot, queues, schedule, flows.served)
+                holding = _note_arrivals(packet_log, scheduler, switch, slot, dynamics, flows.arrivals, holding)
+            else:
+                holding += holding_cost(ports, flows.arrivals, costs)
+            weight *= discount
             slot += 1
-        state.arrival_streams[switch], state.tie_streams[switch] = arrival_stream, tie_stream
+
+        state.arrival_streams[switch] = arrival_stream
+        state.tie_streams[switch] = tie_stream
         state.clocks[switch] = slot
         state.cost[switch] += cost
         state.departures[switch] += departures

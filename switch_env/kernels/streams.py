@@ -41,3 +41,9 @@ def draw(stream: np.uint64) -> tuple[np.uint64, np.int64]:
     stream += np.uint64(0xA0761D6478BD642F)
     bits = _fold_product(stream, stream ^ np.uint64(0xE7037ED1A0B428DB))
     return stream, np.int64(bits >> np.uint64(11))
+
+
+@inline
+def scaled_below(value: np.int64, count: int) -> np.int64:
+    """A `draw` as a uniform whole number below `count`, which is at most 1,024: ⌊value · count / SCALE⌋."""
+    return (value * count) >> 53

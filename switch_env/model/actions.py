@@ -40,19 +40,21 @@ class PermutationActions:
 
     def decode(self, actions: Any, count: int) -> tuple[Ints, Ints]:
         """A table of schedules, shape (rows, N), and the row of it that each of `count` actions names."""
-        table, array = permutations(self.ports), _as_array(actions)
+        table = permutations(self.ports)
+        array = _as_array(actions)
         if array.shape != (count,):
             raise SwitchError(f"The actions have shape {array.shape}; give {count} whole numbers, shape ({count},).")
         if array.dtype.kind not in "iub":
             raise SwitchError(f"The action {brief(array.tolist()[0])} is outside {self.space}; give an integer type.")
         rows = np.ascontiguousarray(array, dtype=np.int64)
-        if count and rows.view(np.uint64).max() >= len(table):
+        if count and rows.view(np.uint64).max() >= len(table):  # a negative action is huge when unsigned
             bad = array[(rows < 0) | (rows >= len(table))][0]
             raise SwitchError(f"The action {bad} is outside {self.space}; give 0 to {len(table) - 1}.")
         return table, rows
 
     def encode(self, schedules: Ints) -> Ints:
         """The actions, shape (B,), for whole schedules of shape (B, N)."""
+        # Read as numbers in base N, the permutations are in rising order.
         digits = self.ports ** np.arange(self.ports)[::-1]
         return np.searchsorted(permutations(self.ports) @ digits, schedules @ digits).astype(np.int64)
 
@@ -68,7 +70,8 @@ class ScoreActions:
 
     def decode(self, actions: Any, count: int) -> tuple[Ints, Ints]:
         """A table of schedules, shape (rows, N), and the row of it that each of `count` actions names."""
-        array, ports = _as_array(actions), self.ports
+        array = _as_array(actions)
+        ports = self.ports
         if array.shape not in ((count, ports**2), (count, ports, ports)) or array.dtype.kind not in "iufb":
             raise SwitchError(
                 f"The actions have shape {array.shape} and type {array.dtype}; give {ports**2} scores for each of "
@@ -119,7 +122,9 @@ def _mark_maximal(queues: Ints, schedules: Ints, out: Bools) -> None:
     count, ports = schedules.shape
     for index in range(len(queues)):
         for action in range(count):
-            state, schedule, wasted = queues[index], schedules[action], False
+            state = queues[index]
+            schedule = schedules[action]
+            wasted = False  # whether a packet waits between an input and an output that are both unused
             for port in range(ports):
                 if state[port * ports + schedule[port]] == 0:
                     for other in range(ports):

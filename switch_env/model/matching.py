@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switch_env.kernels import kernel
+from switch_env.kernels import inline, kernel
 from switch_env.support import Floats, Ints
 
-_BIDDING_ROUNDS = 3
+_BIDDING_ROUNDS = 3  # any number gives a heaviest matching: a few cheap rounds leave the search few inputs
 
 
 class Workspace(NamedTuple):
@@ -22,28 +22,46 @@ class Workspace(NamedTuple):
 
 def new_workspace(ports: int) -> Workspace:
     """Scratch for an N×N problem."""
-    return Workspace(np.zeros(ports), np.zeros(ports), *np.zeros((3, ports), dtype=np.int64))
+    return Workspace(
+        prices=np.zeros(ports),
+        distance=np.zeros(ports),
+        owner=np.zeros(ports, dtype=np.int64),
+        reached_from=np.zeros(ports, dtype=np.int64),
+        order=np.zeros(ports, dtype=np.int64),
+    )
 
 
 @kernel
 def match(weights: Floats, work: Workspace, schedule: Ints) -> None:
     """Write the permutation with the largest sum of finite `weights`, shape (N, N), into `schedule`."""
-    prices, distance, owner, reached_from, order = work
+    _bid(weights, work, schedule)
+    for port in range(len(schedule)):
+        if schedule[port] < 0:
+            _augment(port, weights, work, schedule)
+
+
+@inline
+def _bid(weights: Floats, work: Workspace, schedule: Ints) -> None:
+    """Match most inputs, each to its best output at the prices that this leaves. The others get -1.
+
+    An input takes its best output, and raises the price until its second best is as good.
+    """
+    prices = work.prices
+    owner = work.owner
     ports = len(schedule)
     floor = prices[0]
     for output in range(ports):
         owner[output] = -1
         prices[output] -= floor  # only differences count; this keeps them from drifting
-
-    # Every matched input holds its best output at the current prices. A few rounds of bidding match most of them:
-    # an input takes its best output, and raises the price until its second best is as good.
     for port in range(ports):
         schedule[port] = -1
     for _ in range(_BIDDING_ROUNDS):
         for port in range(ports):
             if schedule[port] >= 0:
                 continue
-            best, second, choice = weights[port, 0] - prices[0], -np.inf, 0
+            best = weights[port, 0] - prices[0]
+            second = -np.inf
+            choice = 0
             for output in range(1, ports):
                 profit = weights[port, output] - prices[output]
                 choice = output if profit > best else choice
@@ -52,38 +70,50 @@ def match(weights: Floats, work: Workspace, schedule: Ints) -> None:
             prices[choice] += best - second
             if owner[choice] >= 0:
                 schedule[owner[choice]] = -1
-            owner[choice], schedule[port] = port, choice
+            owner[choice] = port
+            schedule[port] = choice
 
-    for root in range(ports):
-        if schedule[root] >= 0:
-            continue
-        for output in range(ports):
-            order[output], distance[output] = output, np.inf
-        port, offset, scanned = root, 0.0, 0
-        while True:
-            nearest, place = np.inf, scanned
-            for index in range(scanned, ports):
-                column = np.uint64(order[np.uint64(index)])
-                through = offset + prices[column] - weights[np.uint64(port), column]
-                known = distance[column]
-                reached_from[column] += (port - reached_from[column]) * (through < known)
-                known = min(known, through)
-                distance[column] = known
-                place = index if known < nearest else place
-                nearest = min(nearest, known)
-            output = order[place]
-            order[place], order[scanned] = order[scanned], output
-            scanned += 1
-            if owner[output] < 0:
-                break
-            port = owner[output]
-            offset = nearest + weights[port, output] - prices[output]
-        for index in range(scanned):
-            prices[order[index]] += nearest - distance[order[index]]
-        while output >= 0:
-            port = reached_from[output]
-            owner[output] = port
-            schedule[port], output = output, schedule[port]
+
+@inline
+def _augment(root: int, weights: Floats, work: Workspace, schedule: Ints) -> None:
+    """Match the input `root` along the shortest path to a free output, which Dijkstra's search finds."""
+    prices, distance, owner, reached_from, order = work
+    ports = len(schedule)
+    for output in range(ports):
+        order[output] = output
+        distance[output] = np.inf
+    port = root
+    offset = 0.0
+    scanned = 0
+    while True:
+        nearest = np.inf
+        place = scanned
+        for index in range(scanned, ports):
+            column = np.uint64(order[np.uint64(index)])
+            through = offset + prices[column] - weights[np.uint64(port), column]
+            known = distance[column]
+            reached_from[column] += (port - reached_from[column]) * (through < known)
+            known = min(known, through)
+            distance[column] = known
+            place = index if known < nearest else place
+            nearest = min(nearest, known)
+        output = order[place]
+        order[place] = order[scanned]
+        order[scanned] = output
+        scanned += 1
+        if owner[output] < 0:
+            break
+        port = owner[output]
+        offset = nearest + weights[port, output] - prices[output]
+
+    for index in range(scanned):
+        prices[order[index]] += nearest - distance[order[index]]
+    while output >= 0:  # back along the path, each input trades its output for the one that it reached
+        port = reached_from[output]
+        given_up = schedule[port]
+        owner[output] = port
+        schedule[port] = output
+        output = given_up
 
 
 @kernel

@@ -21,6 +21,7 @@ from switch_env.scenario import Scenario
 from switch_env.support import MAX_QUEUE, Bools, Floats, Ints, SwitchError, as_numbers, as_states, brief
 
 WAIT, PHASE, CIRCUIT = range(3)  # places in a mode; the circuit takes the rest
+_MOST_PORTS_SPELT_OUT = 4  # a larger circuit would not fit in a picture's caption
 
 
 class Modes(NamedTuple):
@@ -54,13 +55,19 @@ class Modes(NamedTuple):
     @property
     def highest(self) -> list[int]:
         """Upper bounds, all above 0, on the columns that a state row has after its queues."""
-        circuit = [1] * self.ports**2 + [max(self.reconfiguration - 1, 1)]
-        return circuit * bool(self.reconfiguration) + [1] * len(self.transitions)
+        bounds = []
+        if self.reconfiguration:
+            bounds += [1] * self.ports**2
+            bounds.append(max(self.reconfiguration - 1, 1))
+        return bounds + [1] * len(self.transitions)
 
     @property
     def width(self) -> int:
         """D, the length of a state row."""
-        return self.ports**2 + (self.ports**2 + 1) * bool(self.reconfiguration) + len(self.transitions)
+        width = self.ports**2 + len(self.transitions)
+        if self.reconfiguration:
+            width += self.ports**2 + 1
+        return width
 
     def first(self, count: int) -> Ints:
         """The mode in which episodes begin, `count` times: schedule 0 connected, and phase 0."""
@@ -73,12 +80,16 @@ class Modes(NamedTuple):
 
     def numbers(self, modes: Ints) -> Ints:
         """The inverse of `numbered`."""
-        circuits = PermutationActions(self.ports).encode(modes[:, CIRCUIT:]) * bool(self.reconfiguration)
+        if self.reconfiguration:
+            circuits = PermutationActions(self.ports).encode(modes[:, CIRCUIT:])
+        else:
+            circuits = np.zeros(len(modes), dtype=np.int64)
         return np.asarray(np.ravel_multi_index((modes[:, PHASE], circuits, modes[:, WAIT]), self.grid))
 
     def act(self, modes: Ints, schedules: Ints) -> tuple[Bools, Ints]:
         """Whether each schedule, shape (B, N), is served in its mode; and the next modes, before the phases move."""
-        served, following = np.empty(len(modes), dtype=bool), np.array(modes, dtype=np.int64, order="C")
+        served = np.empty(len(modes), dtype=bool)
+        following = np.array(modes, dtype=np.int64, order="C")
         _connect_each(self, following, np.ascontiguousarray(schedules, dtype=np.int64), served)
         return served, following
 
@@ -92,7 +103,8 @@ class Modes(NamedTuple):
 
     def split(self, rows: Ints) -> tuple[Ints, Ints]:
         """The inverse of `rows`, for valid ones."""
-        size, modes = self.ports**2, self.first(len(rows))
+        size = self.ports**2
+        modes = self.first(len(rows))
         if self.reconfiguration:
             modes[:, CIRCUIT:] = rows[:, size : 2 * size].reshape(-1, self.ports, self.ports).argmax(axis=2)
             modes[:, WAIT] = rows[:, 2 * size]
@@ -113,19 +125,26 @@ class Modes(NamedTuple):
         batch = array.reshape(-1, self.width)
         with np.errstate(invalid="ignore"):
             queues, modes = self.split(batch.astype(np.int64))
-        rows, circuits = self.rows(queues, modes), np.sort(modes[:, CIRCUIT:], axis=1)
-        wrong = (rows != batch).any(axis=1) | (rows < 0).any(axis=1) | (modes[:, WAIT] >= self.grid[2])
-        for row in batch[wrong | (circuits != np.arange(self.ports)).any(axis=1)][:1]:
+        rows = self.rows(queues, modes)  # a valid row comes back as it was
+        _, _, waits = self.grid
+        wrong = (rows != batch).any(axis=1) | (rows < 0).any(axis=1)
+        wrong |= modes[:, WAIT] >= waits
+        wrong |= (np.sort(modes[:, CIRCUIT:], axis=1) != np.arange(self.ports)).any(axis=1)
+        if wrong.any():
+            row = batch[wrong][0]
             raise SwitchError(f"{what} holds {brief(row.tolist())}, which is no state; a state is {self.layout}.")
         return rows, array.ndim == 1
 
     @property
     def layout(self) -> str:
         """A state row's columns, in words."""
-        size, phases = self.ports**2, len(self.transitions)
-        circuit = f", the circuit as {size} zeros and ones, a wait below {self.reconfiguration}"
-        phase = f", the phase as {phases} zeros and ones"
-        return f"{size} queue lengths{circuit * bool(self.reconfiguration)}{phase * bool(phases)}"
+        size = self.ports**2
+        text = f"{size} queue lengths"
+        if self.reconfiguration:
+            text += f", the circuit as {size} zeros and ones, a wait below {self.reconfiguration}"
+        if len(self.transitions):
+            text += f", the phase as {len(self.transitions)} zeros and ones"
+        return text
 
     def masks(self, queues: Ints) -> Bools:
         """Shape (B, N!): the actions that can be optimal at these queues, shape (B, N²).
@@ -133,14 +152,22 @@ class Modes(NamedTuple):
         Those are the maximal schedules. With a reconfiguration delay they are all: it can pay to stay connected to
         empty queues, or to connect to them before their packets come.
         """
-        return maximal_schedules(queues, self.ports) | bool(self.reconfiguration)
+        if self.reconfiguration:
+            return np.ones((len(queues), math.factorial(self.ports)), dtype=bool)
+        return maximal_schedules(queues, self.ports)
 
     def describe(self, mode: Ints) -> str:
         """One mode in words; empty on an ordinary switch."""
-        circuit = " ".join(f"{port + 1}→{output + 1}" for port, output in enumerate(mode[CIRCUIT:].tolist()))
-        state = f"connecting, wait {mode[WAIT]}" if mode[WAIT] else "connected"
-        parts = [f"circuit {circuit} {state}" if self.ports <= 4 else f"circuit {state}"] * bool(self.reconfiguration)
-        return ", ".join(parts + [f"phase {mode[PHASE]}"] * bool(len(self.transitions)))
+        parts = []
+        if self.reconfiguration:
+            words = ["circuit"]
+            if self.ports <= _MOST_PORTS_SPELT_OUT:
+                words += [f"{port + 1}→{output + 1}" for port, output in enumerate(mode[CIRCUIT:].tolist())]
+            words.append(f"connecting, wait {mode[WAIT]}" if mode[WAIT] else "connected")
+            parts.append(" ".join(words))
+        if len(self.transitions):
+            parts.append(f"phase {mode[PHASE]}")
+        return ", ".join(parts)
 
 
 @functools.lru_cache(maxsize=16)
@@ -153,7 +180,8 @@ def modes_of(scenario: Scenario) -> Modes:
 @functools.lru_cache(maxsize=4)
 def mode_table(scenario: Scenario) -> tuple[Bools, Ints]:
     """`Modes.act` for every mode and action: whether it is served, and the next mode's number. Each is (M, N!)."""
-    modes, schedules = modes_of(scenario), permutations(scenario.ports)
+    modes = modes_of(scenario)
+    schedules = permutations(scenario.ports)
     every = modes.numbered(np.arange(modes.size).repeat(len(schedules)))
     served, following = modes.act(every, np.tile(schedules, (modes.size, 1)))
     return served.reshape(modes.size, -1), modes.numbers(following).reshape(modes.size, -1)
@@ -183,7 +211,8 @@ def connect(modes: Modes, mode: Ints, schedule: Ints) -> bool:
 def move_phase(modes: Modes, mode: Ints, stream: np.uint64) -> np.uint64:
     """Draw one switch's next phase from its arrival stream, and return the stream."""
     stream, value = draw(stream)
-    probs, left = modes.transitions[mode[PHASE]], value / SCALE
+    probs = modes.transitions[mode[PHASE]]
+    left = value / SCALE  # the draw, less the probabilities of the phases passed
     for phase in range(len(probs)):
         if probs[phase] > 0 and left >= 0:
             mode[PHASE] = phase

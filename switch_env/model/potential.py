@@ -18,31 +18,35 @@ from switch_env.support import Floats, Ints, Observations
 
 STRENGTH = 1.0  # the default k
 _ORDERS = 32  # of the ports, that prices are averaged over
+_ORDER_NOISE = 0.1  # on the log of a port's slack, so that ports within about a tenth of each other trade places
 
 
 class Potential:
     """The reward's coefficients, from the arrivals seen so far. They are set anew each time that those double."""
 
     def __init__(self, costs: Any, strength: float, phases: int = 0) -> None:
-        self._costs, self._strength = np.array(costs, dtype=np.float64), strength
+        self._costs = np.array(costs, dtype=np.float64)
+        self._strength = strength
         ports = len(self._costs)
         self.arrays: dict[str, np.ndarray] = {
-            "port_weights": np.zeros((2, ports)),
+            "port_weights": np.zeros((2, ports)),  # the inputs', then the outputs'
             "port_loads": np.zeros((2, ports)),
-            "arrived": np.zeros(ports**2),
-            "seen": np.zeros(1, dtype=np.int64),
+            "arrived": np.zeros(ports**2),  # packets
+            "seen": np.zeros(1, dtype=np.int64),  # slots
         }
         if phases:
             self.arrays |= {"phase_arrived": np.zeros((phases, ports**2)), "phase_seen": np.zeros((phases, 1))}
 
     def rewards(self, before: Any, left: Any, phases: Ints | None = None) -> Floats:
         """Shape (B,), for slots in these `phases` whose service took the queues `before` to `left`, each (B, N²)."""
-        weights, loads = self.arrays["port_weights"], self.arrays["port_loads"]
+        weights = self.arrays["port_weights"]
         if phases is None:
-            return potential_rewards(before, left, self._costs, weights, loads)
-        rewards, rates = np.empty(len(before)), self.arrays["phase_arrived"] / np.maximum(self.arrays["phase_seen"], 1)
+            return potential_rewards(before, left, self._costs, weights, self.arrays["port_loads"])
+        rates = self.arrays["phase_arrived"] / np.maximum(self.arrays["phase_seen"], 1)
+        rewards = np.empty(len(before))
         for phase in np.unique(phases):
-            own, loads = phases == phase, port_loads(rates[phase].reshape(self._costs.shape)).reshape(2, -1)
+            own = phases == phase
+            loads = port_loads(rates[phase].reshape(self._costs.shape)).reshape(2, -1)
             rewards[own] = potential_rewards(before[own], left[own], self._costs, weights, loads)
         return rewards
 
@@ -51,11 +55,12 @@ class Potential:
         if phases is not None:
             np.add.at(self.arrays["phase_arrived"], phases, arrivals)
             np.add.at(self.arrays["phase_seen"], phases, 1)
-        arrived, seen = self.arrays["arrived"], self.arrays["seen"]
+        arrived = self.arrays["arrived"]
+        seen = self.arrays["seen"]
         earlier = int(seen[0])
         arrived += arrivals.sum(axis=0)
         seen += len(arrivals)
-        if int(seen[0]).bit_length() > earlier.bit_length():
+        if int(seen[0]).bit_length() > earlier.bit_length():  # the count has passed a power of two
             loads = port_loads((arrived / seen).reshape(self._costs.shape))
             slack = np.maximum(1 - loads, 1 / np.sqrt(seen))  # what is within the estimate's error may not be there
             self.arrays["port_loads"][:] = (1 - slack).reshape(2, -1)
@@ -63,12 +68,14 @@ class Potential:
 
 
 def _prices(costs: Floats, slack: Floats) -> Floats:
-    """z. Each port in order of falling load takes the least cost still unassigned among its queues off each of them.
+    """The ports' prices z, shape (2N,), from the costs, shape (N, N), and each port's 1 − ρ.
 
+    Each port in order of falling load takes the least cost still unassigned among its queues off each of them.
     Ports of nearly equal load share, by a mean over slightly disturbed orders.
     """
-    ports, prices = len(costs), np.zeros(len(slack))
-    noise = np.random.default_rng(0).normal(0, 0.1, (_ORDERS // 2, 2, ports))
+    ports = len(costs)
+    prices = np.zeros(len(slack))
+    noise = np.random.default_rng(0).normal(0, _ORDER_NOISE, (_ORDERS // 2, 2, ports))
     for disturbance in (*noise, *noise[:, ::-1]):
         rest = costs.copy()
         for port in np.argsort(slack * np.exp(disturbance.ravel())):
@@ -81,7 +88,8 @@ def _prices(costs: Floats, slack: Floats) -> Floats:
 def potential_rewards(before: Any, left: Any, costs: Floats, weights: Floats, loads: Floats) -> Floats:
     """`Potential.rewards` under given coefficients, each of shape (2, N)."""
     rewards = np.empty(len(before))
-    before, left = (np.ascontiguousarray(each, np.float32) for each in (before, left))
+    before = np.ascontiguousarray(before, np.float32)
+    left = np.ascontiguousarray(left, np.float32)
     _fill_rewards(before, left, costs, weights, loads, rewards)
     return rewards
 
@@ -96,15 +104,19 @@ def _fill_rewards(
 
 @inline
 def potential_reward(before: Observations, left: Observations, costs: Floats, weights: Floats, loads: Floats) -> float:
-    """The reward of one slot."""
-    ports, reward = len(costs), 0.0
+    """The reward of one slot, whose service took the queues `before` to `left`, each of shape (N²,)."""
+    ports = len(costs)
+    reward = 0.0
     for port in range(ports):
         input_was = output_was = at_input = at_output = 0.0
         for other in range(ports):
-            row, column = port * ports + other, other * ports + port
+            row = port * ports + other
+            column = other * ports + port
             reward -= costs[port, other] * left[row]
-            at_input, input_was = at_input + left[row], input_was + before[row]
-            at_output, output_was = at_output + left[column], output_was + before[column]
+            at_input += left[row]
+            input_was += before[row]
+            at_output += left[column]
+            output_was += before[column]
         reward -= weights[0, port] * ((at_input + loads[0, port]) ** 2 - input_was**2)
         reward -= weights[1, port] * ((at_output + loads[1, port]) ** 2 - output_was**2)
     return reward

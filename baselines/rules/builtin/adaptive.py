@@ -17,7 +17,8 @@ from switch_env.kernels import inline
 from switch_env.model import CIRCUIT, WAIT
 from switch_env.support import Ints
 
-GAMMA, DELTA = 0.3, 0.01
+GAMMA = 0.3  # γ, where the name gives none
+DELTA = 0.01  # δ: any in (0, 1) is stable, and a small one keeps the threshold nearly a fixed share of W*
 
 
 @inline
@@ -39,13 +40,16 @@ def _keep_circuit_unless(changes: bool, switch: Switch) -> None:
 
 @inline
 def adaptive(switch: Switch, stream: np.uint64) -> np.uint64:
-    heaviest, held = _total(switch.weights, switch.schedule), _total(switch.weights, switch.mode[CIRCUIT:])
+    """Change only when the heaviest schedule outweighs the circuit by enough."""
+    heaviest = _total(switch.weights, switch.schedule)
+    held = _total(switch.weights, switch.mode[CIRCUIT:])
     _keep_circuit_unless(heaviest - held > (1 - switch.parameter) * heaviest ** (1 - DELTA), switch)
     return stream
 
 
 @inline
 def exhaustive(switch: Switch, stream: np.uint64) -> np.uint64:
+    """Change only when the circuit's queues are empty, and others are not."""
     emptied = _total(switch.queues, switch.mode[CIRCUIT:]) == 0
     _keep_circuit_unless(emptied and _total(switch.weights, switch.schedule) > 0, switch)
     return stream
@@ -53,8 +57,16 @@ def exhaustive(switch: Switch, stream: np.uint64) -> np.uint64:
 
 def _register(spelling: str, description: str, weights: str, hysteresis: Any) -> None:
     """Add a rule that has the weights of the rule called `weights`."""
-    own = {"hysteresis": hysteresis, "default_parameter": GAMMA, "largest_parameter": 1.0, "module": __name__}
-    register(replace(RULES[weights], spelling=spelling, description=description, **own))
+    definition = replace(
+        RULES[weights],
+        spelling=spelling,
+        description=description,
+        module=__name__,
+        hysteresis=hysteresis,
+        default_parameter=GAMMA,
+        largest_parameter=1.0,
+    )
+    register(definition)
 
 
 for _weights in ("max-weight", "c-max-weight"):

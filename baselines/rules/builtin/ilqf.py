@@ -13,22 +13,26 @@ from switch_env.kernels import draw
 
 @matching_rule("ilqf:K", "iterative longest queue first with K iterations")
 def ilqf(switch: Switch, stream: np.uint64) -> np.uint64:
-    keys, schedule, granted, accepted = switch.queue_keys, switch.schedule, switch.backlogs[0], switch.backlogs[1]
+    """Write `switch.schedule`, in `switch.parameter` iterations. Returns the stream that broke the ties."""
+    keys = switch.queue_keys  # of the requests between free ports
+    schedule = switch.schedule
+    granted = switch.backlogs[0]  # the key that each output grants, or 0
+    accepted = switch.backlogs[1]  # the key that each input accepts, or 0
     count, stream = list_keys(switch, stream)
     fill(schedule, -1)
     for _ in range(int(switch.parameter)):
         fill(granted, 0)
         fill(accepted, 0)
-        for index in range(count):
+        for index in range(count):  # grant
             granted[output_of(keys[index])] = max(granted[output_of(keys[index])], keys[index])
-        for output in range(len(granted)):
+        for output in range(len(granted)):  # accept
             stream, noise = draw(stream)
             grant = with_new_noise(granted[output], noise) * (granted[output] > 0)
             accepted[input_of(grant)] = max(accepted[input_of(grant)], grant)
         for port in range(len(schedule)):
-            schedule[port] += (np.int64(output_of(accepted[port])) + 1) * (accepted[port] > 0)
+            schedule[port] += (np.int64(output_of(accepted[port])) + 1) * (accepted[port] > 0)  # from -1 to the output
         kept = 0
-        for index in range(count):
+        for index in range(count):  # keep the requests whose ports are both still free
             stream, noise = draw(stream)
             key = keys[index]
             source, target = input_of(key), output_of(key)

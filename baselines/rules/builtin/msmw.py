@@ -16,4 +16,6 @@ def linear(length: int, longest: int, ports: int) -> float:
 
 @weight_rule("msmw-log", "the most non-empty queues, then the largest Σ log q")
 def logarithmic(length: int, longest: int, ports: int) -> float:
-    return (math.log(length) if length > 1 else 0.0) + (ports * math.log(max(longest, 1)) + 1) * (length > 0)
+    for_length = math.log(length) if length > 1 else 0.0
+    for_size = ports * math.log(max(longest, 1)) + 1
+    return for_length + for_size * (length > 0)

@@ -14,7 +14,10 @@ from switch_env.kernels import SCALE, draw, inline
 @inline
 def sample_matching(switch: Switch, rounds: int, stream: np.uint64) -> np.uint64:
     """Write the matching of so many rounds into `switch.schedule`."""
-    schedule, best, taken, ports = switch.schedule, switch.backlogs[0], switch.backlogs[1], len(switch.schedule)
+    schedule = switch.schedule
+    ports = len(schedule)
+    best = switch.backlogs[0]  # the largest key proposed to each output in this round
+    taken = switch.backlogs[1]  # not 0 for an output that is matched
     fill(schedule, -1)
     fill(taken, 0)
     for _ in range(rounds):
@@ -22,15 +25,18 @@ def sample_matching(switch: Switch, rounds: int, stream: np.uint64) -> np.uint64
         for port in range(ports):
             if schedule[port] >= 0:
                 continue
-            lengths, total = switch.queues[port * ports : (port + 1) * ports], 0
+            lengths = switch.queues[port * ports : (port + 1) * ports]
+            total = 0
             for output in range(ports):
                 total += lengths[output]
             stream, noise = draw(stream)
-            packet, chosen = min(int(noise / SCALE * total), total - 1), 0
+            packet = min(int(noise / SCALE * total), total - 1)  # one of the input's, drawn uniformly
+            chosen = 0
             for output in range(ports):  # count the queues before that packet's
                 packet -= lengths[output]
                 chosen += packet >= 0
-            key = queue_key(lengths[chosen], noise, port, chosen) * ((total > 0) & (taken[chosen] == 0))
+            proposes = (total > 0) & (taken[chosen] == 0)
+            key = queue_key(lengths[chosen], noise, port, chosen) * proposes
             best[chosen] = max(best[chosen], key)
         accept_best(best, schedule)
         for output in range(ports):

@@ -12,11 +12,13 @@ from baselines.rules.rule import Switch, matching_rule
 from switch_env.kernels import draw, inline
 from switch_env.support import Ints
 
-_LAST, _LEFT = 0, 2  # rows of the memory: each input's last output less its own number; the queues after service
+_LAST = 0  # the row of the memory that has each input's last output less its own number, modulo N
+_LEFT = 2  # the first of the N rows that have the queues after the last service
 
 
 @inline
 def _complete(schedule: Ints, taken: Ints) -> None:
+    """Pair the idle inputs with the free outputs, in order. `taken`, shape (N,), is scratch."""
     fill(taken, 0)
     for port in range(len(schedule)):
         taken[np.uint64(max(schedule[port], 0))] |= schedule[port] >= 0
@@ -35,43 +37,55 @@ def _complete(schedule: Ints, taken: Ints) -> None:
 @inline
 def merge_with_last(switch: Switch) -> None:
     """Complete `switch.schedule`, and on each cycle that it forms with the last one, keep the heavier half."""
-    queues, schedule, last, ports = switch.queues, switch.schedule, switch.memory[_LAST], len(switch.schedule)
-    owner, cycle, gains = switch.backlogs[0], switch.backlogs[1], switch.queue_keys
+    queues = switch.queues
+    schedule = switch.schedule
+    ports = len(schedule)
+    last = switch.memory[_LAST]
+    owner = switch.backlogs[0]  # each output's input in the last matching
+    cycle = switch.backlogs[1]  # the first input of each input's cycle
+    gains = switch.queue_keys  # for each cycle, the new half's packets less the last one's
     _complete(schedule, owner)
     for port in range(ports):
-        last[port] += port - ports * (last[port] + port >= ports)
-        owner[np.uint64(last[port])], cycle[port] = port, -1
+        last[port] += port - ports * (last[port] + port >= ports)  # now the output itself
+        owner[np.uint64(last[port])] = port
+        cycle[port] = -1
     for first in range(ports):
-        at, gain = np.uint64(first), 0
+        at = np.uint64(first)
+        gain = 0
         while cycle[at] < 0:
-            cycle[at], row = first, np.int64(at) * ports
+            cycle[at] = first
+            row = np.int64(at) * ports
             gain += queues[np.uint64(row + schedule[at])] - queues[np.uint64(row + last[at])]
             at = np.uint64(owner[np.uint64(schedule[at])])
         gains[first] = gain
     for index in range(ports):
-        schedule[index] = output = schedule[index] if gains[np.uint64(cycle[index])] >= 0 else last[index]
+        output = schedule[index] if gains[np.uint64(cycle[index])] >= 0 else last[index]
+        schedule[index] = output
         last[index] = output - index + ports * (output < index)
 
 
 @matching_rule("serena", "SERENA: the last matching, merged with one made from the arrivals", keeps_queues=True)
 def serena(switch: Switch, stream: np.uint64) -> np.uint64:
-    schedule, best, ports = switch.schedule, switch.backlogs[0], len(switch.schedule)
+    schedule = switch.schedule
+    ports = len(schedule)
+    best = switch.backlogs[0]  # the largest key offered to each output
     fill(best, 0)
     for port in range(ports):
-        lengths, left, key = switch.queues[port * ports : (port + 1) * ports], switch.memory[_LEFT + port], 0
+        lengths = switch.queues[port * ports : (port + 1) * ports]
+        left = switch.memory[_LEFT + port]
+        key = 0
         stream, noise = draw(stream)
-        for output in range(ports):  # each output's noise is a different multiple of one draw
-            key = max(
-                key,
-                queue_key(lengths[output], noise * (2 * output + 1) >> 16, port, output)
-                * (lengths[output] > left[output]),
-            )
+        for output in range(ports):
+            own_noise = (noise * (2 * output + 1)) >> 16  # each output's is a different multiple of one draw
+            grew = lengths[output] > left[output]
+            key = max(key, queue_key(lengths[output], own_noise, port, output) * grew)
             left[output] = lengths[output]
         best[output_of(key)] = max(best[output_of(key)], key)
     fill(schedule, -1)
     accept_best(best, schedule)
     merge_with_last(switch)
     for port in range(ports):
-        row, served = switch.memory[_LEFT + port], np.uint64(schedule[port])
-        row[served] = max(row[served] - 1, 0)
+        left = switch.memory[_LEFT + port]
+        served = np.uint64(schedule[port])
+        left[served] = max(left[served] - 1, 0)
     return stream
