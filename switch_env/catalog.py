@@ -6,7 +6,7 @@ from typing import Any
 
 from switch_env.options import OPTIONS, apply_options, has_source
 from switch_env.readers import read_toml
-from switch_env.scenario import Scenario, quietly
+from switch_env.scenario import MAX_NAME, Scenario, quietly
 from switch_env.storage import check_stamp, read_json, stamp
 from switch_env.support import SwitchError, brief, unknown
 
@@ -57,6 +57,13 @@ def get_scenario(scenario: ScenarioLike | None = None, **options: Any) -> Scenar
     `start`, `buffer`, `drop_cost`, `reconfiguration`, `phases`, `transitions`, `name`, `ports`, `pattern`, `load`,
     `traffic`, `inputs`, `outputs`, `replay`, `trace`, `layout` and `columns`. With no scenario and no source of rates
     among them, they apply to `costly-cross`.
+
+    >>> get_scenario("uniform-80").rates
+    ((0.4, 0.4), (0.4, 0.4))
+    >>> get_scenario("uniform-80", load=0.5, buffer=3).rates
+    ((0.25, 0.25), (0.25, 0.25))
+    >>> get_scenario(ports=8, pattern="diagonal", load=0.9).name
+    'diagonal-8x8-90'
     """
     _check_keys(options, OPTIONS)
     options = {key: value for key, value in options.items() if value is not None}
@@ -103,7 +110,7 @@ def _read(path: Path, reading: dict[str, Any]) -> Scenario:
     check_stamp(stamp("scenario") | table, "scenario", path)  # people write these files, so the stamp is optional
     try:
         _check_keys(table, (*OPTIONS, *stamp("scenario")))
-        options = {"name": path.stem[:200]} | {key: value for key, value in table.items() if key in OPTIONS}
+        options = {"name": path.stem[:MAX_NAME]} | {key: value for key, value in table.items() if key in OPTIONS}
         for key in ("traffic", "trace"):
             if isinstance(options.get(key), str):
                 options[key] = path.parent / options[key]

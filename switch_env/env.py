@@ -14,7 +14,7 @@ from switch_env.stepping import (
 )
 from switch_env.support import Bools, Ints, Observations
 
-_ONLY = np.ones(1, dtype=bool)
+_ONLY = np.ones(1, dtype=bool)  # selects the env's one switch
 
 
 class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
@@ -59,6 +59,14 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
     ## Arguments
     `scenario` (a Scenario, a name or a TOML path), `actions`, `render_mode` (`ansi` or `rgb_array`), `reward`,
     `observation` and `starts`.
+
+    ## Example
+    >>> import gymnasium as gym
+    >>> env = gym.make("switch_env:Switch-v0", scenario="costly-cross")  # its costs are 2, 10, 10 and 2
+    >>> observation, info = env.reset(seed=0, options={"queues": [3, 1, 0, 2]})
+    >>> observation, reward, terminated, truncated, info = env.step(1)  # cross, which finds one packet to send
+    >>> reward, info["cost"]
+    (10.0, 20.0)
     """
 
     metadata = RENDER_METADATA
@@ -74,8 +82,10 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
     ) -> None:
         spaces = self._set_up(scenario, 1, actions, render_mode, reward, observation, starts)
         self.action_space, self.observation_space = spaces
-        indexed = self._switches.actions.kind == "permutation"
-        self._table = permutations(self.scenario.ports) if indexed else np.empty((0, 0), dtype=np.int64)
+        if self._switches.actions.kind == "permutation":
+            self._table = permutations(self.scenario.ports)
+        else:
+            self._table = np.empty((0, 0), dtype=np.int64)
 
     @property
     def queues(self) -> Ints:
@@ -93,25 +103,27 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         """Begin an episode. Without a seed, the traffic goes on from where it was."""
-        start = self._switches.start_from(options)
+        queues, modes = self._switches.start_from(options)
         super().reset(seed=seed)
         if seed is not None or not self._switches.seeded[0]:
             self._switches.seed(0, self.np_random)
             self._source = self._np_random
-        self._switches.restart(_ONLY, *start)
+        self._switches.restart(_ONLY, queues, modes)
         self._switches.last = None
         return self._observe(_ONLY)[0], self._info(0.0, 0.0)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Serve, then let packets arrive."""
-        if isinstance(action, int | np.integer) and 0 <= action < len(self._table):
-            table, row = self._table, int(action)
+        if isinstance(action, int | np.integer) and 0 <= action < len(self._table):  # the usual case, checked quickly
+            table = self._table
+            row = int(action)
         else:
             table, rows = self._switches.actions.decode([action], 1)
             row = int(rows[0])
         self._follow_generator()
         switches = self._switches
-        charged, observation = switches.drop_charges(), np.empty(switches.width, np.float32)
+        charged = switches.drop_charges()
+        observation = np.empty(switches.width, np.float32)
         before = switches.rows() if self._signals else switches.queues
         reward, holding = step_one(switches.as_tuples, table, row, observation)
         switches.last = table, row
@@ -125,12 +137,16 @@ class SwitchEnv(SwitchBase, gym.Env[Observations, Any]):
 
     def _info(self, holding: Any, charged: Any) -> dict[str, Any]:
         info = self._switches.info(holding, charged)
-        return {key: np.asarray(value).item() for key, value in info.items()} if self._switches.dropped.size else info
+        if self._switches.dropped.size:  # the figures of drops come as arrays of one
+            return {key: np.asarray(value).item() for key, value in info.items()}
+        return info
 
     def render(self) -> Any:
         """The queues, and the last schedule or the mode: text, or uint8 of shape (height, width, 3)."""
-        last = self._switches.last
-        schedule = None if last is None else last[0][last[1]]
+        schedule = None
+        if self._switches.last is not None:
+            table, row = self._switches.last
+            schedule = table[row]
         return self._switches.render(self.render_mode, 0, schedule)
 
 

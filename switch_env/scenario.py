@@ -42,6 +42,7 @@ from switch_env.traffic import (
 
 Matrix = tuple[tuple[float, ...], ...]
 _OPTIONAL = ("buffer", "drop_cost", "reconfiguration", "phases", "transitions")  # stored only where they are set
+MAX_NAME = 200  # characters
 FULL_LOAD = 1 - 1e-12  # rates that add up to 1 may round to just below it
 
 
@@ -69,6 +70,12 @@ class Scenario:
         phases: K matrices of rates. A Markov chain, which starts in phase 0, says which is in force; `rates` is then
             their stationary mean.
         transitions: the K×K probabilities of that chain, which moves after each slot's arrivals.
+
+    >>> scenario = Scenario(rates=[[0.5, 0.25], [0.25, 0.125]], costs=[1, 4, 3, 2])
+    >>> scenario.ports, scenario.load, scenario.busiest_port
+    (2, 0.75, 'input 1')
+    >>> scenario.replace(buffer=5).buffer
+    (5, 5, 5, 5)
     """
 
     rates: Matrix
@@ -79,7 +86,7 @@ class Scenario:
     name: str = field(compare=False)
     replay: Replay | None
     trace: Trace | None
-    buffer: tuple[int, ...] | None = None  # flat. From here on there are defaults, which older pickles rely on
+    buffer: tuple[int, ...] | None = None  # flat
     drop_cost: Matrix | None = None
     reconfiguration: int = 0
     phases: tuple[Matrix, ...] | None = None
@@ -102,26 +109,30 @@ class Scenario:
         phases: Any = None,
         transitions: Any = None,
     ) -> None:
-        if not isinstance(name, str) or not 0 < len(name) <= 200:
-            raise SwitchError(f"name is {brief(name)}; give text of 1 to 200 characters.")
+        if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME:
+            raise SwitchError(f"name is {brief(name)}; give text of 1 to {MAX_NAME} characters.")
         arrivals = parse_arrivals(arrivals)
         _check_recordings(arrivals, replay, trace)
-        arrivals = TRACE if trace else arrivals
-        sized = next((as_numbers("A matrix", given).size for given in (costs, start) if given is not None), 4)
+        if trace:
+            arrivals = TRACE
+        queues = _count_queues(costs, start)
         phases, transitions = _checked_phases(phases, transitions, replay or trace)
         if phases is None:
-            rates = _mean_rates(rates, arrivals, replay, trace, sized)
+            rates = _mean_rates(rates, arrivals, replay, trace, queues)
         else:
             rates = _agreeing(rates, stationary_mean(phases, transitions), "phases")
         ports = len(rates)
         costs = np.ones((ports, ports)) if costs is None else as_matrix("costs", costs, MAX_COST, ports)
         if not costs.any() or costs[costs > 0].min() < MIN_COST:
             raise SwitchError(f"costs is {brief(costs.tolist())}; each is 0 or at least {MIN_COST:g}, and not all 0.")
-        vars(self).update(
+        laws = arrivals  # as they were given, so that a wrong number of them is refused below
+        if not isinstance(arrivals, str) and len(set(arrivals)) == 1:  # the same law for every queue
+            arrivals = arrivals[0]
+        vars(self).update(  # a frozen dataclass refuses assignment
             rates=_frozen(rates),
             costs=_frozen(costs),
             discount=number_between("discount", discount, 0, 1),
-            arrivals=arrivals if isinstance(arrivals, str) or len(set(arrivals)) > 1 else arrivals[0],
+            arrivals=arrivals,
             start=(0,) * ports**2 if start is None else tuple(as_state("start", start, ports).tolist()),
             name=name,
             replay=replay,
@@ -130,7 +141,7 @@ class Scenario:
             phases=None if phases is None else tuple(map(_frozen, phases)),
             transitions=None if phases is None else _frozen(transitions),
         )
-        check_rates(arrivals, self.rate_matrices)
+        check_rates(laws, self.rate_matrices)
         vars(self).update(_checked_buffers(buffer, drop_cost, self.start))
         if self.overloaded:
             message = (
@@ -163,7 +174,9 @@ class Scenario:
     @property
     def drop_costs(self) -> Floats:
         """The charge for each queue's dropped packet, shape (N²,), with the default filled in."""
-        return np.ravel(self.costs) / (1 - self.discount) if self.drop_cost is None else np.ravel(self.drop_cost)
+        if self.drop_cost is None:
+            return np.ravel(self.costs) / (1 - self.discount)
+        return np.ravel(self.drop_cost)
 
     @property
     def iid(self) -> bool:
@@ -186,8 +199,7 @@ class Scenario:
 
     def to_dict(self, whole: bool = True) -> dict[str, Any]:
         """Plain data for JSON. Where not `whole`, a replay or trace is named by its size and hash."""
-        recordings = {"replay": self.replay, "trace": self.trace}
-        return {
+        data: dict[str, Any] = {
             "name": self.name,
             "ports": self.ports,
             "rates": [list(row) for row in self.rates],
@@ -195,19 +207,29 @@ class Scenario:
             "discount": self.discount,
             "arrivals": self.arrivals if isinstance(self.arrivals, str) else list(self.arrivals),
             "start": list(self.start),
-            **({"buffer": np.reshape(self.buffer, (self.ports, -1)).tolist()} if self.buffer else {}),
-            **({"drop_cost": [list(row) for row in self.drop_cost]} if self.drop_cost else {}),
-            **({"reconfiguration": self.reconfiguration} if self.reconfiguration else {}),
-            **{key: np.array(getattr(self, key)).tolist() for key in ("phases", "transitions") if self.phases},
-            **{key: recording.to_dict(whole) for key, recording in recordings.items() if recording},
         }
+        if self.buffer:
+            data["buffer"] = np.reshape(self.buffer, (self.ports, self.ports)).tolist()
+        if self.drop_cost:
+            data["drop_cost"] = [list(row) for row in self.drop_cost]
+        if self.reconfiguration:
+            data["reconfiguration"] = self.reconfiguration
+        if self.phases:
+            data["phases"] = np.array(self.phases).tolist()
+            data["transitions"] = np.array(self.transitions).tolist()
+        if self.replay:
+            data["replay"] = self.replay.to_dict(whole)
+        if self.trace:
+            data["trace"] = self.trace.to_dict(whole)
+        return data
 
     def store(self, folder: Path, shared: Path | None = None) -> dict[str, Any]:
         """Plain data for a document in `folder`. A replay or trace goes into a file there, and is named by its hash.
 
         Where the folder `shared` has that file already, the two share its room on the disk.
         """
-        if recording := self.replay or self.trace:
+        recording = self.replay or self.trace
+        if recording:
             recording.store(folder, shared)
         return self.to_dict(whole=False)
 
@@ -215,12 +237,18 @@ class Scenario:
     def from_dict(cls, data: Mapping[str, Any], folder: Path | None = None) -> "Scenario":
         """The inverse of `to_dict`; or, given its `folder`, of `store`."""
         try:
-            for key in data.keys() - {"ports", *(item.name for item in fields(cls))}:
+            strange = data.keys() - {"ports", *(item.name for item in fields(cls))}
+            if strange:
                 raise SwitchError(
-                    f"The stored scenario has the key {brief(key)}, which this release lacks. Upgrade switch-env."
+                    f"The stored scenario has the key {brief(strange.pop())}, which this release lacks. "
+                    "Upgrade switch-env."
                 )
             return cls(
-                *(data[key] for key in ("rates", "costs", "discount", "arrivals", "start")),
+                rates=data["rates"],
+                costs=data["costs"],
+                discount=data["discount"],
+                arrivals=data["arrivals"],
+                start=data["start"],
                 name=data["name"],
                 **{key: data[key] for key in _OPTIONAL if key in data},
                 replay=Replay.from_dict(data["replay"], folder) if "replay" in data else None,
@@ -247,7 +275,17 @@ def _frozen(matrix: Floats) -> Matrix:
     return tuple(map(tuple, matrix.tolist()))
 
 
+def _count_queues(costs: Any, start: Any) -> int:
+    """N², as far as the costs or the start show it. Otherwise a switch is 2×2, unless its traffic says more."""
+    if costs is not None:
+        return as_numbers("A matrix", costs).size
+    if start is not None:
+        return as_numbers("A matrix", start).size
+    return 4
+
+
 def _checked_phases(phases: Any, transitions: Any, recording: object) -> tuple[Any, Any]:
+    """The phases, shape (K, N, N), and their transitions, shape (K, K); or None for both."""
     if phases is None and transitions is None:
         return None, None
     if phases is None:
@@ -261,6 +299,7 @@ def _checked_phases(phases: Any, transitions: Any, recording: object) -> tuple[A
 
 
 def _checked_buffers(buffer: Any, drop_cost: Any, start: tuple[int, ...]) -> dict[str, Any]:
+    """A scenario's fields `buffer` and `drop_cost`."""
     if buffer is None:
         if drop_cost is not None:
             raise SwitchError("drop_cost is the charge for what a full buffer drops; give buffer too.")
@@ -269,19 +308,22 @@ def _checked_buffers(buffer: Any, drop_cost: Any, start: tuple[int, ...]) -> dic
 
     def for_each_queue(what: str, given: Any, high: float) -> Floats:
         values = as_numbers(what, given)
-        return as_matrix(what, np.full(len(start), values.item()) if values.size == 1 else values, high, ports)
+        if values.size == 1:
+            values = np.full(len(start), values.item())
+        return as_matrix(what, values, high, ports)
 
-    sizes = tuple(
-        whole_number("A buffer", size, 1, MAX_QUEUE)
-        for size in for_each_queue("buffer", buffer, MAX_QUEUE).ravel().tolist()
-    )
-    for queue in np.flatnonzero(np.greater(start, sizes)):
+    given = for_each_queue("buffer", buffer, MAX_QUEUE).ravel().tolist()
+    sizes = tuple(whole_number("A buffer", size, 1, MAX_QUEUE) for size in given)
+    overfull = np.greater(start, sizes)
+    if overfull.any():
+        queue = int(overfull.argmax())
         raise SwitchError(
             f"start has {start[queue]} packets in queue ({queue // ports + 1},{queue % ports + 1}), above its buffer "
             f"of {sizes[queue]}; lower it, or raise the buffer."
         )
-    charges = None if drop_cost is None else for_each_queue("drop_cost", drop_cost, MAX_COST**2)
-    return {"buffer": sizes, "drop_cost": None if charges is None else _frozen(charges)}
+    if drop_cost is not None:
+        drop_cost = _frozen(for_each_queue("drop_cost", drop_cost, MAX_COST**2))
+    return {"buffer": sizes, "drop_cost": drop_cost}
 
 
 def _check_recordings(arrivals: Arrivals, replay: object, trace: object) -> None:
@@ -294,19 +336,21 @@ def _check_recordings(arrivals: Arrivals, replay: object, trace: object) -> None
 
 
 def _mean_rates(given: Any, arrivals: Arrivals, replay: Replay | None, trace: Trace | None, queues: int) -> Floats:
-    rates = None if given is None else as_matrix("rates", given, MAX_RATE)
-    queues = queues if rates is None else rates.size
+    """Shape (N, N): a recording's mean, or the rates `given`, or the means of laws that fix their own."""
+    rates = None
+    if given is not None:
+        rates = as_matrix("rates", given, MAX_RATE)
+        queues = rates.size
     if replay:
-        measured = replay.matrices.mean(axis=0)
-    elif trace:
-        measured = trace.mean_rates(queues)
-    elif rates is not None:
+        return _agreeing(rates, replay.matrices.mean(axis=0), "replay or trace")
+    if trace:
+        return _agreeing(rates, trace.mean_rates(queues), "replay or trace")
+    if rates is not None:
         return rates
-    elif (implied := own_rates(arrivals, queues)) is not None:
-        return as_matrix("The arrival probabilities' mean", implied, MAX_RATE)
-    else:
+    implied = own_rates(arrivals, queues)
+    if implied is None:
         raise SwitchError("The scenario has no rates; give them, as in [[0.4, 0.4], [0.4, 0.4]].")
-    return _agreeing(rates, measured, "replay or trace")
+    return as_matrix("The arrival probabilities' mean", implied, MAX_RATE)
 
 
 def _agreeing(given: Any, mean: Floats, source: str) -> Floats:

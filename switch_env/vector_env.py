@@ -31,6 +31,13 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
     DISABLED.
     `reset` takes the scalar env's options, each once or for each env, and Gymnasium's `reset_mask`.
     Under `reward="long-run"` the envs pool their estimate of the loads, so their rewards differ from a scalar env's.
+
+    >>> import gymnasium as gym
+    >>> envs = gym.make_vec("switch_env:Switch-v0", num_envs=2, scenario="costly-cross")
+    >>> observations, info = envs.reset(seed=0, options={"queues": [3, 1, 0, 2]})
+    >>> observations, rewards, terminated, truncated, info = envs.step([0, 1])  # straight in one, cross in the other
+    >>> observations.shape, rewards.tolist()
+    ((2, 4), [4.0, 10.0])
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -54,10 +61,9 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
         spaces = self._set_up(scenario, num_envs, actions, render_mode, reward, observation, starts)
         self.single_action_space, self.single_observation_space = spaces
         self.num_envs = len(self._switches.queues)
-        endless = max_episode_steps in (None, -1)
-        self.max_episode_steps = (
-            MAX_SLOTS if endless else whole_number("max_episode_steps", max_episode_steps, 1, MAX_SLOTS)
-        )
+        if max_episode_steps in (None, -1):
+            max_episode_steps = MAX_SLOTS
+        self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1, MAX_SLOTS)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._elapsed = np.zeros(self.num_envs, dtype=np.int64)
@@ -78,13 +84,13 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         """Begin an episode in every env, or in those of `options["reset_mask"]`."""
-        start = self._switches.start_from(options, also=("reset_mask",))
+        queues, modes = self._switches.start_from(options, also=("reset_mask",))
         which = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
         if which.shape != (self.num_envs,) or which.dtype != bool:
             raise SwitchError(f"reset_mask is {which.dtype} of shape {which.shape}; give {self.num_envs} booleans.")
         if seed is not None or not self._ready:
             self._seed(seed, which)
-        self._restart(which, *start)
+        self._restart(which, queues, modes)
         nobody = np.zeros(self.num_envs, dtype=bool)
         return self._observe(slice(None)), _masked(self._switches.info(np.zeros(self.num_envs), 0.0), nobody)
 
@@ -102,7 +108,8 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
                 self._switches.seed(index, seeding.np_random(int(own))[0])
             elif not self._switches.seeded[index]:
                 self._switches.seed(index, self.np_random)
-        self._ready, self._source = True, self._np_random
+        self._ready = True
+        self._source = self._np_random
 
     def _restart(self, which: Bools, queues: Ints | None, modes: Ints | None = None) -> None:
         self._switches.restart(which, queues, modes)
@@ -113,16 +120,22 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
         """Serve, then let packets arrive, in every env. Each array returned is new."""
         if not self._ready:
             raise ResetNeeded("Call reset before step.")
-        count, mode = self.num_envs, self.metadata["autoreset_mode"]
+        count = self.num_envs
+        mode = self.metadata["autoreset_mode"]
         if mode is AutoresetMode.DISABLED and self._ended.any():
             raise ResetNeeded("An episode has ended; call reset, with reset_mask for the envs that ended.")
         switches = self._switches
-        switches.last = table, rows = switches.actions.decode(actions, count)
+        table, rows = switches.actions.decode(actions, count)
+        switches.last = table, rows
         self._follow_generator()
+
         observations = np.empty((count, switches.width), np.float32)
-        rewards, holding, stepped = np.empty(count), np.empty(count), np.empty(count, dtype=bool)
-        charged, episodes = switches.drop_charges(), Episodes(self.max_episode_steps, self._elapsed, self._ended)
+        rewards = np.empty(count)
+        holding = np.empty(count)
+        stepped = np.empty(count, dtype=bool)
+        charged = switches.drop_charges()
         before = switches.rows() if self._signals else switches.queues
+        episodes = Episodes(self.max_episode_steps, self._elapsed, self._ended)
         resetting = step_all(switches.batch, table, rows, episodes, Steps(observations, rewards, holding, stepped))
         figures = switches.info(holding, charged)
         if switches.meter:
@@ -130,7 +143,8 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
         if self._signals:
             rewards = self._signals.reward(rewards, figures, switches, before, stepped)
             observations = self._signals.observe(observations)
-        if resetting:
+
+        if resetting:  # the envs whose episodes ended in the step before
             self._restart(~stepped, self._start)
             observations[~stepped] = self._observe(~stepped)
         truncated = self._ended.copy()
@@ -155,13 +169,19 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
             "elapsed": self._elapsed,
             "ended": self._ended,
         }
-        arrays |= {"dropped": switches.dropped} if switches.dropped.size else {}
-        return arrays | ({} if switches.modes.is_trivial else {"mode": switches.mode, "connected": switches.connected})
+        if switches.dropped.size:
+            arrays["dropped"] = switches.dropped
+        if not switches.modes.is_trivial:
+            arrays["mode"] = switches.mode
+            arrays["connected"] = switches.connected
+        return arrays
 
 
 def _masked(figures: dict[str, Any], present: Bools) -> dict[str, Any]:
     """An info as Gymnasium's vector envs give it: each figure is 0 where it is absent, and has its mask."""
-    return {key: values * present for key, values in figures.items()} | {f"_{key}": present.copy() for key in figures}
+    values = {key: figure * present for key, figure in figures.items()}
+    masks = {f"_{key}": present.copy() for key in figures}
+    return values | masks
 
 
 def _same_step_info(observations: Observations, figures: dict[str, Any], ended: Bools) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from switch_env.support import Observations, SwitchError, number_between
 
 def _require_default(env: Any, keyword: str, default: str) -> None:
     """Refuse to do again what the env's own keyword has done."""
-    if (chosen := getattr(env.unwrapped, f"{keyword}_kind", default)) != default:
+    chosen = getattr(env.unwrapped, f"{keyword}_kind", default)
+    if chosen != default:
         raise SwitchError(f"The env was made with {keyword}={chosen!r}; use either that or this wrapper.")
 
 
@@ -23,6 +24,12 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
     By Proposition 2.1 it has the optimal policies of r, but the actions' values differ 1 / (1 − β) times as much.
     With buffers it also takes `scale · (d − c)` for each packet in the step that drops it.
+
+    >>> env = ShapedReward(gym.make("switch_env:Switch-v0", scenario="costly-cross"))  # its costs are 2, 10, 10 and 2
+    >>> observation, info = env.reset(seed=0, options={"queues": [3, 1, 0, 2]})
+    >>> observation, reward, *_ = env.step(1)  # cross leaves five packets that cost 2 each
+    >>> reward
+    -10.0
     """
 
     def __init__(self, env: gym.Env[Any, Any], scale: float = 1.0) -> None:
@@ -38,7 +45,14 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
 
 class VectorShapedReward(VectorWrapper):
-    """`ShapedReward` for a vector env. A reset step still pays 0."""
+    """`ShapedReward` for a vector env. A reset step still pays 0.
+
+    >>> envs = VectorShapedReward(gym.make_vec("switch_env:Switch-v0", 2, scenario="costly-cross"))
+    >>> observations, info = envs.reset(seed=0, options={"queues": [3, 1, 0, 2]})
+    >>> observations, rewards, *_ = envs.step([0, 1])
+    >>> rewards.tolist()
+    [-16.0, -10.0]
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any], scale: float = 1.0) -> None:
         super().__init__(env)
@@ -48,8 +62,9 @@ class VectorShapedReward(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """The env's step, with the shaped reward."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        # A vector env that resets in the same step moves the last slot's info aside.
-        rewards = shaped_reward(shaped_reward(rewards, info), info.get("final_info", {}))
+        rewards = shaped_reward(rewards, info)
+        if "final_info" in info:  # a vector env that resets in the same step moves the last slot's info aside
+            rewards = shaped_reward(rewards, info["final_info"])
         return observations, self.scale * rewards, terminated, truncated, info
 
 
@@ -58,6 +73,13 @@ class LongRunReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 
     It is `ShapedReward`'s, less `strength` times the drift of a quadratic potential, all times `scale`; see
     `model/potential.py`. The loads in it are estimated from the arrivals seen. Use episodes of thousands of slots.
+
+    >>> env = LongRunReward(gym.make("switch_env:Switch-v0", scenario="uniform-80", max_episode_steps=4000))
+    >>> def first_reward(action):
+    ...     env.reset(seed=0, options={"queues": [9, 0, 0, 9]})
+    ...     return env.step(action)[1]
+    >>> first_reward(0) > first_reward(1)  # cross idles all four ports
+    True
     """
 
     def __init__(self, env: gym.Env[Any, Any], scale: float = 1.0, strength: float = STRENGTH) -> None:
@@ -91,7 +113,8 @@ class VectorLongRunReward(VectorWrapper):
         observations, _, terminated, truncated, info = self.env.step(actions)
         going_on = info["_cost"]
         rewards = self.scale * long_run_reward(self.potential, switches, before, going_on)
-        return observations, rewards * (going_on | info.get("_final_info", False)), terminated, truncated, info
+        stepped = going_on | info.get("_final_info", False)
+        return observations, rewards * stepped, terminated, truncated, info
 
 
 def _potential_for(env: Any, strength: float) -> Potential:
@@ -109,7 +132,11 @@ def _switches_of(env: Any) -> Switches:
 
 
 class Features(gym.ObservationWrapper[Observations, Any, Observations], gym.utils.RecordConstructorArgs):
-    """Observes `features` of the raw observation, four for each of its columns."""
+    """Observes `features` of the raw observation, four for each of its columns.
+
+    >>> Features(gym.make("switch_env:Switch2x2-v0")).observation_space.shape
+    (16,)
+    """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
@@ -123,7 +150,11 @@ class Features(gym.ObservationWrapper[Observations, Any, Observations], gym.util
 
 
 class VectorFeatures(VectorObservationWrapper):
-    """`Features` for a vector env."""
+    """`Features` for a vector env.
+
+    >>> VectorFeatures(gym.make_vec("switch_env:Switch2x2-v0", 8)).observation_space.shape
+    (8, 16)
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         VectorWrapper.__init__(self, env)  # its parent refuses SAME_STEP, which `step` handles

@@ -50,6 +50,7 @@ class Guard:
         return over_threshold
 
     def _merge(self, queues: Ints, own: Callable[[Ints], Any], guards: Callable[[Ints], Any]) -> Any:
+        """An answer for each state: the guard's where it decides, and the policy's `own` elsewhere."""
         over_threshold = self.decides(queues)
         if not over_threshold.any():
             return own(queues)
@@ -73,7 +74,9 @@ class Guarded(Policy):
                 f"The policy {inner.name!r} keeps a state, and has a guard above {inner.guard.above} packets already. "
                 "Use it as it is, or guard its `unguarded()`."
             )
-        self._inner, self.guard, self.modes = inner, guard, guard.rule.modes
+        self._inner = inner
+        self.guard = guard
+        self.modes = guard.rule.modes
         for name in ("exact_obstacle", "remark", "default_slots", "runs_at_once"):
             setattr(self, name, getattr(inner, name))
 
@@ -104,7 +107,8 @@ class Guarded(Policy):
 
         A rule's state moves as in a simulation. Any other policy with a state is shown every slot, and overruled.
         """
-        inner, generator = below_guard(self), None if deterministic else self._generator
+        inner = below_guard(self)
+        generator = None if deterministic else self._generator
         if not _keeps_state(inner):
             return super().predict(observation, state, episode_start, deterministic)
         if isinstance(inner, IterativeRule):

@@ -7,12 +7,10 @@ import numpy as np
 
 from baselines.policy import Policy, one_hot, split_ties
 from baselines.rules.decision import Scheduler, decide_each, new_scheduler, weigh_each
-from baselines.rules.rule import RULES
+from baselines.rules.rule import RULES, Definition
 from switch_env.model import CIRCUIT, PermutationActions, service_masks
 from switch_env.scenario import Scenario
-from switch_env.support import MAX_PORTS, Floats, Ints, SwitchError, brief, whole_number
-
-_NUMBERED = "c-mu max-weight c-max-weight max-size msmw msmw-log lpf random pim:K islip:K".split()  # noqa: SIM905
+from switch_env.support import MAX_PORTS, Floats, Ints, SwitchError, brief, upgraded_rule, whole_number
 
 
 class Rule(Policy):
@@ -25,19 +23,21 @@ class Rule(Policy):
 
     def __init__(self, name: str, scenario: Scenario, spelling: str, parameter: float, actions: str | None) -> None:
         super().__init__(name, scenario.ports, actions, scenario)
-        self._rule, self._parameter, self.costs = RULES[spelling], parameter, np.ravel(scenario.costs)
+        self._rule = RULES[spelling]
+        self._parameter = parameter
+        self.costs = np.ravel(scenario.costs)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_rule": self._rule.spelling}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "code" in state:  # release 0.1.0 numbered its rules
-            state |= {"_rule": _NUMBERED[state["code"]], "_parameter": state["iterations"]}
+        state = upgraded_rule(state)
         vars(self).update(state, _rule=RULES[state["_rule"]])
 
     def scheduler(self) -> Scheduler:
         """The compiled rule, with scratch for one thread."""
-        return new_scheduler(self._rule, self._parameter, self.costs, bool(self.modes and self.modes.reconfiguration))
+        has_circuit = bool(self.modes and self.modes.reconfiguration)
+        return new_scheduler(self._rule, self._parameter, self.costs, has_circuit)
 
     def new_memory(self, count: int) -> Ints:
         """`Switch.memory` in slot 0, for so many switches."""
@@ -50,7 +50,8 @@ class Rule(Policy):
 
     def action_chances(self, queues: Ints) -> Floats:
         """Equal probabilities for the schedules of the largest weight, unless it keeps its circuit."""
-        (lengths, modes), scheduler = self._split(queues), self.scheduler()
+        lengths, modes = self._split(queues)
+        scheduler = self.scheduler()
         weights = np.empty(lengths.shape)
         weigh_each(scheduler, lengths, weights)
         self.check(scheduler)
@@ -67,7 +68,7 @@ class Rule(Policy):
         return np.ascontiguousarray(states, np.int64), np.zeros((len(states), self.ports + 2), dtype=np.int64)
 
     def schedules(self, queues: Ints, generator: np.random.Generator | None) -> Ints:
-        """The rule's schedules."""
+        """Each input's output, shape (B, N), as the rule decides with no memory of earlier slots."""
         return self._decide(queues, generator, self.new_memory(len(queues)))
 
     def _decide(
@@ -132,7 +133,9 @@ class IterativeRule(Rule):
         return (actions[0, ...] if single else actions), (memory,)
 
     def _is_valid_memory(self, memory: Ints) -> bool:
-        return memory.shape[1:] == self._rule.memory_shape(self.ports) and bool((memory[:, :2] < self.ports).all())
+        if memory.shape[1:] != self._rule.memory_shape(self.ports):
+            return False
+        return bool((memory[:, :2] < self.ports).all())  # the first two rows hold ports
 
     def _step(self, queues: Ints, generator: np.random.Generator | None, memory: Ints, guard: Any) -> tuple[Ints, Ints]:
         before = memory.copy()
@@ -161,17 +164,20 @@ class AgeRule(IterativeRule):
         ages = np.zeros((*lengths.shape, lengths.max() + 1), dtype=np.int64)
         if memory.any():
             ages[..., : memory.shape[2]] = memory[..., : ages.shape[2]]
-        ages = (ages + 1) * (np.arange(ages.shape[2]) < lengths[..., None])
+        waiting = np.arange(ages.shape[2]) < lengths[..., None]
+        ages = np.where(waiting, ages + 1, 0)
         schedules = self._decide(queues, generator, self.new_memory(len(queues)), ages[..., 0].copy())
         if guard:
             guard.overrule(queues, schedules, generator)
         connected = np.flatnonzero(self.modes.act(modes, schedules)[0]) if self.modes else np.arange(len(queues))
-        served = connected[:, None], np.arange(self.ports) * self.ports + schedules[connected]
-        ages[(*served, slice(-1))] = ages[(*served, slice(1, None))]
+        switches = connected[:, None]
+        served = np.arange(self.ports) * self.ports + schedules[connected]
+        ages[switches, served, :-1] = ages[switches, served, 1:]  # the oldest packet of each leaves
         return schedules, ages
 
 
 def _completed(schedules: Ints) -> Ints:
+    """Give the idle inputs of each schedule, shape (B, N), its free outputs in order. It works in place."""
     free = ~(schedules[:, :, None] == np.arange(schedules.shape[1])).any(axis=1)
     schedules[schedules < 0] = np.nonzero(free)[1]
     return schedules
@@ -179,21 +185,40 @@ def _completed(schedules: Ints) -> Ints:
 
 def make_rule(name: str, scenario: Scenario, actions: str | None = None) -> Rule | None:
     """The registered rule of this name, or None where there is none."""
-    family = name.partition(":")[0]
-    numbered = (spelling for spelling in RULES if spelling.startswith(f"{family}:"))
-    if not (spelling := name if name == family and name in RULES else next(numbered, None)):
+    spelling = _spelling_of(name)
+    if spelling is None:
         return None
     rule = RULES[spelling]
-    parameter = rule.default_parameter
-    if ":" in spelling:
-        what = f"The number of {family} iterations"
-        parameter = (
-            _parameter_in(name, rule.largest_parameter) if rule.by_weight else number_in(name, what, 1, MAX_PORTS)
-        )
+    if ":" not in spelling:
+        parameter = rule.default_parameter
+    elif rule.by_weight:
+        parameter = _parameter_in(name, rule.largest_parameter)
+    else:
+        family = name.partition(":")[0]
+        parameter = number_in(name, f"The number of {family} iterations", 1, MAX_PORTS)
+    return _class_for(rule, scenario)(name, scenario, spelling, parameter, actions)
+
+
+def _spelling_of(name: str) -> str | None:
+    """A name's key in `RULES`, such as "islip:K" for "islip:4"."""
+    family = name.partition(":")[0]
+    if name == family and name in RULES:
+        return name
+    for spelling in RULES:
+        if spelling.startswith(f"{family}:"):
+            return spelling
+    return None
+
+
+def _class_for(rule: Definition, scenario: Scenario) -> type[Rule]:
+    if rule.by_age:
+        return AgeRule
+    if rule.by_weight:
+        return Rule
     # On a circuit switch it matters which empty queues complete a schedule, and a matching rule leaves that open.
-    has_table = rule.probs and not scenario.reconfiguration
-    kind = AgeRule if rule.by_age else Rule if rule.by_weight else GreedyRule if has_table else IterativeRule
-    return kind(name, scenario, spelling, parameter, actions)
+    if rule.probs and not scenario.reconfiguration:
+        return GreedyRule
+    return IterativeRule
 
 
 def _parameter_in(name: str, largest: float) -> float:

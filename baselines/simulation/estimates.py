@@ -16,8 +16,14 @@ from switch_env.scenario import Scenario
 from switch_env.support import MAX_SLOTS, Floats, Ints, SwitchError
 
 _BATCHES = 32  # batch means behind a long-run interval
+_FEWEST_RUNS = 8  # episodes or plays; with fewer, Student's interval widens fast
 _MAX_EPISODES = 10**6
+_EPISODES_OVER_STARTS = 4000  # at least, shared equally among the starts
+_LAST_WEIGHT = 1e-7  # the discount at which an episode is cut; a bound on the rest goes into the interval
 _GROWTH_T = 4.0  # standard errors of steady growth that mark a policy as unstable
+_LEAST_GROWTH = 10  # packets that each run must have gained too, so that a few stragglers do not count
+_SHORTEST_RUN = 50_000  # slots; a long run is split only into runs at least this long, since each needs a warm-up
+_MOST_CORRELATION = 0.5  # between neighbouring batches: about three standard errors for 32 independent ones
 
 
 def mean_interval(samples: Sequence[float] | Floats) -> tuple[float, float, float]:
@@ -49,7 +55,9 @@ def simulate(
 
     if criterion == DISCOUNTED:
         return _discounted(policy, scenario, slots or _default_slots(scenario), run)
-    return _whole_trace(policy, scenario, run) if scenario.trace else _long_run(policy, scenario, slots, run, one_run)
+    if scenario.trace:
+        return _whole_trace(policy, scenario, run)
+    return _long_run(policy, scenario, slots, run, one_run)
 
 
 def simulate_starts(policy: Policy, scenario: Scenario, starts: Ints) -> Evaluation:
@@ -58,32 +66,34 @@ def simulate_starts(policy: Policy, scenario: Scenario, starts: Ints) -> Evaluat
     def run(plan: Plan, discount: float) -> Measurements:
         return run_plan(policy, scenario, plan._replace(starts=starts), 0, discount, delays=False)
 
-    return _discounted(policy, scenario, math.ceil(4000 / len(starts)) * len(starts) * horizon(scenario.discount), run)
+    episodes = math.ceil(_EPISODES_OVER_STARTS / len(starts)) * len(starts)
+    return _discounted(policy, scenario, episodes * horizon(scenario.discount), run)
 
 
 def quick_cost(policy: Policy, scenario: Scenario) -> Evaluation:
     """A rough discounted cost for learning curves. Its few episodes never change, so policies share its error."""
-    episodes = max(min(64, 2**10 // scenario.ports**2), 8)
+    episodes = max(min(64, 2**10 // scenario.ports**2), _FEWEST_RUNS)  # 64 up to 4×4, and fewer as a slot costs more
     return simulate(policy, scenario, DISCOUNTED, episodes * horizon(scenario.discount), seed=0, delays=False)
 
 
 def _default_slots(scenario: Scenario) -> int:
+    """Two million on a small switch, and fewer as the N² queues make each slot take longer."""
     return max(min(2_000_000, 64_000_000 // scenario.ports**2), 20_000)
 
 
 def horizon(discount: float) -> int:
     """The slots of an episode: until the discount has fallen to 10⁻⁷."""
-    return math.ceil(math.log(1e-7) / math.log(discount))
+    return math.ceil(math.log(_LAST_WEIGHT) / math.log(discount))
 
 
 def _discounted(policy: Policy, scenario: Scenario, slots: int, run: Callable[..., Measurements]) -> Evaluation:
     """E Σ βᵗ c·q(t), from episodes that are cut at `horizon`. A bound on the rest widens the interval."""
     beta = scenario.discount
     length = max(horizon(beta), _drained_by(scenario) if scenario.trace else 0)
-    episodes = min(max(slots // length, 8), _MAX_EPISODES)
+    episodes = min(max(slots // length, _FEWEST_RUNS), _MAX_EPISODES)
     if episodes * length > MAX_SLOTS:
         raise SwitchError(f"The discount {beta} needs episodes of {length:,} slots, too long to simulate; lower it.")
-    record = run(Plan(episodes, 0, 1, length), beta)
+    record = run(Plan(episodes, warm_up=0, windows=1, length=length), beta)
     cost, low, high = mean_interval(record.costs[:, 0])
     peak = scenario.rate_matrices.max(axis=0)
     prices = np.maximum(np.ravel(scenario.costs), (1 - beta) * scenario.drop_costs)  # a drop may cost more than a wait
@@ -91,7 +101,14 @@ def _discounted(policy: Policy, scenario: Scenario, slots: int, run: Callable[..
     rest = beta**length * (float(record.holding.mean()) + beta * inflow / (1 - beta)) / (1 - beta)  # if never served
     note = f"95% interval over {episodes:,} episodes of {length:,} slots, widened by a bound on the slots after them."
     return Evaluation(
-        *(policy.name, scenario, DISCOUNTED, cost, max(low, 0.0), high + rest, SIMULATED, note),
+        policy.name,
+        scenario,
+        DISCOUNTED,
+        cost,
+        max(low, 0.0),
+        high + rest,
+        SIMULATED,
+        note,
         samples=tuple(record.costs[:, 0].tolist()),
         **record.extras(),
     )
@@ -103,20 +120,24 @@ def _drained_by(scenario: Scenario) -> int:
     slot, _, _, count = scenario.trace.packets.T
     length = scenario.trace.slots
     # Even a policy that sends one packet a slot is done by then; but do not wait far longer than the trace itself.
-    one_by_one = int((slot + count[::-1].cumsum()[::-1]).max()) + sum(scenario.start)
-    return max(min(one_by_one, int(length * (1 + 2 * scenario.load)) + sum(scenario.start)), length) + 1000
+    at_start = sum(scenario.start)
+    to_come = count[::-1].cumsum()[::-1]  # the packets from each row on
+    one_by_one = int((slot + to_come).max()) + at_start
+    longest_wait = int(length * (1 + 2 * scenario.load)) + at_start
+    return max(min(one_by_one, longest_wait), length) + 1000
 
 
 def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., Measurements]) -> Evaluation:
+    """The mean cost of a trace's slots, with all that its packets cost after its end."""
     assert scenario.trace
     length = _drained_by(scenario)
-    record = run(Plan(8, 0, 1, length))
+    record = run(Plan(_FEWEST_RUNS, warm_up=0, windows=1, length=length))
     if record.backlogs[:, -1].any():
         note = f"Unstable: packets were still waiting {length - scenario.trace.slots:,} slots after the trace's end."
-        return _average(policy, scenario, None, "", record).with_remark("unstable", note)
+        return _unstable(policy, scenario, note, record)
     note = (
         f"All holding cost until the last packet leaves, over the trace's {scenario.trace.slots:,} slots; "
-        "the 95% interval covers tie-breaking alone, from 8 plays."
+        f"the 95% interval covers tie-breaking alone, from {_FEWEST_RUNS} plays."
     )
     return _average(policy, scenario, record.costs[:, 0] / scenario.trace.slots, note, record)
 
@@ -129,73 +150,125 @@ def _relaxation_time(scenario: Scenario) -> float:
     room = scenario.ports * max(scenario.buffer) if scenario.buffer else math.inf
     queues = min(1 / max(1 - scenario.load, 1e-9), room) ** 2 * (1 + scenario.reconfiguration)
     slower_modes = np.sort(np.linalg.eigvals(np.array(scenario.transitions or [[1.0]])).real)[:-1]
-    return 50 * max(queues, 1 / max(1 - float(slower_modes.max(initial=0)), 1e-12))
+    spectral_gap = max(1 - float(slower_modes.max(initial=0)), 1e-12)
+    return 50 * max(queues, 1 / spectral_gap)
 
 
 def long_run_slots(scenario: Scenario) -> int:
     """The slots that a long-run cost is measured over by default."""
-    return int(
-        _default_slots(scenario) * (1 if scenario.replay else min(max(_relaxation_time(scenario) / 250_000, 1), 8))
-    )
+    slots = _default_slots(scenario)
+    if scenario.replay:
+        return slots
+    # A switch that is slow to forget gets up to eight times as many.
+    return int(slots * min(max(_relaxation_time(scenario) / 250_000, 1), 8))
+
+
+def _long_run_plan(scenario: Scenario, slots: int, one_run: bool) -> Plan:
+    """How to spend about `slots` measured slots."""
+    if scenario.replay:  # windows are whole cycles, so that they are alike
+        cycle = len(scenario.replay.matrices) * scenario.replay.slots
+        windows = 2
+        cycles = max(slots // (_FEWEST_RUNS * windows * cycle), 1)
+        return Plan(_FEWEST_RUNS, warm_up=1, windows=windows, length=cycles * cycle)
+    long_enough = 1  # how many runs the slots suffice for: a power of two, so that they share the batches equally
+    if not one_run:
+        fitting = slots / max(_relaxation_time(scenario), _SHORTEST_RUN)
+        long_enough = 2 ** int(math.log2(min(max(fitting, 1), _BATCHES)))
+    # With buffers, chance can settle a policy on one circuit for good. Batches of one run would all miss the
+    # other outcomes, so there each batch is a run of its own, after as long a warm-up.
+    runs = _BATCHES if scenario.reconfiguration and scenario.buffer else long_enough
+    warm_up = _BATCHES // 4 * runs // long_enough  # a quarter as long as one of the long runs
+    return Plan(runs, warm_up, windows=_BATCHES, length=math.ceil(slots / (runs * _BATCHES)))
+
+
+def _growth(scenario: Scenario, plan: Plan, record: Measurements) -> float | None:
+    """The packets that the backlog gained in a slot, late in the runs, if that is beyond chance."""
+    first = 0 if scenario.replay else plan.windows // 4
+    gains = np.diff(record.backlogs)[:, first:].ravel()
+    is_steady = gains.mean() > _GROWTH_T * gains.std(ddof=1) / math.sqrt(gains.size)
+    if is_steady and gains.sum() > _LEAST_GROWTH * plan.replications:
+        return float(gains.mean() / plan.length)
+    return None
+
+
+def _are_correlated(means: Floats) -> bool:
+    return bool(means.std() > 0 and np.corrcoef(means[1:], means[:-1])[0, 1] > _MOST_CORRELATION)
+
+
+def _with_delay_interval(record: Measurements, batches: int) -> Measurements:
+    """The record with an interval on its mean delay, which is a ratio of two batch means (the delta method)."""
+    if not record.packets or not record.packets.mean_delay:
+        return record
+    delay = record.packets.mean_delay
+    departures, total_delay = record.sent.reshape(2, batches, -1).sum(axis=2)
+    _, low, high = mean_interval(delay + (total_delay - delay * departures) / departures.mean())
+    return record._replace(packets=replace(record.packets, mean_delay_low=max(low, 1.0), mean_delay_high=high))
 
 
 def _long_run(
     policy: Policy, scenario: Scenario, slots: int | None, run: Callable[..., Measurements], one_run: bool
 ) -> Evaluation:
-    relaxation, slots = _relaxation_time(scenario), slots or long_run_slots(scenario)
-    if scenario.replay:  # windows are whole cycles, so that they are alike
-        cycle = len(scenario.replay.matrices) * scenario.replay.slots
-        plan = Plan(8, 1, 2, cycle * max(slots // (16 * cycle), 1))
-        batches = plan.replications
-    else:
-        replications = 1 if one_run else 2 ** int(math.log2(min(max(slots / max(relaxation, 50_000), 1), _BATCHES)))
-        # With buffers, chance can settle a policy on one circuit for good. Batches of one run would all miss the
-        # other outcomes, so there each batch is a run of its own, after as long a warm-up.
-        runs = _BATCHES if scenario.reconfiguration and scenario.buffer else replications
-        length, batches = math.ceil(slots / (runs * _BATCHES)), _BATCHES
-        plan = Plan(runs, _BATCHES // 4 * runs // replications, _BATCHES, length)
+    """The long-run mean of c·q(t), by batch means; or the finding that the backlog keeps growing."""
+    plan = _long_run_plan(scenario, slots or long_run_slots(scenario), one_run)
     record = run(plan)
-    measured = plan.replications * plan.windows * plan.length
-    late = np.diff(record.backlogs)[:, 0 if scenario.replay else plan.windows // 4 :].ravel()
-    growing = late.mean() > _GROWTH_T * late.std(ddof=1) / math.sqrt(late.size) and late.sum() > 10 * plan.replications
-    if growing and not scenario.buffer:
+    growth = _growth(scenario, plan, record)
+    if growth is not None and not scenario.buffer:
         note = (
-            f"Unstable: the backlog still grew by {late.mean() / plan.length:.2g} packets a slot after "
+            f"Unstable: the backlog still grew by {growth:.2g} packets a slot after "
             f"{(plan.warm_up + plan.windows) * plan.length:,} slots."
         )
-        if plan.windows * plan.length < relaxation / 2 and not scenario.replay:
+        if plan.windows * plan.length < _relaxation_time(scenario) / 2 and not scenario.replay:
             note += " At this load a stable policy can take longer to settle: simulate more slots to be sure."
-        return _average(policy, scenario, None, "", record).with_remark("unstable", note)
+        return _unstable(policy, scenario, note, record)
+
+    batches = plan.replications if scenario.replay else _BATCHES
+    measured = plan.replications * plan.windows * plan.length
     note = (
         f"95% interval from {batches} batch means over {measured:,} slots, in {plan.replications} "
         f"{'runs' if plan.replications > 1 else 'run'} with a warm-up of {plan.warm_up * plan.length:,} slots each."
     )
     means = record.costs.reshape(batches, -1).mean(axis=1) / plan.length
     remark = ""
-    if growing:
+    if growth is not None:
         remark = "The batches are still rising, as the buffers have not filled: simulate more slots."
-    elif batches > plan.replications and means.std() > 0 and np.corrcoef(means[1:], means[:-1])[0, 1] > 0.5:
+    elif batches > plan.replications and _are_correlated(means):
         remark = "The batches are correlated, so the interval is too narrow: simulate more slots."
-    if record.packets and (delay := record.packets.mean_delay):
-        departures, total_delay = record.sent.reshape(2, batches, -1).sum(axis=2)
-        _, low, high = mean_interval(delay + (total_delay - delay * departures) / departures.mean())  # of a ratio
-        record = record._replace(packets=replace(record.packets, mean_delay_low=max(low, 1.0), mean_delay_high=high))
+    record = _with_delay_interval(record, batches)
     return _average(policy, scenario, means, note, record).with_remark("batches", remark)
 
 
-def _average(policy: Policy, scenario: Scenario, samples: Floats | None, note: str, record: Measurements) -> Evaluation:
-    if samples is None:  # delays grow with the run, so they are no property of the policy
-        packets = record.packets and Packets(None, None, None, record.packets.throughput)
-        return Evaluation(
-            *(policy.name, scenario, AVERAGE, None, None, None, SIMULATED, note),
-            stable=False,
-            packets=packets,
-            guard_share=record.guard_share,
-            reconfiguring=record.reconfiguring,
-        )
+def _unstable(policy: Policy, scenario: Scenario, note: str, record: Measurements) -> Evaluation:
+    """The result with no cost. Delays grow with the run, so they are no property of the policy, and are left out."""
+    packets = Packets(None, None, None, record.packets.throughput) if record.packets else None
+    evaluation = Evaluation(
+        policy.name,
+        scenario,
+        AVERAGE,
+        cost=None,
+        low=None,
+        high=None,
+        method=SIMULATED,
+        note="",
+        stable=False,
+        packets=packets,
+        guard_share=record.guard_share,
+        reconfiguring=record.reconfiguring,
+    )
+    return evaluation.with_remark("unstable", note)
+
+
+def _average(policy: Policy, scenario: Scenario, samples: Floats, note: str, record: Measurements) -> Evaluation:
+    """The long-run result of a stable policy, from independent samples of its cost."""
     cost, low, high = mean_interval(samples)
     return Evaluation(
-        *(policy.name, scenario, AVERAGE, cost, max(low, 0.0), high, SIMULATED, note),
+        policy.name,
+        scenario,
+        AVERAGE,
+        cost,
+        max(low, 0.0),
+        high,
+        SIMULATED,
+        note,
         stable=True,
         samples=tuple(samples.tolist()),
         **record.extras(),

@@ -1,6 +1,7 @@
 """Runs a plan of independent replications, on several cores, and collects their raw measurements."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 from typing import Any, NamedTuple
@@ -10,9 +11,8 @@ import numpy as np
 from baselines.evaluation import Packets
 from baselines.policy import Policy
 from baselines.rules import below_guard
-from baselines.simulation.batched_rollout import BatchedRollout
 from baselines.simulation.delays import MAX_DELAY
-from baselines.simulation.policy_cache import MAX_CACHED_PORTS, PolicyCache
+from baselines.simulation.policy_cache import MAX_CACHED_PORTS, BatchedRollout, PolicyCache
 from baselines.simulation.simulator import Simulator, as_rule
 from switch_env.kernels import new_streams
 from switch_env.scenario import Scenario
@@ -50,6 +50,20 @@ class Measurements(NamedTuple):
         return {key: getattr(self, key) for key in ("packets", "guard_share", "drop_rate", "reconfiguring")}
 
 
+class _Totals:
+    """What simulators write as they go, with a row for each replication. The first four are as in `Measurements`."""
+
+    def __init__(self, plan: Plan) -> None:
+        count = plan.replications
+        self.costs = np.empty((count, plan.windows))
+        self.backlogs = np.empty((count, plan.windows + 1), dtype=np.int64)
+        self.holding = np.empty(count)
+        self.sent = np.empty((2, count, plan.windows), dtype=np.int64)
+        self.guarded = np.empty(count)  # Σ βᵗ over the slots that the guard decided
+        self.reconfiguring = np.empty(count)  # and over those lost to reconfiguring
+        self.drops = np.zeros((count, 3))  # the packets dropped, and then `Drops.shares`
+
+
 def evaluation_streams(seed: int, replications: int) -> Streams:
     """Shape (2, replications): each one's arrival stream, and its tie-breaking stream."""
     return new_streams(seed, _EVALUATION, 2 * replications).reshape(-1, 2).T
@@ -57,69 +71,110 @@ def evaluation_streams(seed: int, replications: int) -> Streams:
 
 def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount: float, delays: bool) -> Measurements:
     """Simulate every replication. Costs are weighted by `discount`ᵗ, and packets are timed only with `delays`."""
-    count, traffic, stop = plan.replications, compile_traffic(scenario), Event()
-    streams, inner = evaluation_streams(seed, count), below_guard(policy)
+    count = plan.replications
+    traffic = compile_traffic(scenario)
+    streams = evaluation_streams(seed, count)
+    inner = below_guard(policy)
     compiled = bool(as_rule(inner) or inner.compiled())
-    cacheable = not compiled and scenario.ports <= MAX_CACHED_PORTS and inner.is_memoisable()
-    cache = PolicyCache(inner) if cacheable else None
+    cache = None
+    if not compiled and scenario.ports <= MAX_CACHED_PORTS and inner.is_memoisable():
+        cache = PolicyCache(inner)
     threads = min(usable_cores(), count) if compiled else 1  # a user's policy stays on the user's thread
     size = policy.runs_at_once or max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(count / threads)), 1)
-    costs, holding, guarded = np.empty((count, plan.windows)), np.empty(count), np.empty(count)
-    backlogs, drops = np.empty((count, plan.windows + 1), dtype=np.int64), np.zeros((count, 3))
-    sent, unserved = np.empty((2, count, plan.windows), dtype=np.int64), np.empty(count)
-    # A whole trace is one window that goes on long after its end. Changes of circuit count only until that end.
-    traced = scenario.trace.slots if scenario.trace and scenario.reconfiguration and discount == 1 else 0
+    totals = _Totals(plan)
+    stop = Event()
 
     def run_block(first: int) -> Ints:
         """Fill in the rows of one simulator's replications, and return its histogram of delays."""
         rows = np.arange(first, min(first + size, count))
         starts = None if plan.starts is None else plan.starts[rows % len(plan.starts)]
         simulator = Simulator(policy, scenario, traffic, streams[:, rows], discount, delays, stop, starts)
-        state, run = simulator.state, BatchedRollout(simulator, cache).run if cache else simulator.run
-        if plan.warm_up:
-            run(plan.warm_up * plan.length)
-            simulator.reset_statistics()
-        backlogs[rows, 0] = state.queues.sum(axis=1)
-        if traced:
-            run(traced)
-            unserved[rows] = state.reconfiguring
-        for window in range(plan.windows):
-            run(plan.length - traced)
-            costs[rows, window], backlogs[rows, window + 1] = state.cost, state.queues.sum(axis=1)
-            sent[:, rows, window] = state.departures, state.total_delay
-            state.cost[:] = state.departures[:] = state.total_delay[:] = 0
-        holding[rows], guarded[rows] = state.queues @ np.ravel(scenario.costs), simulator.guarded
-        if not traced:
-            unserved[rows] = state.reconfiguring
-        if simulator.drops:
-            drops[rows] = np.column_stack([simulator.drops.packets, simulator.drops.shares])
-            holding[rows] += (1 - discount) * simulator.drops.pending_charge
+        run = BatchedRollout(simulator, cache).run if cache else simulator.run
+        _measure(simulator, run, scenario, plan, discount, totals, rows)
         return simulator.packet_log.histogram
 
-    histogram = np.zeros((MAX_DELAY + 1) * delays, dtype=np.int64)
+    histogram = np.zeros(MAX_DELAY + 1 if delays else 0, dtype=np.int64)
     with ThreadPoolExecutor(threads) as pool:
+        map_blocks = pool.map if threads > 1 else map
         try:
-            for part in (pool.map if threads > 1 else map)(run_block, range(0, count, size)):
+            for part in map_blocks(run_block, range(0, count, size)):
                 histogram += part[: len(histogram)]
         finally:
             stop.set()
-    # Without a warm-up, the packets of the start state count as arrivals.
-    departures, total_delay = sent.sum(axis=(1, 2)).tolist()
-    dropped, lost, offered = drops.sum(axis=0).tolist()
-    arrivals = departures + int(dropped + backlogs[:, -1].sum()) - (int(backlogs[:, 0].sum()) if plan.warm_up else 0)
-    packets = _packets(histogram, total_delay, departures, arrivals) if delays else None
+
+    _, lost, offered = totals.drops.sum(axis=0).tolist()
+    measured = _measured_slots(scenario, plan, discount)
+    return Measurements(
+        costs=totals.costs,
+        backlogs=totals.backlogs,
+        holding=totals.holding,
+        sent=totals.sent,
+        packets=_packets(histogram, totals, plan) if delays else None,
+        guard_share=_share(totals.guarded, measured) if policy.guard else None,
+        drop_rate=lost / offered if offered else None,
+        reconfiguring=_share(totals.reconfiguring, measured) if scenario.reconfiguration else None,
+    )
+
+
+def _measure(
+    simulator: Simulator,
+    run: Callable[[int], None],
+    scenario: Scenario,
+    plan: Plan,
+    discount: float,
+    totals: _Totals,
+    rows: Ints,
+) -> None:
+    """Take a simulator through the plan's warm-up and windows with `run`, and write its `rows` of the totals."""
+    state = simulator.state
+    if plan.warm_up:
+        run(plan.warm_up * plan.length)
+        simulator.reset_statistics()
+    totals.backlogs[rows, 0] = state.queues.sum(axis=1)
+
+    # A whole trace is one window that goes on long after its end. Changes of circuit count only until that end.
+    traced = 0
+    if scenario.trace and scenario.reconfiguration and discount == 1:
+        traced = scenario.trace.slots
+        run(traced)
+        totals.reconfiguring[rows] = state.reconfiguring
+    for window in range(plan.windows):
+        run(plan.length - traced)
+        totals.costs[rows, window] = state.cost
+        totals.backlogs[rows, window + 1] = state.queues.sum(axis=1)
+        totals.sent[:, rows, window] = state.departures, state.total_delay
+        state.cost[:] = state.departures[:] = state.total_delay[:] = 0
+    if not traced:
+        totals.reconfiguring[rows] = state.reconfiguring
+
+    totals.holding[rows] = state.queues @ np.ravel(scenario.costs)
+    totals.guarded[rows] = simulator.guarded
+    if simulator.drops:
+        totals.drops[rows] = np.column_stack([simulator.drops.packets, simulator.drops.shares])
+        totals.holding[rows] += (1 - discount) * simulator.drops.pending_charge
+
+
+def _measured_slots(scenario: Scenario, plan: Plan, discount: float) -> float:
+    """Σ βᵗ over one replication's measured slots."""
     slots = plan.windows * plan.length
     if discount < 1:
-        measured = (1 - discount**slots) / (1 - discount)
-    else:  # a trace is played on long after its end, so its share is of its own length, as its cost is
-        measured = scenario.trace.slots if scenario.trace else slots
-    guard_share = min(float(guarded.mean()) / measured, 1.0) if policy.guard else None
-    reconfiguring = min(float(unserved.mean()) / measured, 1.0) if scenario.reconfiguration else None
-    drop_rate = lost / offered if offered else None
-    return Measurements(costs, backlogs, holding, sent, packets, guard_share, drop_rate, reconfiguring)
+        return (1 - discount**slots) / (1 - discount)
+    if scenario.trace:  # it is played on long after its end, so a share is of its own length, as its cost is
+        return scenario.trace.slots
+    return slots
 
 
-def _packets(histogram: Ints, total_delay: int, departures: int, arrivals: int) -> Packets:
+def _share(slots: Floats, measured: float) -> float:
+    return min(float(slots.mean()) / measured, 1.0)
+
+
+def _packets(histogram: Ints, totals: _Totals, plan: Plan) -> Packets:
+    """The delays and the throughput of all replications together."""
+    departures, total_delay = totals.sent.sum(axis=(1, 2)).tolist()
+    dropped = int(totals.drops[:, 0].sum())
+    arrivals = departures + dropped + int(totals.backlogs[:, -1].sum())
+    if plan.warm_up:  # without one, the packets of the start state count as arrivals
+        arrivals -= int(totals.backlogs[:, 0].sum())
     throughput = departures / arrivals if arrivals else None
     if not departures:
         return Packets(None, None, None, throughput)

@@ -39,8 +39,12 @@ def checked_schedules(policy: Policy, answer: Ints, count: int) -> Ints:
 class Simulator:
     """B switches under one policy.
 
-    streams: (2, B), the random streams of arrivals and of tie-breaking. starts: (B, N²), by default the scenario's.
-    delays: whether to time packets. stop: another thread sets it to end `run` early.
+    Args:
+        streams: shape (2, B), the random streams of arrivals and of tie-breaking.
+        discount: slot t counts `discount`ᵗ times in costs and shares.
+        delays: whether to time packets.
+        stop: another thread sets it to end `run` early.
+        starts: the queues in slot 0, shape (B, N²). Default: the scenario's.
     """
 
     def __init__(
@@ -54,22 +58,30 @@ class Simulator:
         stop: Event,
         starts: Ints | None = None,
     ) -> None:
-        count, ports = streams.shape[1], scenario.ports
+        count = streams.shape[1]
+        ports = scenario.ports
         if policy.guard and policy.follows_switches():
             raise SwitchError(
                 f"The policy {policy.name!r} cannot be simulated: below its guard it is played slot by slot, in copies "
                 "of its env or by a `player` of its own, which cannot follow the guard's schedules. Score it unguarded."
             )
-        self._policy = inner = below_guard(policy)
+        inner = below_guard(policy)
+        self._policy = inner
         self._modes = modes_of(scenario)
-        self._traffic, self._discount, self._costs = traffic, discount, np.ravel(scenario.costs)
-        self._rule, self._code = as_rule(inner), inner.compiled()
+        self._traffic = traffic
+        self._discount = discount
+        self._costs = np.ravel(scenario.costs)
+        self._rule = as_rule(inner)
+        self._code = inner.compiled()
         self._scheduler = self._rule.scheduler() if self._rule else new_scheduler(None, 0, self._costs)
         self._player = inner.player(streams[0], np.random.default_rng(streams[1]))
         self.guarded = np.zeros(count)  # Σ βᵗ over the slots that the guard decided
-        self._guard = guard = policy.guard
-        self._compiled_guard = CompiledGuard(guard.rule.scheduler(), guard.above, self.guarded) if guard else None
-        self.slot, self._stop = 0, stop
+        self._guard = policy.guard
+        self._compiled_guard = None
+        if self._guard:
+            self._compiled_guard = CompiledGuard(self._guard.rule.scheduler(), self._guard.above, self.guarded)
+        self._stop = stop
+        self.slot = 0
         delays |= self._scheduler.by_age
         self.packet_log = new_packet_log(count, ports**2, delays)
         self.state = SimState(
@@ -90,8 +102,13 @@ class Simulator:
         )
         self.drops = None
         if scenario.buffer:
-            totals = np.zeros(count), np.zeros(count, dtype=np.int64), np.zeros((count, 2))
-            self.drops = Drops(compile_buffers(scenario), np.zeros(ports**2, dtype=np.int64), *totals)
+            self.drops = Drops(
+                buffers=compile_buffers(scenario),
+                last=np.zeros(ports**2, dtype=np.int64),
+                pending_charge=np.zeros(count),
+                packets=np.zeros(count, dtype=np.int64),
+                shares=np.zeros((count, 2)),
+            )
         if delays and self.state.queues.any():
             while self.packet_log.counters[FREE_COUNT] < self.state.queues.size:
                 self.packet_log = enlarged(self.packet_log)
@@ -99,7 +116,8 @@ class Simulator:
 
     def run(self, slots: int) -> None:
         """Advance every switch by `slots`."""
-        end, asked = self.slot + slots, not (self._rule or self._code)
+        end = self.slot + slots
+        asked = not (self._rule or self._code)  # whether Python decides each slot
         step = 1 if asked else self.longest_segment
         while self.slot < end and not self._stop.is_set():
             if asked:
@@ -112,19 +130,26 @@ class Simulator:
 
     def reset_statistics(self) -> None:
         """Zero the costs and counts, at the end of a warm-up."""
-        self.packet_log.histogram[: self.slot + 2] = self.state.total_delay[:] = 0
-        self.state.departures[:] = self.guarded[:] = self.state.cost[:] = self.state.reconfiguring[:] = 0
+        state = self.state
+        self.packet_log.histogram[: self.slot + 2] = 0  # no packet has waited longer
+        for totals in (state.cost, state.departures, state.total_delay, state.reconfiguring, self.guarded):
+            totals[:] = 0
         if self.drops:
-            self.drops.packets[:] = self.drops.shares[:] = 0
+            self.drops.packets[:] = 0
+            self.drops.shares[:] = 0
 
     @property
     def longest_segment(self) -> int:
         """The slots that one call of `advance` should cover at most."""
-        return 1 + _QUEUE_SLOTS_PER_CALL // (self.state.queues.size * (_NETWORK_SLOWNESS if self._code else 1))
+        work_per_slot = self.state.queues.size
+        if self._code:
+            work_per_slot *= _NETWORK_SLOWNESS
+        return 1 + _QUEUE_SLOTS_PER_CALL // work_per_slot
 
     def advance(self, until: int, lookup: CacheLookup | None = None) -> None:
         """Run in compiled code up to a slot. With `lookup`, a switch stops early at a cache miss."""
-        self.slot, segment = until, Segment(self._scheduler, self._costs, self._discount, until)
+        self.slot = until
+        segment = Segment(self._scheduler, self._costs, self._discount, until)
         extras = self._compiled_guard, lookup, self._code, self.drops, self._modes.for_kernels
         while not run_segment(self._traffic, segment, self.state, self.packet_log, *extras):
             self.packet_log = enlarged(self.packet_log)
@@ -142,6 +167,7 @@ class Simulator:
 
 @kernel
 def _log_start(packet_log: PacketLog, queues: Ints) -> None:
+    """Log the packets of the start states, shape (B, N²), as arrivals of slot −1."""
     for switch in range(len(queues)):
         for queue in range(queues.shape[1]):
             if queues[switch, queue]:

@@ -20,6 +20,7 @@ from switch_env.storage import cache_folder, write_file
 from switch_env.support import SwitchError
 
 _LIBRARIES = {"builtins", "llvmlite", "math", "numba", "numpy"}  # their versions stand for their code
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelStore:
@@ -31,14 +32,16 @@ class KernelStore:
     def _path(self, arguments: Sequence[Any], processor: object) -> Path:
         setting = sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK, processor
         content = [*_describe(self._dispatcher, set()), *map(_describe_type, arguments)]
-        return cache_folder() / "kernels" / f"{hashlib.sha256(repr([setting, content]).encode()).hexdigest()[:32]}.bin"
+        digest = hashlib.sha256(repr([setting, content]).encode()).hexdigest()
+        return cache_folder() / "kernels" / f"{digest[:32]}.bin"
 
     def read(self, arguments: Sequence[Any], processor: object) -> bytes | None:
         """What `write` stored, or None where that is missing or damaged."""
         with suppress(OSError):
             stored = self._path(arguments, processor).read_bytes()
-            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                return stored[32:]
+            checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(code).digest() == checksum:
+                return code
         return None
 
     def write(self, arguments: Sequence[Any], processor: object, code: bytes) -> None:
@@ -75,12 +78,15 @@ def _is_ours(module: str | None) -> bool:
 
 
 def _parts(function: FunctionType) -> list[object]:
-    codes, parts = [function.__code__], [function.__defaults__, *(c.cell_contents for c in function.__closure__ or ())]
-    for code in codes:
+    """A function's defaults, closure, code and constants, and the globals that it names, in our modules too."""
+    parts: list[object] = [function.__defaults__, *(cell.cell_contents for cell in function.__closure__ or ())]
+    codes = [function.__code__]
+    for code in codes:  # the list grows by the functions nested in each
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
         parts += [code, code.co_consts]
-    names, spaces = [name for code in codes for name in code.co_names], [function.__globals__]
-    for space in spaces:
+    names = [name for code in codes for name in code.co_names]
+    spaces = [function.__globals__]
+    for space in spaces:  # and this one by the modules that each names
         found = [space[name] for name in names if name in space]
         modules = [vars(each) for each in found if isinstance(each, ModuleType) and _is_ours(each.__name__)]
         spaces += [module for module in modules if all(module is not known for known in spaces)]

@@ -126,7 +126,8 @@ class _Cache:
     """Loads and saves through a store. numba's other calls go to `idle`, its own cache that does nothing."""
 
     def __init__(self, store: KernelStore, idle: Any) -> None:
-        self._store, self._idle = store, idle
+        self._store = store
+        self._idle = idle
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._idle, name)
@@ -141,11 +142,12 @@ class _Cache:
             stored = self._store.read(normalize_signature(signature)[0], context.codegen().magic_tuple())
             if stored is None:
                 _say_compiling()
+                return None
             try:
-                parts = stored and pickle.loads(stored)
+                parts = pickle.loads(stored)
             except (ImportError, AttributeError):  # it names a class of ours that has moved since
                 return None
-            return CompileResult._rebuild(context, *parts) if parts else None
+            return CompileResult._rebuild(context, *parts)
         return None
 
     def save_overload(self, *arguments: Any, **_: Any) -> None:

@@ -12,14 +12,16 @@ from switch_env.stepping.rendering import check_render_mode
 from switch_env.stepping.signals import Signals
 from switch_env.stepping.specs import PlainSpec
 from switch_env.stepping.switches import Switches
-from switch_env.support import Bools, Observations, SwitchError
+from switch_env.support import Bools, Observations, SwitchError, upgraded_env
 
 
 class _Fixed:
     """An attribute that the env is built from. Once it is, another value would change nothing, so it is refused."""
 
     def __init__(self, keyword: str, default: Any = None, parse: Callable[[Any], Any] = str) -> None:
-        self._keyword, self._default, self._parse = keyword, default, parse
+        self._keyword = keyword
+        self._default = default
+        self._parse = parse
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -42,8 +44,9 @@ class SwitchBase(PlainSpec):
 
     _required_ports: int | None = None
     scenario = _Fixed("scenario", parse=get_scenario)
-    reward_kind, observation_kind = _Fixed("reward", "service"), _Fixed("observation", "queues")
-    _signals: Signals | None = None  # with those defaults
+    reward_kind = _Fixed("reward", "service")
+    observation_kind = _Fixed("observation", "queues")
+    _signals: Signals | None = None  # None under those two defaults, which the kernels give as they are
     _np_random: Any
     _np_random_seed: int | None
     np_random: Any
@@ -70,7 +73,7 @@ class SwitchBase(PlainSpec):
         return self._switches.actions.space, signals.space
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_source": state.get("_np_random")} | state)
+        vars(self).update(upgraded_env(state))
 
     def _follow_generator(self) -> None:
         """Draw new traffic if `np_random` has been replaced, as a planner does in its copy of an env."""

@@ -22,7 +22,9 @@ import numpy as np
 
 from switch_env.support import SwitchError
 
-METER, STEP_LIMIT, ON_FIRST_STEP = "SWITCH_ENV_METER", "SWITCH_ENV_STEP_LIMIT", "SWITCH_ENV_ON_FIRST_STEP"
+METER = "SWITCH_ENV_METER"
+STEP_LIMIT = "SWITCH_ENV_STEP_LIMIT"
+ON_FIRST_STEP = "SWITCH_ENV_ON_FIRST_STEP"
 _STEPS, _NEXT_CHECK = range(2)  # a thread's own count, and that at which it next adds up everyone's
 
 
@@ -45,7 +47,8 @@ class Meter:
         """Call this from within the env's `step`."""
         process = os.getpid()
         if self._stepped_in != process:
-            self._stepped_in, self._folder = process, os.environ.get(METER, self._folder)
+            self._stepped_in = process
+            self._folder = os.environ.get(METER, self._folder)
             if name := os.environ.get(ON_FIRST_STEP):
                 pkgutil.resolve_name(name)()
         cell = _cell(self._folder, process, threading.get_ident())
@@ -57,8 +60,9 @@ class Meter:
 def _steps_until_next_check(folder: Path) -> int:
     """One thread's share of half the steps that are left. Where the limit has been passed, this raises."""
     if STEP_LIMIT not in os.environ or not folder.is_dir():
-        return 10**4
-    limit, counts = int(os.environ[STEP_LIMIT]), _counts(folder)
+        return 10**4  # there is nothing to check, so look again seldom
+    limit = int(os.environ[STEP_LIMIT])
+    counts = _counts(folder)
     if sum(counts) > limit:
         raise SwitchError(f"The trial has taken {sum(counts):,} env steps, past its limit of {limit:,}.")
     return min((limit - sum(counts)) // (2 * len(counts)), limit // 100)
@@ -66,7 +70,8 @@ def _steps_until_next_check(folder: Path) -> int:
 
 def new_meter() -> Meter | None:
     """A meter for an env that is made, copied or unpickled within a trial."""
-    return Meter(folder) if (folder := os.environ.get(METER)) else None
+    folder = os.environ.get(METER)
+    return Meter(folder) if folder else None
 
 
 @contextmanager
@@ -84,7 +89,7 @@ def meter_folder() -> Iterator[Path]:
 
 
 def steps_counted(folder: Path) -> int:
-    """By every process, so far."""
+    """The steps that every process has counted in a meter's folder, so far."""
     return sum(_counts(folder))
 
 
@@ -94,6 +99,7 @@ def _counts(folder: Path) -> list[int]:
 
 @functools.cache
 def _cell(folder: str, process: int, thread: int) -> Any:
+    """One thread's two counters, mapped to a file of their own."""
     if not os.path.isdir(folder):  # the env has outlived its trial
         return [0, 0]
     return np.memmap(Path(folder, f"{uuid.uuid4().hex}.steps"), np.int64, "w+", shape=2).data

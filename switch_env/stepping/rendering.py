@@ -9,8 +9,13 @@ from numpy.typing import NDArray
 from switch_env.support import Ints, unknown
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}
-_SIZE, _MARGIN = 384, 32  # pixels
-_EMPTY, _FULL, _SCHEDULED = np.array([240, 244, 248]), np.array([0, 90, 160]), (230, 159, 0)
+_SIZE = 384  # pixels across the queues
+_MARGIN = 32
+_EMPTY = np.array([240, 244, 248])  # colours, as red, green and blue
+_FULL = np.array([0, 90, 160])
+_SCHEDULED = (230, 159, 0)
+_DARKEST = 50  # a queue's shade follows log(1 + length), until 1 + length is this
+_MOST_PORTS_WITH_DIGITS = 16  # beyond, a cell is too small for its number
 
 
 def check_render_mode(mode: str | None) -> str | None:
@@ -26,7 +31,9 @@ def render(mode: str | None, queues: Ints, schedule: Ints | None, caption: str) 
         return None
     ports = math.isqrt(len(queues))
     marked = np.zeros((ports, ports), dtype=bool) if schedule is None else np.eye(ports, dtype=bool)[schedule]
-    return (_text if mode == "ansi" else _image)(queues.reshape(ports, ports), marked, caption)
+    if mode == "ansi":
+        return _text(queues.reshape(ports, ports), marked, caption)
+    return _image(queues.reshape(ports, ports), marked, caption)
 
 
 def _text(queues: Ints, marked: Any, caption: str) -> str:
@@ -35,7 +42,9 @@ def _text(queues: Ints, marked: Any, caption: str) -> str:
     for i, row in enumerate(queues):
         cells = (f"[{length}]" if marked[i, j] else f"{length} " for j, length in enumerate(row))
         lines.append(f"in {i + 1:<3}" + "".join(cell.rjust(width) for cell in cells))
-    return "\n".join(lines + [caption] * bool(caption)) + "\n"
+    if caption:
+        lines.append(caption)
+    return "\n".join(lines) + "\n"
 
 
 def _image(queues: Ints, marked: Any, caption: str) -> NDArray[np.uint8]:
@@ -44,15 +53,19 @@ def _image(queues: Ints, marked: Any, caption: str) -> NDArray[np.uint8]:
     ports = len(queues)
     cell = _SIZE / ports
     image = Image.new("RGB", (_SIZE + 2 * _MARGIN,) * 2, "white")
-    pen, label = ImageDraw.Draw(image), ImageFont.load_default(13)
+    pen = ImageDraw.Draw(image)
+    label = ImageFont.load_default(13)
     digits = ImageFont.load_default(max(cell / 4, 10))
     for (i, j), length in np.ndenumerate(queues):
         x, y = _MARGIN + j * cell, _MARGIN + i * cell
-        shade = min(math.log1p(length) / math.log(50), 1.0)
+        shade = min(math.log1p(length) / math.log(_DARKEST), 1.0)
         fill = tuple(int(part) for part in _EMPTY + shade * (_FULL - _EMPTY))
-        edge, thickness = (_SCHEDULED, max(int(cell / 20), 1)) if marked[i, j] else ("white", int(cell > 8))
-        pen.rectangle((x, y, x + cell - 1, y + cell - 1), fill, edge, thickness)
-        if ports <= 16:
+        box = (x, y, x + cell - 1, y + cell - 1)
+        if marked[i, j]:
+            pen.rectangle(box, fill, _SCHEDULED, width=max(int(cell / 20), 1))
+        else:
+            pen.rectangle(box, fill, "white", width=1 if cell > 8 else 0)
+        if ports <= _MOST_PORTS_WITH_DIGITS:
             pen.text((x + cell / 2, y + cell / 2), str(length), "white" if shade > 0.55 else "black", digits, "mm")
     for port in range(0, ports, math.ceil(ports / 8)):
         middle = _MARGIN + (port + 0.5) * cell

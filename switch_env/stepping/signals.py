@@ -9,7 +9,8 @@ from switch_env.model import PHASE, STRENGTH, Potential
 from switch_env.stepping.switches import Switches, observation_space
 from switch_env.support import Bools, Floats, Ints, Observations, unknown
 
-REWARDS, OBSERVATIONS = ("service", "cost", "shaped", "long-run"), ("queues", "features")
+REWARDS = ("service", "cost", "shaped", "long-run")
+OBSERVATIONS = ("queues", "features")
 FEATURES_PER_QUEUE = 4
 # With buffers of 1, `q > 1` is always 0, and Gymnasium warns of equal bounds. A box this little larger still equals the
 # one in models that were saved with equal bounds, which Stable-Baselines3 demands on loading.
@@ -20,6 +21,12 @@ def features(queues: Any) -> Observations:
     """`log1p(q)`, `q > 0`, `q > 1` and `q / 20`, side by side: shape (…, D) becomes float32 of shape (…, 4D).
 
     q is every column of the raw observation: the N² queues, and those of the mode where there is one.
+
+    >>> features([0, 1, 2, 20]).reshape(4, 4).round(2)
+    array([[0.  , 0.69, 1.1 , 3.04],
+           [0.  , 1.  , 1.  , 1.  ],
+           [0.  , 0.  , 1.  , 1.  ],
+           [0.  , 0.05, 0.1 , 1.  ]], dtype=float32)
     """
     queues = np.asarray(queues, dtype=np.float32)
     return np.concatenate([np.log(queues + 1), queues > 0, queues > 1, queues / 20], axis=-1, dtype=np.float32)
@@ -53,14 +60,20 @@ class Signals:
     """Turns the paper's reward and the raw queues into those that an env was asked for."""
 
     def __init__(self, switches: Switches, reward: str, observation: str) -> None:
-        for what, given, known in (("reward", reward, REWARDS), ("observation", observation, OBSERVATIONS)):
-            if given not in known:
-                raise unknown(what, given, known)
-        scenario, self._reward, self._features = switches.scenario, reward, observation == "features"
-        self.space = feature_space(observation_space(scenario)) if self._features else observation_space(scenario)
+        if reward not in REWARDS:
+            raise unknown("reward", reward, REWARDS)
+        if observation not in OBSERVATIONS:
+            raise unknown("observation", observation, OBSERVATIONS)
+        scenario = switches.scenario
+        self._reward = reward
+        self._features = observation == "features"
+        self.space = observation_space(scenario)
+        if self._features:
+            self.space = feature_space(self.space)
+        self._potential = None
         # With buffers no queue can run away, so the long-run reward is the shaped one.
-        needs_potential = reward == "long-run" and not scenario.buffer
-        self._potential = Potential(scenario.costs, STRENGTH, len(scenario.phases or ())) if needs_potential else None
+        if reward == "long-run" and not scenario.buffer:
+            self._potential = Potential(scenario.costs, STRENGTH, len(scenario.phases or ()))
 
     def observe(self, raw: Observations) -> Observations:
         """What the agent sees of these raw observations."""

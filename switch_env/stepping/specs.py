@@ -32,13 +32,19 @@ class PlainSpec:
 
 def scenario_in_spec(given: ScenarioLike | Mapping[str, Any]) -> Scenario:
     """The scenario of an env's argument, which a spec holds as plain data."""
-    return Scenario.from_dict(given.get(_WITH_MODES, given)) if isinstance(given, Mapping) else get_scenario(given)
+    if isinstance(given, Mapping):
+        return Scenario.from_dict(given.get(_WITH_MODES, given))
+    return get_scenario(given)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Scenario):
         return _scenario_data(value, value.name)
-    return os.fspath(value) if isinstance(value, os.PathLike) else value.value if isinstance(value, Enum) else value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Enum):
+        return value.value
+    return value.value if isinstance(value, Enum) else value
 
 
 class _Shared(dict[str, Any]):
@@ -48,5 +54,6 @@ class _Shared(dict[str, Any]):
 
 @functools.lru_cache(maxsize=1)
 def _scenario_data(scenario: Scenario, name: str) -> _Shared:
+    """A scenario as a spec holds it. `name` is for the cache, since equal scenarios may differ in it."""
     data = scenario.to_dict()
     return _Shared({_WITH_MODES: data} if scenario.reconfiguration or scenario.phases else data)

@@ -33,16 +33,19 @@ from switch_env.support import (
     as_states,
     brief,
     unknown,
+    upgraded_switches,
     whole_number,
 )
 from switch_env.traffic import CLOCK, compile_traffic, new_memory
 
-_MAX_START_PACKETS = 10**6
+_MAX_START_PACKETS = 10**6  # a start is drawn packet by packet
+_DERIVED = ("batch", "as_tuples", "modes", "width")  # what `_build_batch` makes, and a pickle leaves out
 
 
 def observation_space(scenario: Scenario) -> spaces.Space[Any]:
     """State rows: the N² queue lengths up to their buffers, and then the mode."""
-    high = np.array([*(scenario.buffer or [MAX_QUEUE] * scenario.ports**2), *modes_of(scenario).highest], np.float32)
+    longest = scenario.buffer or [MAX_QUEUE] * scenario.ports**2
+    high = np.array([*longest, *modes_of(scenario).highest], np.float32)
     return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
 
 
@@ -69,36 +72,45 @@ class Switches:
             raise SwitchError(f"This env is for {required_ports} ports, but the scenario has {ports}; use Switch-v0.")
         count = whole_number("num_envs", count, 1, min(MAX_ENVS, MAX_ENV_QUEUES // ports**2))
         if starts is not None:
-            self.starts = whole_number("starts", starts, 0, min(self.scenario.buffer or (_MAX_START_PACKETS,)))
+            most = min(self.scenario.buffer) if self.scenario.buffer else _MAX_START_PACKETS
+            self.starts = whole_number("starts", starts, 0, most)
         self.actions = make_actions(actions, ports)
         self.queues = np.tile(np.array(self.scenario.start, dtype=np.int64), (count, 1))
         self.streams = np.zeros(count, dtype=np.uint64)
         self.memory = new_memory(count, ports)
         self.seeded = np.zeros(count, dtype=bool)
         self.dropped = np.zeros((count, len(self.scenario.buffer or ())), dtype=np.int64)
-        self.mode, self.connected = modes_of(self.scenario).first(count), np.ones(count, dtype=bool)
+        self.mode = modes_of(self.scenario).first(count)
+        self.connected = np.ones(count, dtype=bool)
         self._build_batch()
 
     def _build_batch(self) -> None:
-        scenario, scratch = self.scenario, np.zeros(self.scenario.ports + self.queues.shape[1], dtype=np.int64)
-        traffic, buffers, costs = compile_traffic(scenario), compile_buffers(scenario), np.ravel(scenario.costs)
+        """Gather what the kernels take. It shares this object's arrays, so those are only ever written in place."""
+        scenario = self.scenario
         self.modes = modes_of(scenario)
         self.width = self.modes.width
-        state = self.queues, self.streams, self.memory, scratch, self.dropped
-        self.batch = Batch(traffic, buffers, costs, *state, self.modes.for_kernels, self.mode, self.connected)
+        self.batch = Batch(
+            traffic=compile_traffic(scenario),
+            buffers=compile_buffers(scenario),
+            costs=np.ravel(scenario.costs),
+            queues=self.queues,
+            streams=self.streams,
+            memory=self.memory,
+            scratch=np.zeros(scenario.ports + scenario.ports**2, dtype=np.int64),
+            dropped=self.dropped,
+            modes=self.modes.for_kernels,
+            mode=self.mode,
+            connected=self.connected,
+        )
         # Named tuples take microseconds to enter a kernel, which is as long as a scalar step.
-        self.as_tuples = tuple(traffic), tuple(buffers), self.batch[2:]
+        traffic, buffers, *rest = self.batch
+        self.as_tuples = tuple(traffic), tuple(buffers), tuple(rest)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("batch", "as_tuples", "modes", "width")
-        }
+        return {name: value for name, value in vars(self).items() if name not in _DERIVED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        count = len(state["queues"])
-        self.dropped = np.zeros((count, 0), dtype=np.int64)  # older pickles lack these three
-        self.mode, self.connected = modes_of(state["scenario"]).first(count), np.ones(count, dtype=bool)
-        vars(self).update(state)
+        vars(self).update(upgraded_switches(state))
         self.meter = new_meter() or self.meter
         self._build_batch()
 
@@ -113,8 +125,12 @@ class Switches:
         if self.pinned is not None:
             return self.modes.split(np.broadcast_to(self.pinned, (len(self.queues), self.modes.width)))
         options = options or {}
-        allowed = ["queues", *["circuit", "wait"] * bool(self.modes.reconfiguration)]
-        allowed += [*["phase"] * bool(self.scenario.phases), *also]
+        allowed = ["queues"]
+        if self.modes.reconfiguration:
+            allowed += ["circuit", "wait"]
+        if self.scenario.phases:
+            allowed.append("phase")
+        allowed += also
         for key in options:
             if key not in allowed:
                 raise unknown("reset option", key, allowed)
@@ -124,7 +140,8 @@ class Switches:
         """Shape (count, N + 2). Each option is one value, or one for each switch; a circuit is named by its action."""
         count = len(self.queues)
         modes = self.modes.first(count)
-        for key, place, size in (("phase", PHASE, self.modes.grid[0]), ("wait", WAIT, self.modes.grid[2])):
+        phases, _, waits = self.modes.grid
+        for key, place, size in (("phase", PHASE, phases), ("wait", WAIT, waits)):
             if key not in options:
                 continue
             given = np.ravel(options[key]).tolist()
@@ -132,9 +149,11 @@ class Switches:
                 raise SwitchError(f"{key} has {len(given)} values; give one, or one for each of {count} envs.")
             modes[:, place] = [whole_number(key, value, 0, size - 1) for value in given]
         if "circuit" in options:
-            single = np.shape(options["circuit"]) == self.actions.space.shape
+            circuits = options["circuit"]
+            if np.shape(circuits) == self.actions.space.shape:  # one for all
+                circuits = [circuits] * count
             try:
-                table, rows = self.actions.decode([options["circuit"]] * count if single else options["circuit"], count)
+                table, rows = self.actions.decode(circuits, count)
             except SwitchError as error:
                 raise SwitchError(f"circuit is named by its action, once or for each env. {error}") from error
             modes[:, CIRCUIT:] = table[rows]
@@ -144,11 +163,11 @@ class Switches:
         """Shape (N²,) or (count, N²); or None to draw them."""
         if "queues" not in options:
             return np.array(self.scenario.start, dtype=np.int64) if self.starts is None else None
-        given, ports = options["queues"], self.scenario.ports
-        queues, single = as_states(given, ports, "queues")
+        ports = self.scenario.ports
+        queues, single = as_states(options["queues"], ports, "queues")
         if not single and len(queues) != len(self.queues):
             raise SwitchError(f"queues has {len(queues)} states; give one, or one for each of {len(self.queues)} envs.")
-        as_state("queues", queues.max(axis=0), ports)
+        as_state("queues", queues.max(axis=0), ports)  # refuses a queue that is too long
         if self.scenario.buffer and (queues > self.scenario.buffer).any():
             raise SwitchError(
                 f"queues holds {brief(queues.tolist())}, above the buffers {self.scenario.buffer}; lower it."

@@ -1,4 +1,4 @@
-"""Atomic writes: a file appears whole, or not at all."""
+"""Writing safely: a file appears whole or not at all, and an output folder is never overwritten."""
 
 import os
 import shutil
@@ -11,6 +11,9 @@ from typing import IO
 from switch_env.support import SwitchError
 
 PARTIAL_FILES = ".*.partial"
+LOCK = ".lock"
+LOCK_OWNER = ".lock-owner"
+RECORDINGS = "recording-*.npz"  # each is named by its content
 
 
 @contextmanager
@@ -45,3 +48,33 @@ def share_file(source: Path, path: Path) -> None:
     except OSError:
         with atomic_file(path) as file, source.open("rb") as original:
             shutil.copyfileobj(original, file)
+
+
+def new_folder(path: str | Path) -> Path:
+    """Create an output folder. One that holds anything is refused, so that no run is overwritten."""
+    path = check_unused(path)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SwitchError(f"Cannot create the output folder {path}: {error.strerror}. Choose another.") from error
+    return path
+
+
+def check_unused(path: str | Path) -> Path:
+    """Refuse an output folder that holds anything, without creating it."""
+    path = Path(path)
+    if path.exists() and (not path.is_dir() or not all(map(_is_leftover, path.iterdir()))):
+        raise SwitchError(f"The output folder {path} is already used. Choose a new or empty folder.")
+    return path
+
+
+def _is_leftover(path: Path) -> bool:
+    """Whether a file is one of ours that holds no run, as a kill at the start of one can leave."""
+    return any(map(path.match, (LOCK, f"{LOCK_OWNER}*", PARTIAL_FILES, RECORDINGS)))
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels and solutions are kept. All of it is safe to delete."""
+    if chosen := os.environ.get("SWITCH_ENV_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "switch-env"

@@ -1,6 +1,16 @@
-"""Errors, limits, checks on input and the count of cores."""
+"""Errors, limits, checks on input, the count of cores, and what exists only for earlier releases."""
 
-from switch_env.support.arrays import Bools, Floats, Ints, Observations, Streams
+from switch_env.support.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Observations,
+    Streams,
+    as_matrix,
+    as_numbers,
+    as_state,
+    as_states,
+)
 from switch_env.support.cores import usable_cores
 from switch_env.support.errors import SwitchError, SwitchWarning, brief, unknown
 from switch_env.support.generators import keeping_global_generators
@@ -27,5 +37,5 @@ from switch_env.support.limits import (
     number_between,
     whole_number,
 )
-from switch_env.support.matrices import as_matrix, as_numbers, as_state, as_states
 from switch_env.support.modules import current_folder_importable, import_all, lazy_names
+from switch_env.support.old_pickles import upgraded_env, upgraded_rule, upgraded_switches

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 
 
 def usable_cores() -> int:
@@ -15,7 +16,11 @@ def usable_cores() -> int:
     A container that is limited to two CPUs still sees every core of its host.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *(math.ceil(quota) for group in _control_groups() if (quota := _quota(group)) > 0)])
+    for group in _control_groups():
+        quota = _quota(group)
+        if quota > 0:
+            cores = min(cores, math.ceil(quota))
+    return cores
 
 
 def _control_groups() -> Iterator[Path]:
@@ -25,7 +30,8 @@ def _control_groups() -> Iterator[Path]:
             _, controllers, name = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):
                 group = PurePosixPath(name.lstrip("/"))
-                for mount in {controllers, controllers and "cpu"}:
+                mounts = {controllers, "cpu"} if controllers else {""}  # version 2 of cgroups names no controllers
+                for mount in mounts:
                     yield from (_GROUPS / mount / level for level in (group, *group.parents))
 
 

@@ -75,25 +75,38 @@ class Family:
 
     def draw(self, instance: int) -> dict[str, Any]:
         """An instance's costs and traffic, as keywords of `Scenario`."""
-        fractions, queues = _fractions(f"{self.suite}/{self.name}/{instance}"), range(self.ports**2)
-
-        def uniform(span: Range) -> float:
-            return round(span[0] + (span[1] - span[0]) * next(fractions), _DECIMALS)
-
+        fractions = _fractions(f"{self.suite}/{self.name}/{instance}")
         least, most = self.costs
-        costs = [round(least * (most / least) ** next(fractions), _DECIMALS) for _ in queues]
-        if self.stay:
-            first, second = uniform(self.stay), uniform(self.stay)
-            transitions = [[first, round(1 - first, _DECIMALS)], [round(1 - second, _DECIMALS), second]]
-            served = [(0, 3), (1, 2)]  # the queues of each schedule
-            phases = [[uniform(self.busy if queue in own else self.quiet) for queue in queues] for own in served]
-            return {"costs": costs, "phases": phases, "transitions": transitions}
-        rates, size = [uniform(self.spread) for _ in queues], self.ports
-        lines = [line for port in range(size) for line in (rates[port * size : (port + 1) * size], rates[port::size])]
-        scale = uniform(self.load) / max(map(math.fsum, lines))
-        return {"costs": costs, "rates": [round(scale * rate, _DECIMALS) for rate in rates]}
+        costs = [round(least * (most / least) ** next(fractions), _DECIMALS) for _ in range(self.ports**2)]
+        traffic = self._draw_phases(fractions) if self.stay else self._draw_rates(fractions)
+        return {"costs": costs} | traffic
+
+    def _draw_phases(self, fractions: Iterator[float]) -> dict[str, Any]:
+        first = _uniform(self.stay, fractions)
+        second = _uniform(self.stay, fractions)
+        transitions = [[first, round(1 - first, _DECIMALS)], [round(1 - second, _DECIMALS), second]]
+        phases = []
+        for served in ((0, 3), (1, 2)):  # the queues of straight, then of cross
+            spans = [self.busy if queue in served else self.quiet for queue in range(self.ports**2)]
+            phases.append([_uniform(span, fractions) for span in spans])
+        return {"phases": phases, "transitions": transitions}
+
+    def _draw_rates(self, fractions: Iterator[float]) -> dict[str, Any]:
+        ports = self.ports
+        rates = [_uniform(self.spread, fractions) for _ in range(ports**2)]
+        rows = [rates[port * ports : (port + 1) * ports] for port in range(ports)]
+        columns = [rates[port::ports] for port in range(ports)]
+        scale = _uniform(self.load, fractions) / max(math.fsum(line) for line in rows + columns)
+        return {"rates": [round(scale * rate, _DECIMALS) for rate in rates]}
 
 
 def _fractions(label: str) -> Iterator[float]:
+    """An instance's random numbers, in [0, 1)."""
     for index in itertools.count():
-        yield int.from_bytes(hashlib.sha256(f"{label}/{index}".encode()).digest()[:6], "big") / 2**48
+        digest = hashlib.sha256(f"{label}/{index}".encode()).digest()
+        yield int.from_bytes(digest[:6], "big") / 2**48
+
+
+def _uniform(span: Range, fractions: Iterator[float]) -> float:
+    low, high = span
+    return round(low + (high - low) * next(fractions), _DECIMALS)

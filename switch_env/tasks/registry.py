@@ -19,7 +19,8 @@ from switch_env.tasks.task import Task
 
 TRIAL_INSTANCE = "SWITCH_ENV_INSTANCE"  # a trial sets this variable, so that `gym.make(task.env_id)` is its own env
 _FOLDER = files(__package__)
-_SCALAR, _VECTOR = "switch_env.env:SwitchEnv", "switch_env.vector_env:SwitchVectorEnv"
+_SCALAR = "switch_env.env:SwitchEnv"
+_VECTOR = "switch_env.vector_env:SwitchVectorEnv"
 
 
 def _read(name: str) -> Suite:
@@ -28,7 +29,8 @@ def _read(name: str) -> Suite:
     instances = json.loads(stored.read_bytes()) if stored.is_file() else {}
     tasks: dict[str, Task | Family] = {}
     for task, table in data.pop("tasks", {}).items():
-        tasks[task] = Task(task, **table | {"scenario": get_scenario(table["scenario"])}, suite=name)
+        scenario = get_scenario(table.pop("scenario"))
+        tasks[task] = Task(task, scenario, **table, suite=name)
     for task, table in data.pop("families", {}).items():
         shipped = {int(instance): keys for instance, keys in instances.get(task, {}).items()}
         tasks[task] = Family(name, task, **_frozen(table), shipped=shipped)
@@ -58,9 +60,12 @@ def register_envs() -> None:
     for suite in SUITES.values():
         for task in suite.tasks.values():
             if isinstance(task, Task):
-                scalar, vector, keywords = _SCALAR, _VECTOR, {"scenario": task.scenario.name, "starts": task.starts}
+                scalar = _SCALAR
+                vector = _VECTOR
+                keywords = {"scenario": task.scenario.name, "starts": task.starts}
             else:
-                scalar, vector = "switch_env.tasks.registry:make_env", "switch_env.tasks.registry:make_vector_env"
+                scalar = "switch_env.tasks.registry:make_env"
+                vector = "switch_env.tasks.registry:make_vector_env"
                 keywords = {"suite": suite.name, "task": task.name}
             name = task.env_id.removeprefix("switch_env:")
             gym.register(name, scalar, vector_entry_point=vector, max_episode_steps=task.episode_slots, kwargs=keywords)
@@ -72,12 +77,15 @@ def make_env(**keywords: Any) -> Any:
 
 
 def make_vector_env(**keywords: Any) -> Any:
-    """That of its vector env."""
+    """The entry point of a family's vector env."""
     return _make(_VECTOR, **keywords)
 
 
 def _make(entry_point: str, suite: str, task: str, instance: int | None = None, **keywords: Any) -> Any:
     if "scenario" in keywords:
         raise SwitchError("A task's scenario is fixed; leave out scenario=, and choose one with instance=.")
-    found = SUITES[suite].task(task, int(os.environ.get(TRIAL_INSTANCE, 0)) if instance is None else instance)
-    return load_env_creator(entry_point)(scenario=found.scenario, **{"starts": found.starts} | keywords)
+    if instance is None:
+        instance = int(os.environ.get(TRIAL_INSTANCE, 0))
+    found = SUITES[suite].task(task, instance)
+    keywords.setdefault("starts", found.starts)
+    return load_env_creator(entry_point)(scenario=found.scenario, **keywords)

@@ -29,6 +29,15 @@ class Suite:
         infers_envs: whether an agent that comes without an env is scored through the envs that its trial stepped.
             Otherwise it is shown raw observations.
         keeps_tables: whether a gap is computed to three digits, from a table of the policy that the trial keeps.
+
+    >>> from switch_env import SUITES
+    >>> suite = SUITES["v1"]
+    >>> suite.steps, suite.score
+    (100000, 'shifted geometric mean')
+    >>> suite.task("drops", instance=3).env_id
+    'switch_env:Switch/drops-v1'
+    >>> suite.scenario("drops", instance=3).buffer
+    (8, 8, 8, 8)
     """
 
     name: str

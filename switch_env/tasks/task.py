@@ -23,7 +23,7 @@ class Task:
     tests: str
     criterion: str = "discounted"
     starts: int | None = None
-    suite: str = "v0"  # from here on there are defaults, which older pickles rely on
+    suite: str = "v0"
     instance: int | None = None
     optimum: tuple[float, float] | None = None
 

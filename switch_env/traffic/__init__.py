@@ -1,8 +1,7 @@
-"""Where packets come from: laws, processes with memory, patterns, recordings, and the compiled draw."""
+"""Where packets come from: laws, processes with memory, patterns and phases, recordings, and the compiled draw."""
 
 from switch_env.traffic.draw import CLOCK, Traffic, arrive, as_small, compile_traffic, in_phase, is_small, new_memory
 from switch_env.traffic.laws import arrival_law
-from switch_env.traffic.patterns import pattern_rates
-from switch_env.traffic.phases import checked_phases, checked_transitions, stationary_law, stationary_mean
 from switch_env.traffic.processes import TRACE, Arrivals, check_rates, own_rates, parse_arrivals, queue_laws
+from switch_env.traffic.rates import checked_phases, checked_transitions, pattern_rates, stationary_law, stationary_mean
 from switch_env.traffic.recordings import Replay, Trace

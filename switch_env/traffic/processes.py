@@ -11,13 +11,15 @@ from switch_env.traffic.laws import Law, parse_law
 
 Arrivals = str | tuple[str, ...]
 TRACE = "trace"
-DEFAULT_BURST = 10.0
+DEFAULT_BURST = 10.0  # packets, for "bursty" with no length
+_NEXT_LAW = re.compile(r"[,;](?=\s*[A-Za-z]{3})")  # a separator before a name, and not one among a law's numbers
 
 
 def parse_arrivals(given: object) -> Arrivals:
     """The one spelling of `given`: a string, or a row-major tuple of laws where queues differ."""
     texts = _flatten(given)
-    if len(texts) == 1 and (length := burst_length(texts[0])) is not None:
+    length = burst_length(texts[0]) if len(texts) == 1 else None
+    if length is not None:
         return "port" if length == 1 else f"bursty:{length:.15g}"
     if texts == [TRACE]:
         return TRACE
@@ -26,10 +28,11 @@ def parse_arrivals(given: object) -> Arrivals:
 
 
 def _flatten(given: object, depth: int = 0) -> list[str]:
+    """The text of each law in a string or in nested lists. A list of numbers is one law's probabilities."""
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if isinstance(given, str):
-        return [part.strip().lower() for part in re.split(r"[,;](?=\s*[A-Za-z]{3})", given)]
+        return [part.strip().lower() for part in _NEXT_LAW.split(given)]
     if isinstance(given, Sequence) and given and depth < 3:
         if all(isinstance(item, Real) for item in given):
             return ["pmf:" + ",".join(map(str, given))]
@@ -61,7 +64,9 @@ def burst_length(arrivals: Arrivals) -> float | None:
 def queue_laws(arrivals: Arrivals, count: int) -> list[Law] | None:
     """The law of each of `count` queues, or None where queues do not draw independently."""
     if isinstance(arrivals, str):
-        return None if arrivals == TRACE or burst_length(arrivals) else [parse_law(arrivals)] * count
+        if arrivals == TRACE or burst_length(arrivals):
+            return None
+        return [parse_law(arrivals)] * count
     if len(arrivals) != count:
         raise SwitchError(f"arrivals has {len(arrivals)} laws; give one, or one for each of the {count} queues.")
     return [parse_law(text) for text in arrivals]
@@ -85,7 +90,8 @@ def check_rates(arrivals: Arrivals, rates: Floats) -> None:
                 f"Input {loads.argmax() + 1} has load {loads.max():g}, but {arrivals} arrivals bring at most one "
                 "packet per input and slot. Lower the load or use poisson arrivals."
             )
-    highest, lowest = rates.max(axis=0).ravel(), rates.min(axis=0).ravel()
+    highest = rates.max(axis=0).ravel()
+    lowest = rates.min(axis=0).ravel()
     for queue, law in enumerate(queue_laws(arrivals, ports**2) or ()):
         high = highest[queue]
         if law.rate is not None and max(high - law.rate, law.rate - lowest[queue]) > 1e-6:

@@ -30,7 +30,8 @@ class _Recording:
     def __init__(self, table: Any, slots: int) -> None:
         table = np.ascontiguousarray(table)  # so that sums over it round alike before and after it is stored
         table.flags.writeable = False
-        self._table, self._slots = table, slots
+        self._table = table
+        self._slots = slots
         self._digest = hashlib.sha256(f"{table.shape} {slots}".encode() + table.tobytes()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -64,9 +65,10 @@ class _Recording:
             return cls(**data)
         path = (folder or Path()) / _file_name(data["sha256"])
         if folder is None or not path.exists():
+            where = f"in {folder}" if folder else "given"
             raise SwitchError(
-                f"The scenario's recorded traffic is in {path.name}, which was stored beside it and is not "
-                f"{f'in {folder}' if folder else 'given'}. Copy that file too."
+                f"The scenario's recorded traffic is in {path.name}, which was stored beside it and is not {where}. "
+                "Copy that file too."
             ) from FileNotFoundError(path)
         recording = cls(read_table(path), data["slots"])
         if recording._digest != data["sha256"]:
@@ -81,7 +83,13 @@ def _file_name(digest: object) -> str:
 
 
 class Replay(_Recording):
-    """Time-varying rates: `matrices`, shape (M, N, N), each in force for `slots` slots, in a cycle."""
+    """Time-varying rates: `matrices`, shape (M, N, N), each in force for `slots` slots, in a cycle.
+
+    >>> from switch_env import Scenario
+    >>> day, night = [[0.5, 0.25], [0.25, 0.5]], [[0.25, 0], [0, 0.25]]
+    >>> Scenario(replay=Replay([day, night], slots=100)).rates  # their mean
+    ((0.375, 0.125), (0.125, 0.375))
+    """
 
     def __init__(self, matrices: Any, slots: int) -> None:
         table = as_numbers("replay", matrices)
@@ -112,6 +120,13 @@ class Trace(_Recording):
     """Recorded packets: rows of (slot, input, output, count), all counted from 0, played once.
 
     `slots` is the trace's length, by default up to its last packet.
+
+    >>> from switch_env import Scenario
+    >>> trace = Trace([[0, 0, 1, 2], [3, 1, 0, 1]])  # two packets from input 0 to output 1, and later one back
+    >>> trace.slots
+    4
+    >>> Scenario(trace=trace).rates
+    ((0.0, 0.5), (0.25, 0.0))
     """
 
     def __init__(self, packets: Any, slots: int | None = None) -> None:
@@ -119,9 +134,12 @@ class Trace(_Recording):
         if table.ndim != 2 or table.shape[1] != 4 or not table.size:
             raise SwitchError(f"trace has shape {table.shape}; give one or more rows of slot, input, output, count.")
         tops = np.array([MAX_SLOTS - 1, MAX_PORTS - 1, MAX_PORTS - 1, MAX_QUEUE])
-        for row, column in np.argwhere(~((table >= 0) & (table <= tops) & (table == np.floor(table))))[:1]:
+        valid = (table >= 0) & (table <= tops) & (table == np.floor(table))
+        if not valid.all():  # `whole_number` refuses the first such value
+            row, column = np.argwhere(~valid)[0]
             name = ("slot", "input", "output", "count")[column]
             whole_number(f"The {name} in row {row + 1} of the trace", float(table[row, column]), 0, int(tops[column]))
+        # Rows of the same slot and queue become one.
         keys, position = np.unique(table[:, :3].astype(np.int64), axis=0, return_inverse=True)
         counts = np.bincount(position.ravel(), weights=table[:, 3]).astype(np.int64)
         end = int(keys[-1, 0]) + 1

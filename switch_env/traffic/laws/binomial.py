@@ -7,7 +7,10 @@ from switch_env.traffic.laws.law import Law, law_family, log_factorials
 
 
 def _binomial(rates: Floats, trials: int) -> Floats:
-    k, chance, logs = np.arange(trials + 1), rates[..., None] / trials, log_factorials(trials)
+    """P(k) = C(n, k) pᵏ (1 − p)ⁿ⁻ᵏ, with n trials and p = rate / n."""
+    k = np.arange(trials + 1)
+    chance = rates[..., None] / trials
+    logs = log_factorials(trials)
     return np.exp(logs[-1] - logs - logs[::-1]) * chance**k * (1 - chance) ** (trials - k)
 
 

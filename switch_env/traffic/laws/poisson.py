@@ -10,6 +10,7 @@ from switch_env.traffic.laws.law import LOG_TAIL, arrival_law, log_factorials
 
 @arrival_law("poisson")
 def _poisson(rates: Floats) -> Floats:
+    """P(k) = λᵏ exp(−λ) / k!, for each rate λ, up to where the largest rate's tail is negligible."""
     top = max(float(rates.max()), 1e-9)
     last = math.ceil(top)
     while last * math.log(top) - top - math.lgamma(last + 1) > LOG_TAIL:

@@ -1,11 +1,12 @@
-"""Traffic phases: a Markov chain on K rate matrices."""
+"""Matrices of rates: phases, which are a Markov chain on K of them, and the switching literature's patterns."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from switch_env.support import MAX_PHASES, MAX_RATE, Floats, SwitchError, as_matrix, as_numbers, brief
+from switch_env.support import MAX_PHASES, MAX_RATE, Floats, Ints, SwitchError, as_matrix, as_numbers, brief, unknown
 
 _ROW_SUM_ERROR = 1e-6  # what rounded probabilities, such as three times 0.3333333, may leave
 
@@ -48,7 +49,7 @@ def checked_phases(given: Any, count: int, highest: float = MAX_RATE, ports: int
 
 def stationary_law(transitions: Floats) -> Floats:
     """π with `π P = π`, shape (K,), by the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
-    recurrent, law = _recurrent(transitions), np.zeros(len(transitions))
+    recurrent = _recurrent(transitions)
     chain = transitions[np.ix_(recurrent, recurrent)]
     for last in range(len(chain) - 1, 0, -1):
         chain[:last, last] /= chain[last, :last].sum()
@@ -56,6 +57,7 @@ def stationary_law(transitions: Floats) -> Floats:
     weights = np.ones(len(chain))
     for phase in range(1, len(chain)):
         weights[phase] = weights[:phase] @ chain[:phase, phase]
+    law = np.zeros(len(transitions))
     law[recurrent] = weights / weights.sum()
     return law
 
@@ -71,3 +73,23 @@ def _recurrent(transitions: Floats) -> Any:
     for _ in range(len(transitions).bit_length()):
         reaches = reaches @ reaches
     return reaches.all(axis=0)
+
+
+# The share of a port's load at offset k = (j − i) mod n.
+PATTERNS: dict[str, Callable[[Ints, int], Floats]] = {
+    "uniform": lambda k, n: np.full(k.shape, 1 / n),
+    "diagonal": lambda k, n: np.select([k == 0, k == 1], [2 / 3, 1 / 3]),
+    "log-diagonal": lambda k, n: 2.0 ** (n - 1 - k) / (2.0**n - 1),
+    "quasi-diagonal": lambda k, n: np.where(k == 0, 1 / 2, 1 / (2 * (n - 1))),
+}
+
+
+def pattern_rates(pattern: str, ports: int, load: float) -> Floats:
+    """Rates, shape (N, N), whose busiest port has this `load`."""
+    if not isinstance(pattern, str) or pattern not in (*PATTERNS, "corner"):
+        raise unknown("pattern", pattern, [*PATTERNS, "corner"])
+    index = np.arange(ports)
+    if pattern == "corner":  # one hot queue, the last
+        return load * np.where(np.outer(index, index) == (ports - 1) ** 2, 2 / 3, 1 / (3 * (ports - 1)))
+    offsets = (index[None, :] - index[:, None]) % ports
+    return load * PATTERNS[pattern](offsets, ports)
