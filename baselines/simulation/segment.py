@@ -116,7 +116,7 @@ def _note_arrivals(
 ) -> float:
     """Put the packets that came into the log and the requests, and return `holding` with their costs added."""
     ports = dynamics.ports
-    for first in range(0, ports * ports, 64):  # few queues get packets, so find those by the bits of a word
+    for first in range(0, len(arrivals), 64):  # few queues get packets, so find those by the bits of a word
         chunk = arrivals[first : first + 64]
         reached = 0
         for bit in range(len(chunk)):
@@ -210,6 +210,7 @@ def run_segment(
                 cost += weight * drops.pending_charge[switch]
                 drop_excess(drops.buffers, queues, flows.arrivals, drops.last)
                 _count_drops(drops, ports, switch, weight, flows.arrivals)
+            weight *= discount
 
             # Count the packets that left and came.
             holding -= reward
@@ -219,7 +220,6 @@ def run_segment(
                 holding = _note_arrivals(packet_log, scheduler, switch, slot, dynamics, flows.arrivals, holding)
             else:
                 holding += holding_cost(ports, flows.arrivals, costs)
-            weight *= discount
             slot += 1
 
         state.arrival_streams[switch] = arrival_stream
