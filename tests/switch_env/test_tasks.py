@@ -14,7 +14,7 @@ from stable_baselines3.common import env_checker
 
 import baselines
 import switch_env
-from baselines.scoring import evaluate_task, task_optimum
+from baselines.scoring import score_task, task_optimum
 from switch_env import TASKS, SwitchError
 from switch_env.tasks import SUITES, Task
 
@@ -102,7 +102,7 @@ def test_the_any_start_score_is_the_gap_of_the_mean_cost(light):
         for name in ("c-mu", "optimal")
     ]
     task = Task("small", light, "", starts=2)
-    assert evaluate_task("c-mu", task).gap_percent == pytest.approx(100 * (costs[0] / costs[1] - 1), abs=0.02)
+    assert score_task("c-mu", task).evaluation.gap_percent == pytest.approx(100 * (costs[0] / costs[1] - 1), abs=0.02)
     aged = [baselines.evaluate("ocf", light.replace(start=start), slots=200_000).cost for start in starts]
-    sampled = evaluate_task("ocf", task)
+    sampled = score_task("ocf", task).evaluation
     assert sampled.method == "simulate" and sampled.cost == pytest.approx(np.mean(aged), rel=0.03)
