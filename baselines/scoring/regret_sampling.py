@@ -31,7 +31,7 @@ def sample_cost(policy: Policy, solution: Solution) -> Evaluation:
     beta = scenario.discount
     slots = min(math.ceil(math.log(_FINAL_DISCOUNT) / math.log(beta)) + 1, _MOST_SLOTS)
     states, schedules = _play(policy, scenario, slots)
-    weights = beta ** np.arange(slots)
+    weights = beta ** np.arange(slots, dtype=np.float64)
     weights[-1] /= 1 - beta
 
     queues = states[..., : scenario.ports**2]
