@@ -21,13 +21,5 @@ from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
 from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret
 from baselines.scoring.table_policy import TablePolicy
-from baselines.scoring.tasks import (
-    TableScore,
-    evaluate_task,
-    score_by_table,
-    score_table,
-    score_task,
-    solve_task,
-    task_optimum,
-)
+from baselines.scoring.tasks import evaluate_task, score_table, score_task, solve_task, task_optimum
 from baselines.scoring.training_evaluator import TrainingEvaluator, compile_kernels

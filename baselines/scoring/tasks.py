@@ -70,14 +70,6 @@ def _task_request(task: Task, ceiling: float | None) -> Request:
     return request
 
 
-TableScore = Score
-
-
 def evaluate_task(policy: Any, task: Task, env: Any = None) -> Evaluation:
     """`score_task` with no table."""
     return score_task(policy, task, env).evaluation
-
-
-def score_by_table(policy: Any, task: Task, ceiling: float, env: Any = None) -> Score:
-    """`score_task` with a table."""
-    return score_task(policy, task, env, ceiling)
