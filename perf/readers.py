@@ -47,11 +47,13 @@ def main() -> None:
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
         for make in (flat_history, pair_list, trace):
-            name, small, large = make.__name__.replace("_", " "), Path(folder, "small"), Path(folder, "large")
+            name = make.__name__.replace("_", " ")
+            small, large = Path(folder, "small"), Path(folder, "large")
             reads = {"small": make(small, 1), "large": make(large, 10)}
             seconds = race(reads, rounds=3)
             peaks = {size: peak_bytes(read) for size, read in reads.items()}
-            megabytes, growth = large.stat().st_size / 1e6, large.stat().st_size / small.stat().st_size
+            megabytes = large.stat().st_size / 1e6
+            growth = large.stat().st_size / small.stat().st_size
             print(
                 f"{name}: {megabytes:.1f} MB ({growth:.1f}×) in {seconds['large']:.2f} s, {peaks['large'] / 1e6:.0f} MB"
             )

@@ -3,17 +3,60 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from switch_env.readers import formats
-from switch_env.readers.block import ALL_PORTS, Block
 from switch_env.readers.layouts import LAYOUTS, Reading, ReadOptions, parse_columns, read_layout, read_packets
-from switch_env.readers.parsing import Table, check_lengths, read_bytes, read_table, read_text
-from switch_env.support import MAX_PORTS, Floats, SwitchError, brief
+from switch_env.readers.parsing import Table, are_rates, check_lengths, read_bytes, read_table, read_text
+from switch_env.support import MAX_PORTS, Floats, SwitchError, brief, whole_number
 from switch_env.traffic import Trace
 
 _LOG = logging.getLogger("switch_env.readers")
+_MOST_LABELS = 24  # that a message lists in full
+
+
+class Block(NamedTuple):
+    """The inputs and outputs to keep, as the user gave them: lists of ports counted from 1, or None for all."""
+
+    inputs: object = None
+    outputs: object = None
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the user chose any ports."""
+        return self.inputs is not None or self.outputs is not None
+
+    def places(self, ports: int) -> tuple[list[int], list[int]]:
+        """The inputs and outputs to keep among so many ports, counted from 0."""
+        inputs = _side("inputs", self.inputs, ports)
+        outputs = _side("outputs", self.outputs, ports)
+        if not 2 <= len(inputs) == len(outputs) <= MAX_PORTS:
+            raise SwitchError(
+                f"The block has {len(inputs)} inputs and {len(outputs)} outputs; give N of each, with N from 2 to "
+                f"{MAX_PORTS}."
+            )
+        return inputs, outputs
+
+    def cut(self, matrices: Floats) -> Floats:
+        """The block of each matrix in an array of shape (M, N, N)."""
+        inputs, outputs = self.places(matrices.shape[1])
+        return matrices[:, inputs][:, :, outputs]
+
+
+ALL_PORTS = Block()
+
+
+def _side(key: str, given: object, ports: int) -> list[int]:
+    if given is None:
+        return list(range(ports))
+    if not isinstance(given, list | tuple | range | np.ndarray):
+        raise SwitchError(f"{key} is {brief(given)}; give a list of ports, as in [1, 2].")
+    places = [whole_number(f"A port in {key}", port, 1, ports) - 1 for port in given]
+    if len(set(places)) < len(places):
+        raise SwitchError(f"{key} is {brief(given)}; name each port once.")
+    return places
 
 
 def read_matrices(
@@ -31,11 +74,13 @@ def read_matrices(
     if options.columns and options.columns.slot_length:
         raise SwitchError("slot/LENGTH is for a trace; in the columns of a traffic file, write slot.")
     reading = _read(path, options)
-    matrices, (count, size, _) = reading.matrices, reading.matrices.shape
+    matrices = reading.matrices
+    count, size, _ = matrices.shape
     if size < 2 or ports not in (None, size):
         wanted = f"ports is {ports}; leave it out" if ports else f"a switch has 2 to {MAX_PORTS}; give such a file"
         raise SwitchError(f"{path} has {size} ports, but {wanted}.")
-    for matrix, row, column in np.argwhere(~((matrices >= 0) & (matrices < 1e150)))[:1]:
+    if not are_rates(matrices).all():
+        matrix, row, column = np.argwhere(~are_rates(matrices))[0]
         place = f"row {row + 1}, column {column + 1} of matrix {matrix + 1}"
         raise SwitchError(f"{path}: {place} is {matrices[matrix, row, column]:g}; give a finite rate of at least 0.")
     amount = "1 matrix" if count == 1 else f"{count:,} matrices"
@@ -55,7 +100,8 @@ def read_trace(path: Path, columns: object = None, ports: int | None = None, blo
     if ports is not None and ports < used.size:
         cure = "raise it or leave it out" if used.size <= MAX_PORTS else "leave it out"
         raise SwitchError(f"{path} uses {used.size:,} ports, but ports is {ports}; {cure}.")
-    size, slots = ports or used.size, int(packets[:, 0].max()) + 1
+    size = ports or used.size
+    slots = int(packets[:, 0].max()) + 1
     amount = f"{packets[:, 3].sum():,} packets in {slots:,} slots"
     kept = _block_note(path, block, size, used.inputs, used.outputs)
     _say(path, "a trace", [_ports(used.size, used.inputs, used.outputs), amount, *notes, *table.notes, *kept])
@@ -70,10 +116,12 @@ def read_trace(path: Path, columns: object = None, ports: int | None = None, blo
 
 
 def _read(path: Path, options: ReadOptions) -> Reading:
+    """The traffic of a file in any format."""
     raw = read_bytes(path)
     if raw.startswith(formats.NPY_MARK):
         return formats.read_npy(path, raw, options)
-    if (table := _binary_table(path, raw)) is not None:
+    table = formats.read_binary_table(path, raw)
+    if table is not None:
         return _read_cells(table, options)
     text = read_text(path, raw)
     for recognises, read in (
@@ -87,7 +135,8 @@ def _read(path: Path, options: ReadOptions) -> Reading:
             return read(path, text)
     if formats.is_printed(text):  # or JSON's nested lists
         check_lengths(path, text.replace(";", "]").split("]"), are_lines=False)
-    if (value := formats.parse_json(path, text)) is not None:
+    value = formats.parse_json(path, text)
+    if value is not None:
         return formats.read_json_traffic(path, value, options)
     if formats.is_printed(text):
         return formats.read_printed(path, text, options)
@@ -95,23 +144,16 @@ def _read(path: Path, options: ReadOptions) -> Reading:
 
 
 def _trace_table(path: Path, raw: bytes) -> Table:
-    if (table := _binary_table(path, raw)) is not None:
+    table = formats.read_binary_table(path, raw)
+    if table is not None:
         return table
     text = read_text(path, raw)
     value = formats.parse_json(path, text)
     return read_table(path, text) if value is None else formats.json_table(path, value)
 
 
-def _binary_table(path: Path, raw: bytes) -> Table | None:
-    """The cells of a workbook or a Parquet file; None for any other format."""
-    if formats.is_workbook(raw):
-        return formats.read_workbook(path, raw)
-    return formats.read_parquet(path, raw) if formats.is_parquet(raw) else None
-
-
 def _read_cells(table: Table, options: ReadOptions) -> Reading:
-    reading = read_layout(table, options)
-    return reading._replace(notes=(*reading.notes, *table.notes))
+    return read_layout(table, options).with_notes(*table.notes)
 
 
 def _block_note(path: Path, block: Block, size: int, inputs: Sequence[str], outputs: Sequence[str]) -> list[str]:
@@ -131,7 +173,7 @@ def _block_note(path: Path, block: Block, size: int, inputs: Sequence[str], outp
 
 
 def _listed(labels: Sequence[str]) -> str:
-    return ", ".join(labels if len(labels) <= 24 else [*labels[:6], "...", labels[-1]])
+    return ", ".join(labels if len(labels) <= _MOST_LABELS else [*labels[:6], "...", labels[-1]])
 
 
 def _ports(size: int, inputs: Sequence[str], outputs: Sequence[str]) -> str:

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from switch_env.readers.layouts import Reading, ReadOptions, read_layout
+from switch_env.readers.layouts import Reading, ReadOptions, is_square, read_layout
 from switch_env.readers.parsing import Row, Table
 from switch_env.support import SwitchError, brief
 
 NPY_MARK = b"\x93NUMPY"
-_OPENING = re.compile(r"\s*(\w+\s*=\s*)?([\w.]+\()?(\[\s*)+([-+.\d]|nan)")
+_NARROWEST_FLAT = 16  # rows of 4 or 9 numbers may as well be a list, so `read_layout` judges them
+_OPENING = re.compile(r"\s*(\w+\s*=\s*)?([\w.]+\()?(\[\s*)+([-+.\d]|nan)")  # as in `A = np.array([[1`
+# What stands around the brackets: `A =`, `dtype=float32`, `np.array(` and `)`.
 _WRAPPING = re.compile(r"\b\w+\s*=\s*(?=[\[\w.]*[\[(])|\b(dtype|device)=[\w.:']+|\b[A-Za-z][\w.]*\(|\)")
 
 
@@ -38,7 +40,7 @@ def read_printed(path: Path, text: str, options: ReadOptions) -> Reading:
     if "..." in text:
         raise SwitchError(f"{path}: the printed array leaves out values at '...'; save it with numpy.save instead.")
     text = _WRAPPING.sub(" ", text).strip().rstrip(";")
-    if text.count("[") == 1 and ";" in text:
+    if text.count("[") == 1 and ";" in text:  # MATLAB's [1 2; 3 4]
         text = "[" + text.replace(";", "][") + "]"
     open_lists: list[list[Any]] = [[]]
     for token in re.findall(r"[\[\]]|[^\[\]\s,]+", text):
@@ -54,7 +56,8 @@ def read_printed(path: Path, text: str, options: ReadOptions) -> Reading:
                 raise SwitchError(f"{path}: {brief(token)} in the printed array is not a number; give one.") from None
     if len(open_lists) > 1:
         raise SwitchError(f"{path}: the printed array lacks a closing bracket; give all of it.")
-    return read_array(path, open_lists[0][0] if len(open_lists[0]) == 1 else open_lists[0], options)
+    arrays = open_lists[0]
+    return read_array(path, arrays[0] if len(arrays) == 1 else arrays, options)
 
 
 def read_array(path: Path, given: Any, options: ReadOptions) -> Reading:
@@ -67,20 +70,17 @@ def read_array(path: Path, given: Any, options: ReadOptions) -> Reading:
         raise SwitchError(
             f"{path} holds {array.dtype} of shape {array.shape}; give numbers of shape (N, N) or (M, N, N)."
         )
-    array, layout = np.atleast_2d(array.astype(float)), "matrix"
+    array = np.atleast_2d(array.astype(float))
+    layout = "matrix"
     if array.ndim == 2:
         height, width = array.shape
-        side = math.isqrt(width)
-        if (
-            width < 16
-            or side**2 != width
-            or height % width == 0
-            or options.columns
-            or options.layout not in ("auto", "flat")
-        ):
+        is_only_flat = width >= _NARROWEST_FLAT and is_square(width) and height % width != 0
+        if not is_only_flat or options.columns or options.layout not in ("auto", "flat"):
             rows = [Row(line, list(map(repr, row))) for line, row in enumerate(array.tolist(), start=1)]
             return read_layout(Table(path, (), rows), options)
-        array, layout = array.reshape(height, side, side), "flat"  # a long history need not pass through text
+        side = math.isqrt(width)
+        array = array.reshape(height, side, side)  # a long history need not pass through text
+        layout = "flat"
     if array.shape[1] != array.shape[2]:
         raise SwitchError(f"{path} holds an array of shape {array.shape}; give (M, N, N), with time first.")
     if options.columns or options.layout not in ("auto", layout):

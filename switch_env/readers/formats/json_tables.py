@@ -54,11 +54,13 @@ def read_json_traffic(path: Path, value: Any, options: ReadOptions) -> Reading:
 
 
 def _from_object(path: Path, value: dict[str, Any], options: ReadOptions) -> Reading:
+    """The traffic under one key of an object, with the labels that its other keys give."""
     keys = [key for key, part in value.items() if _holds_table(part) and key not in _LABEL_KEYS]
     keys = [key for key in keys if key.lower() in _DATA_KEYS] or keys
     if len(keys) != 1:
         raise SwitchError(f"{path}: the traffic could be under any of {brief(keys or list(value))}; save it alone.")
-    data, used = value[keys[0]], {keys[0]}
+    data = value[keys[0]]
+    used = {keys[0]}
     label = next((key for key in _LABEL_KEYS if isinstance(value.get(key), list)), None)
     if label and _is_rows(data) and len(value[label]) == len(data[0]) and not _holds_table(value[label]):
         names = value.get("index", value[label])
@@ -71,25 +73,20 @@ def _from_object(path: Path, value: dict[str, Any], options: ReadOptions) -> Rea
         reading = read_layout(table, options)
     else:
         reading = read_json_traffic(path, data, options)
+    reading = reading.with_notes(f"from the key {brief(keys[0])}")
     others = [key for key in value if key not in used]
-    return reading._replace(
-        notes=(*reading.notes, f"from the key {brief(keys[0])}", *[f"unused keys: {brief(others)}"] * bool(others))
-    )
+    return reading.with_notes(f"unused keys: {brief(others)}") if others else reading
 
 
 def json_table(path: Path, value: Any, header: list[Any] | None = None) -> Table:
     """The table of a list of rows or records, or of a mapping of columns. Its lines are the records, from 1."""
     if _is_columns(value):
-        header, value = list(value), [list(row) for row in zip(*value.values(), strict=True)]
+        header = list(value)
+        value = [list(row) for row in zip(*value.values(), strict=True)]
     elif isinstance(value, list) and value and all(isinstance(record, dict) for record in value):
         header = list(dict.fromkeys(key for record in value for key in record))
         value = [[record.get(key) for key in header] for record in value]
-    elif (
-        _is_rows(value)
-        and not header
-        and len(value) > 1
-        and all(isinstance(cell, str) and not cell[:1].isdigit() for cell in value[0])
-    ):
+    elif _is_rows(value) and not header and len(value) > 1 and all(map(_is_word, value[0])):
         header, *value = value
     if not _is_rows(value):
         raise SwitchError(f"{path} holds no table; give a list of rows of numbers, or of records.")
@@ -100,29 +97,34 @@ def json_table(path: Path, value: Any, header: list[Any] | None = None) -> Table
     return Table(path, [str(head) for head in header or ()], rows)
 
 
+def _is_word(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell[:1].isdigit()
+
+
+def _is_line(value: Any) -> bool:
+    """Whether a value is one row or column: a list of cells."""
+    return isinstance(value, list) and not _holds_table(value)
+
+
 def _is_rows(value: Any) -> bool:
-    return (
-        isinstance(value, list)
-        and bool(value)
-        and all(isinstance(row, list) and row and not _holds_table(row) for row in value)
-    )
+    return isinstance(value, list) and bool(value) and all(row and _is_line(row) for row in value)
 
 
 def _holds_table(value: Any) -> bool:
-    return _is_nested_mapping(value) or (
-        isinstance(value, list) and any(isinstance(part, list | dict) for part in value[:1])
-    )
+    if isinstance(value, list):
+        return bool(value) and isinstance(value[0], list | dict)
+    return _is_nested_mapping(value)
 
 
 def _is_columns(value: Any) -> bool:
-    if not isinstance(value, dict) or not all(
-        isinstance(part, list) and not _holds_table(part) for part in value.values()
-    ):
+    """Whether a value is a list of pairs by column, as in `{"src": [1, 2], "dst": [2, 1]}`."""
+    if not isinstance(value, dict) or not all(map(_is_line, value.values())):
         return False
     return len({len(part) for part in value.values()}) == 1 and has_port_columns(list(value))
 
 
 def _is_nested_mapping(value: Any) -> bool:
+    """Whether a value is like `{"a": {"b": 12}}`."""
     if not isinstance(value, dict) or not all(isinstance(row, dict) for row in value.values()):
         return False
     cells = [cell for row in value.values() for cell in row.values()]

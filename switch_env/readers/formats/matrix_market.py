@@ -28,7 +28,8 @@ def read_matrix_market(path: Path, text: str) -> Reading:
         if not 2 <= size == columns <= MAX_FILE_PORTS or field == "complex":
             raise ValueError(f"it declares a {field} {size}×{columns} matrix")
         if form == "array" and symmetry != "general":  # one triangle is stored
-            declared = size * (size - 1 if symmetry == "skew-symmetric" else size + 1) // 2
+            diagonal = 0 if symmetry == "skew-symmetric" else size
+            declared = size * (size - 1) // 2 + diagonal
         if len(lines) - 1 != declared:  # SciPy fills a short triangle with zeros
             raise ValueError(f"it declares {declared:,} entries and has {len(lines) - 1:,}")
         entries = [_entry(line, form, field) for line in lines[1:]]
@@ -40,8 +41,10 @@ def read_matrix_market(path: Path, text: str) -> Reading:
     if form == "array":
         return Reading(np.array([matrix], float), "Matrix Market")
     places = {(entry[0], entry[1]) for entry in entries}
-    for row, column in sorted(places) if symmetry != "general" else ():
-        if row < column and (column, row) in places:
+    if symmetry != "general":
+        mirrored = [(row, column) for row, column in places if row < column and (column, row) in places]
+        if mirrored:
+            row, column = min(mirrored)
             raise SwitchError(
                 f"{path} is declared {symmetry}, yet has both ({row}, {column}) and ({column}, {row}), so each would "
                 "count twice; keep one triangle, or declare it general."

@@ -29,22 +29,26 @@ def is_xml(text: str) -> bool:
 
 def read_native(path: Path, text: str) -> Reading:
     """The NODES and DEMANDS sections."""
-    nodes, demands, section = [], [], ""
+    nodes = []
+    demands = []
+    section = ""
     for number, line in enumerate(text.split("\n"), start=1):
         line = line.partition("#")[0].strip()
-        if not section and (opening := re.fullmatch(r"(NODES|DEMANDS)\s*\(", line)):
+        opening = re.fullmatch(r"(NODES|DEMANDS)\s*\(", line)
+        if opening and not section:
             section = opening[1]
         elif line == ")":
             section = ""
         elif line and section == "NODES":
             nodes.append(re.split(r"[\s(]", line)[0])
         elif line and section == "DEMANDS":
-            if not (found := _DEMAND.fullmatch(line)):
+            found = _DEMAND.fullmatch(line)
+            if not found:
                 raise SwitchError(f"{path}, line {number}: write a demand as ID ( SOURCE TARGET ) UNIT VALUE LIMIT.")
             demands.append((found[1], found[2], found[3]))
     if section:
         raise SwitchError(f"{path}: its {section} section never closes; give the whole file.")
-    return _demand(path, nodes, demands)
+    return _reading(path, nodes, demands)
 
 
 def read_xml(path: Path, text: str) -> Reading:
@@ -59,14 +63,15 @@ def read_xml(path: Path, text: str) -> Reading:
         (_part(demand, "source"), _part(demand, "target"), _part(demand, "demandValue"))
         for demand in root.iterfind(".//{*}demand")
     ]
-    return _demand(path, [node.get("id", "").strip() for node in root.iterfind(".//{*}node")], demands)
+    return _reading(path, [node.get("id", "").strip() for node in root.iterfind(".//{*}node")], demands)
 
 
 def _part(demand: ElementTree.Element, tag: str) -> str:
     return demand.findtext(f"{{*}}{tag}", "").strip()
 
 
-def _demand(path: Path, nodes: list[str], demands: list[tuple[str, str, str]]) -> Reading:
+def _reading(path: Path, nodes: list[str], demands: list[tuple[str, str, str]]) -> Reading:
+    """The matrix of demands, which are (source, target, value)."""
     if not demands:
         raise SwitchError(f"{path} has no SNDlib demands; give a network file or a demand matrix that has some.")
     nodes = list(dict.fromkeys(nodes)) or natural_sort({end for demand in demands for end in demand[:2]})

@@ -15,12 +15,12 @@ import warnings
 from switch_env.readers.layouts.columns import Columns, as_list, parse_columns
 from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, Flags, UndecidedError, read_or_offer, spelled
 from switch_env.readers.layouts.flat import queues_of, read_flat
-from switch_env.readers.layouts.grid import Grid, grid_of, is_increasing, is_square, looks_like_times
+from switch_env.readers.layouts.grid import grid_of, is_increasing, looks_like_times
 from switch_env.readers.layouts.labels import is_series
 from switch_env.readers.layouts.list_signs import SAMPLE, ListSigns
 from switch_env.readers.layouts.matrix import read_stack
 from switch_env.readers.layouts.pairs import read_pairs
-from switch_env.readers.layouts.reading import Reading, ReadOptions
+from switch_env.readers.layouts.reading import Grid, Reading, ReadOptions
 from switch_env.readers.parsing import Table, as_integer, has_port_columns, is_blank, role_of
 from switch_env.support import MAX_PORTS, SwitchError, SwitchWarning, brief
 
@@ -42,15 +42,20 @@ def _first_row(reading: Reading) -> str:
     """The first rates. Those of a list are named by their ports, since most may be 0."""
     matrix = reading.matrices[0]
     if reading.layout != "pairs" or not matrix.any():
-        return " ".join(f"{rate:g}" for rate in matrix[0, :6]) + " ..." * (len(matrix) > 6)
+        return _first_few([f"{rate:g}" for rate in matrix[0]], 6, " ")
     source = int(matrix.any(axis=1).argmax())
     pairs = [
         f"{reading.inputs[source]}->{reading.outputs[j]}: {matrix[source, j]:g}" for j in matrix[source].nonzero()[0]
     ]
-    return ", ".join(pairs[:2]) + ", ..." * (len(pairs) > 2)
+    return _first_few(pairs, 2, ", ")
+
+
+def _first_few(items: list[str], most: int, separator: str) -> str:
+    return separator.join(items if len(items) <= most else [*items[:most], "..."])
 
 
 def _read(table: Table, options: ReadOptions) -> Reading:
+    """The traffic in the layout that the flags, the header or else the cells call for."""
     if options.columns and "input" in options.columns.roles:
         if options.layout in ("matrix", "flat"):
             raise SwitchError(f"columns describes a list of pairs, but layout is {options.layout}; leave one out.")
@@ -59,8 +64,10 @@ def _read(table: Table, options: ReadOptions) -> Reading:
         return read_pairs(table, options)
     if options.layout == "pairs":
         return _read_as_list(table, options, ListSigns(table))
-    if options.layout != "flat" and (grids := _stacked(table, options)):
-        return read_stack(table, grids)
+    if options.layout != "flat":
+        grids = _stacked(table, options)
+        if grids:
+            return read_stack(table, grids)
     if options.layout == "auto" and not options.columns:
         return _read_untold(table, options, ListSigns(table))
     return _read_rates(table, options)
@@ -74,7 +81,8 @@ def _read_rates(table: Table, options: ReadOptions) -> Reading:
 
 def _read_as_list(table: Table, options: ReadOptions, signs: ListSigns) -> Reading:
     """A list whose header names no ports. It is read if it has no more than an input, an output and a weight."""
-    roles = ["input", "output", "weight", *["-"] * signs.width][: signs.width]
+    roles = ["input", "output", "weight"][: signs.width]
+    roles += ["-"] * (signs.width - len(roles))
     if signs.ports and signs.ports[0].stand_out:
         roles = signs.roles(signs.ports[0])[0]
     if _is_plain(table, roles):
@@ -98,9 +106,8 @@ def _read_untold(table: Table, options: ReadOptions, signs: ListSigns) -> Readin
     try:
         reading = _read_rates(table, options)
     except UndecidedError as error:
-        raise UndecidedError(
-            error, [*signs.cures(), *error.cures] if sign else [*error.cures, *signs.cures()]
-        ) from None
+        cures = [*signs.cures(), *error.cures] if sign else [*error.cures, *signs.cures()]
+        raise UndecidedError(error, cures) from None
     except SwitchError as error:
         if best and sign:
             raise UndecidedError(error, signs.cures()) from None
@@ -140,13 +147,16 @@ def _warn_of_list(table: Table, options: ReadOptions, reading: Reading, signs: L
 
 def _is_plain(table: Table, roles: list[str]) -> bool:
     """Whether roles are input, output and perhaps a weight, in that order, perhaps after a date."""
-    return not table.header and roles[roles[0] == "slot" :] in (["input", "output"], ["input", "output", "weight"])
+    if roles[0] == "slot":
+        roles = roles[1:]
+    return not table.header and roles in (["input", "output"], ["input", "output", "weight"])
 
 
 def _unnamed(table: Table, sign: str = "") -> str:
-    problem = (
-        f"the header {brief(list(table.header))} is not understood" if table.header else "no header names the columns"
-    )
+    """The message for a table whose columns have no known names, with any `sign` of a list."""
+    problem = "no header names the columns"
+    if table.header:
+        problem = f"the header {brief(list(table.header))} is not understood"
     return f"{table.path}: {problem}, and {sign}." if sign else f"{table.path}: {problem}."
 
 
@@ -173,13 +183,14 @@ def _stacked(table: Table, options: ReadOptions) -> list[Grid]:
 
 def _is_flat(table: Table, grid: Grid, options: ReadOptions) -> bool:
     """Whether a grid is flat, where the alternative is matrices; an error where it is neither, or could be both."""
-    height, width, side = len(grid.rows), grid.width, math.isqrt(grid.width)
+    height, width = len(grid.rows), grid.width
     if options.layout != "matrix" and queues_of(grid.heads) and set(grid.heads) != set(grid.names):
         return True
-    flat = options.layout != "matrix" and is_square(width) and options.ports in (None, side)
-    matrix = options.layout != "flat" and height % width == 0 and options.ports in (None, width)
+    flat = options.allows_flat(width)
+    matrix = options.allows_matrix(width) and height % width == 0
     if not (flat or matrix):
-        table.rates([row for row in grid.rows if not any(map(is_blank, row.cells))] or grid.rows)
+        full_rows = [row for row in grid.rows if not any(map(is_blank, row.cells))]
+        table.rates(full_rows or grid.rows)  # a damaged cell is the likelier cause, so it is named first
         size = f"N = {options.ports}" if options.ports else f"N from 2 to {MAX_PORTS}"
         problem = f"the table has {height} rows of {width} values; rates need N rows of N, or N² a line, with {size}."
         raise UndecidedError(table.error(grid.rows[0], problem))
@@ -190,6 +201,7 @@ def _is_flat(table: Table, grid: Grid, options: ReadOptions) -> bool:
     if not options.columns:
         _check_understood(table, grid, is_flat)
     if is_flat and matrix and height > width and _has_empty_diagonals(grid):
+        side = math.isqrt(width)
         problem = f"these could be stacked {width}×{width} matrices, or a {side}×{side} matrix a line."
         raise UndecidedError(table.error(grid.rows[0], problem), [AS_MATRIX, AS_FLAT])
     return is_flat
@@ -197,14 +209,16 @@ def _is_flat(table: Table, grid: Grid, options: ReadOptions) -> bool:
 
 def _has_empty_diagonals(grid: Grid) -> bool:
     """Whether the rows, taken as stacked matrices, have zeros on their diagonals and few elsewhere."""
-    if not all(is_blank(cell := row.cells[i % grid.width]) or as_integer(cell) == 0 for i, row in enumerate(grid.rows)):
+    diagonal = (row.cells[i % grid.width] for i, row in enumerate(grid.rows))
+    if not all(is_blank(cell) or as_integer(cell) == 0 for cell in diagonal):
         return False
     return any(as_integer(row.cells[0]) != 0 for row in grid.rows)
 
 
 def _check_understood(table: Table, grid: Grid, is_flat: bool) -> None:
     """Refuse to read by position what has a header, or a first column, that may mean something else."""
-    height, width, cures = len(grid.rows), grid.width, [AS_FLAT if is_flat else AS_MATRIX]
+    height, width = len(grid.rows), grid.width
+    cures = [AS_FLAT if is_flat else AS_MATRIX]
     if grid.heads and not is_series(grid.heads) and (is_flat or not grid.names):
         roles = {role_of(head) for head in grid.heads if len(head) > 2} - {""}
         if is_flat or height > width or (width > 2 and roles and roles not in ({"input"}, {"output"})):

@@ -21,6 +21,11 @@ AS_FLAT = Cure("a matrix a line", {"layout": "flat"})
 AS_MATRIX = Cure("rows of a matrix", {"layout": "matrix"})
 
 
+def with_ports(*sizes: int) -> list[Cure]:
+    """The cures that give the number of ports."""
+    return [Cure(f"{size}×{size} rates", {"ports": size}) for size in sizes]
+
+
 class UndecidedError(SwitchError):
     """A file that does not say how to read it, with the ways that might. `read_or_offer` tries those."""
 
@@ -34,8 +39,11 @@ def read_or_offer(read: Callable[[Flags], T], first_row: Callable[[T], str]) -> 
     try:
         return read({})
     except UndecidedError as error:
-        problem, cures = str(error).rstrip("."), error.cures
-    offers, failures, tried = [], [], []
+        problem = str(error).rstrip(".")
+        cures = error.cures
+    offers = []
+    first_failure = ""
+    tried = []
     while cures:
         name, flags = cures.pop(0)
         if flags in tried:
@@ -45,13 +53,14 @@ def read_or_offer(read: Callable[[Flags], T], first_row: Callable[[T], str]) -> 
             with warnings.catch_warnings(action="ignore", category=SwitchWarning):
                 row = first_row(read(flags))
         except SwitchError as error:
-            failures.append(f" Read as {name}: {error}")
-            further = error.cures if isinstance(error, UndecidedError) else []
-            cures += [Cure(cure.name, flags | cure.flags) for cure in further if not flags.keys() & cure.flags.keys()]
+            first_failure = first_failure or f" Read as {name}: {error}"
+            if isinstance(error, UndecidedError):  # one more flag may decide it
+                further = [cure for cure in error.cures if flags.keys().isdisjoint(cure.flags)]
+                cures += [Cure(cure.name, flags | cure.flags) for cure in further]
         else:
             offers.append(f"{name} with the first row {row} ({spelled(flags)})")
     if not offers:
-        raise SwitchError(f"{problem}.{''.join(failures[:1])}")
+        raise SwitchError(f"{problem}.{first_failure}")
     raise SwitchError(f"{problem}. It could be {', or '.join(offers)}; give the flag that fits.")
 
 

@@ -5,18 +5,18 @@ import re
 
 import numpy as np
 
-from switch_env.readers.layouts.grid import Grid
-from switch_env.readers.layouts.labels import port_key
-from switch_env.readers.layouts.reading import Reading, number_ports
-from switch_env.readers.parsing import Row, Table, counts_up, is_blank
+from switch_env.readers.layouts.labels import number_ports, port_key
+from switch_env.readers.layouts.reading import Grid, Reading, with_zero_diagonal
+from switch_env.readers.parsing import Table, counts_up
 from switch_env.support import MAX_TABLE_ENTRIES
 
+_WITH_ARROW = r"(.+?)\s*(?:-+>|=>|→|>| to |_to_)\s*(.+)"
 _QUEUE_NAMES = (
-    r"(.+?)\s*(?:-+>|=>|→|>| to |_to_)\s*(.+)",
-    r"\D*(\d+)\D+(\d+)\D*",
-    r"\D*(\d)(\d)",
-    *(rf"([^{mark}]+)[{mark}]([^{mark}]+)" for mark in "_-:/|. "),
-    r"([A-Z])([A-Z])",
+    _WITH_ARROW,
+    r"\D*(\d+)\D+(\d+)\D*",  # q[1,2]
+    r"\D*(\d)(\d)",  # q12
+    *(rf"([^{mark}]+)[{mark}]([^{mark}]+)" for mark in "_-:/|. "),  # a_b
+    r"([A-Z])([A-Z])",  # AB
 )
 
 
@@ -25,12 +25,13 @@ def queues_of(heads: list[str]) -> list[tuple[str, str]]:
     for pattern in _QUEUE_NAMES:
         found = [re.fullmatch(pattern, head[:200]) for head in heads]
         queues = [(match[1], match[2]) for match in found if match]
-        if not len(set(queues)) == len(heads) > 1:
+        if len(heads) < 2 or len(set(queues)) != len(heads):
             continue
-        inputs, outputs = ({port_key(queue[side]) for queue in queues} for side in (0, 1))
+        inputs = {port_key(source) for source, _ in queues}
+        outputs = {port_key(target) for _, target in queues}
         size = len(inputs)
         no_diagonal = inputs == outputs and len(queues) == size * (size - 1) and all(a != b for a, b in queues)
-        if len(outputs) == size > 1 and (len(queues) == size**2 or no_diagonal or pattern == _QUEUE_NAMES[0]):
+        if size > 1 and len(outputs) == size and (len(queues) == size**2 or no_diagonal or pattern == _WITH_ARROW):
             return queues
     return []
 
@@ -38,7 +39,8 @@ def queues_of(heads: list[str]) -> list[tuple[str, str]]:
 def read_flat(table: Table, grid: Grid) -> Reading:
     """The matrices of a grid whose heads name its queues, or whose width is a square."""
     notes = (*grid.notes, "the first column labels the lines") if grid.names else grid.notes
-    if queues := queues_of(grid.heads):
+    queues = queues_of(grid.heads)
+    if queues:
         ports = number_ports(table.path, [a for a, _ in queues], [b for _, b in queues])
         if len(grid.rows) * ports.size**2 > MAX_TABLE_ENTRIES:
             raise table.error(
@@ -46,18 +48,12 @@ def read_flat(table: Table, grid: Grid) -> Reading:
             )
         matrices = np.zeros((len(grid.rows), ports.size, ports.size))
         diagonal = np.flatnonzero(ports.sources == ports.targets).tolist()
-        values = table.rates(_with_zero_diagonal(grid.rows, diagonal))
+        values = table.rates(with_zero_diagonal(grid.rows, [diagonal] * len(grid.rows)))
         np.add.at(matrices, (np.arange(len(values))[:, None], ports.sources, ports.targets), values)
         return Reading(matrices, "flat", ports.inputs, ports.outputs, notes)
     if not grid.heads and counts_up(grid.rows[0].cells):
         notes = (*notes, f"line {grid.rows[0].line} counts up but is taken as rates; delete it if it is a header")
     size = math.isqrt(grid.width)
-    values = table.rates(_with_zero_diagonal(grid.rows, list(range(0, grid.width, size + 1))))
+    diagonal = list(range(0, grid.width, size + 1))
+    values = table.rates(with_zero_diagonal(grid.rows, [diagonal] * len(grid.rows)))
     return Reading(values.reshape(-1, size, size), "flat", notes=notes)
-
-
-def _with_zero_diagonal(rows: list[Row], diagonal: list[int]) -> list[Row]:
-    if not diagonal or not all(is_blank(row.cells[place]) for row in rows for place in diagonal):
-        return rows
-    blanks = set(diagonal)
-    return [Row(row.line, ["0" if i in blanks else cell for i, cell in enumerate(row.cells)]) for row in rows]

@@ -1,74 +1,60 @@
 """A table's numbers apart from its labels and totals: the step that the matrix and flat layouts share."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
-from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, Cure, UndecidedError
+from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, UndecidedError, with_ports
 from switch_env.readers.layouts.labels import is_date, is_series, names_a_total, port_key
-from switch_env.readers.layouts.reading import ReadOptions, unused_columns_note
-from switch_env.readers.layouts.totals import last_column_adds_up, last_row_adds_up
-from switch_env.readers.parsing import (
-    Row,
-    Table,
-    as_integer,
-    counts_up,
-    is_blank,
-    is_number,
-    is_unit,
-    label_and_unit,
-    role_of,
-)
-from switch_env.support import brief
-
-
-class Grid(NamedTuple):
-    """The rectangle of values in a table, without its labels and totals.
-
-    Attributes:
-        heads, names: the labels of the columns and of the rows, where they have any.
-        corner: the heading above the rows' labels.
-    """
-
-    rows: list[Row]
-    heads: list[str]
-    names: list[str]
-    corner: str
-    notes: tuple[str, ...]
-
-    @property
-    def width(self) -> int:
-        """The number of values in a row."""
-        return len(self.rows[0].cells)
-
-    @property
-    def is_timed(self) -> bool:
-        """Whether the rows are labelled as moments, not as ports."""
-        return bool(self.names) and (role_of(self.corner) == "slot" or all(map(is_date, self.names)))
-
-
-def is_square(width: int) -> bool:
-    """Whether a line of this width can be a flattened matrix."""
-    return width >= 4 and math.isqrt(width) ** 2 == width
+from switch_env.readers.layouts.reading import Grid, ReadOptions, is_square, unused_columns_note
+from switch_env.readers.layouts.totals import without_totals
+from switch_env.readers.parsing import Row, Table, role_of
+from switch_env.readers.parsing.cells import as_integer, counts_up, is_blank, is_number, is_unit, label_and_unit
 
 
 def grid_of(table: Table, options: ReadOptions) -> Grid:
-    """Account for every cell of a table as a value, a label, a total or part of an unused column."""
+    """A table's values. Every other cell is accounted for as a label, a total or part of an unused column."""
     notes: tuple[str, ...] = ()
     if _starts_with_labels(table, options):
-        header, rows = table.rows[0].cells, table.rows[1:]
+        header = table.rows[0].cells
+        rows = table.rows[1:]
         notes = (f"line {table.rows[0].line} labels the columns",)
         if not is_number(header[0]):  # such a header can come again, above each matrix
             rows = [row for row in rows if row.cells != header] or rows
         table = table._replace(header=header, rows=rows)
+    width = _width(table)
+    table = table._replace(header=_aligned(table, width))
+    kept = _value_columns(table, width, options)
+    others = sorted(set(range(width)) - set(kept))
+    units = [place for place in others if all(is_unit(row.cell(place)) for row in table.rows)]
+    label = _label_column(table, kept, others, units)
+    heads = [label_and_unit(table.header[place]) for place in kept] if table.header else []
+    names = [label_and_unit(cell) for cell in table.column(label)] if label is not None else []
+    rows = [Row(row.line, [row.cell(place) for place in kept]) for row in table.rows]
+    row_units = table.column(units[0]) if units else [unit for _, unit in names]
+    unused = [table.name(place) for place in others if place != label and place not in units[:1]]
+    grid = Grid(
+        rows=_with_units(rows, row_units, [unit for _, unit in heads]),
+        heads=[head for head, _ in heads],
+        names=[name for name, _ in names],
+        corner=table.header[label] if table.header and label is not None else "",
+        notes=notes + unused_columns_note(unused),
+    )
+    return without_totals(table, grid, options)
+
+
+def _width(table: Table) -> int:
+    """The number of cells in every row. A row may lack its last, which may be an empty one on the diagonal."""
     widths = Counter(len(row.cells) for row in table.rows)
     width = max(widths, key=lambda width: (widths[width] + widths[width - 1], width))
     for row in table.rows:
-        if not width - 1 <= len(row.cells) <= width:  # an empty last cell may be on the diagonal
+        if len(row.cells) not in (width - 1, width):
             raise table.error(row, f"it has {len(row.cells)} cells where other lines have {width}; make them equal.")
-    table = table._replace(header=_aligned(table, width))
+    return width
+
+
+def _value_columns(table: Table, width: int, options: ReadOptions) -> list[int]:
+    """The places of the columns that hold rates or their totals."""
     if options.columns:
         if len(options.columns.roles) != width:
             raise table.error(table.rows[0], f"it has {width} cells; give --columns a role for each.")
@@ -81,27 +67,17 @@ def grid_of(table: Table, options: ReadOptions) -> Grid:
             del kept[0]
     if len(kept) < 2:
         raise UndecidedError(table.error(table.rows[0], "a matrix needs two columns of numbers at least."))
-    others = sorted(set(range(width)) - set(kept))
-    units = [place for place in others if all(is_unit(row.cell(place)) for row in table.rows)]
+    return kept
+
+
+def _label_column(table: Table, kept: list[int], others: list[int], units: list[int]) -> int | None:
+    """Which of the `others` labels the rows, where the columns `kept` hold values."""
     labels = [place for place in others if place < kept[0] and place not in units]
     if not labels and table.header:  # labels may stand anywhere, if they are those of the columns
         keys = {port_key(table.header[place]) for place in kept}
         labels = [place for place in others if keys & set(map(port_key, table.column(place)))]
     # Of `input 1` in two columns, the one that tells the rows apart labels them.
-    label = max(reversed(labels), key=lambda place: len(set(table.column(place))), default=None)
-    heads = [label_and_unit(table.header[place]) for place in kept] if table.header else []
-    names = [label_and_unit(cell) for cell in table.column(label)] if label is not None else []
-    rows = [Row(row.line, [row.cell(place) for place in kept]) for row in table.rows]
-    row_units = table.column(units[0]) if units else [unit for _, unit in names]
-    grid = Grid(
-        _with_units(rows, row_units, [unit for _, unit in heads]),
-        [head for head, _ in heads],
-        [name for name, _ in names],
-        table.header[label] if table.header and label is not None else "",
-        notes
-        + unused_columns_note([table.name(place) for place in others if place != label and place not in units[:1]]),
-    )
-    return _without_totals(table, _with_totals_last(grid), options)
+    return max(reversed(labels), key=lambda place: len(set(table.column(place))), default=None)
 
 
 def _aligned(table: Table, width: int) -> Sequence[str]:
@@ -122,14 +98,15 @@ def _with_units(rows: list[Row], row_units: list[str], column_units: list[str]) 
     """Rows whose cells carry the units of their labels, where those differ."""
     if len(set(row_units)) > 1:
         rows = [
-            Row(row.line, [_in(cell, unit) for cell in row.cells]) for row, unit in zip(rows, row_units, strict=True)
+            Row(row.line, [_with_unit(cell, unit) for cell in row.cells])
+            for row, unit in zip(rows, row_units, strict=True)
         ]
     if len(set(column_units)) > 1:
-        rows = [Row(row.line, list(map(_in, row.cells, column_units))) for row in rows]
+        rows = [Row(row.line, list(map(_with_unit, row.cells, column_units))) for row in rows]
     return rows
 
 
-def _in(cell: str, unit: str) -> str:
+def _with_unit(cell: str, unit: str) -> str:
     return f"{cell} {unit}" if unit and cell[-1:].isdigit() else cell
 
 
@@ -154,29 +131,24 @@ def _starts_with_labels(table: Table, options: ReadOptions) -> bool:
     if len(table.header) >= len(heads) > 1 and (is_number(corner) or not is_number(names[0])):
         return False
     numbers = heads[:-1] if len(heads) > 2 and not is_number(heads[-1]) else heads
-    mirrored = len(set(numbers)) == len(numbers) > 1 and set(map(port_key, numbers)) == set(
-        map(port_key, names[: len(numbers)])
-    )
+    are_distinct = len(numbers) > 1 and len(set(numbers)) == len(numbers)
+    mirrored = are_distinct and set(map(port_key, numbers)) == set(map(port_key, names[: len(numbers)]))
     if not is_number(corner):
-        if mirrored or any(head and not is_number(head) and not is_blank(head) for head in heads[-1:]):
+        ends_in_word = bool(heads) and not is_number(heads[-1]) and not is_blank(heads[-1])
+        if mirrored or ends_in_word:
             return mirrored or counts_up(numbers)
         if len(table.rows) == len(first.cells) and all(is_blank(row.cell(i)) for i, row in enumerate(table.rows)):
             return False
         is_corner = not corner or is_number(names[0]) or len(table.rows) == len(first.cells)
         is_corner = is_corner or role_of(corner) in ("slot", "id") or (is_date(names[0]) and not is_date(corner))
         return is_corner and (counts_up(heads) or (not corner and is_series(heads) and len(heads) > 1))
-    width, ports = len(first.cells), options.ports
-    if (
-        mirrored
-        and as_integer(corner) == 0
-        and counts_up(heads)
-        and len(below) == len(heads)
-        and options.layout != "flat"
-    ):
-        if ports is None:
+    width = len(first.cells)
+    has_zero_corner = mirrored and as_integer(corner) == 0 and counts_up(heads) and len(below) == len(heads)
+    if has_zero_corner and options.layout != "flat":
+        if options.ports is None:
             problem = table.error(first, "the first row and column could number the ports, or hold rates.")
-            raise UndecidedError(problem, _with_ports(width - 1, width))
-        return ports == width - 1
+            raise UndecidedError(problem, with_ports(width - 1, width))
+        return options.ports == width - 1
     if len(below[0].cells) == width + 1 and (counts_up(first.cells) or set(first.cells) == set(names)):
         return True
     return counts_up(first.cells) and _numbers_the_columns(table, options)
@@ -186,14 +158,14 @@ def _numbers_the_columns(table: Table, options: ReadOptions) -> bool:
     """Whether a first row of 0, 1, 2, … is a data frame's header, and not rates that happen to count up."""
     first, *below = table.rows
     width = len(first.cells)
-    as_matrix = options.layout != "flat" and options.ports in (None, width)
-    as_flat = options.layout != "matrix" and is_square(width) and options.ports in (None, math.isqrt(width))
+    as_matrix = options.allows_matrix(width)
+    as_flat = options.allows_flat(width)
     values = [as_integer(cell) for row in below[:100] for cell in row.cells]
     from_zero = as_integer(first.cells[0]) == 0
     stands_out = None in values or (from_zero and max(value or 0 for value in values) > 2 * width + 1)
     if as_matrix and len(below) == width:
         if as_flat and width == 4:
-            raise UndecidedError(table.error(first, "this could number the columns."), _with_ports(4, 2))
+            raise UndecidedError(table.error(first, "this could number the columns."), with_ports(4, 2))
         return True
     if as_matrix and len(table.rows) == width:
         if as_flat and from_zero and stands_out:
@@ -204,7 +176,9 @@ def _numbers_the_columns(table: Table, options: ReadOptions) -> bool:
 
 def _is_index(table: Table, kept: list[int], options: ReadOptions) -> bool:
     """Whether the first column of numbers labels the rows, as port numbers, row numbers and times do."""
-    cells, width, ports = table.column(kept[0]), len(kept), options.ports
+    cells = table.column(kept[0])
+    width = len(kept)
+    ports = options.ports
     corner = table.header[kept[0]] if table.header else None
     if width > 3 and table.header and names_a_total(table.header[kept[-1]]):
         width -= 1
@@ -217,16 +191,16 @@ def _is_index(table: Table, kept: list[int], options: ReadOptions) -> bool:
         if role_of(corner) in ("slot", "id") and not is_square(width) and (is_axis or is_square(width - 1)):
             return True
     numbers = [as_integer(cell) for cell in cells]
-    if len(cells) == width - 1 > 1 and counts_up(cells) and ports in (None, width - 1):  # one row for each port
+    if (
+        width > 2 and len(cells) == width - 1 and counts_up(cells) and ports in (None, width - 1)
+    ):  # one row for each port
         if is_square(width) and options.layout == "flat":
             return False
         if is_square(width) and not (ports or kept[0] or options.layout == "matrix" or (corner and role_of(corner))):
             problem = table.error(table.rows[0], "the first column could number the inputs, or hold rates.")
             raise UndecidedError(problem, [AS_MATRIX, AS_FLAT])
         return True
-    if not is_square(width - 1) or options.layout == "matrix" or ports not in (None, math.isqrt(width - 1)):
-        return False
-    if len(cells) < 2 or not is_increasing(cells):
+    if not options.allows_flat(width - 1) or len(cells) < 2 or not is_increasing(cells):
         return False
     if len(cells) != width or ports or options.layout == "flat":
         return len(cells) > width or looks_like_times(numbers) or bool(ports) or options.layout == "flat"
@@ -251,54 +225,3 @@ def looks_like_times(numbers: list[int | None]) -> bool:
         return False
     is_even = len(times) > 2 and len({b - a for a, b in pairwise(times)}) == 1
     return is_even or times[0] > 100 * (times[-1] - times[0]) + 10**7
-
-
-def _with_totals_last(grid: Grid) -> Grid:
-    if grid.heads and names_a_total(grid.heads[0]) and not names_a_total(grid.heads[-1]):
-        rows = [Row(row.line, [*row.cells[1:], row.cells[0]]) for row in grid.rows]
-        grid = grid._replace(rows=rows, heads=[*grid.heads[1:], grid.heads[0]])
-    if grid.names and names_a_total(grid.names[0]) and not names_a_total(grid.names[-1]):
-        grid = grid._replace(rows=[*grid.rows[1:], grid.rows[0]], names=[*grid.names[1:], grid.names[0]])
-    return grid
-
-
-def _without_totals(table: Table, grid: Grid, options: ReadOptions) -> Grid:
-    """Drop a last column and a last row that are named as totals, or that add up where the shape calls for it."""
-    height, width = len(grid.rows), grid.width
-    column = bool(grid.heads) and width > 2 and names_a_total(grid.heads[-1])
-    row = bool(grid.names) and height > 1 and names_a_total(grid.names[-1])
-    body = grid.rows[:-1] if row else grid.rows
-    if column and not last_column_adds_up(table, body, named=True):
-        problem = f"the column {brief(grid.heads[-1])} is not the total of the others; correct it, or remove it."
-        raise table.error(grid.rows[0], problem)
-    if row and not last_row_adds_up(table, [Row(r.line, r.cells[: width - column]) for r in grid.rows], named=True):
-        problem = f"the row {brief(grid.names[-1])} is not the total of the others; correct it, or remove it."
-        raise table.error(grid.rows[-1], problem)
-    if height == width > 2 and not (column or row):
-        row = column = _has_unnamed_totals(table, grid, options)
-    if not column and width > 2 and (len(body) == width - 1 or (is_square(width - 1) and len(body) != width)):
-        may_be_data = is_square(width) and options.layout != "matrix" and not (grid.heads and grid.names)
-        column = not may_be_data and not options.columns and last_column_adds_up(table, body, named=False)
-    if not row and height == width - column + 1 > 2 and (grid.names or not is_square(width - column) or column):
-        row = last_row_adds_up(table, grid.rows, named=False)
-    if not (row or column):
-        return grid
-    height, width = height - row, width - column
-    rows = [Row(row.line, row.cells[:width]) for row in grid.rows[:height]]
-    return Grid(rows, grid.heads[:width], grid.names[:height], grid.corner, (*grid.notes, "totals checked and dropped"))
-
-
-def _has_unnamed_totals(table: Table, grid: Grid, options: ReadOptions) -> bool:
-    size, labels = grid.width, grid.heads or grid.names
-    if options.ports == size or options.layout == "flat" or (labels and is_series(labels) and not options.ports):
-        return False
-    if not (last_row_adds_up(table, grid.rows, False) and last_column_adds_up(table, grid.rows[:-1], False)):
-        return False
-    if not labels and options.ports is None:
-        problem = table.error(grid.rows[-1], "the last row and column could hold totals, or rates.")
-        raise UndecidedError(problem, _with_ports(size - 1, size))
-    return True
-
-
-def _with_ports(*sizes: int) -> list[Cure]:
-    return [Cure(f"{size}×{size} rates", {"ports": size}) for size in sizes]

@@ -6,7 +6,7 @@ import warnings
 from itertools import pairwise
 from typing import NamedTuple
 
-from switch_env.readers.layouts.columns import as_list
+from switch_env.readers.layouts.columns import MOST_CHOICES, as_list, with_role
 from switch_env.readers.layouts.cures import Cure
 from switch_env.readers.layouts.flat import queues_of
 from switch_env.readers.layouts.grid import is_increasing
@@ -17,6 +17,9 @@ from switch_env.support import MAX_PORTS, SwitchWarning
 SAMPLE = 2000  # rows that are enough to tell what a column holds
 _WIDEST = 12  # columns of a list that has no header
 _MOST_HOSTS = 10_000
+# How many times the largest port's number a column's median must be, for it to be of another kind.
+_LARGER = 2
+_FAR_LARGER = 20
 
 
 class PortColumns(NamedTuple):
@@ -38,8 +41,9 @@ class ListSigns:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        first, second = table.rows[0], table.rows[:2][-1]
-        top = int(first is not second and (len(first.cells) < len(second.cells) or _numbers_the_columns(table)))
+        top = 0  # the first row that is surely data
+        if len(table.rows) > 1 and (len(table.rows[0].cells) < len(table.rows[1].cells) or _has_number_header(table)):
+            top = 1
         rows = table.rows[top :: len(table.rows) // SAMPLE + 1]
         self.width = max(len(row.cells) for row in rows)
         has_labels = queues_of(list(table.header[-4:])) or _is_labelled_twice(table)
@@ -75,7 +79,8 @@ class ListSigns:
     def has_inner_words(self) -> bool:
         """Whether words stand among the numbers, where they are neither the labels of rows nor units."""
         for place in self.words:
-            cells, before = self.columns[place], sum(other < place for other in self.numeric)
+            cells = self.columns[place]
+            before = sum(other < place for other in self.numeric)
             if not all(map(is_unit, cells)) and (before > 1 or (before == 1 and len(set(cells)) == 1)):
                 return True
         return False
@@ -93,7 +98,7 @@ class ListSigns:
         first = self.columns[0]
         if 0 in rising and weights[:1] != [0] and 2 * len(set(first)) <= len(first):
             roles[0] = "slot"
-        weighed = [[*roles[:place], "weight", *roles[place + 1 :]] for place in weights[:4]]
+        weighed = [with_role(roles, place, "weight") for place in weights[:MOST_CHOICES]]
         is_sure = any(place > ports.target and place not in rising for place in weights)
         return weighed if is_sure else [*weighed, roles]
 
@@ -109,14 +114,19 @@ class ListSigns:
         if source in self.words and target in self.words:
             are_names = len(others) < 2 or bool(set(left) & set(right))
             return PortColumns(source, target, are_names, are_names)
-        numbers = [number for cell in left + right if (number := as_integer(cell)) is not None]
-        if len(numbers) < 2 * len(left) or (top := max(numbers)) >= _MOST_HOSTS or not top:
+        numbers = _integers(left + right)
+        top = max(numbers, default=0)
+        if not 0 < top < _MOST_HOSTS:
             return None
-        height, used, pairs = len(left), len(set(numbers)), len(set(zip(left, right, strict=True)))
+        height = len(left)
+        used = len(set(numbers))
+        pairs = len(set(zip(left, right, strict=True)))
         if {source, target} & set(self.counters) and top > min(used, MAX_PORTS):
             return None
         contrast = max(map(_typical, others), default=0) / top
-        if (top > MAX_PORTS and contrast <= 20) or (pairs == 1 and top > 4 and contrast <= (2 if height > 1 else 20)):
+        if top > MAX_PORTS and contrast <= _FAR_LARGER:
+            return None
+        if pairs == 1 and top > 4 and contrast <= (_LARGER if height > 1 else _FAR_LARGER):
             return None
         stand_out = pairs > 1 and height > 2 and source <= 2 and _stand_out(left, right, others, top, used)
         return PortColumns(source, target, top < 2 * used, stand_out)
@@ -126,7 +136,8 @@ def _stand_out(left: list[str], right: list[str], others: list[list[str]], top: 
     """Whether two columns of `used` different whole numbers up to `top` are unlike the other columns of numbers."""
     if not others or (is_increasing(left) and (is_increasing(right) or (counts_up(left) and len(others) > 1))):
         return False
-    height, vary = len(left), len(set(left)) > 1 and len(set(right)) > 1
+    height = len(left)
+    vary = len(set(left)) > 1 and len(set(right)) > 1
     is_long = height > len(others) + 2
     are_all_used = top <= used and ((vary and used <= height + 1) or bool(set(left) & set(right)))
     if are_all_used and is_long and len(set(zip(left, right, strict=True))) == height >= max(6, used * (used - 1)):
@@ -134,8 +145,10 @@ def _stand_out(left: list[str], right: list[str], others: list[list[str]], top: 
     is_timed = len(others) in (3, 8) and is_increasing(others[0])  # the time before a flat matrix is unlike it too
     if not are_all_used and (is_timed or not (is_long and vary)):
         return False
-    larger = (2 if are_all_used else 20) * top
-    return any(_typical(cells) > larger or (height >= 8 and _is_sorted(cells)) for cells in others[is_timed:])
+    if is_timed:
+        others = others[1:]
+    larger = (_LARGER if are_all_used else _FAR_LARGER) * top
+    return any(_typical(cells) > larger or (height >= 8 and _is_sorted(cells)) for cells in others)
 
 
 def _is_sorted(cells: list[str]) -> bool:
@@ -151,16 +164,17 @@ def without_top_line(table: Table, source: int, target: int) -> tuple[Table, tup
     first, *below = table.rows
     if table.header or not below:
         return table, ()
-    for title in table.titles:
-        sizes = (len(table.rows), len({*table.column(source), *table.column(target)}))
-        if len(table.titles) == len(title.cells) == 1 and as_integer(title.cells[0]) not in (None, *sizes):
+    if len(table.titles) == 1:
+        title = table.titles[0]
+        ports = len({*table.column(source), *table.column(target)})
+        if len(title.cells) == 1 and as_integer(title.cells[0]) not in (None, len(table.rows), ports):
             raise table.error(title, f"{len(table.rows):,} lines follow this count; correct it, or start it with #.")
     rest = table._replace(rows=below)
     if _may_count(table, source, target):
         does = "counts the lines"
         known = {as_integer(cell) for cell in {*rest.column(source), *rest.column(target)}}
         is_no_pair = len(first.cells) < len(below[0].cells) or not known >= set(map(as_integer, first.cells[:2]))
-    elif _numbers_the_columns(table):
+    elif _has_number_header(table):
         does = "numbers the columns"
         sizes_below = (_typical([row.cell(place) for row in below[:SAMPLE]]) for place in range(len(first.cells)))
         is_no_pair = len(first.cells) > 3 and (not first.cells[0] or max(sizes_below) > 10 * len(first.cells))
@@ -190,12 +204,12 @@ def _is_labelled_twice(table: Table) -> bool:
         return len(set(table.header) & {row.cells[0] for row in (first, *below)} - {""}) > 1
     names = [row.cells[0] for row in below]
     has_corner = bool(below) and not is_number(first.cells[0]) and is_number(names[0])
-    heads = list(first.cells[has_corner:])
+    heads = first.cells[1:] if has_corner else first.cells
     is_above = has_corner or (bool(below) and len(first.cells) < len(below[0].cells))
     return is_above and len(heads) > 1 and set(heads) == set(names[: len(heads)]) and len(set(heads)) == len(heads)
 
 
-def _numbers_the_columns(table: Table) -> bool:
+def _has_number_header(table: Table) -> bool:
     """Whether the first line is 0, 1, 2, …, as a data frame without names writes it."""
     cells = table.rows[0].cells
     heads = cells if cells[0] else cells[1:]
@@ -205,12 +219,21 @@ def _numbers_the_columns(table: Table) -> bool:
 def _counts(rows: list[Row], place: int) -> bool:
     """Whether a column goes up by 1 a line, for too long to be chance. A first one from 0 or 1 is likeliest."""
     start = as_integer(rows[0].cell(place))
-    if start is None or len(rows) < (6 if start > 1 else 4 if place else 2):
+    if start is None:
         return False
-    return all(as_integer(row.cell(place)) == number for number, row in enumerate(rows, start))
+    fewest = 4 if place else 2
+    if start > 1:
+        fewest = 6
+    return len(rows) >= fewest and all(as_integer(row.cell(place)) == number for number, row in enumerate(rows, start))
 
 
 def _typical(cells: list[str]) -> float:
     """The median of whole numbers. Any other cells are as far from a port's number as can be."""
-    numbers = [number for cell in cells if (number := as_integer(cell)) is not None]
-    return statistics.median(numbers) if len(numbers) == len(cells) else float("inf")
+    numbers = _integers(cells)
+    return statistics.median(numbers) if numbers else float("inf")
+
+
+def _integers(cells: list[str]) -> list[int]:
+    """The values of cells that are all whole numbers, and otherwise none."""
+    numbers = [number for number in map(as_integer, cells) if number is not None]
+    return numbers if len(numbers) == len(cells) else []

@@ -4,10 +4,9 @@ import re
 
 import numpy as np
 
-from switch_env.readers.layouts.grid import Grid
 from switch_env.readers.layouts.labels import natural_sort, port_key
-from switch_env.readers.layouts.reading import Reading
-from switch_env.readers.parsing import Row, Table, counts_up, is_blank, role_of, words_of
+from switch_env.readers.layouts.reading import Grid, Reading, with_zero_diagonal
+from switch_env.readers.parsing import Row, Table, counts_up, role_of, words_of
 from switch_env.support import brief
 
 
@@ -19,21 +18,25 @@ def read_stack(table: Table, grids: list[Grid]) -> Reading:
         for grid in grids
         for top in range(0, len(grid.rows), size)
     ]
-    first, rows = parts[0], []
+    first = parts[0]
+    diagonal = [[place] for place in range(size)]
+    rows = []
     for part in parts:
-        rows += _with_zero_diagonal(_ordered_as(table, part, first).rows)
+        rows += with_zero_diagonal(_ordered_as(table, part, first).rows, diagonal)
     matrices = table.rates(rows).reshape(-1, size, size)
-    inputs, outputs, notes = first.names or first.heads, first.heads or first.names, grids[0].notes
+    row_labels = first.names or first.heads
+    column_labels = first.heads or first.names
     if _rows_are_outputs(first):
-        return Reading(
-            np.ascontiguousarray(matrices.swapaxes(1, 2)), "matrix", outputs, inputs, (*notes, "rows are outputs")
-        )
-    return Reading(matrices, "matrix", inputs, outputs, notes)
+        transposed = np.ascontiguousarray(matrices.swapaxes(1, 2))
+        return Reading(transposed, "matrix", column_labels, row_labels, (*first.notes, "rows are outputs"))
+    return Reading(matrices, "matrix", row_labels, column_labels, first.notes)
 
 
 def _rows_are_outputs(grid: Grid) -> bool:
+    """Whether a corner such as `dst/src`, or the labels, say that the matrix is transposed."""
     corner = [role for role in map(role_of, words_of(grid.corner)) if role in ("input", "output")]
-    heads, names = ({role_of(label) for label in labels} for labels in (grid.heads, grid.names))
+    heads = set(map(role_of, grid.heads))
+    names = set(map(role_of, grid.names))
     return corner == ["output", "input"] or (heads == {"input"} and (names == {"output"} or corner == ["output"]))
 
 
@@ -41,7 +44,8 @@ def _matched(table: Table, grid: Grid) -> Grid:
     """The grid with numbered rows in order, and each column in the place of the row that has its label."""
     if not grid.names or not grid.heads:
         return grid
-    names, heads = ([port_key(label) for label in labels] for labels in (grid.names, grid.heads))
+    names = list(map(port_key, grid.names))
+    heads = list(map(port_key, grid.heads))
     for keys in (names, heads):
         if len(set(keys)) < len(keys):
             twice = next(key for key in keys if keys.count(key) > 1)
@@ -56,31 +60,27 @@ def _matched(table: Table, grid: Grid) -> Grid:
             f"the row {brief(lone)} has no column of its name, though other rows have; give rows and columns the same "
             "labels.",
         )
-    rows, columns = ([re.sub(r"\D", "", key) for key in keys] for keys in (names, heads))
+    rows = [re.sub(r"\D", "", key) for key in names]
+    columns = [re.sub(r"\D", "", key) for key in heads]
     if sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):  # `host 2` beside `port 2`
         return _rearranged(grid, list(range(len(rows))), [columns.index(number) for number in rows])
     return grid
 
 
 def _ordered_as(table: Table, grid: Grid, first: Grid) -> Grid:
+    """The grid with its rows and columns in the order of the `first` one's labels."""
     if (grid.names, grid.heads) == (first.names, first.heads) or not (grid.names or grid.heads):
         return grid
     if (sorted(grid.names), sorted(grid.heads)) != (sorted(first.names), sorted(first.heads)):
         raise table.error(grid.rows[0], "this matrix has other labels than the first; give all the same ports.")
-    rows, columns = [grid.names.index(name) for name in first.names], [grid.heads.index(head) for head in first.heads]
+    rows = [grid.names.index(name) for name in first.names]
+    columns = [grid.heads.index(head) for head in first.heads]
     return _rearranged(grid, rows or columns, columns or rows)
 
 
 def _rearranged(grid: Grid, rows: list[int], columns: list[int]) -> Grid:
     return grid._replace(
         rows=[Row(grid.rows[i].line, [grid.rows[i].cells[j] for j in columns]) for i in rows],
-        names=grid.names and [grid.names[i] for i in rows],
-        heads=grid.heads and [grid.heads[j] for j in columns],
+        names=[grid.names[i] for i in rows] if grid.names else [],
+        heads=[grid.heads[j] for j in columns] if grid.heads else [],
     )
-
-
-def _with_zero_diagonal(rows: list[Row]) -> list[Row]:
-    """A diagonal of blanks is one of zeros. Anywhere else a blank may be a lost value."""
-    if not all(is_blank(row.cells[i]) for i, row in enumerate(rows)):
-        return rows
-    return [Row(row.line, [*row.cells[:i], "0", *row.cells[i + 1 :]]) for i, row in enumerate(rows)]

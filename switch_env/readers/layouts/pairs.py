@@ -5,26 +5,33 @@ import re
 import numpy as np
 
 from switch_env.readers.layouts.columns import (
+    MOST_CHOICES,
     as_list,
     check_width,
     column_with_role,
     header_roles,
     with_index_heading,
+    with_role,
 )
 from switch_env.readers.layouts.cures import UndecidedError
-from switch_env.readers.layouts.labels import names_a_total, natural_sort, port_key
+from switch_env.readers.layouts.labels import names_a_total, natural_sort, number_ports, port_key
 from switch_env.readers.layouts.list_signs import without_top_line
-from switch_env.readers.layouts.reading import Reading, ReadOptions, number_ports, unused_columns_note
-from switch_env.readers.layouts.totals import adds_up
-from switch_env.readers.parsing import Row, Table, is_blank, is_number
+from switch_env.readers.layouts.reading import Reading, ReadOptions, unused_columns_note
+from switch_env.readers.layouts.totals import TOTALS_NOTE, adds_up
+from switch_env.readers.parsing import Table, is_blank, is_number
 from switch_env.support import MAX_TABLE_ENTRIES, Floats, Ints, SwitchError, brief
+
+_UNEVEN = 1.5  # the longest step between times over the shortest, above which they mark no intervals
 
 
 def read_pairs(table: Table, options: ReadOptions) -> Reading:
     """The traffic of a list whose roles come from `columns` or its header. Lines of one pair and time add up."""
     table.refuse_strays()
-    table = table if options.columns else with_index_heading(table)
-    roles = options.columns.roles if options.columns else _roles(table)
+    if options.columns:
+        roles = options.columns.roles
+    else:
+        table = with_index_heading(table)
+        roles = _roles(table)
     roles = ["weight" if role == "count" else role for role in roles]
     source, target = (column_with_role(table, roles, side) or 0 for side in ("input", "output"))
     weight = column_with_role(table, roles, "weight")
@@ -35,20 +42,16 @@ def read_pairs(table: Table, options: ReadOptions) -> Reading:
     check_width(table, roles, given=bool(options.columns))
 
     if weight is None:
-        weights, notes = np.ones(len(table.rows)), ["each line counts 1"]
+        weights = np.ones(len(table.rows))
+        notes = ["each line counts 1"]
     else:
-        cells = [
-            row.cell(weight) if unit is None else f"{row.cell(weight)} {row.cell(unit)}".strip() for row in table.rows
-        ]
-        rows = [
-            Row(row.line, ("0" if row.cells[source] == row.cells[target] and is_blank(cell) else cell,))
-            for row, cell in zip(table.rows, cells, strict=True)
-        ]
-        weights, notes = table.rates(rows)[:, 0], [f"weights from column {table.name(weight)}"]
+        weights = _weights(table, source, target, weight, unit)
+        notes = [f"weights from column {table.name(weight)}"]
     kept = _without_totals(table, source, target, weights)
     if len(kept) < len(weights):
-        table, weights = table._replace(rows=[table.rows[i] for i in kept]), weights[kept]
-        notes.append("totals checked and dropped")
+        table = table._replace(rows=[table.rows[i] for i in kept])
+        weights = weights[kept]
+        notes.append(TOTALS_NOTE)
     _check_numbered_ports(table, source, target)
     ports = number_ports(table.path, table.column(source), table.column(target), options.ports)
     size = options.ports or ports.size
@@ -56,7 +59,8 @@ def read_pairs(table: Table, options: ReadOptions) -> Reading:
     moments = _moments(table, clocks, options.history)
     count = int(moments.max()) + 1
     if not options.history and count > 1:
-        moments, weights = np.zeros_like(moments), weights / count
+        moments = np.zeros_like(moments)
+        weights = weights / count
         notes.append(f"the mean over {count:,} times")
     elif count * size**2 > MAX_TABLE_ENTRIES // 4:
         raise SwitchError(f"{table.path} has {count:,} times, too many to replay on {size} ports; group them.")
@@ -67,51 +71,58 @@ def read_pairs(table: Table, options: ReadOptions) -> Reading:
 
 
 def _roles(table: Table) -> list[str]:
-    named = header_roles(table)
-    roles = ["weight" if role in ("size", "count") else role for role in named]
-    if "weight" not in roles:
-        # Neither to count the lines nor to weigh them by a column of unknown meaning is safe.
-        places = [
-            place
-            for place, role in enumerate(roles)
-            if role not in ("input", "output", "slot")
-            and (place, role) != (0, "id")
-            and (role in ("", "number") or any(map(is_number, table.column(place))))
-        ][:4]
-        if places:
-            raise UndecidedError(
-                f"{table.path}: the column {' or '.join(map(table.name, places))} could be the traffic, or each line "
-                "could count 1.",
-                [*(as_list([*roles[:place], "weight", *roles[place + 1 :]]) for place in places), as_list(roles)],
-            )
+    """The header's roles. Without a weight, a column of unknown meaning is refused: it may be the traffic, or not."""
+    roles = ["weight" if role in ("size", "count") else role for role in header_roles(table)]
+    if "weight" in roles:
+        return roles
+    places = []
+    for place, role in enumerate(roles):
+        is_known = role in ("input", "output", "slot") or (place == 0 and role == "id")
+        if not is_known and (role in ("", "number") or any(map(is_number, table.column(place)))):
+            places.append(place)
+    if places:
+        names = " or ".join(map(table.name, places[:MOST_CHOICES]))
+        weighed = [as_list(with_role(roles, place, "weight")) for place in places[:MOST_CHOICES]]
+        problem = f"{table.path}: the column {names} could be the traffic, or each line could count 1."
+        raise UndecidedError(problem, [*weighed, as_list(roles)])
     return roles
 
 
-def _without_totals(table: Table, source: int, target: int, weights: Floats) -> list[int]:
+def _weights(table: Table, source: int, target: int, weight: int, unit: int | None) -> Floats:
+    """Each line's weight, from the columns at these places. That of a port to itself may be blank."""
+    cells = []
+    for row in table.rows:
+        cell = row.cell(weight) if unit is None else f"{row.cell(weight)} {row.cell(unit)}".strip()
+        cells.append("0" if row.cells[source] == row.cells[target] and is_blank(cell) else cell)
+    return table.rates(table.rows_of(cells))[:, 0]
+
+
+def _without_totals(table: Table, source: int, target: int, weights: Floats) -> Ints:
     """The rows that have both their ports. Each of the others must be the total of those that share its one."""
     sides = table.column(source), table.column(target)
     margins = {label for label in {*sides[0], *sides[1]} if not label or names_a_total(label)}
-    kept: list[int] = []
-    totals: list[int] = []
-    for index, (a, b) in enumerate(zip(*sides, strict=True)):
-        (totals if a in margins or b in margins else kept).append(index)
-    columns = [np.array([side[i] for i in kept]) for side in sides] if totals else []
-    for index in totals:
-        shared = np.ones(len(kept), np.bool_)
+    is_total = np.array([a in margins or b in margins for a, b in zip(*sides, strict=True)], np.bool_)
+    columns = [np.array(side) for side in sides] if margins else []
+    for index in np.flatnonzero(is_total):
+        shared = ~is_total
         for side, column in zip(sides, columns, strict=True):
-            shared &= side[index] in margins or column == side[index]
+            if side[index] not in margins:
+                shared &= column == side[index]
         is_named = any(map(names_a_total, table.rows[index].cells))
-        if not (is_named and shared.any() and adds_up(weights[kept][shared][None], weights[[index]], named=True)):
+        if not (is_named and shared.any() and adds_up(weights[shared][None], weights[[index]], named=True)):
             problem = "it is not the total of the other lines" if is_named else "it lacks an input or an output"
             raise table.error(table.rows[index], f"{problem}; correct it, or remove it.")
-    return kept
+    return np.flatnonzero(~is_total)
 
 
 def _check_numbered_ports(table: Table, source: int, target: int) -> None:
     """Refuse a lost or damaged value among ports' numbers, where it would pass for one more port."""
     labels = {*table.column(source), *table.column(target)}
     words = [label for label in labels if not port_key(label).isdecimal()]
-    if len(words) == 1 and len(labels) > 2 and (is_blank(word := words[0]) or re.search(r"^#|^-?inf$| \d+$", word)):
+    if len(words) != 1 or len(labels) <= 2:
+        return
+    word = words[0]
+    if is_blank(word) or re.search(r"^#|^-?inf$| \d+$", word):
         row = next(row for row in table.rows if word in (row.cells[source], row.cells[target]))
         raise table.error(row, f"the port {brief(word)} is not a number, as the others are; correct it.")
 
@@ -123,11 +134,9 @@ def _moments(table: Table, clocks: list[int], history: bool) -> Ints:
     times = [" ".join(row.cells[place] for place in clocks) for row in table.rows]
     distinct = list(dict.fromkeys(times))
     if history and all(map(is_number, distinct)):
-        values, places = np.unique(
-            table.numbers([Row(r.line, (t,)) for r, t in zip(table.rows, times, strict=True)]), return_inverse=True
-        )
+        values, places = np.unique(table.numbers(table.rows_of(times)), return_inverse=True)
         steps = np.diff(values)
-        if len(steps) and steps.max() > 1.5 * steps.min() and len(times) < 2 * len(values):
+        if len(steps) and steps.max() > _UNEVEN * steps.min() and len(times) < 2 * len(values):
             raise SwitchError(
                 f"{table.path}: its times are those of single flows, and replay needs a matrix for each of some even "
                 "intervals; round the times, or leave out replay."

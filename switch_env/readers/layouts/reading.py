@@ -1,15 +1,13 @@
-"""What every layout takes (`ReadOptions`) and returns (`Reading`), and the numbering of a list's ports."""
+"""What every layout takes (`ReadOptions`) and returns (`Reading`), and the `Grid` of values on the way."""
 
+import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from switch_env.readers.layouts.columns import Columns
-from switch_env.readers.layouts.labels import natural_sort, port_key
-from switch_env.readers.parsing import as_integer
-from switch_env.support import MAX_FILE_PORTS, MAX_PORTS, Floats, Ints, SwitchError
+from switch_env.readers.layouts.labels import is_date
+from switch_env.readers.parsing import Row, is_blank, role_of
+from switch_env.support import Floats
 
 
 class ReadOptions(NamedTuple):
@@ -23,6 +21,14 @@ class ReadOptions(NamedTuple):
     columns: Columns | None = None
     history: bool = True
 
+    def allows_matrix(self, width: int) -> bool:
+        """Whether a line of so many rates may be a row of a matrix."""
+        return self.layout != "flat" and self.ports in (None, width)
+
+    def allows_flat(self, width: int) -> bool:
+        """Whether a line of so many rates may be a whole matrix."""
+        return self.layout != "matrix" and is_square(width) and self.ports in (None, math.isqrt(width))
+
 
 class Reading(NamedTuple):
     """A file's traffic: matrices of shape (M, N, N), their layout, their ports' labels, and notes for the user."""
@@ -33,54 +39,52 @@ class Reading(NamedTuple):
     outputs: Sequence[str] = ()
     notes: tuple[str, ...] = ()
 
+    def with_notes(self, *notes: str) -> "Reading":
+        """The same traffic, with further notes."""
+        return self._replace(notes=(*self.notes, *notes))
 
-class Ports(NamedTuple):
-    """The input and output of each line, counted from 0, and the labels of all the inputs and outputs."""
 
-    sources: Ints
-    targets: Ints
-    inputs: list[str]
-    outputs: list[str]
+class Grid(NamedTuple):
+    """The rectangle of values in a table, without its labels and totals.
+
+    Attributes:
+        heads, names: the labels of the columns and of the rows, where they have any.
+        corner: the heading above the rows' labels.
+    """
+
+    rows: list[Row]
+    heads: list[str]
+    names: list[str]
+    corner: str
+    notes: tuple[str, ...]
 
     @property
-    def size(self) -> int:
-        """N."""
-        return max(len(self.inputs), len(self.outputs), 2)
+    def width(self) -> int:
+        """The number of values in a row."""
+        return len(self.rows[0].cells)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the rows are labelled as moments, not as ports."""
+        return bool(self.names) and (role_of(self.corner) == "slot" or all(map(is_date, self.names)))
 
 
-def number_ports(path: Path, sources: Sequence[str], targets: Sequence[str], ports: int | None = None) -> Ports:
-    """Number the ports of a list. Small numbers keep their places; other labels are sorted."""
-    labels = dict.fromkeys([*sources, *targets])
-    for label in labels:
-        if "\ufffd" in label:  # it would pass for one more port
-            raise SwitchError(f"{path}: the name {label!r} has a damaged character; correct it, and save as UTF-8.")
-    keys = {label: port_key(label) for label in labels}
-    if len(set(keys.values())) < max(len({label.casefold() for label in side}) for side in (sources, targets)):
-        keys = {label: label.casefold() if as_integer(label) is None else keys[label] for label in labels}
-    sides = [{keys[label]: label for label in dict.fromkeys(side)} for side in (sources, targets)]
-    both = sides[1] | sides[0]
-    numbers = [int(key) for key in both if key.isdecimal() and len(key) < 10]
-    first = int(0 not in numbers)
-    if len(numbers) == len(both) and max(numbers) - first < (ports or min(MAX_PORTS, 2 * len(both))):
-        orders = [[str(first + place) for place in range(ports or max(max(numbers) - first + 1, 2))]] * 2
-    elif sides[0].keys() & sides[1].keys():
-        orders = [natural_sort(both)] * 2
-    else:  # senders and receivers are different things, so each side has its own numbers
-        orders = [natural_sort(side) for side in sides]
-    size = max(map(len, orders))
-    if size > (ports or MAX_FILE_PORTS):
-        cure = "leave out ports" if size <= MAX_FILE_PORTS else "group or drop some, or check --columns"
-        cure = "raise ports or leave it out" if size <= MAX_PORTS else cure
-        raise SwitchError(f"{path} names {size:,} ports, more than {ports or MAX_FILE_PORTS:,}; {cure}.")
-    if size > MAX_PORTS and len(numbers) == len(both) and max(numbers) - first < MAX_FILE_PORTS:
-        orders = [[str(port) for port in range(first, max(numbers) + 1)]] * 2  # a block will be cut by these numbers
-    places = [{key: place for place, key in enumerate(order)} for order in orders]
-    return Ports(
-        np.array([places[0][keys[label]] for label in sources]),
-        np.array([places[1][keys[label]] for label in targets]),
-        [sides[0].get(key, both.get(key, key)) for key in orders[0]],
-        [sides[1].get(key, both.get(key, key)) for key in orders[1]],
-    )
+def is_square(width: int) -> bool:
+    """Whether a line of this width can be a flattened matrix."""
+    return width >= 4 and math.isqrt(width) ** 2 == width
+
+
+def with_zero_diagonal(rows: list[Row], diagonal: Sequence[Sequence[int]]) -> list[Row]:
+    """Rows with zeros at their places in `diagonal`, if all those are blank. Any other blank may be a lost value."""
+    if not all(is_blank(row.cells[place]) for row, places in zip(rows, diagonal, strict=True) for place in places):
+        return rows
+    filled = []
+    for row, places in zip(rows, diagonal, strict=True):
+        cells = list(row.cells)
+        for place in places:
+            cells[place] = "0"
+        filled.append(Row(row.line, cells))
+    return filled
 
 
 def unused_columns_note(names: Sequence[str]) -> tuple[str, ...]:

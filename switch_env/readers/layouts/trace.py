@@ -18,11 +18,12 @@ from switch_env.readers.layouts.columns import (
     header_roles,
     parse_columns,
     with_index_heading,
+    with_role,
 )
 from switch_env.readers.layouts.cures import Cure, UndecidedError, read_or_offer
-from switch_env.readers.layouts.labels import is_address
-from switch_env.readers.layouts.reading import Ports, number_ports, unused_columns_note
-from switch_env.readers.parsing import Row, Table, is_number, words_of
+from switch_env.readers.layouts.labels import Ports, is_address, number_ports
+from switch_env.readers.layouts.reading import unused_columns_note
+from switch_env.readers.parsing import Table, is_number, words_of
 from switch_env.support import MAX_FILE_PORTS, MAX_QUEUE, MAX_SLOTS, Floats, Ints, SwitchError, brief
 
 _POSITIONS = ["slot", "input", "output", "count"]
@@ -30,8 +31,10 @@ _TIME_UNITS = {"s", "sec", "secs", "seconds", "ms", "msec", "us", "usec", "ns", 
     f"{prefix}seconds" for prefix in ("milli", "micro", "nano")
 }
 _FAR = 100_000  # a first slot beyond this is a clock's reading, not a wait
-_LONG, _SPARSE = 1_000_000, 1000  # so many slots in all, and so many for each line, are a clock's ticks
+_LONG = 1_000_000  # more slots than this are a clock's ticks, if they are also sparse
+_SPARSE = 1000  # slots for each line
 _SMALLEST_PACKET = 40  # bytes
+_LARGEST_EXACT = 2**53  # among the whole numbers of a float
 
 
 def read_packets(table: Table, columns: Columns | None) -> tuple[Ints, Ports, tuple[str, ...]]:
@@ -49,8 +52,11 @@ def _first_row(packets: Ints, ports: Ports) -> str:
 
 def _read(table: Table, columns: Columns | None) -> tuple[Ints, Ports, tuple[str, ...]]:
     table.refuse_strays()
-    table = table if columns else with_index_heading(table)
-    roles = ["count" if role == "weight" else role for role in columns.roles] if columns else _roles(table)
+    if columns:
+        roles = ["count" if role == "weight" else role for role in columns.roles]
+    else:
+        table = with_index_heading(table)
+        roles = _roles(table)
     slot, source, target, count = (column_with_role(table, roles, role) for role in _POSITIONS)
     if slot is None or source is None or target is None:
         raise SwitchError(f"{table.path}: a trace needs three roles at least, as in --columns slot,input,output.")
@@ -65,14 +71,12 @@ def _read(table: Table, columns: Columns | None) -> tuple[Ints, Ports, tuple[str
     width = max(len(table.header), *(len(row.cells) for row in table.rows))
     notes.append("one packet a line" if count is None or count >= width else f"counts from column {table.name(count)}")
     others = [table.name(place) for place in range(width) if place not in (slot, source, target, count)]
-    return (
-        np.column_stack([slots, ports.sources, ports.targets, counts]).astype(np.int64),
-        ports,
-        (*notes, *unused_columns_note(others)),
-    )
+    packets = np.column_stack([slots, ports.sources, ports.targets, counts]).astype(np.int64)
+    return packets, ports, (*notes, *unused_columns_note(others))
 
 
 def _roles(table: Table) -> list[str]:
+    """The columns' roles, from the header or else from their positions."""
     if not table.header:
         if max(len(row.cells) for row in table.rows) > len(_POSITIONS):
             raise SwitchError(
@@ -85,11 +89,13 @@ def _roles(table: Table) -> list[str]:
             f"{table.path}: the header {brief(list(table.header))} does not name a slot, an input and an output; give "
             "the role of each column, as in --columns slot,input,output,count, with - to skip one."
         )
-    if "count" not in roles and roles.count("number") == 1:
-        return ["count" if role == "number" else role for role in roles]
+    if "count" in roles:
+        return roles
+    if roles.count("number") == 1:
+        return with_role(roles, roles.index("number"), "count")
     for place, role in enumerate(roles):
-        if "count" not in roles and role in ("", "weight", "number"):
-            raise _may_count(table, [*roles[:place], "count", *roles[place + 1 :]])
+        if role in ("", "weight", "number"):
+            raise _may_count(table, with_role(roles, place, "count"))
     return roles
 
 
@@ -119,16 +125,19 @@ def _check_guesses(table: Table, roles: list[str], slots: Floats, ports: Ports, 
 
 
 def _whole_numbers(table: Table, cells: list[str], name: str, top: int, cure: str = "") -> Floats:
-    values = table.numbers([Row(row.line, (cell,)) for row, cell in zip(table.rows, cells, strict=True)])[:, 0]
+    """The values of a column's cells, which must be whole numbers from 0 to `top`."""
+    values = table.numbers(table.rows_of(cells))[:, 0]
     has_unit = np.array([not cell[-1].isdigit() and cell[-1] not in ".," for cell in cells])
-    for index in np.flatnonzero(has_unit | ~((values >= 0) & (values <= top) & (values == np.floor(values))))[:1]:
+    is_valid = ~has_unit & (values >= 0) & (values <= top) & (values == np.floor(values))
+    if not is_valid.all():
+        index = int(is_valid.argmin())
         problem = f"the {name} is {brief(cells[index])}; give a whole number{cure or f' up to {top:,}'}."
         raise table.error(table.rows[index], problem)
     return values
 
 
 def _ports(table: Table, source: int, target: int) -> Ports:
-    """Numbered ports count from 1, or from 0 in a file that has a port 0. Names and addresses are sorted."""
+    """The lines' ports. Numbers count from 1, or from 0 in a file with a port 0. Names and addresses are sorted."""
     sides = table.column(source), table.column(target)
     labels = {*sides[0], *sides[1]}
     numbers = [label for label in labels if is_number(label) and not is_address(label)]
@@ -139,25 +148,27 @@ def _ports(table: Table, source: int, target: int) -> Ports:
             if not (row.cells[source] and row.cells[target]):
                 raise table.error(row, "it lacks an input or an output; correct it, or remove it.")
         return number_ports(table.path, *sides)
-    sources, targets = (
-        _whole_numbers(table, side, name, MAX_FILE_PORTS) for side, name in zip(sides, ("input", "output"), strict=True)
-    )
-    first, last = int(min(sources.min(), targets.min()) > 0), int(max(sources.max(), targets.max()))
+    sources = _whole_numbers(table, sides[0], "input", MAX_FILE_PORTS)
+    targets = _whole_numbers(table, sides[1], "output", MAX_FILE_PORTS)
+    first = 0 if min(sources.min(), targets.min()) == 0 else 1
+    last = int(max(sources.max(), targets.max()))
     names = [str(port) for port in range(first, max(last, first + 1) + 1)]
     return Ports(sources.astype(np.int64) - first, targets.astype(np.int64) - first, names, names)
 
 
 def _slots(table: Table, roles: list[str], columns: Columns | None) -> tuple[Floats, list[str]]:
     """Each row's slot. Times are divided exactly, since a float cannot hold an epoch's nanoseconds."""
-    place, length = roles.index("slot"), columns.slot_length if columns else None
-    cells, notes = table.column(place), []
+    place = roles.index("slot")
+    length = columns.slot_length if columns else None
+    cells = table.column(place)
+    notes = []
     cure = f"say how much of that time is one slot, as in --columns {columns_flag(roles).replace('slot', 'slot/1000')}"
     if not columns and table.header and set(words_of(table.header[place].replace("μ", "u"))) & _TIME_UNITS:
         raise SwitchError(f"{table.path}: the column {table.name(place)} is not in slots; {cure}.")
     if all(cell.isdigit() and cell.isascii() and len(cell) < 30 for cell in cells) and length is None:
         slots = list(map(int, cells))
     elif length is None:
-        slots = list(map(int, _whole_numbers(table, cells, "slot", 2**53, f" of at least 0, or {cure}")))
+        slots = list(map(int, _whole_numbers(table, cells, "slot", _LARGEST_EXACT, f" of at least 0, or {cure}")))
     else:
         for row, cell in zip(table.rows, cells, strict=True):
             if not re.fullmatch(r"(\d{1,20}\.?\d{0,20}|\.\d{1,20})([eE][-+]?\d\d?)?", cell, re.ASCII):

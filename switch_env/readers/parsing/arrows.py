@@ -9,6 +9,7 @@ from switch_env.readers.parsing.cells import is_number, with_units_joined
 from switch_env.readers.parsing.tables import Row, Table
 from switch_env.support import brief
 
+_MOST_FIELDS = 100
 _ARROW = re.compile(r"(?<!-)-+>|=>|→")
 _BETWEEN_WORDS = re.compile(r'[\s;=|"\[\](){}]+|:(?!\S)|(?<!\d),|,(?!\d)')  # a comma between digits may be decimal
 _TARGET = re.compile(r'[\s",;|]*([^\s,;=|"\[(){]*)"?(.*)')
@@ -17,9 +18,10 @@ _SPACED_TARGET = re.compile(r'[\s",;|]*([^:,;\t"]+)"?(:\s.*|[,;\t].*|)')
 
 def has_arrows(lines: list[str]) -> bool:
     """Whether more lines have one arrow than are rows of numbers. A header or title may have arrows too."""
-    arrows = [len(_ARROW.findall(line)) == 1 for line in lines]
-    others = (re.split(r"[\s,;|]+", line[:200]) for line, arrow in zip(lines, arrows, strict=True) if not arrow)
-    return any(arrows) and sum(arrows) > sum(sum(map(is_number, words)) > 1 for words in others)
+    others = [line for line in lines if len(_ARROW.findall(line)) != 1]
+    words = (re.split(r"[\s,;|]+", line[:200]) for line in others)
+    rows_of_numbers = sum(sum(map(is_number, line)) > 1 for line in words)
+    return len(lines) - len(others) > rows_of_numbers
 
 
 def arrow_table(path: Path, lines: list[tuple[int, str]]) -> Table:
@@ -27,39 +29,47 @@ def arrow_table(path: Path, lines: list[tuple[int, str]]) -> Table:
     table = Table(path, (), [], " ")
     parts = [Row(number, _ARROW.split(line)) for number, line in lines]
     top = next(place for place, row in enumerate(parts) if len(row.cells) == 2)
-    if [bool(re.search(r"\d", "".join(row.cells))) for row in parts[top : top + 2]] == [False, True]:
+    have_digits = [bool(re.search(r"\d", "".join(row.cells))) for row in parts[top : top + 2]]
+    if have_digits == [False, True]:
         top += 1  # a header, such as `src -> dst: rate`
-    for row in parts[top:]:
+    pairs = parts[top:]
+    for row in pairs:
         if len(row.cells) != 2 or row.cells[0].endswith("<"):
             raise table.error(row, "it is not one pair such as a -> b; correct the line, or start it with #.")
     # A name may have spaces, as `rack 1` has, where it is found on both sides of the arrows.
-    sources = {row.cells[0].strip(' \t"') for row in parts[top:]}
-    targets = [_SPACED_TARGET.fullmatch(row.cells[1].rstrip()) for row in parts[top:]]
+    sources = {row.cells[0].strip(' \t"') for row in pairs}
+    targets = [_SPACED_TARGET.fullmatch(row.cells[1].rstrip()) for row in pairs]
     shared = sources & {found[1] for found in targets if found}
     are_spaced = all(targets) and any(" " in name and name[0].isalpha() for name in shared)
-    records = [_record(table, row, are_spaced) for row in parts[top:]]
+    records = [_record(table, row, are_spaced) for row in pairs]
     keys = list(dict.fromkeys(key for record in records for key in record))
-    if len(keys) > 100:
-        raise table.error(parts[top], f"the pairs have {len(keys):,} different fields; write each as key value.")
-    rows = [
-        Row(row.line, [found.get(key, "") for key in keys]) for row, found in zip(parts[top:], records, strict=True)
-    ]
-    has_weight = (
-        "field 2" not in keys and "field 1" in keys[keys.index("output") :] and is_number(records[0].get("field 1", ""))
-    )
+    if len(keys) > _MOST_FIELDS:
+        raise table.error(pairs[0], f"the pairs have {len(keys):,} different fields; write each as key value.")
+    rows = [Row(row.line, [found.get(key, "") for key in keys]) for row, found in zip(pairs, records, strict=True)]
+    is_lone_value = "field 2" not in keys and "field 1" in keys[keys.index("output") :]
+    has_weight = is_lone_value and is_number(records[0].get("field 1", ""))
     header = ["weight" if key == "field 1" and has_weight else key for key in keys]
-    notes = (f"text above line {parts[top].line} skipped",) if top else ()
+    notes = (f"text above line {pairs[0].line} skipped",) if top else ()
     return table._replace(header=header, rows=rows, notes=notes)
 
 
 def _record(table: Table, row: Row, are_spaced: bool) -> dict[str, str]:
+    """The fields of a line, whose two cells are what stands before and after its arrow."""
     left, right = row.cells
-    *before, source = [left.strip(' \t"')] if are_spaced else _words(left.replace(",", " ")) or [""]
-    found = (_SPACED_TARGET if are_spaced else _TARGET).fullmatch(right.rstrip())
+    if are_spaced:
+        before = [left.strip(' \t"')]
+        found = _SPACED_TARGET.fullmatch(right.rstrip())
+    else:
+        before = _words(left.replace(",", " "))
+        found = _TARGET.fullmatch(right.rstrip())
+    source = before.pop() if before else ""
     target, rest = found.groups() if found else ("", "")
-    if glued := re.fullmatch(r"([^:]+):([^:]+)", target) if ":" not in source else None:  # a->b:12
-        target, rest = glued[1], glued[2] + rest
-    after = _words(rest.replace(",", ", ") if rest.startswith(",") and '"' not in rest else rest)
+    if ":" not in source and re.fullmatch(r"[^:]+:[^:]+", target):  # a->b:12
+        target, value = target.split(":")
+        rest = value + rest
+    if rest.startswith(",") and '"' not in rest:  # the commas separate fields, so none is decimal
+        rest = rest.replace(",", ", ")
+    after = _words(rest)
     record: dict[str, str] = {}
     unnamed = count(1)
     for key, value in [*_fields(before), ("input", source), ("output", target.removesuffix(":")), *_fields(after)]:

@@ -4,8 +4,10 @@ import functools
 import re
 from collections.abc import Sequence
 
+# 1.5 or 1,5; .5; groups of three, as in 1,234.5 or 1'234; and India's 12,34,567.
 _DIGITS = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{1,3}(?:[.,' ]\d{3})+(?:[.,]\d*)?|\d{1,2}(?:,\d\d)+,\d{3}(?:\.\d*)?)"
-_UNIT = r"(?:([kmgt])(i?))?(bps|bits?|bytes?|b|pps|packets?|pkts?)?(/s|/sec|ps)?"
+_UNIT = r"(?:([kmgt])(i?))?(bps|bits?|bytes?|b|pps|packets?|pkts?)?(/s|/sec|ps)?"  # prefix, binary, base, rate
+_POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _NUMBER = re.compile(rf"({_DIGITS}(?:e[+-]?\d+)?) ?(%|{_UNIT})", re.ASCII | re.IGNORECASE)
 _BLANK = re.compile(r"|[-\u2013\u2014.*x]+|#?n/?a|nan|null|none", re.IGNORECASE)
 
@@ -30,7 +32,8 @@ def with_units_joined(words: list[str]) -> list[str]:
     cells: list[str] = []
     for word in words:
         is_suffix = word == "%" or (word[:1].isalpha() and is_unit(word))
-        if cells and ((is_suffix and is_number(cells[-1])) or re.fullmatch(r"\([A-Za-z/]+\)|\[[A-Za-z/]+\]", word)):
+        is_bracketed = re.fullmatch(r"\([A-Za-z/]+\)|\[[A-Za-z/]+\]", word)
+        if cells and (is_bracketed or (is_suffix and is_number(cells[-1]))):
             cells[-1] += f" {word}"
         else:
             cells.append(word)
@@ -50,11 +53,13 @@ def unit_of(unit: str) -> tuple[str, float]:
     if not found:
         return "", 0.01
     prefix, binary, base, per_second = (part or "" for part in found.groups())
-    size = (1024.0 if binary else 1000.0) ** (" kmgt".index(prefix.lower()) if prefix else 0)
+    size = (1024.0 if binary else 1000.0) ** _POWERS[prefix.lower()]
     if base in ("B", "Bps") or base.lower().startswith("byte"):
         size *= 8
     measure = {"b": "bits", "p": "packets", "": ""}[base[:1].lower()]
-    return measure + ("/s" if per_second or base.lower().endswith("ps") else ""), size
+    if per_second or base.lower().endswith("ps"):
+        measure += "/s"
+    return measure, size
 
 
 def label_and_unit(label: str) -> tuple[str, str]:
@@ -67,8 +72,10 @@ def as_integer(cell: str) -> int | None:
     """The value of a cell such as `3`, `3.0` or `3.000e+00`, where it could number a port or a line."""
     if not re.fullmatch(r"\+?\d{1,30}([.,]0*|(\.\d+)?[eE]\+?\d\d?)?", cell, re.ASCII):
         return None
+    if cell.isdigit():
+        return int(cell)
     value = float(cell.replace(",", "."))
-    return int(cell) if cell.isdigit() else int(value) if value.is_integer() else None
+    return int(value) if value.is_integer() else None
 
 
 def counts_up(cells: Sequence[str]) -> bool:

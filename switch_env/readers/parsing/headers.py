@@ -47,13 +47,16 @@ def role_of(head: str) -> str:
         return "number"
     if roles in ([], ["id"]) and "port" not in words and words & {"arrival", "arrive", "arrived", "start"}:
         return "slot"
-    if not roles and any(is_unit(word) for word in re.findall(r"[A-Za-z/]+", head)):
+    if roles:
+        return roles[0]
+    if any(is_unit(word) for word in re.findall(r"[A-Za-z/]+", head)):
         return "weight"
-    return roles[0] if roles else "id" if head == "#" else ""
+    return "id" if head == "#" else ""
 
 
 def has_port_columns(header: Sequence[str]) -> bool:
     """Whether a header has a column of inputs and one of outputs. `from, to A, to B` is a matrix's."""
     roles = [role_of(head) for head in header]
     fewer, more = sorted((roles.count("input"), roles.count("output")))
-    return fewer > 0 and not (fewer == 1 < more and more >= len(roles) - 2 and not {"weight", "size"} & set(roles))
+    is_matrix = fewer == 1 and more > 1 and more >= len(roles) - 2 and not {"weight", "size"} & set(roles)
+    return fewer > 0 and not is_matrix

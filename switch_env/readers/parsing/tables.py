@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from switch_env.readers.parsing.cells import is_number, split_unit, unit_of
 from switch_env.support import Floats, SwitchError, brief
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1.234 or 1,234: a fraction, or a thousand?
+_RATE_LIMIT = 1e150  # so that sums and products of rates stay finite
 
 
 class Row(NamedTuple):
@@ -23,6 +25,11 @@ class Row(NamedTuple):
     def cell(self, column: int) -> str:
         """A cell, which is empty beyond the end of the line."""
         return self.cells[column] if column < len(self.cells) else ""
+
+
+def are_rates(values: Floats) -> NDArray[np.bool_]:
+    """For each value, whether it is finite and at least 0."""
+    return (values >= 0) & (values < _RATE_LIMIT)
 
 
 def _are_plain(rows: list[Row]) -> bool:
@@ -55,13 +62,18 @@ class Table(NamedTuple):
 
     def refuse_strays(self) -> None:
         """Stop at a line of words among the data: it may be a damaged row, or give the columns new meanings."""
-        for row in self.strays:
+        if self.strays:
+            row = self.strays[0]
             word = next((cell for cell in row.cells if not is_number(cell)), "")
             raise self.error(row, f"{brief(word)} is not a number; correct the line, or start it with #.")
 
     def column(self, index: int) -> list[str]:
         """One cell of each row."""
         return [row.cell(index) for row in self.rows]
+
+    def rows_of(self, cells: Sequence[str]) -> list[Row]:
+        """A column of cells, one for each row, as the rows that `numbers` and `rates` take."""
+        return [Row(row.line, (cell,)) for row, cell in zip(self.rows, cells, strict=True)]
 
     def name(self, index: int) -> str:
         """A column as messages call it."""
@@ -70,7 +82,8 @@ class Table(NamedTuple):
     def rates(self, rows: list[Row]) -> Floats:
         """As `numbers`, for values that must be traffic."""
         values = self.numbers(rows)
-        for row, column in np.argwhere(~((values >= 0) & (values < 1e150)))[:1]:
+        if not are_rates(values).all():
+            row, column = np.argwhere(~are_rates(values))[0]
             cell = brief(rows[row].cells[column])
             raise self.error(rows[row], f"{cell} is not a finite rate of at least 0; correct it.")
         return values
@@ -80,13 +93,17 @@ class Table(NamedTuple):
         if _are_plain(rows):
             with contextlib.suppress(ValueError):  # the long way names the cell
                 return np.fromiter((float(cell) for row in rows for cell in row.cells), float).reshape(len(rows), -1)
+        values = self._values_of_cells(rows)
+        return np.fromiter((values[cell] for row in rows for cell in row.cells), float).reshape(len(rows), -1)
+
+    def _values_of_cells(self, rows: list[Row]) -> dict[str, float]:
+        """The value of each different cell, in any spelling."""
         first_rows: dict[str, Row] = {}
         for row in rows:
             for cell in row.cells:
-                if cell not in first_rows:
-                    first_rows[cell] = row
+                first_rows.setdefault(cell, row)
         values: dict[str, float] = {}
-        spelled: dict[str, tuple[str, str]] = {}
+        spelled: dict[str, tuple[str, str]] = {}  # the digits and unit of each cell that is more than digits
         for cell, row in first_rows.items():
             if cell.isdigit() and cell.isascii():
                 values[cell] = float(cell)
@@ -101,34 +118,41 @@ class Table(NamedTuple):
             value = float(digits.translate(plain))
             values[cell] = value / 100 if unit == "%" else value * unit_of(unit)[1]
         if any(unit for _, unit in spelled.values()):
-            measures = {unit_of(spelled.get(cell, ("", ""))[1])[0]: cell for cell in first_rows if values[cell]}
+            measure_of = {cell: unit_of(unit)[0] for cell, (_, unit) in spelled.items()}
+            measures = {measure_of.get(cell, ""): cell for cell in first_rows if values[cell]}
             if len(measures) > 1:
                 one, other, *_ = measures.values()
                 raise self.error(
                     first_rows[other], f"{other!r} cannot be converted to the unit of {one!r}; give all one unit."
                 )
-        return np.fromiter((values[cell] for row in rows for cell in row.cells), float).reshape(len(rows), -1)
+        return values
 
     def _decimal_mark(self, marked: dict[str, Row], among_counts: bool) -> str:
+        """The point or comma that is decimal in all the numbers of `marked`, which gives each one's first row."""
         proven: dict[str, tuple[Row, str]] = {}
         open_cases: dict[str, tuple[Row, str]] = {}
         for cell, row in marked.items():
             last = "." if cell.rfind(".") > cell.rfind(",") else ","
             if _GROUPED.fullmatch(cell):
                 open_cases.setdefault(last, (row, cell))
-            elif last in cell:  # a mark that repeats groups thousands; otherwise the last one is decimal
-                proven.setdefault(last if cell.count(last) == 1 else ".,".replace(last, ""), (row, cell))
+            elif cell.count(last) == 1:
+                proven.setdefault(last, (row, cell))
+            elif last in cell:  # a mark that repeats groups thousands, so the other one is decimal
+                proven.setdefault("," if last == "." else ".", (row, cell))
         if len(proven) == 2:
             (first, example), (row, cell) = sorted(proven.values(), key=lambda case: case[0].line)
             raise self.error(row, f"{cell!r} has another decimal mark than {example!r} in line {first.line}; use one.")
         if proven:
             return next(iter(proven))
+        doubtful = open_cases.get(",")
         # A lone 1.234 is a fraction, unless it stands among whole numbers that could be its smaller kin.
-        doubtful = open_cases.get(",") or (open_cases.get(".") if among_counts and self.separator != "," else None)
+        if not doubtful and among_counts and self.separator != ",":
+            doubtful = open_cases.get(".")
         if doubtful:
+            row, cell = doubtful
             raise self.error(
-                doubtful[0],
-                f"{doubtful[1]!r} could be a fraction or a thousand; save the numbers without thousands separators, "
+                row,
+                f"{cell!r} could be a fraction or a thousand; save the numbers without thousands separators, "
                 "and fractions with a decimal point and other than three decimals.",
             )
         return "."

@@ -1,4 +1,4 @@
-"""The one place where users' files become text."""
+"""The one place where users' files become text, and the limits on their size."""
 
 import codecs
 import gzip
@@ -7,12 +7,14 @@ import re
 import tomllib
 import unicodedata
 import zlib
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from switch_env.support import MAX_FILE_BYTES, SwitchError
 
+_MOST_CELLS = 513**2  # in a row: a flat matrix of 512 ports, to cut a block from, and its labels
+_LONGEST_ROW = 32 * _MOST_CELLS
+_LONGEST_CELL = 4096
 _GZIP_MARK = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,14 +45,39 @@ def read_bytes(path: Path) -> bytes:
 
 
 def _read_to_limit(file: io.BufferedIOBase) -> bytes:
-    """Up to just beyond the limit. In pieces, since one read would reserve all of it for the smallest file."""
-    return b"".join(islice(iter(lambda: file.read(2**20), b""), (MAX_FILE_BYTES >> 20) + 1))
+    """A file's bytes, up to just beyond the limit. One read would reserve all of that for the smallest file."""
+    content = io.BytesIO()
+    while content.tell() <= MAX_FILE_BYTES and (piece := file.read(2**20)):
+        content.write(piece)
+    return content.getvalue()
 
 
 def check_unpacked_size(path: Path, size: int) -> None:
     """Refuse a compressed file whose content, of `size` bytes, would be too large as a plain file."""
     if size > MAX_FILE_BYTES:
         raise SwitchError(f"{path} unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB. Cut it down.")
+
+
+def check_lengths(path: Path, rows: list[str], are_lines: bool = True) -> None:
+    """Refuse a row or a cell that no switch could need, before any work is spent on it."""
+    for number, row in enumerate(rows, start=1):
+        if len(row) <= _LONGEST_CELL:
+            continue
+        problem = _excess(row)
+        if problem:
+            place = f"{path}, line {number}" if are_lines else path
+            raise SwitchError(f"{place}: {problem}, more than a switch can need; give one matrix, row or pair a line.")
+
+
+def _excess(row: str) -> str:
+    """What a row has too much of, if anything."""
+    if len(row) > _LONGEST_ROW:
+        return f"a row has {len(row):,} characters"
+    cells = re.split(r" ?[,;|] ?| ", " ".join(row.split(maxsplit=2 * _MOST_CELLS)), maxsplit=_MOST_CELLS)
+    if len(cells) > _MOST_CELLS:
+        return f"a row has over {_MOST_CELLS:,} cells"
+    longest = max(map(len, cells))
+    return f"a cell has {longest:,} characters" if longest > _LONGEST_CELL else ""
 
 
 def decode(path: Path, raw: bytes, fallback: str | None = None) -> str:
@@ -63,7 +90,8 @@ def decode(path: Path, raw: bytes, fallback: str | None = None) -> str:
             line = raw.count(b"\n", 0, error.start) + 1
             raise SwitchError(f"{path}, line {line}: this is not {encoding} text. Save the file as UTF-8.") from error
         text = raw.decode("utf-8", errors="replace")
-        if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", errors="ignore")):  # not just a stray byte
+        non_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+        if 2 * text.count("\ufffd") >= non_ascii:  # not just a stray byte
             text = raw.decode(fallback, errors="backslashreplace")
     if "\0" in text:
         raise SwitchError(f"{path} is not a text file. Save it as plain text, such as CSV, in UTF-8.")
@@ -75,8 +103,9 @@ def _encoding(raw: bytes) -> str:
         if raw.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of each digit and space.
-    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
-    if max(even, odd) > len(raw[:400]) // 4:
+    start = raw[:400]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"
 

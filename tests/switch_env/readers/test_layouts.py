@@ -18,7 +18,8 @@ def lines(form, names=(0, 1, 2)):
 
 
 def npy(array):
-    np.save(file := io.BytesIO(), array)
+    file = io.BytesIO()
+    np.save(file, array)
     return file.getvalue()
 
 

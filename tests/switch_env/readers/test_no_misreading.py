@@ -67,10 +67,14 @@ def outcome(path, expected):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            return "right" if is_right() else "warned" if caught else "misread"
+            if is_right():
+                return "right"
+            return "warned" if caught else "misread"
         except SwitchError as error:
             results = [is_right(**flags) for flags in flags_in(str(error))]
-            return "cured" if any(results) else "warned" if caught and results else f"no cure: {error}"
+            if any(results):
+                return "cured"
+            return "warned" if caught and results else f"no cure: {error}"
 
 
 @pytest.mark.parametrize("form", LISTS)
@@ -90,7 +94,9 @@ def test_lists(saved, form):
         is_bare = not top and set(words) <= {"src", "dst", "size", "start", "priority", "100"}
         # Too short to show a count, or with a count line that could be a pair.
         is_doubtful = (not top and len(rows) < 4) or (top == "{ports} {lines}" and len(words) == 2)
-        allowed = ["right", "cured", *["warned"] * (is_bare or is_doubtful)]
+        allowed = ["right", "cured"]
+        if is_bare or is_doubtful:
+            allowed.append("warned")
         assert outcome(saved(text), by_size if "size" in words else by_number) in allowed, text
 
 
