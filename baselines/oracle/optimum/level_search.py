@@ -44,7 +44,7 @@ class _Levels(BoxSearch[Bracket]):
         self._is_2x2 = solver.scenario.ports == 2
         self._deepest = max(largest_buffer(solver.scenario.ports, max_memory / modes_of(solver.scenario).size), 1)
         self.level: float = min(_FIRST_LEVEL_2X2 if self._is_2x2 else _FIRST_LEVEL_3X3, self._deepest)
-        self._last_level = self.level - 1
+        self._last_level: float = self.level - 1
         self._last_width = math.inf
 
     def measure(self, caps: Caps) -> Bracket:
