@@ -1,7 +1,8 @@
 """What learns: Stable-Baselines3's DQN and PPO on the switch, their monitor, and pretrained policies."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from switch_env.support import lazy_names
 
 if TYPE_CHECKING:
     from agents.loading import load
@@ -19,12 +20,7 @@ _HOMES = {
     "resume": "training",
     "train": "training",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'agents' has no attribute {name!r}")
-    return getattr(import_module(f"agents.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -11,7 +11,7 @@ import torch
 from torch import nn
 
 from agents.networks import action_network, compile_ports
-from agents.old_releases import upgrade_policy_header
+from agents.legacy import upgrade_policy_header
 from agents.storage import read_arrays, write_arrays
 from baselines.policy import Compiled, Policy, diverged, one_hot
 from baselines.rules import Guard

@@ -25,7 +25,11 @@ def case(policy: baselines.Policy, pattern: str, ports: int) -> list[str]:
     ours, *rules = (baselines.evaluate(each, scenario, **settings) for each in (policy, *RULES))
     best = paired(ours, min((rule for rule in rules if rule.stable), key=lambda rule: rule.cost))
     published = dict(enumerate(PUBLISHED[pattern], 2)).get(ports)
-    lost = ["RL4Switch"] * bool(published and ours.high >= published) + ["the rule"] * (best.difference_high >= 0)
+    lost = []
+    if published and ours.high >= published:
+        lost.append("RL4Switch")
+    if best.difference_high >= 0:
+        lost.append("the rule")
     return [
         *(pattern, str(ports), f"{ours.cost:.3f} ± {ours.high - ours.cost:.3f}", str(published or "–")),
         *(f"`{best.baseline}`", f"{best.difference:+.3f} ± {best.difference_high - best.difference:.3f}"),

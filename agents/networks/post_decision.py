@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.old_releases import upgrade_post_service
+from agents.legacy import upgrade_post_service
 from switch_env.kernels import kernel
 from switch_env.model import Modes, Potential, modes_of, permutations, potential_rewards, service_masks
 from switch_env.scenario import Scenario

@@ -1,10 +1,10 @@
 """What a run keeps on disk: its folder, checkpoints and pickle-free arrays."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from agents.storage.locks import locked
 from agents.storage.tensor_files import read_arrays, write_arrays
+from switch_env.support import lazy_names
 
 if TYPE_CHECKING:
     from agents.storage.checkpoint import restore_checkpoint, save_checkpoint
@@ -24,9 +24,4 @@ _HOMES = {
     "RunSettings": "run_folder",
     "read_result": "run_folder",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)

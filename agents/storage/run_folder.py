@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from agents.algorithms import Recipe, get_recipe, parse_recipe
-from agents.old_releases import upgrade_settings
+from agents.legacy import upgrade_settings
 from agents.storage import RESULT, SETTINGS
 from agents.storage.locks import locked
 from baselines.evaluation import AVERAGE, check_criterion

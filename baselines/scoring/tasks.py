@@ -68,8 +68,3 @@ def _task_request(task: Task, ceiling: float | None) -> Request:
     if task.starts is not None:
         return replace(request, known_optimum=task_optimum(task), tolerance=_STARTS_TOLERANCE)
     return request
-
-
-def evaluate_task(policy: Any, task: Task, env: Any = None) -> Evaluation:
-    """`score_task` with no table."""
-    return score_task(policy, task, env).evaluation

@@ -64,6 +64,7 @@ def log_arrivals(packet_log: PacketLog, switch: int, queue: int, slot: int, coun
     pool[entry, _COUNT] = count
     pool[entry, _NEXT] = 0
     # The entry follows the tail; or in an empty list it becomes the head, and the unused entry 0 takes the link.
+    # Whether a list is empty is hard to predict, so arithmetic stands in for a branch here.
     empty = ends[_HEAD] == 0
     pool[ends[_TAIL] * (not empty), _NEXT] = entry
     ends[_HEAD] += entry * empty

@@ -179,6 +179,9 @@ def _packets(histogram: Ints, totals: _Totals, plan: Plan) -> Packets:
     if not departures:
         return Packets(None, None, None, throughput)
     p50, p99 = np.searchsorted(histogram.cumsum(), [0.5 * departures, 0.99 * departures]).tolist()
-    return Packets(
-        total_delay / departures, p50 if p50 < MAX_DELAY else None, p99 if p99 < MAX_DELAY else None, throughput
-    )
+    return Packets(total_delay / departures, _if_measured(p50), _if_measured(p99), throughput)
+
+
+def _if_measured(delay: int) -> int | None:
+    """None for a percentile in the histogram's last bin, which holds all longer delays too."""
+    return delay if delay < MAX_DELAY else None
