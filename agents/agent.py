@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from agents.networks import action_network, compile_ports
 from agents.legacy import upgrade_policy_header
+from agents.networks import action_network, compile_ports
 from agents.storage import read_arrays, write_arrays
 from baselines.policy import Compiled, Policy, diverged, one_hot
 from baselines.rules import Guard

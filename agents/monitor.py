@@ -84,7 +84,8 @@ class OptimalityMonitor(MonitorCallback):
         >>> switch = Scenario([0.3, 0.2, 0.2, 0.3], discount=0.8, buffer=2)
         >>> monitor = OptimalityMonitor(switch)
         >>> model = A2C("MlpPolicy", gym.make("switch_env:Switch-v0", scenario=switch), seed=0).learn(50, monitor)
-        >>> monitor.curve[-1]["steps"], monitor.result.method
+        >>> last = monitor.curve[-1]
+        >>> last["steps"], monitor.result.method
         (50, 'exact')
     """
 

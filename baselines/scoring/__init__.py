@@ -15,8 +15,8 @@ from baselines.scoring.catalog import is_baseline, make, standard_rules
 from baselines.scoring.comparison import compare
 from baselines.scoring.exact import Score
 from baselines.scoring.guards import guard_threshold, guarded
-from baselines.scoring.load_points import delay_bound, measure_point
 from baselines.scoring.legacy import Regret, StateRegret
+from baselines.scoring.load_points import delay_bound, measure_point
 from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
 from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret

@@ -117,7 +117,7 @@ def loads(
             measure_point("max-size", get_scenario(ports=5, load=0.1), MIN_SLOTS)
         failures = folder.run(pending, bars)
 
-        measured = {}
+        measured: dict[tuple[str, str, float], dict[str, Any]] = {}
         for k, trial in enumerate(trials):
             measured.update(zip(points[k::count], trial.rows(failures.get(trial.path)), strict=True))
         rows = [

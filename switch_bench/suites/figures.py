@@ -82,7 +82,8 @@ def learning_curves(entries: Sequence[Entry], statistic: Statistic) -> Figure:
                 steps = np.unique(np.concatenate([own for own, _ in curves]))
                 steps = steps[steps >= max(own[0] for own, _ in curves)]
                 latest = np.array([gaps[np.searchsorted(own, steps, "right") - 1] for own, gaps in curves])
-                axes.plot(steps, statistic(latest.T), **(line | {"linewidth": 1.8}))
+                bold: dict[str, Any] = line | {"linewidth": 1.8}
+                axes.plot(steps, statistic(latest.T), **bold)
         axes.set(yscale="log", xlim=(0, None))
         axes.set_title(task, fontsize=10)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))

@@ -120,7 +120,7 @@ def task_table(entry: Entry) -> Table:
 
     def cell(row: Row) -> str:
         if row["mark"]:
-            text = _MARKS.get(row["mark"], row["mark"])
+            text: str = _MARKS.get(row["mark"]) or row["mark"]
         elif row.get("method") == EXACT:
             text = task_gap_text([row])
         else:

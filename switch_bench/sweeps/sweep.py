@@ -61,7 +61,7 @@ def sweep(
         TrainingTrial(path / place, with_released_recipe(run, path / place, settings), shared=path)
         for place, run in runs.items()
     ]
-    no_results = provenance() | {"scenarios": [], "summary": [], "failed": []}
+    no_results: dict[str, Any] = provenance() | {"scenarios": [], "summary": [], "failed": []}
     marker = Marker(SWEEP, "sweep", settings={}, other_keys=no_results)
     executor = Executor.checked(workers, ray_address, max_memory)
     folder = TrialFolder(path, marker, trials, executor, trial_files=f"*/*/seed-*/{SETTINGS}", keeps_going=True)
