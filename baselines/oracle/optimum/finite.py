@@ -13,11 +13,11 @@ from switch_env.model import mode_table
 from switch_env.scenario import Scenario
 from switch_env.support import Floats
 
-_DROP_SHARE = 1e-4  # the relative error of a drop rate
-_DROP_FLOOR = 1e-10  # … and the absolute error that will always do
+_SHARE_TOLERANCE = 1e-4  # the usual relative error of a drop rate, or of a share of the slots
+_DROP_FLOOR = 1e-10  # the absolute error of a drop rate that will always do
 _DROP_MISS = 100  # times that error: a run that ends farther off gives no drop rate
 _PIECE = 2**15  # states that are held at once
-_MASS_ERROR = 1e-7  # the L1 norm of the residual at which an occupancy is done
+_MASS_DIVISOR = 1000  # of that tolerance, for the L1 norm of the residual at which an occupancy is done
 
 
 class FiniteMDP:
@@ -45,7 +45,7 @@ class FiniteMDP:
         run = self.value_iteration()
         return Bracket(run.low, run.high, run.post_values, run.post_values, run.spread, run.rounding)
 
-    def drop_rate(self, policy: PolicyTable) -> float | None:
+    def drop_rate(self, policy: PolicyTable, tolerance: float = _SHARE_TOLERANCE) -> float | None:
         """The share of the arriving packets that are dropped; under that criterion, with both discounted."""
         box = self.box
         beta = self.solver.discount
@@ -60,19 +60,19 @@ class FiniteMDP:
             return float((1 - beta) * values[box.start] + beta * (residual.least + residual.most) / 2)
 
         def error(residual: Residual) -> float:
-            return (residual.most - residual.least) / max(_DROP_SHARE * rate(residual), _DROP_FLOOR)
+            return (residual.most - residual.least) / max(tolerance * rate(residual), _DROP_FLOOR)
 
         residual = self.solver.converge(box, values, sweep, error, 1.0, self._max_sweeps)
         if error(residual) <= _DROP_MISS:
             return max(rate(residual), 0.0)
         return None
 
-    def reconfiguring(self, policy: PolicyTable) -> float | None:
+    def reconfiguring(self, policy: PolicyTable, tolerance: float = _SHARE_TOLERANCE) -> float | None:
         """The share of the slots that changes of circuit take, discounted likewise. None with no circuit."""
         box = self.box
         if not box.scenario.reconfiguration:
             return None
-        mass = self.occupancy(policy).ravel()
+        mass = self.occupancy(policy, tolerance).ravel()
         unserved = ~mode_table(box.scenario)[0]  # (modes, actions)
         total = 0.0
         for first in range(0, box.size, _PIECE):
@@ -81,11 +81,11 @@ class FiniteMDP:
             total += mass[piece] @ (box.action_probs(policy, piece) * unserved[modes]).sum(axis=1)
         return min(max(float(total / mass.sum()), 0.0), 1.0)
 
-    def shares(self, policy: PolicyTable) -> dict[str, Any]:
+    def shares(self, policy: PolicyTable, tolerance: float = _SHARE_TOLERANCE) -> dict[str, Any]:
         """The `drop_rate` and `reconfiguring` of an Evaluation."""
-        return {"drop_rate": self.drop_rate(policy), "reconfiguring": self.reconfiguring(policy)}
+        return {"drop_rate": self.drop_rate(policy, tolerance), "reconfiguring": self.reconfiguring(policy, tolerance)}
 
-    def occupancy(self, policy: PolicyTable) -> Floats:
+    def occupancy(self, policy: PolicyTable, tolerance: float = _SHARE_TOLERANCE) -> Floats:
         """d of a policy, with the box's shape."""
         box = self.box
         beta = self.solver.discount
@@ -93,5 +93,6 @@ class FiniteMDP:
         mass[box.start] = 1.0 if self.solver.average else 1 / (1 - beta)  # sweeps then keep the total
         sweep = box.flows(mass, policy, beta, clip=True)
         max_sweeps = self._max_sweeps or sweeps_within(MAX_UPDATES, mass.size)
-        iterate(mass, sweep, lambda residual: residual.l1_norm, _MASS_ERROR, max_sweeps, depth=anderson_depth(box))
+        target = tolerance / _MASS_DIVISOR
+        iterate(mass, sweep, lambda residual: residual.l1_norm, target, max_sweeps, depth=anderson_depth(box))
         return mass
