@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
 
 from switch_env.scenario import Scenario
 from switch_env.support import unknown
@@ -52,6 +54,12 @@ class Suite:
     stops_early: bool = True
     infers_envs: bool = False
     keeps_tables: bool = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"tasks": dict(self.tasks)}  # a read-only view cannot be pickled
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, tasks=MappingProxyType(state["tasks"]))
 
     @property
     def has_instances(self) -> bool:
