@@ -4,7 +4,6 @@ import io
 import json
 import math
 import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,6 +14,8 @@ from switch_env.model import modes_of
 from switch_env.scenario import Scenario
 from switch_env.storage import check_stamp, stamp, write_file
 from switch_env.support import SOLVER_MEMORY, Floats, Ints, SwitchError
+
+_SUM_TOLERANCE = 1e-4  # well above the rounding of a network's 32-bit probabilities
 
 
 class TablePolicy(Policy):
@@ -63,14 +64,26 @@ class TablePolicy(Policy):
             with zipfile.ZipFile(path) as archive:
                 if sum(item.file_size for item in archive.infolist()) > SOLVER_MEMORY:
                     raise ValueError("it unpacks to more than any table needs")
-            with np.load(path, allow_pickle=False) as arrays:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
                 found = json.loads(str(arrays["stamp"]))
-                probs = arrays["probs"]
-        except (OSError, ValueError, KeyError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+                probs = np.asarray(arrays["probs"])
+        except Exception as error:  # what a damaged archive raises is open-ended
             raise SwitchError(f"{path} is missing or damaged: {error}. Restore it from a copy.") from error
         check_stamp(found, "table", path)
         box = [size + 1 for size in scenario.buffer] if scenario.buffer else probs.shape[1:5]
         shape = (modes_of(scenario).size, *box, math.factorial(scenario.ports))
-        if probs.shape != shape or probs.ndim != scenario.ports**2 + 2 or probs.dtype.kind not in "uf":
+        if probs.shape != shape or probs.ndim != scenario.ports**2 + 2 or not probs.size:
             raise SwitchError(f"{path} is no table of probabilities for {scenario.name}: its shape is {probs.shape}.")
-        return cls(path.stem, scenario, probs)
+        return cls(path.stem, scenario, _checked_probabilities(probs, path))
+
+
+def _checked_probabilities(probs: np.ndarray, path: Path) -> Floats:
+    """`probs`, with each state's scaled to a sum of exactly 1. A sum just below that would lower every cost."""
+    if probs.dtype.kind not in "uif" or not 0 <= probs.min() <= probs.max() <= 1 + _SUM_TOLERANCE:
+        raise SwitchError(f"{path} is damaged: not all of its entries are numbers from 0 to 1. Restore it from a copy.")
+    sums = probs.sum(axis=-1, keepdims=True, dtype=np.float64)
+    if np.abs(sums - 1).max() > _SUM_TOLERANCE:
+        raise SwitchError(f"{path} is damaged: a state's probabilities do not add up to 1. Restore it from a copy.")
+    if probs.dtype.kind == "f":
+        return np.asarray(probs / sums, dtype=np.float64)
+    return probs

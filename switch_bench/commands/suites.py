@@ -79,6 +79,7 @@ def verify(
         else:
             verdict = "verified only in part"
         print_line(f"{result['name']} on suite {result['suite']} is {verdict}. Trials: {counts}.")
+        print_line(f"Its tables prove a score from {result['proved_low']:.4g}% to {result['proved_high']:.4g}%.")
         print_line(result["note"])
     for problem in result["problems"]:
         print_problem("Wrong", problem)

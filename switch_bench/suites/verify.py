@@ -6,10 +6,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from baselines.scoring import TablePolicy, score_table
-from switch_bench.output import Row, progress_bars
+import numpy as np
+
+from baselines.evaluation import Evaluation
+from baselines.scoring import TablePolicy, score_table, task_optimum
+from switch_bench.output import EXACT, Row, progress_bars
 from switch_bench.runs.policies import TABLE
-from switch_bench.statistics import CEILING
+from switch_bench.statistics import CEILING, SCORES
 from switch_bench.suites.results import read_entry
 from switch_bench.suites.score import summary
 from switch_bench.suites.tables import Entry
@@ -29,8 +32,11 @@ _SLACK = 0.005  # of a gap, and in percent: a few times the width that three dig
 def verify(folder: str | Path) -> dict[str, Any]:
     """Compute each trial's gap again from its table, and the score from the gaps.
 
-    `verified` says that every trial and the score are confirmed. Each row of `results` has its `status`: "confirmed",
-    "wrong", or "not verifiable" for a policy with no exact gap. `problems` lists what is wrong.
+    `verified` says that every trial and the score are confirmed, and `problems` lists what is wrong. Whatever is
+    claimed, the tables prove a score from `proved_low` to `proved_high`.
+
+    Each row of `results` has what its table proves, from `gap_low` to `gap_high`, and its `status`: "confirmed",
+    "wrong", or "not verifiable" where it claims no exact gap and no table settles it.
     """
     folder = Path(folder)
     entry = read_entry(folder)
@@ -44,33 +50,57 @@ def verify(folder: str | Path) -> dict[str, Any]:
     problems = [f"{row['task']}, seed {row['seed']}: {row['reason']}" for row in rows if row["status"] == WRONG]
     problems += _summary_problems(suite, entry)
     verified = not problems and all(row["status"] == CONFIRMED for row in rows)
-    named = {key: entry[key] for key in ("suite", "name", "score")}
-    return named | {"verified": verified, "problems": problems, "results": rows, "note": LIMITS}
+    claims = {key: entry[key] for key in ("suite", "name", "score", "low", "high")}
+    statistic = SCORES[suite.score].statistic
+    proved = {f"proved_{end}": float(statistic([row[f"gap_{end}"] for row in rows])) for end in ("low", "high")}
+    return claims | proved | {"verified": verified, "problems": problems, "results": rows, "note": LIMITS}
 
 
 def _checked(suite: Suite, row: Row, folder: Path) -> dict[str, Any]:
     claimed = row["gap_percent"]
     task = suite.task(row["task"], row["seed"])
-    checked = {"task": row["task"], "seed": row["seed"], "claimed_gap_percent": claimed, "gap_percent": None}
-    if claimed == CEILING:
-        return checked | {"status": CONFIRMED, "reason": "It claims the worst gap there is."}
-    if not row.get("verifiable"):
-        return checked | {"status": NOT_VERIFIABLE, "reason": "It has no exact gap that a table could prove."}
+    path = trial_folder(folder, row["task"], row["seed"]) / TABLE
+    checked = {"task": row["task"], "seed": row["seed"], "claimed_gap_percent": claimed}
+    checked |= {"gap_percent": None, "gap_low": 0.0, "gap_high": CEILING}
+    has_failed = row["mark"] == "failed"  # that counts as the ceiling, whatever policy it left
+    if claimed == CEILING and (has_failed or not path.exists()):
+        return checked | {"gap_low": CEILING, "status": CONFIRMED, "reason": "It claims the worst gap there is."}
+    if not path.exists() and not row.get("verifiable"):
+        return checked | {"status": NOT_VERIFIABLE, "reason": "It has no table that could prove its gap."}
     try:
-        table = TablePolicy.load(trial_folder(folder, row["task"], row["seed"]) / TABLE, task.scenario)
-        found = score_table(table, task, CEILING)
+        found = score_table(TablePolicy.load(path, task.scenario), task, CEILING)
     except SwitchError as error:
         return checked | {"status": WRONG, "reason": str(error)}
-    assert found.gap_low is not None and found.gap_high is not None
-    proved = f"Its table has a gap from {found.gap_low:.5g}% to {found.gap_high:.5g}%, and it claims {claimed:.5g}%."
-    # A claim must lie near both ends, or a table that is too small to prove anything would pass.
-    distance = max(abs(claimed - found.gap_low), abs(claimed - found.gap_high))
-    allowed = _SLACK * (1 + claimed)
+    low, high = _gap_bounds(found, task_optimum(task))
     return checked | {
         "gap_percent": found.gap_percent,
-        "status": CONFIRMED if distance <= allowed else WRONG,
-        "reason": proved,
+        "gap_low": low,
+        "gap_high": high,
+        "status": _status(row, low, high),
+        "reason": f"Its table has a gap from {low:.5g}% to {high:.5g}%, and it claims {claimed:.5g}%.",
     }
+
+
+def _gap_bounds(cost: Evaluation, optimum: Evaluation) -> tuple[float, float]:
+    """What the intervals of a cost and of the optimum prove of the gap, as it counts in a score."""
+    assert cost.low is not None and cost.high is not None and optimum.low and optimum.high
+    ratios = np.array([cost.low / optimum.high, cost.high / optimum.low])
+    low, high = np.clip(100 * (ratios - 1), 0, CEILING).tolist()
+    return low, high
+
+
+def _status(row: Row, low: float, high: float) -> str:
+    """The verdict on a trial whose table has a gap from `low` to `high`."""
+    claimed = row["gap_percent"]
+    allowed = _SLACK * (1 + abs(claimed))
+    if not low - allowed <= claimed <= high + allowed:
+        return WRONG
+    # A claim must lie near both ends, or a table that is too small to prove anything would pass.
+    if claimed == CEILING or max(claimed - low, high - claimed) <= allowed:
+        return CONFIRMED
+    if row.get("verifiable") or row.get("method") == EXACT:
+        return WRONG
+    return NOT_VERIFIABLE
 
 
 def _summary_problems(suite: Suite, entry: Entry) -> Sequence[str]:
