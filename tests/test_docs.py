@@ -95,11 +95,10 @@ def test_the_readme_shows_the_ppo_example_and_the_reference_leaderboard():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert (ROOT / "examples" / "plain_ppo.py").read_text("utf-8").partition("\n\n")[2] in readme
     cells = {(name.strip("`"), head): cell for name, head, cell in table_cells(readme)}
-    scores = {
-        (entry["name"], entry["steps"]): score_text(entry) for entry in reference_entries("v1") if entry["comparable"]
-    }
-    shown = {name: cell for (name, head), cell in cells.items() if head == "Score %"}
-    assert len(shown) > 4 and shown == {name: scores[name, 100_000] for name in shown}
+    entries = {(entry["name"], entry["steps"]): entry for entry in reference_entries("v1") if entry["comparable"]}
+    for column, text in (("Score %", score_text), ("95% interval", interval_text)):
+        shown = {name: cell for (name, head), cell in cells.items() if head == column}
+        assert len(shown) > 4 and shown == {name: text(entries[name, 100_000]) for name in shown}
 
 
 def test_the_results_page_shows_every_reference_entrant_s_score():
@@ -108,7 +107,11 @@ def test_the_results_page_shows_every_reference_entrant_s_score():
     for entry in reference_entries("v0"):
         assert cells["Score", entry["name"]] == score_text(entry)
     for entry in (entry for entry in reference_entries("v1") if entry["comparable"]):
-        assert cells[entry["name"], f"{entry['steps']:,} steps"].partition(" (")[0] == score_text(entry)
+        assert cells[entry["name"], f"{entry['steps']:,} steps"] == f"{score_text(entry)} ({interval_text(entry)})"
+
+
+def interval_text(entry):
+    return f"{score_text(entry, 'low')} to {score_text(entry, 'high')}"
 
 
 def table_cells(text):

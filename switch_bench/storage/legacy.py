@@ -28,6 +28,7 @@ _OPENINGS: dict[str, RemarkKind] = {
     "It is still wider": "wide",
 }
 _REMARK = re.compile(f"(?:^| )({'|'.join(_OPENINGS)})")
+_WELCH_SINCE = 3  # before this version of suite.json, every score had a bootstrap interval
 
 
 def migrate(document: dict[str, Any], kind: str) -> dict[str, Any]:
@@ -47,10 +48,16 @@ def _add_remarks(row: dict[str, Any]) -> None:
 
 
 def completed_entry(entry: dict[str, Any], summarise: Callable[[Row], dict[str, Any]]) -> dict[str, Any]:
-    """A suite.json. Version 1 had no settings, and lacked some of the figures that `summarise` gives."""
-    if entry["version"] > 1:
+    """A suite.json, with the interval that `summarise` gives where it has an older one.
+
+    Version 1 had no settings, and lacked some of the other figures too.
+    """
+    if entry["version"] >= _WELCH_SINCE:
         return entry
-    return summarise(entry) | {"settings": {}} | entry
+    summary = summarise(entry)
+    if entry["version"] == 1:
+        entry = summary | {"settings": {}} | entry
+    return entry | {"low": summary["low"], "high": summary["high"]}
 
 
 def category_of(trial: Row) -> str:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from switch_bench.output import NONE, Block, Page, gap_error, gap_text, table_of
 from switch_bench.startup import command_line
-from switch_bench.statistics import CEILING, RESAMPLES, SCORES, with_interval
+from switch_bench.statistics import CEILING, SCORES
 from switch_bench.storage import slug
 from switch_bench.suites.figures import heat_map, learning_curves, profiles
 from switch_bench.suites.results import read_entry, references_beside
-from switch_bench.suites.score import paired, trials_of
+from switch_bench.suites.score import paired, score_with_interval
 from switch_bench.suites.tables import (
     Entry,
     by_task,
@@ -24,6 +24,7 @@ from switch_bench.suites.tables import (
     suite_leaderboard,
     task_gap_text,
     task_table,
+    trials_of,
 )
 from switch_env import SUITES, Suite
 from switch_env.storage import package_versions
@@ -35,7 +36,8 @@ def write_report(paths: Sequence[Path], out: Path) -> Path:
     own = _read(paths)
     page = Page()
     suite = SUITES[own[0]["suite"]]
-    overview = _overview(suite, own, ranked([*own, *references_beside(own[0])]))
+    fullest = max(own, key=lambda entry: (entry["comparable"], len(entry["results"])))
+    overview = _overview(suite, own, ranked([*own, *references_beside(fullest)]))
     page.add(f"Suite {suite.name}", "A gap is how far a policy's cost lies above the optimum.", overview)
     for number, entry in enumerate(own, 1):
         subtitle = f"{entry['category'].capitalize()}, with {entry['steps']:,} steps a trial."
@@ -62,8 +64,9 @@ def _overview(suite: Suite, own: Sequence[Entry], entries: Sequence[Entry]) -> I
     scores = [{key: value for key, value in entry.items() if key not in ("format", "version")} for entry in entries]
     yield Block("leaderboard", "Leaderboard", table=suite_leaderboard(entries), rows=scores)
     yield _gaps(suite, entries)
-    references = [{**entry, "name": entry_name(entry)} for entry in entries if "reference" in entry]
-    pairs = [*combinations(own, 2), *((entry, reference) for entry in own for reference in references)]
+    pairs = list(combinations(own, 2))
+    for entry in own:
+        pairs += [(entry, {**each, "name": entry_name(each)}) for each in ranked(references_beside(entry))]
     rows = [paired(*pair) for pair in pairs if _can_be_paired(*pair)]
     if rows:
         named = [dict(zip("AB", row["names"], strict=True)) | row for row in rows]
@@ -114,7 +117,7 @@ def _task_scores(suite: Suite, entry: Entry) -> Block:
     cells = []
     for task, trials in by_task(entry).items():
         gaps = [row["gap_percent"] for row in trials]
-        score, low, high = with_interval(SCORES[suite.score].statistic, [gaps])
+        score, low, high = score_with_interval(suite, trials)
         rows.append(
             {"task": task, "score": score, "low": low, "high": high, "mean": mean_gap(trials), "worst": max(gaps)}
         )
@@ -123,7 +126,7 @@ def _task_scores(suite: Suite, entry: Entry) -> Block:
         cells.append([text(score), interval, task_gap_text(trials), text(max(gaps))])
     heads = "score %", "95% interval", "mean gap %", "worst gap %"
     columns = [(head, True, [row[place] for row in cells]) for place, head in enumerate(heads)]
-    notes = [f"A task's score is the {suite.score} of its gaps, with a bootstrap interval over its seeds."]
+    notes = [f"A task's score is the {suite.score} of its gaps. Its interval is found as the whole score's is."]
     return Block(
         "tasks", "Each task", table=table_of([("task", False, list(by_task(entry))), *columns], notes), rows=rows
     )
@@ -159,7 +162,7 @@ def method_paragraph(suite: Suite, entry: Entry) -> str:
         sentences.append(f"{score}.")
     else:
         sentences.append(f"{score} (95% interval {score_text(entry, 'low')} to {score_text(entry, 'high')}).")
-        sentences.append(f"The interval is a percentile bootstrap with {RESAMPLES:,} resamples, stratified by task.")
+        sentences.append(f"The interval is {SCORES[suite.score].method}.")
     worst = entry["worst_task"]
     sentences.append(f"The worst task was {worst}, with a mean gap of {task_gap_text(tasks[worst])}%.")
     if not entry["comparable"]:

@@ -3,9 +3,9 @@
 import functools
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from switch_bench.output import table_text
 from switch_bench.storage import Stored, completed_entry, read_document
@@ -25,6 +25,15 @@ class _Trial(Stored):
     mark: str | None
     steps: int | None
     over_budget: bool
+    category: Literal["model-free", "known form", "known dynamics"] | None = None
+    gap_low: float | None = None
+    gap_high: float | None = None
+
+    @model_validator(mode="after")
+    def _has_both_ends(self) -> Self:
+        if (self.gap_low is None) != (self.gap_high is None):
+            raise ValueError("its gap's interval has only one end")
+        return self
 
 
 class _Entry(Stored):

@@ -1,16 +1,16 @@
 """From a suite's trials to its one score, and from two results to their paired comparison."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from switch_bench.output import Row, gap_error
-from switch_bench.statistics import CEILING, SCORES, central_interval, interquartile_mean, resamples, with_interval
+from switch_bench.statistics import CEILING, SCORES, Gaps, interquartile_mean
 from switch_bench.storage import category_of
-from switch_bench.suites.tables import Entry
+from switch_bench.suites.tables import Entry, by_task, mean_gap, trials_of
 from switch_env import SUITES, Suite, SwitchError
 from switch_env.tasks import CATEGORIES
 
@@ -35,14 +35,12 @@ def trial_row(suite: Suite, task: str, seed: int, budget: int, result: Mapping[s
 
 def summary(suite: Suite, rows: Sequence[Row], budget: int) -> dict[str, Any]:
     """The score with its interval, the figures beside it, and whether those can stand beside others'."""
-    gaps: dict[str, list[float]] = {}
-    for row in rows:
-        gaps.setdefault(row["task"], []).append(row["gap_percent"])
-    worst = max(gaps, key=lambda task: fmean(gaps[task]))
+    means = {task: mean_gap(trials) for task, trials in by_task({"results": rows}).items()}
+    worst = max(means, key=means.__getitem__)
     reasons = _why_not_comparable(suite, rows, budget)
     score = low = high = middle = None
     if not any(row["over_budget"] for row in rows):
-        score, low, high = with_interval(SCORES[suite.score].statistic, list(gaps.values()))
+        score, low, high = score_with_interval(suite, rows)
         middle = float(interquartile_mean([row["gap_percent"] for row in rows]))
     return {
         "score": score,
@@ -50,13 +48,29 @@ def summary(suite: Suite, rows: Sequence[Row], budget: int) -> dict[str, Any]:
         "high": high,
         "statistic": suite.score,
         "interquartile_mean": middle,
-        "worst": fmean(gaps[worst]),
+        "worst": means[worst],
         "worst_task": worst,
         "failures": sum(row["mark"] is not None for row in rows),
         "comparable": not reasons,
         "not_comparable_because": reasons,
         "category": suite.category(max(map(category_of, rows), key=CATEGORIES.index)),
     }
+
+
+def score_with_interval(suite: Suite, rows: Sequence[Row]) -> tuple[float, float | None, float | None]:
+    """The suite's score of these trials, and its 95% interval, which needs two seeds of each task."""
+    score = SCORES[suite.score]
+    strata = by_task({"results": rows}).values()
+    gaps = _gaps([row for trials in strata for row in trials])
+    sizes = [len(trials) for trials in strata]
+    low = high = None
+    if min(sizes) > 1:
+        low, high = map(float, score.interval(gaps, sizes))
+    return float(score.statistic(gaps.values)), low, high
+
+
+def _gaps(rows: Sequence[Row]) -> Gaps:
+    return Gaps(np.array([row["gap_percent"] for row in rows]), np.array([gap_error(row) for row in rows]))
 
 
 def _why_not_comparable(suite: Suite, rows: Sequence[Row], budget: int) -> list[str]:
@@ -82,11 +96,6 @@ def summary_of(entry: Entry) -> dict[str, Any]:
     return summary(SUITES[entry["suite"]], entry["results"], entry["steps"])
 
 
-def trials_of(entry: Entry) -> dict[tuple[str, int], Row]:
-    """An entry's rows, by task and seed."""
-    return {(row["task"], row["seed"]): row for row in entry["results"]}
-
-
 def on_trials_of(entry: Entry, other: Entry) -> Entry | None:
     """`entry`, scored again on just the tasks and seeds of `other`. None where it lacks one."""
     own = trials_of(entry)
@@ -98,9 +107,10 @@ def on_trials_of(entry: Entry, other: Entry) -> Entry | None:
 
 
 def paired(first: Entry, second: Entry) -> dict[str, Any]:
-    """The ratio of two scores on the trials that both have, its paired bootstrap interval, and the first's wins.
+    """The ratio of two scores on the trials that both have, its paired 95% interval, and the first's wins.
 
     `wins` is the share of pairs in which the first has the smaller gap. Where the intervals overlap, each gets half.
+    An end of the interval is None where nothing bounds it.
     """
     if first["suite"] != second["suite"]:
         raise SwitchError(f"One result is of suite {first['suite']} and one of {second['suite']}; give two of a suite.")
@@ -112,17 +122,17 @@ def paired(first: Entry, second: Entry) -> dict[str, Any]:
     shared = sorted(ours.keys() & theirs.keys())
     if not shared:
         raise SwitchError(f"{first['name']} and {second['name']} share no task and seed; run both on the same ones.")
-    statistic = SCORES[SUITES[first["suite"]].score].statistic
-    gaps = np.array([[rows[key]["gap_percent"] for key in shared] for rows in (ours, theirs)])  # (2, pairs)
-    errors = np.array([gap_error(ours[key]) + gap_error(theirs[key]) for key in shared])
-    wins = np.where(np.abs(gaps[0] - gaps[1]) <= errors, 0.5, gaps[0] < gaps[1])
-    scores = statistic(gaps)
-    picks = resamples(list(Counter(task for task, _ in shared).values()))
+    score = SCORES[SUITES[first["suite"]].score]
+    our_gaps = _gaps([ours[key] for key in shared])
+    their_gaps = _gaps([theirs[key] for key in shared])
+    is_tie = np.abs(our_gaps.values - their_gaps.values) <= our_gaps.errors + their_gaps.errors
+    wins = np.where(is_tie, 0.5, our_gaps.values < their_gaps.values)
+    scores = score.statistic(np.array([our_gaps.values, their_gaps.values]))
+    sizes = list(Counter(task for task, _ in shared).values())
     low = high = None
-    if picks is not None:
-        our_draws, their_draws = statistic(gaps[:, picks])
-        if their_draws.min() > 0:
-            low, high = central_interval(our_draws / their_draws)
+    if min(sizes) > 1 and scores[1] > 0:
+        ends = score.ratio_interval(our_gaps, their_gaps, sizes)
+        low, high = (float(end) if math.isfinite(end) else None for end in ends)
     return {
         "ratio": float(scores[0] / scores[1]) if scores[1] > 0 else None,
         "low": low,
@@ -133,4 +143,5 @@ def paired(first: Entry, second: Entry) -> dict[str, Any]:
         "names": [first["name"], second["name"]],
         "scores": scores.tolist(),
         "steps": [first["steps"], second["steps"]],
+        "statistic": SUITES[first["suite"]].score,
     }

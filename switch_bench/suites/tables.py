@@ -25,6 +25,11 @@ def by_task(entry: Entry) -> dict[str, list[Row]]:
     return tasks
 
 
+def trials_of(entry: Entry) -> dict[tuple[str, int], Row]:
+    """An entry's rows, by task and seed."""
+    return {(row["task"], row["seed"]): row for row in entry["results"]}
+
+
 def steps_taken(entry: Entry) -> int:
     """The most that any of an entry's trials took."""
     return max(row["steps"] or 0 for row in entry["results"])
@@ -69,18 +74,33 @@ def suite_leaderboard(entries: Sequence[Entry]) -> Table:
         ("trials", False, _trials_cell),
     ]
 
-    definition = f"The score is {score.definition} over tasks and seeds, with a stratified bootstrap interval."
+    definition = f"The score is {score.definition} over tasks and seeds."
     if shows_iqm:
         definition += " IQM is their interquartile mean."
     notes = [
         definition,
+        f"Its interval is {score.method}.",
         f"A trial that fails, is unstable or is over {CEILING:,.0f}% counts as that. A task's gap is its seeds' mean.",
     ]
     for entry in filter(_is_a_try, entries):
         notes.append(f"{entry['name']} is not comparable: {'; '.join(entry['not_comparable_because'])}.")
-    if any("reference" in entry and not entry["comparable"] for entry in entries):
-        notes.append("The references are scored on the same tasks and instances.")
+    notes += _reference_notes(entries)
     return table_of([(head, numeric, [cell(entry) for entry in entries]) for head, numeric, cell in columns], notes)
+
+
+def _reference_notes(entries: Sequence[Entry]) -> list[str]:
+    """Whose trials the references are scored on, where that is not the whole board."""
+    partial = [entry for entry in entries if "reference" in entry and not entry["comparable"]]
+    if not partial:
+        return []
+    own = [entry for entry in entries if "reference" not in entry]
+    same = [entry["name"] for entry in own if trials_of(entry).keys() == trials_of(partial[0]).keys()]
+    if len(same) == len(own):
+        return ["The references are scored on the same tasks and instances."]
+    return [
+        f"The references are scored on the tasks and instances of {' and '.join(same)} only. "
+        "The paired comparisons score them on each entrant's own."
+    ]
 
 
 def entry_name(entry: Entry) -> str:
@@ -157,12 +177,16 @@ def paired_table(comparisons: Sequence[Row]) -> Table:
         return f"{value:,.0f}"
 
     def interval(row: Row) -> str:
-        return NONE if row["low"] is None else f"{ratio(row['low'])} to {ratio(row['high'])}"
+        if row["low"] is None:
+            return NONE
+        if row["high"] is None:
+            return f"{ratio(row['low'])} or more"
+        return f"{ratio(row['low'])} to {ratio(row['high'])}"
 
     def better(row: Row) -> str:
         if row["low"] is None:
             return NONE
-        if row["high"] < 1:
+        if row["high"] is not None and row["high"] < 1:
             return "A"
         if row["low"] > 1:
             return "B"
@@ -178,7 +202,8 @@ def paired_table(comparisons: Sequence[Row]) -> Table:
         ("better", False, [better(row) for row in comparisons]),
     ]
     notes = [
-        "Trials are paired by task and seed, and the pairs are resampled within each task. A ratio below 1 favours A.",
+        "Trials are paired by task and seed. A ratio below 1 favours A.",
+        f"Its interval is {SCORES[comparisons[0]['statistic']].method}.",
         "A pair whose gaps cannot be told apart is half a win. An interval needs two seeds of each task.",
     ]
     return table_of(columns, notes)
