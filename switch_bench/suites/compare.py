@@ -19,7 +19,7 @@ def compare(first: str | Path | SuiteResults, second: str | Path | SuiteResults)
         >>> from switch_bench.suites.results import REFERENCES
         >>> result = compare(REFERENCES / "v1" / "ppo-100000.json", "max-weight")
         >>> result["pairs"], result["high"] < 1
-        (80, True)
+        (100, True)
     """
     ours = read_entry(_path(first))
     theirs = read_entry(_path(second)) if _path(second).exists() else _reference(str(second), ours)
