@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ PARTIAL_FILES = ".*.partial"
 LOCK = ".lock"
 LOCK_OWNER = ".lock-owner"
 RECORDINGS = "recording-*.npz"  # each is named by its content
+_RETRY_SECONDS = (0.01, 0.05, 0.2, 0.5, 1.0)  # the waits before each further try to replace a file
 
 
 @contextmanager
@@ -25,7 +27,7 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     except OSError as error:
         raise SwitchError(
             f"Cannot write {path}: {error.strerror or error}. What was saved before is unchanged."
@@ -33,6 +35,17 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     finally:
         if os.path.lexists(partial):
             partial.unlink()
+
+
+def _replace(source: Path, path: Path) -> None:
+    """Windows refuses while another process has either file open, as a reader or a virus scanner does for a moment."""
+    for seconds in _RETRY_SECONDS:
+        try:
+            source.replace(path)
+            return
+        except PermissionError:
+            time.sleep(seconds)
+    source.replace(path)
 
 
 def write_file(path: Path, content: str | bytes) -> None:

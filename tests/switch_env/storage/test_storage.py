@@ -39,3 +39,17 @@ def test_a_used_folder_is_refused(tmp_path):
     (new_folder(tmp_path / "a" / "b") / "file").touch()
     with pytest.raises(SwitchError, match="already used"):
         new_folder(tmp_path / "a" / "b")
+
+
+def test_a_file_that_is_open_elsewhere_for_a_moment_is_replaced(tmp_path, monkeypatch):
+    refusals = [PermissionError(errno.EACCES, "Access is denied")] * 2  # as on Windows
+    replace = os.replace
+
+    def busy(*paths):
+        if refusals:
+            raise refusals.pop()
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", busy)
+    write_file(tmp_path / "file", "new")
+    assert not refusals and [path.read_text() for path in tmp_path.iterdir()] == ["new"]
