@@ -37,7 +37,7 @@ class Rule(Policy):
     def scheduler(self) -> Scheduler:
         """The compiled rule, with scratch for one thread."""
         has_circuit = bool(self.modes and self.modes.reconfiguration)
-        return new_scheduler(self._rule, self._parameter, self.costs, has_circuit)
+        return new_scheduler(self._rule.current(), self._parameter, self.costs, has_circuit)
 
     def new_memory(self, count: int) -> Ints:
         """`Switch.memory` in slot 0, for so many switches."""

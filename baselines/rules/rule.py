@@ -81,6 +81,11 @@ class Definition:
     hysteresis: Callable[[Switch, np.uint64], np.uint64] | None = None
     default_parameter: float = 0.0  # where the name has none
     largest_parameter: float = 10.0  # weights within 10⁻¹¹ of the largest tie, so higher powers would hide short queues
+    symbol: str = ""  # sets its machine code apart from that of the same rule with other values
+
+    def current(self) -> "Definition":
+        """The definition to run now."""
+        return self
 
     def memory_shape(self, ports: int) -> tuple[int, int]:
         """That of `Switch.memory`."""
@@ -101,7 +106,8 @@ class Definition:
         def entry(pointer: Any, stream: np.uint64) -> np.uint64:
             return function(pointer[0], stream)
 
-        entry.__qualname__ = f"{role}_{self.spelling.encode().hex()}"  # symbols of stored code must differ
+        name = self.spelling + self.symbol
+        entry.__qualname__ = f"{role}_{name.encode().hex()}"  # symbols of stored code must differ
         compiled = kernel(entry, no_cpython_wrapper=True)
         setattr(self, f"_{role}_kernel", compiled)  # kept, or its code is freed
         pointer = numba.types.CPointer(numba.typeof(new_switch(np.ones(4), 0)))

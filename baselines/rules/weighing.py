@@ -3,17 +3,40 @@
 import inspect
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from baselines.rules.rule import Definition, Switch, register
-from switch_env.kernels import Function, inline, pick
+from switch_env.kernels import Function, describe, frozen_copy, inline, pick
 from switch_env.support import Ints, SwitchError, brief, unknown
 
 ARGUMENTS = ("length", "cost", "input_backlog", "output_backlog", "longest", "ports", "age", "parameter")
 
 _MAX_WEIGHT = 1e300  # counts as infinite: a sum of 128 such weights still fits in a float
+
+
+@dataclass
+class _UsersRule(Definition):
+    """A weight rule whose globals may change. It is compiled once for each set of values that it is run with."""
+
+    _compiled: list[tuple[list[object], Definition]] = field(default_factory=list, repr=False)
+
+    def current(self) -> Definition:
+        """The rule with the values that its function reads now."""
+        assert self.weight
+        values = describe(self.weight)
+        for known, definition in reversed(self._compiled):
+            if known == values:
+                return definition
+        weight = frozen_copy(self.weight)
+        decide = _compile_weights(weight, _argument_indices(self.spelling, self.weight))
+        definition = Definition(
+            self.spelling, self.description, self.module, decide, True, self.by_age, symbol=weight.__qualname__
+        )
+        self._compiled.append((values, definition))
+        return definition
 
 
 def weight_rule(name: str, description: str | None = None) -> Callable[[Function], Function]:
@@ -23,6 +46,8 @@ def weight_rule(name: str, description: str | None = None) -> Callable[[Function
     its second the queue's cost. Others are asked for by name: `input_backlog` and `output_backlog` (the packets at the
     queue's two ports), `longest` (the switch's longest queue), `ports`, `age` (the slots that the queue's oldest packet
     has waited, or 0) and `parameter` (the number given for a name such as "powers:ALPHA"). Ties are split at random.
+
+    Like any function, it reads the present values of its globals and its closure. New values compile it again.
 
     >>> import baselines, switch_env
     >>> @weight_rule("cubes")
@@ -44,7 +69,8 @@ def weight_rule(name: str, description: str | None = None) -> Callable[[Function
         plain = getattr(weight, "py_func", weight)
         decide = _compile_weights(plain, indices)
         module = weight.__module__ or ""
-        register(Definition(name, summary, module, decide, by_weight=True, by_age=by_age, weight=plain))
+        kind = Definition if module.startswith(f"{__package__}.") else _UsersRule
+        register(kind(name, summary, module, decide, by_weight=True, by_age=by_age, weight=plain))
         return weight
 
     return add

@@ -16,6 +16,7 @@ from switch_bench.runs.policies import find_policy
 from switch_bench.storage import path_within
 from switch_bench.trials import TRIAL, Trial, TrialKind, error_text
 from switch_env import Scenario, SwitchError
+from switch_env.kernels import frozen_copy
 from switch_env.scenario import quietly
 from switch_env.storage import read_json, write_file, write_json
 
@@ -27,7 +28,8 @@ def pack_policy(policy: Any) -> PackedPolicy:
     text = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
     if isinstance(text, str) and is_baseline(text):
         rules = [rule for spelling, rule in RULES.items() if spelling.partition(":")[0] == text.partition(":")[0]]
-        own = [(rule.spelling, rule.weight) for rule in rules if not rule.module.startswith("baselines.")]
+        users = [rule for rule in rules if not rule.module.startswith("baselines.")]
+        own = [(rule.spelling, frozen_copy(rule.weight)) for rule in users if rule.weight]
         return (".pickle", cloudpickle.dumps((text, own))) if own else (text, None)
     if isinstance(text, str):
         path = Path(text, POLICY) if os.path.isdir(text) else Path(text)

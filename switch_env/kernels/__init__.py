@@ -9,6 +9,8 @@ Kernels have three habits that other code does not, each for speed:
 """
 
 from switch_env.kernels.compiled import Function, inline, kernel, macro, reduction
+from switch_env.kernels.frozen import frozen_copy
 from switch_env.kernels.intrinsics import call_at, is_negative, pick, pointer_to, trailing_zeros
+from switch_env.kernels.kernel_store import code_objects, describe
 from switch_env.kernels.numba_private import address_of, stack_ints, timing_compilation
 from switch_env.kernels.streams import SCALE, draw, new_streams, scaled_below, stream_from

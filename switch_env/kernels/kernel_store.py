@@ -19,7 +19,7 @@ import numpy as np
 from switch_env.storage import cache_folder, write_file
 from switch_env.support import SwitchError
 
-_LIBRARIES = {"builtins", "llvmlite", "math", "numba", "numpy"}  # their versions stand for their code
+LIBRARIES = {"builtins", "llvmlite", "math", "numba", "numpy"}  # their versions stand for their code
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -31,7 +31,7 @@ class KernelStore:
 
     def _path(self, arguments: Sequence[Any], processor: object) -> Path:
         setting = sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK, processor
-        content = [*_describe(self._dispatcher, set()), *map(_describe_type, arguments)]
+        content = [*describe(self._dispatcher), *map(_describe_type, arguments)]
         digest = hashlib.sha256(repr([setting, content]).encode()).hexdigest()
         return cache_folder() / "kernels" / f"{digest[:32]}.bin"
 
@@ -52,10 +52,22 @@ class KernelStore:
             write_file(path, hashlib.sha256(code).digest() + code)
 
 
-def _describe(value: Any, seen: set[int]) -> Iterator[object]:
+def describe(value: Any) -> list[object]:
     """All that compiled code takes from a value: for a function, its code and every global that it reaches."""
+    return list(_describe(value, set()))
+
+
+def code_objects(function: FunctionType) -> list[CodeType]:
+    """A function's code, and that of the functions nested in it."""
+    codes = [function.__code__]
+    for code in codes:  # the list grows
+        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return codes
+
+
+def _describe(value: Any, seen: set[int]) -> Iterator[object]:
     yield getattr(value, "targetoptions", None)
-    value = inspect.unwrap(value) if callable(value) else value
+    value = inspect.unwrap(value, stop=inspect.isfunction) if callable(value) else value
     if isinstance(value, FunctionType | type):
         yield value.__module__, value.__qualname__, getattr(value, "_fields", None)
         if isinstance(value, FunctionType) and _is_ours(value.__module__) and id(value) not in seen:
@@ -74,24 +86,26 @@ def _describe(value: Any, seen: set[int]) -> Iterator[object]:
 
 
 def _is_ours(module: str | None) -> bool:
-    return (module or "").partition(".")[0] not in _LIBRARIES
+    return (module or "").partition(".")[0] not in LIBRARIES
 
 
 def _parts(function: FunctionType) -> list[object]:
     """A function's defaults, closure, code and constants, and the globals that it names, in our modules too."""
     parts: list[object] = [function.__defaults__, *(cell.cell_contents for cell in function.__closure__ or ())]
-    codes = [function.__code__]
-    for code in codes:  # the list grows by the functions nested in each
-        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    spaces = [function.__globals__, *_namespaces(parts)]
+    codes = code_objects(function)
+    for code in codes:
         parts += [code, code.co_consts]
     names = [name for code in codes for name in code.co_names]
-    spaces = [function.__globals__]
-    for space in spaces:  # and this one by the modules that each names
+    for space in spaces:  # the list grows by the modules that each names
         found = [space[name] for name in names if name in space]
-        modules = [vars(each) for each in found if isinstance(each, ModuleType) and _is_ours(each.__name__)]
-        spaces += [module for module in modules if all(module is not known for known in spaces)]
+        spaces += [module for module in _namespaces(found) if all(module is not known for known in spaces)]
         parts += found
     return parts
+
+
+def _namespaces(values: list[Any]) -> list[dict[str, Any]]:
+    return [vars(each) for each in values if isinstance(each, ModuleType) and _is_ours(each.__name__)]
 
 
 def _describe_type(kind: Any) -> object:

@@ -1,12 +1,17 @@
 import math
+import pickle
+import types
 
+import cloudpickle
+import numba
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
 import baselines
 from baselines.rules.rule import RULES
-from switch_env import SwitchError, get_scenario
+from switch_env import Scenario, SwitchError, get_scenario
+from switch_env.kernels import frozen_copy
 
 
 @pytest.fixture(autouse=True)
@@ -61,3 +66,40 @@ def test_a_broken_rule_gets_a_message(name, weight, message, ports):
     with pytest.raises(SwitchError, match=message):
         baselines.weight_rule(name)(weight)
         baselines.evaluate(name, get_scenario(ports=ports, load=0.5), slots=1000)
+
+
+TILT = np.ones(1)
+SETTINGS = types.ModuleType("settings")
+
+
+@numba.njit
+def tilted(cost):
+    return cost ** TILT[0]
+
+
+def test_a_rule_reads_the_present_values_of_its_closure_modules_arrays_and_helpers(monkeypatch):
+    power = 0.0
+    monkeypatch.setattr(SETTINGS, "power", 0.0, raising=False)
+    monkeypatch.setitem(globals(), "TILT", np.zeros(1))
+
+    @baselines.weight_rule("tilted")
+    def weight(length, cost):
+        return length * cost ** (power + SETTINGS.power) * tilted(cost)
+
+    policy = baselines.make("tilted", Scenario([0.1] * 4, costs=[1, 2, 2, 1]))
+    states = [[length, 1, 0, 0] for length in range(10)]
+
+    def tie():
+        """Straight weighs its length, and cross 2 to the sum of the powers."""
+        return policy.probabilities(states)[:, 0].tolist().index(0.5)
+
+    assert tie() == 1
+    power = 1.0
+    assert tie() == 2
+    SETTINGS.power = 1.0
+    assert tie() == 4
+    TILT[0] = 1.0
+    assert tie() == 8
+    sent = cloudpickle.dumps(frozen_copy(weight))  # as to a trial of `loads`
+    power = SETTINGS.power = TILT[0] = 0.0
+    assert tie() == 1 and pickle.loads(sent)(1, 2.0) == 8
