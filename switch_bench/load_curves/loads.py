@@ -22,7 +22,7 @@ from switch_bench.load_curves.results import LOADS, LoadResults
 from switch_bench.load_curves.trial import LoadTrial, pack_policy
 from switch_bench.output import as_csv, describe_switch, print_problem, print_status, progress_bars
 from switch_bench.runs.policies import find_policy
-from switch_bench.storage import choose_folder, provenance, records_its_call, slug
+from switch_bench.storage import choose_folder, records_its_call, slug
 from switch_bench.trials import Executor, Marker, TrialFolder
 from switch_env import Scenario, SwitchError, SwitchWarning
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
@@ -135,7 +135,7 @@ def loads(
             "results": [row for row in rows if "error" not in row],
             "failed": [row for row in rows if "error" in row],
             **settings,
-            **provenance(),
+            **folder.provenance(),
         }
         write_json(path / LOADS, "loads", document)
         write_file(path / "results.csv", as_csv(rows))

@@ -58,10 +58,15 @@ class Results:
         return stamp("results") | scores(self.scenario, self.criterion, self.rows) | places
 
 
-def write_results(folder: Path, scenario: Scenario, criterion: str, rows: Sequence[Row]) -> None:
-    """Store results as JSON and CSV. A row's `path` is relative to the folder, so that the folder can move."""
+def write_results(
+    folder: Path, scenario: Scenario, criterion: str, rows: Sequence[Row], origin: dict[str, Any] | None = None
+) -> None:
+    """Store results as JSON and CSV. A row's `path` is relative to the folder, so that the folder can move.
+
+    `origin` is their provenance, if that is not the present one.
+    """
     scenario.store(folder)
-    write_json(folder / RESULTS, "results", provenance() | scores(scenario, criterion, rows))
+    write_json(folder / RESULTS, "results", (origin or provenance()) | scores(scenario, criterion, rows))
     write_file(folder / "results.csv", as_csv(rows))
 
 

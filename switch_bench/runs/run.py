@@ -70,7 +70,7 @@ def run(
         with folder.open(out is not None):
             scenario.store(path)
             rows, failures = _train_and_score(folder, scenario, scoring, has_oracle, bars)
-            write_results(path, scenario, criterion, rows)
+            write_results(path, scenario, criterion, rows, folder.provenance())
             page = write_report(path, path, bars)
             if failures:
                 failed, error = next(iter(failures.items()))

@@ -1,6 +1,7 @@
 """Stored documents: reading and checking them, and where they came from."""
 
 import functools
+from collections.abc import Mapping
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, cast
@@ -21,6 +22,23 @@ _CALL = ContextVar("call", default="")  # the outermost job that is running, as 
 def provenance() -> dict[str, Any]:
     """How the results at hand came about."""
     return {"command": COMMAND.get() or _CALL.get(), "versions": package_versions()}
+
+
+def provenance_with_earlier(stored: Mapping[str, Any], trials: list[str], are_all: bool) -> dict[str, Any]:
+    """`provenance`, where these trials are an earlier release's, and `stored` is the summary that they had, if any.
+
+    They and their own provenance go under `earlier`. Where other trials join them, a version names both.
+    """
+    present = provenance()
+    known = stored.get("earlier", stored)
+    versions = {name: known.get("versions", {}).get(name, "unknown") for name in present["versions"]}
+    earlier = {"command": known.get("command", present["command"]), "versions": versions}
+    if are_all:
+        return earlier | {"earlier": earlier | {"trials": trials}}
+    for name, version in present["versions"].items():
+        if version != versions[name]:
+            present["versions"][name] = f"{versions[name]} and {version}"
+    return present | {"earlier": earlier | {"trials": trials}}
 
 
 def records_its_call(job: Function) -> Function:

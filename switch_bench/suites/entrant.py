@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from importlib.resources import files
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +25,7 @@ from baselines.rules import make_rule
 from baselines.scoring import is_baseline
 from switch_bench.runs.policies import import_object, import_users_object
 from switch_bench.suites.task_handle import TaskHandle
+from switch_bench.trials import OUR_PACKAGES, home_of
 from switch_env import SwitchError, get_scenario
 from switch_env.storage import write_file
 from switch_env.support import brief, unknown
@@ -39,7 +39,6 @@ PICKLE = "pickle"  # a user's, which cannot
 CODE = "entrant"  # the folder for the code, in a trial's
 _PICKLED = "function.pickle"  # in that folder
 _OURS = "switch_bench.suites.entrants"
-_OUR_PACKAGES = ("switch_env", "baselines", "agents", "switch_bench")
 _FOLLOW_RECIPE = f"{_OURS}._recipes:follow_recipe"  # for an algorithm of `agents` that has no file there
 
 
@@ -166,19 +165,6 @@ def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[
     return function
 
 
-def home_of(name: str) -> Path | None:
-    """The folder that a top-level module or package is imported from."""
-    try:
-        spec = find_spec(name)
-    except (ImportError, ValueError):
-        return None
-    if spec and spec.submodule_search_locations:  # a package
-        return Path(next(iter(spec.submodule_search_locations))).resolve().parent
-    if spec and spec.has_location:
-        return Path(str(spec.origin)).resolve().parent
-    return None
-
-
 def sources(names: Iterable[str], home: Path) -> dict[str, bytes]:
     """The files of these modules in `home`, and of those there that they import, by their paths within it.
 
@@ -186,7 +172,7 @@ def sources(names: Iterable[str], home: Path) -> dict[str, bytes]:
     """
     installed = home.name.endswith("-packages") or home == Path(sysconfig.get_path("stdlib")).resolve()
     waiting = list(names)
-    seen = set(_OUR_PACKAGES)
+    seen = set(OUR_PACKAGES)
     files = {}
     while waiting:
         name = waiting.pop()

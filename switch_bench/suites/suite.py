@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 from baselines.scoring import compile_kernels, task_optimum
 from switch_bench.output import as_csv, oracle_bar, print_problem, print_status, progress_bars
-from switch_bench.storage import provenance, records_its_call, short_hash, slug
+from switch_bench.storage import records_its_call, short_hash, slug
 from switch_bench.suites.entrant import BASELINE, find_entrant
 from switch_bench.suites.report import write_report
 from switch_bench.suites.results import SUITE_FILE, SuiteResults
 from switch_bench.suites.score import summary, trial_row
 from switch_bench.suites.trial import LOG, SuiteTrial, trial_folder
-from switch_bench.trials import TRIAL, Executor, Marker, TrialFolder, parse_seeds
+from switch_bench.trials import TRIAL, Executor, Marker, TrialFolder, folder_for_this_code, parse_seeds
 from switch_env import SUITES, Suite
 from switch_env.storage import write_file, write_json
 from switch_env.support import MAX_STEPS, SwitchError, brief, unknown, whole_number
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _ENTRY = "entry.json"  # what all trials in a folder share
+_TRIAL_FILES = f"*/seed-*/{TRIAL}"
 _FIRST_TRIALS = 3  # if so many fail before any has finished, the rest would too
 
 
@@ -78,7 +79,7 @@ def suite(
             trial_of[task, seed] = SuiteTrial(trial_folder(path, task, own_seed), task, own_seed, found, entry)
     trials = list({trial.path: trial for trial in trial_of.values()}.values())
     marker = Marker(_ENTRY, "trial", settings=entry, other_keys={})
-    folder = TrialFolder(path, marker, trials, Executor.checked(workers, ray_address), trial_files=f"*/seed-*/{TRIAL}")
+    folder = TrialFolder(path, marker, trials, Executor.checked(workers, ray_address), trial_files=_TRIAL_FILES)
     if suite is None:
         print_status(
             f"This is suite {default}. Suite {newest} measures sample efficiency on unseen scenarios: --suite {newest}"
@@ -98,7 +99,7 @@ def suite(
             rows.append(trial_row(chosen, task, seed, budget, trial.result(failures.get(trial.path))))
         label = name or " ".join([found.name, *(f"{key}={value}" for key, value in settings.items())])
         document = entry | {"settings": settings, "name": label} | summary(chosen, rows, budget)
-        document |= {"results": rows} | provenance()
+        document |= {"results": rows} | folder.provenance(SUITE_FILE, "suite")
         write_json(path / SUITE_FILE, "suite", document)
         write_file(path / "results.csv", as_csv(rows))
         report = write_report([path], path)
@@ -113,7 +114,8 @@ def _default_folder(entry: Mapping[str, Any], tasks: list[str], seeds: list[int]
     content = [entry, tasks, seeds]
     if settings:
         content.append(settings)
-    return Path("runs") / f"suite-{slug(entry['entrant'])}-{short_hash(content)}"
+    path = Path("runs") / f"suite-{slug(entry['entrant'])}-{short_hash(content)}"
+    return folder_for_this_code(path, _TRIAL_FILES)
 
 
 def _solve_ahead(suite: Suite, trials: Sequence[SuiteTrial], bars: "Progress") -> None:

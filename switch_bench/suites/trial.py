@@ -24,6 +24,7 @@ from switch_bench.suites.curves import clear_curve, completed_curve, take_points
 from switch_bench.suites.entrant import BASELINE, Entrant, training_function
 from switch_bench.suites.task_handle import TaskHandle, knowledge, score_answer
 from switch_bench.suites.trained_env import recording_envs, trained_env
+from switch_bench.suites.true_rates import holds_true_rates
 from switch_bench.trials import NO_RESULT, TRIAL, Trial, TrialKind, error_text
 from switch_env import SUITES, SwitchError
 from switch_env.stepping import METER, STEP_LIMIT, meter_folder
@@ -92,18 +93,20 @@ def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory:
     folder = folder.resolve()  # the entrant may change the current folder
     asked = read_json(folder / TRIAL, "trial")
     with locked(folder), meter_folder() as meter, (folder / LOG).open("ab") as log:
-        for descriptor in (1, 2):
-            os.dup2(log.fileno(), descriptor)
+        _print_to(log.fileno())
         clear_curve(folder)
         handle = TaskHandle(asked["task"], asked["seed"], asked["steps"], meter, asked["suite"], folder)
         task = handle.suite.task(handle.name, handle.seed)
         result: dict[str, Any] = {}
         try:
             began = time.perf_counter()
-            answer = _trained(asked, handle, meter, folder, on_progress)
+            with _metered(handle, meter):
+                answer = _trained(asked, handle, folder, on_progress)
             curve, scoring = take_points(folder)
             result["seconds"] = time.perf_counter() - began - scoring
-            result |= _scored(answer, handle, task, meter, folder)
+            with _metered(handle, meter):  # a policy may step envs of its own as it decides
+                row = _scored(answer, handle, task, meter, folder)
+            result |= row
             if curve:
                 result["curve"] = completed_curve(curve, handle.steps_taken, result["gap_percent"], folder)
         except (Exception, SystemExit) as error:  # a user's code can raise anything
@@ -116,21 +119,41 @@ def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory:
         write_json(folder / RESULT, "trial", asked | {"result": result})
 
 
-def _trained(
-    asked: Mapping[str, Any], handle: TaskHandle, meter: Path, folder: Path, on_progress: Callable[[int, int], None]
-) -> Any:
-    """What the entrant returns."""
+def _print_to(log: int) -> None:
+    """Send all that this process and its workers print to a file, in UTF-8.
+
+    The streams are opened anew: on Windows the old ones have another encoding, or can write only to a console.
+    """
+    for descriptor, name in ((1, "stdout"), (2, "stderr")):
+        os.dup2(log, descriptor)
+        stream = os.fdopen(descriptor, "w", buffering=1, encoding="utf-8", errors="backslashreplace", closefd=False)
+        setattr(sys, name, stream)
+    os.environ["PYTHONIOENCODING"] = "utf-8"
+
+
+@contextmanager
+def _metered(handle: TaskHandle, meter: Path) -> Iterator[None]:
+    """Count the steps of envs against the budget. The copies that scoring itself steps have no meter."""
     suite = handle.suite
     variables = {METER: meter, TRIAL_INSTANCE: handle.seed}
     if suite.stops_early:
         variables[STEP_LIMIT] = suite.step_limit(handle.steps)
-    with ExitStack() as context:
-        context.enter_context(_with_variables(variables))
-        context.enter_context(_reporting(handle, on_progress))
-        if suite.infers_envs and asked["kind"] != BASELINE:
-            context.enter_context(recording_envs())
+    try:
+        with _with_variables(variables):
+            yield
+    finally:
         if suite.stops_early:
-            context.callback(_check_budget, handle)  # the meter's own error may be caught, or end only a worker
+            _check_budget(handle)  # the meter's own error may be caught, or end only a worker
+
+
+def _trained(
+    asked: Mapping[str, Any], handle: TaskHandle, folder: Path, on_progress: Callable[[int, int], None]
+) -> Any:
+    """What the entrant returns."""
+    with ExitStack() as context:
+        context.enter_context(_reporting(handle, on_progress))
+        if handle.suite.infers_envs and asked["kind"] != BASELINE:
+            context.enter_context(recording_envs())
         train = training_function(asked["entrant"], asked["kind"], asked["home"], folder)
         if asked["kind"] != BASELINE:
             _seed_globally(handle.seed)
@@ -142,8 +165,9 @@ def _check_budget(handle: TaskHandle) -> None:
     if handle.steps_taken > limit:
         raise SwitchError(
             f"It took {handle.steps_taken:,} env steps, and a budget of {handle.steps:,} allows {limit:,} at most. "
-            "Every step of every env counts, evaluation envs included. Stable-Baselines3 finishes its rollout of "
-            "n_steps × envs, so make that smaller, or call learn(task.steps // rollout * rollout)."
+            "Every step of every env counts, also in evaluation envs and while the policy is scored. "
+            "Stable-Baselines3 finishes its rollout of n_steps × envs, so make that smaller, or call "
+            "learn(task.steps // rollout * rollout)."
         )
 
 
@@ -212,6 +236,8 @@ def _declare_what_it_is_built_from(agent: Any, handle: TaskHandle, task: Task) -
             handle.declare_known_form()
         else:
             handle.declare_known_dynamics()
+    elif holds_true_rates(agent, task.scenario):
+        handle.declare_known_dynamics()
     elif _is_our_agent(agent) or (isinstance(agent, Policy) and (agent.is_baseline or agent.guard)):
         handle.declare_known_form()
 

@@ -16,7 +16,7 @@ from switch_bench.storage import provenance, records_its_call, short_hash, slug,
 from switch_bench.sweeps.report import write_report
 from switch_bench.sweeps.results import SWEEP, SweepResults
 from switch_bench.sweeps.summary import summarise
-from switch_bench.trials import Executor, Marker, TrialFolder, parse_seeds
+from switch_bench.trials import Executor, Marker, TrialFolder, folder_for_this_code, parse_seeds
 from switch_env import Scenario, SwitchError
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.storage import write_file, write_json
@@ -24,6 +24,8 @@ from switch_env.support import SOLVER_MEMORY
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+_TRIAL_FILES = f"*/*/seed-*/{SETTINGS}"
 
 
 @records_its_call
@@ -56,7 +58,7 @@ def sweep(
         make_request(scenario, **scoring)  # refuses what could not be scored
 
     runs = _runs(chosen, algorithms, seeds, settings)
-    path = Path(out) if out else _default_folder(runs)
+    path = Path(out) if out else folder_for_this_code(_default_folder(runs), _TRIAL_FILES)
     trials = [
         TrainingTrial(path / place, with_released_recipe(run, path / place, settings), shared=path)
         for place, run in runs.items()
@@ -64,7 +66,7 @@ def sweep(
     no_results: dict[str, Any] = provenance() | {"scenarios": [], "summary": [], "failed": []}
     marker = Marker(SWEEP, "sweep", settings={}, other_keys=no_results)
     executor = Executor.checked(workers, ray_address, max_memory)
-    folder = TrialFolder(path, marker, trials, executor, trial_files=f"*/*/seed-*/{SETTINGS}", keeps_going=True)
+    folder = TrialFolder(path, marker, trials, executor, trial_files=_TRIAL_FILES, keeps_going=True)
 
     with folder.open(bool(out)), progress_bars() as bars:
         for scenario in chosen:
@@ -79,7 +81,7 @@ def sweep(
 
         scored = [_scores(scenario, folder, failures, scoring, bars) for scenario in chosen]
         failed = [{"path": trial.relative_to(path).as_posix(), "error": error} for trial, error in failures.items()]
-        document = provenance() | {"scenarios": scored, "summary": summarise(scored), "failed": failed}
+        document = folder.provenance() | {"scenarios": scored, "summary": summarise(scored), "failed": failed}
         write_json(path / SWEEP, "sweep", document)
         rows = [{"scenario": part["scenario"]["name"]} | row for part in scored for row in part["results"]]
         write_file(path / "results.csv", as_csv(rows))

@@ -4,7 +4,11 @@ What is stored in the folder is kept, unless it is stale. These are all the ways
 
 - The folder was begun by a job with other settings, or holds a trial that this job leaves out. The job is refused.
 - A trial was begun with other settings. The job is refused.
+- A trial has a result or a checkpoint, and code that it ran has changed. The job is refused; or, where the user named
+  no folder, it takes another.
 - A trial has no result, or its result records a failure. It is run again.
+
+A result of a release that did not record its code cannot be checked. It is kept, under that release's provenance.
 """
 
 import json
@@ -13,13 +17,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from agents.storage import RESULT, locked
-from switch_bench.output import print_status, printable
+from agents.storage import CHECKPOINT, RESULT, locked
+from switch_bench.output import print_problem, print_status, printable
 from switch_bench.startup import COMMAND
-from switch_bench.storage import provenance
+from switch_bench.storage import provenance, provenance_with_earlier
+from switch_bench.trials.code_record import CODE_RECORD, Code, read_record
 from switch_bench.trials.executor import Executor
 from switch_bench.trials.processes import TrialKind
 from switch_env.storage import check_unused, new_folder, read_json, write_json
@@ -113,6 +119,7 @@ class TrialFolder(Generic[AnyTrial]):
             if self.check():  # again, since another process may have used it meanwhile
                 print_status(f"Resuming in {self.path}")
                 self._check_trials()
+                self._check_code()
             else:
                 content = {**self.marker.other_keys, **self.marker.settings}
                 write_json(self.path / self.marker.name, self.marker.format, content)
@@ -147,7 +154,19 @@ class TrialFolder(Generic[AnyTrial]):
                     failures[path] = error
                 if on_end:
                     on_end(ready[path], error)
+        change = _first_change([path for path in ready if path not in failures])
+        if change:
+            print_problem("Warning", f"{change[1]} is not as {change[0]} ran it. Was it edited meanwhile?")
         return failures
+
+    def provenance(self, summary: str | None = None, kind: str | None = None) -> dict[str, Any]:
+        """How its results came about. `summary` is the file that has said so until now, if that is not the marker."""
+        earlier = [path.relative_to(self.path).as_posix() for path in self._unrecorded()]
+        if not earlier:
+            return provenance()
+        file = self.path / (summary or self.marker.name)
+        stored = read_json(file, kind or self.marker.format) if file.exists() else {}
+        return provenance_with_earlier(stored, earlier, are_all=len(earlier) == len(self.trials))
 
     def finish(self) -> None:
         """Remove the marker, so that no job works in the folder again."""
@@ -186,6 +205,24 @@ class TrialFolder(Generic[AnyTrial]):
                     f"{trial.path} was trained with other settings; repeat those, move it away, or use another --out."
                 )
 
+    def _check_code(self) -> None:
+        begun = [trial.path for trial in self.trials if _is_kept(trial)]
+        change = _first_change(begun)
+        if change:
+            raise SwitchError(
+                f"{change[0]} ran other code: {change[1]} has changed since. Use another --out, or undo the change."
+            )
+        unrecorded = self._unrecorded()
+        if unrecorded:
+            print_problem(
+                "Warning",
+                f"{len(unrecorded)} stored trials are of a release that did not record their code, and are kept "
+                "unchecked. For results of the present code, use another --out.",
+            )
+
+    def _unrecorded(self) -> list[Path]:
+        return [trial.path for trial in self.trials if _is_unrecorded(trial.path) and not trial.stored_error()]
+
     def _write(self, trials: Sequence[AnyTrial]) -> dict[Path, str]:
         """Write each trial's folder, and return why that failed where it did."""
         failures = {}
@@ -205,6 +242,40 @@ class TrialFolder(Generic[AnyTrial]):
         if out_was_given:
             return command
         return f"{command} --out {shlex.quote(str(self.path))}"
+
+
+def folder_for_this_code(path: Path, trial_files: str) -> Path:
+    """The first of `path`, `path-2`, … that holds no trial of other or unknown code. The glob is a `TrialFolder`'s."""
+    folder = path
+    for number in count(2):
+        trials = sorted(file.parent for file in folder.glob(trial_files))
+        if not any(map(_is_unrecorded, trials)) and not _first_change(trials):
+            break
+        print_status(f"{folder} holds trials of other code, and is left as it is.")
+        folder = path.with_name(f"{path.name}-{number}")
+    return folder
+
+
+def _first_change(trials: Sequence[Path]) -> tuple[Path, str] | None:
+    """A trial that ran other code than the present, and a file or package that differs."""
+    code = Code()
+    for path in trials:
+        record = read_record(path)
+        change = next(code.changes(record), None) if record else None
+        if change:
+            return path, change
+    return None
+
+
+def _is_unrecorded(trial: Path) -> bool:
+    return (trial / RESULT).exists() and not (trial / CODE_RECORD).exists()
+
+
+def _is_kept(trial: Trial) -> bool:
+    """Whether a job would use what a trial has stored."""
+    if (trial.path / RESULT).exists():
+        return not trial.stored_error()
+    return (trial.path / CHECKPOINT).exists()
 
 
 class _TrialBars:
@@ -231,6 +302,9 @@ class _TrialBars:
 def _why_unfinished(trial: Trial) -> str | None:
     """None for a trial whose stored result stands."""
     if not (trial.path / RESULT).exists():
+        return NO_RESULT
+    record = read_record(trial.path)
+    if record and not record["ended"]:  # it was cut off before it could say what its result rests on
         return NO_RESULT
     return trial.stored_error()
 

@@ -20,6 +20,7 @@ from threading import Thread
 from typing import Any, NoReturn
 
 from switch_bench.output import show_warnings_briefly
+from switch_bench.trials.code_record import Code
 from switch_env.support import SwitchError, SwitchWarning
 
 FORKS = sys.platform == "linux"
@@ -40,14 +41,17 @@ def serve(work: str, preload: str, max_memory: str) -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(2, 1)
+    sys.stdout = sys.stderr  # which can print any character, whatever its encoding
     del sys.argv[1:]
     show_warnings_briefly()
     warnings.simplefilter("ignore", SwitchWarning)  # the command has given them
     function = None
+    code = Code()
     for line in requests:
         folder = Path(json.loads(line))
         try:
             function = function or _load(work, preload, folder)
+            code.record(folder.resolve(), ended=False)  # before the fork, so that trials share the reading
         except Exception as error:
             _fail(command, error)
         if FORKS:
@@ -58,7 +62,7 @@ def serve(work: str, preload: str, max_memory: str) -> None:
         requests.close()
         if hasattr(os, "register_at_fork"):  # or a worker that outlived its trial would keep the command listening
             os.register_at_fork(after_in_child=lambda: os.dup2(nowhere, command, inheritable=False))
-        return _do_trial(function, folder, float(max_memory), command)
+        return _do_trial(function, folder, float(max_memory), command, code)
 
 
 def _load(work: str, preload: str, folder: Path) -> Any:
@@ -102,15 +106,17 @@ def _wait_for(trial: int) -> int:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _do_trial(work: Callable[..., None], folder: Path, max_memory: float, command: int) -> None:
+def _do_trial(work: Callable[..., None], folder: Path, max_memory: float, command: int, code: Code) -> None:
     def watch_command() -> None:
         while True:
             _send(command, None)
             time.sleep(_HEARTBEAT)
 
     Thread(target=watch_command, daemon=True).start()
+    place = folder.resolve()  # the work may change the current folder
     try:
         work(folder, on_progress=lambda done, total: _send(command, done / total), max_memory=max_memory)
+        code.record(place, ended=True)
     except Exception as error:
         _fail(command, error)
 

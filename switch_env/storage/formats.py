@@ -26,8 +26,9 @@ VERSIONS = {
     "plan": 1,
     "solution": 3,
     "paper": 1,
-    "suite": 2,  # from 2, with `settings`, `interquartile_mean` and `failures`
+    "suite": 3,  # from 2, with `settings`, `interquartile_mean` and `failures`; from 3, with Welch's interval
     "trial": 2,
+    "code": 1,
     "table": 1,
     "loads": 2,
 }
