@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import switch_bench
-from baselines.scoring import TablePolicy
+from baselines.scoring import TablePolicy, score_table
 from switch_bench.suites.score import summary
 from switch_env import SUITES, SwitchError
 
@@ -123,3 +123,19 @@ def test_a_cut_or_a_changed_byte_is_refused_or_harmless(folder):
                 assert np.array_equal(TablePolicy.load(path, scenario).probs, probs)
             except SwitchError as error:
                 assert "policy.npz" in str(error)
+
+
+def test_a_table_that_only_brackets_a_gap_bounds_the_score(folder):
+    task = SUITES["v1"].task("weighted")
+    path = folder / "weighted" / "seed-0" / "policy.npz"
+    path.parent.mkdir(parents=True)
+    table = TablePolicy("even", task.scenario, np.full((1, 9, 9, 9, 9, 2), 0.5))
+    table.save(path)
+    bracket = score_table(table, task, 1000)
+    low = max(bracket.gap_low, 0)
+    claim(folder, task="weighted", gap_percent=low + 1, verifiable=False, method="bracket")
+    found = switch_bench.verify(folder)
+    assert found["results"][0]["status"] == "not verifiable"
+    assert [found["proved_low"], found["proved_high"]] == pytest.approx([low, min(bracket.gap_high, 1000)])
+    claim(folder, method="exact")
+    assert switch_bench.verify(folder)["results"][0]["status"] == "wrong"
