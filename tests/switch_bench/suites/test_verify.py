@@ -139,3 +139,15 @@ def test_a_table_that_only_brackets_a_gap_bounds_the_score(folder):
     assert [found["proved_low"], found["proved_high"]] == pytest.approx([low, min(bracket.gap_high, 1000)])
     claim(folder, method="exact")
     assert switch_bench.verify(folder)["results"][0]["status"] == "wrong"
+
+
+@pytest.mark.parametrize(("version", "verified"), [(2, True), (3, False)])
+def test_a_bootstrap_interval_is_replaced_in_an_older_result_and_wrong_in_a_newer(samples, tmp_path, version, verified):
+    folder = shutil.copytree(samples / "v4" / "suite", tmp_path / "suite")
+    assert switch_bench.verify(folder)["verified"]
+    entry = json.loads((folder / "suite.json").read_text())
+    (folder / "suite.json").write_text(json.dumps(entry | {"version": version, "low": 7.39, "high": 8.99}))
+    found = switch_bench.verify(folder)
+    assert found["verified"] == verified
+    if verified:
+        assert [found["low"], found["high"]] == pytest.approx([5.989, 10.422], abs=1e-3)
