@@ -62,6 +62,7 @@ from baselines.oracle.optimum import (
     Solution,
     TabularMDP,
     can_solve,
+    checked_bounds,
     is_closed,
     look_ahead_depth,
     make_look_ahead,

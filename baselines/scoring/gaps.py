@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from baselines.evaluation import DISCOUNTED, EXACT, Evaluation
-from baselines.oracle import Solution, quick_bracket
+from baselines.evaluation import DISCOUNTED, EXACT, SIMULATED, Evaluation
+from baselines.oracle import Solution, checked_bounds, quick_bracket
 from baselines.scoring.request import Request
 
 
 def against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
     """`result` with its gap, or with a remark that says why it has none."""
     if request.known_optimum:
-        return with_gap(result, request.known_optimum)
+        return _against_a_known_optimum(result, request.known_optimum)
     if request.criterion == DISCOUNTED:
         bracket = quick_bracket(request.scenario, request.max_memory)
         if bracket:
@@ -24,6 +24,17 @@ def against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
     return with_gap(result, request.optimum().evaluation())
 
 
+def _against_a_known_optimum(result: Evaluation, optimum: Evaluation) -> Evaluation:
+    """A task needs a gap, so it gets one from an open optimum too."""
+    if optimum.method != EXACT and result.cost is not None:
+        remark = (
+            f"The optimum is only bracketed, from {optimum.low:.6g} to {optimum.high:.6g}: the gap is measured from "
+            "the middle, and its interval includes both ends."
+        )
+        result = result.with_remark("gap", remark)
+    return _with_gap_from(result, optimum)
+
+
 def _against_a_bracket(result: Evaluation, bracket: Solution) -> Evaluation:
     ends = f"from {bracket.low:.6g} to {bracket.high:.6g}"
     if bracket.converged:
@@ -35,12 +46,19 @@ def _against_a_bracket(result: Evaluation, bracket: Solution) -> Evaluation:
 
 def with_gap(result: Evaluation, optimum: Evaluation) -> Evaluation:
     """`result` with its gap `100 · (cost / optimum − 1)`, where it is stable and the optimum is known well enough."""
+    if result.cost is not None and optimum.method != EXACT:
+        return result.with_remark("gap", "No gap: the optimum is only bracketed.")
+    return _with_gap_from(result, optimum)
+
+
+def _with_gap_from(result: Evaluation, optimum: Evaluation) -> Evaluation:
     if result.cost is None:
         return result
     assert result.low is not None and result.high is not None
     assert optimum.cost is not None and optimum.low is not None and optimum.high is not None
-    if optimum.method != EXACT:
-        return result.with_remark("gap", "No gap: the optimum is only bracketed.")
+    are_proofs = result.criterion == DISCOUNTED or bool(result.scenario.buffer)
+    if are_proofs and result.method != SIMULATED:
+        checked_bounds(optimum.low, result.high)  # no policy costs less than the optimum
     if optimum.cost == 0:
         return replace(result, gap_percent=0.0 if result.cost == 0 else None)
     gap = _percent_above(result.cost, optimum.cost)

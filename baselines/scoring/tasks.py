@@ -1,12 +1,16 @@
 """What a suite asks: a task's optimum, and a policy's score under the task's criterion and from its starts."""
 
+import zlib
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from baselines.evaluation import DISCOUNTED, EXACT, TOLERANCES, Evaluation
-from baselines.oracle import mean_optimal_cost, solve
+from baselines.evaluation import BRACKET, DISCOUNTED, EXACT, TOLERANCES, Evaluation
+from baselines.oracle import checked_bounds, is_closed, mean_optimal_cost, solve
+from baselines.policy import Policy
 from baselines.scoring.catalog import resolve
 from baselines.scoring.exact import Score
+from baselines.scoring.regret_sampling import simulate_regret
 from baselines.scoring.request import AUTO_MEMORY, Effort, Request, make_request
 from baselines.scoring.score import score_policy
 from baselines.scoring.table_policy import TablePolicy
@@ -20,9 +24,13 @@ _TABLE_EFFORT = Effort(work=2e9, memory=AUTO_MEMORY)  # about 7 seconds for a tr
 
 
 def task_optimum(task: Task) -> Evaluation:
-    """What a task's gaps are measured from."""
-    low, high = task.optimum or solve_task(task)
-    return Evaluation("optimal", task.scenario, task.criterion, (low + high) / 2, low, high, EXACT, "The optimum.")
+    """What a task's gaps are measured from: exact where its bounds are within the tolerance, and else a bracket."""
+    low, high = checked_bounds(*(task.optimum or solve_task(task)))
+    tolerance = TOLERANCES[task.criterion] if task.starts is None else _STARTS_TOLERANCE
+    optimum = Evaluation("optimal", task.scenario, task.criterion, (low + high) / 2, low, high, EXACT, "The optimum.")
+    if is_closed(low, high, tolerance):
+        return optimum
+    return replace(optimum, method=BRACKET).with_remark("wide", f"Its bounds are wider than {tolerance:g}.")
 
 
 def solve_task(task: Task) -> tuple[float, float]:
@@ -54,8 +62,20 @@ def score_table(table: TablePolicy, task: Task, ceiling: float) -> Evaluation:
     return score_policy(table, request).evaluation
 
 
+def _simulated_regret(policy: Policy, task: Task, request: Request) -> Evaluation:
+    """The cost of a policy that has no table. Each instance has its own arrivals, so their errors are independent."""
+    scenario = task.scenario
+    if task.starts is not None:  # a box with room for the starts
+        scenario = scenario.replace(start=[task.starts // 2] * scenario.ports**2)
+    seed = zlib.crc32(f"{task.name}/{task.instance}".encode())
+    result = simulate_regret(policy, solve(scenario, criterion=task.criterion), seed, request.start_states())
+    return request.with_starts_note(replace(result, scenario=task.scenario))
+
+
 def _task_request(task: Task, ceiling: float | None) -> Request:
     request = replace(make_request(task.scenario, task.criterion), starts=task.starts)
+    if task.instance is not None:
+        request = replace(request, estimator=partial(_simulated_regret, task=task, request=request))
     if ceiling is not None:
         return replace(
             request,

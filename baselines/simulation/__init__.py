@@ -15,5 +15,6 @@ from baselines.simulation.estimates import (
     simulate,
     simulate_starts,
 )
-from baselines.simulation.runs import evaluation_streams
+from baselines.simulation.memory import relaxation_time
+from baselines.simulation.runs import Plan, Steps, evaluation_streams, run_plan
 from baselines.simulation.simulator import Simulator

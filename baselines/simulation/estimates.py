@@ -11,6 +11,13 @@ import numpy as np
 
 from baselines.evaluation import AVERAGE, DISCOUNTED, SIMULATED, Evaluation, Packets
 from baselines.policy import Policy
+from baselines.simulation.memory import (
+    relaxation_time,
+    settling_time,
+    shortest_batch,
+    slots_for_rare_traffic,
+    stationary_phases,
+)
 from baselines.simulation.runs import Measurements, Plan, run_plan
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_SLOTS, Floats, Ints, SwitchError
@@ -23,6 +30,8 @@ _LAST_WEIGHT = 1e-7  # the discount at which an episode is cut; a bound on the r
 _GROWTH_T = 4.0  # standard errors of steady growth that mark a policy as unstable
 _LEAST_GROWTH = 10  # packets that each run must have gained too, so that a few stragglers do not count
 _SHORTEST_RUN = 50_000  # slots; a long run is split only into runs at least this long, since each needs a warm-up
+_MOST_SHORT_RUNS = 1024  # that share the slots where the traffic outlasts a batch
+_SHORTEST_SETTLING = 1000  # slots; the least warm-up of such a run
 _MOST_CORRELATION = 0.5  # between neighbouring batches: about three standard errors for 32 independent ones
 
 
@@ -142,25 +151,13 @@ def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., Measurem
     return _average(policy, scenario, record.costs[:, 0] / scenario.trace.slots, note, record)
 
 
-def _relaxation_time(scenario: Scenario) -> float:
-    """The slots that a port takes to forget its past: of order 1 / (1 − load)², or its buffers' size squared.
-
-    A reconfiguration delay lengthens that, and the phases take their own time to mix.
-    """
-    room = scenario.ports * max(scenario.buffer) if scenario.buffer else math.inf
-    queues = min(1 / max(1 - scenario.load, 1e-9), room) ** 2 * (1 + scenario.reconfiguration)
-    slower_modes = np.sort(np.linalg.eigvals(np.array(scenario.transitions or [[1.0]])).real)[:-1]
-    spectral_gap = max(1 - float(slower_modes.max(initial=0)), 1e-12)
-    return 50 * max(queues, 1 / spectral_gap)
-
-
 def long_run_slots(scenario: Scenario) -> int:
     """The slots that a long-run cost is measured over by default."""
     slots = _default_slots(scenario)
     if scenario.replay:
         return slots
     # A switch that is slow to forget gets up to eight times as many.
-    return int(slots * min(max(_relaxation_time(scenario) / 250_000, 1), 8))
+    return int(slots * min(max(relaxation_time(scenario) / 250_000, 1), 8))
 
 
 def _long_run_plan(scenario: Scenario, slots: int, one_run: bool) -> Plan:
@@ -170,15 +167,48 @@ def _long_run_plan(scenario: Scenario, slots: int, one_run: bool) -> Plan:
         windows = 2
         cycles = max(slots // (_FEWEST_RUNS * windows * cycle), 1)
         return Plan(_FEWEST_RUNS, warm_up=1, windows=windows, length=cycles * cycle)
+    is_slow = slots < _BATCHES * shortest_batch(scenario)
+    if is_slow:
+        # The traffic outlasts a batch. Runs that begin in its stationary law need only outlast the queues' memory.
+        settling = math.ceil(max(settling_time(scenario), _SHORTEST_SETTLING))
+        runs = min(slots // settling, _MOST_SHORT_RUNS)
+        if runs >= _BATCHES:
+            windows = slots // (runs * settling)
+            return Plan(runs, warm_up=1, windows=windows, length=settling, phases=stationary_phases(scenario, runs))
     long_enough = 1  # how many runs the slots suffice for: a power of two, so that they share the batches equally
     if not one_run:
-        fitting = slots / max(_relaxation_time(scenario), _SHORTEST_RUN)
+        fitting = slots / max(relaxation_time(scenario), _SHORTEST_RUN)
         long_enough = 2 ** int(math.log2(min(max(fitting, 1), _BATCHES)))
     # With buffers, chance can settle a policy on one circuit for good. Batches of one run would all miss the
     # other outcomes, so there each batch is a run of its own, after as long a warm-up.
     runs = _BATCHES if scenario.reconfiguration and scenario.buffer else long_enough
     warm_up = _BATCHES // 4 * runs // long_enough  # a quarter as long as one of the long runs
-    return Plan(runs, warm_up, windows=_BATCHES, length=math.ceil(slots / (runs * _BATCHES)))
+    phases = stationary_phases(scenario, runs) if is_slow else None
+    return Plan(runs, warm_up, windows=_BATCHES, length=math.ceil(slots / (runs * _BATCHES)), phases=phases)
+
+
+def _sees_the_traffic(scenario: Scenario, plan: Plan) -> bool:
+    """Whether a plan meets the rarest traffic often, and has settled runs or else batches that outlast the traffic."""
+    measured = plan.replications * plan.windows * plan.length
+    if measured < slots_for_rare_traffic(scenario, plan.replications):
+        return False
+    if plan.replications >= _BATCHES and plan.warm_up * plan.length >= settling_time(scenario):
+        return True
+    return measured >= _BATCHES * shortest_batch(scenario)
+
+
+def _slow_traffic(scenario: Scenario, plan: Plan) -> str:
+    """The remark on a plan that sees too little of the traffic's phases or bursts; empty where it sees enough."""
+    if scenario.replay or _sees_the_traffic(scenario, plan):
+        return ""
+    needed = 2 * plan.replications * plan.windows * plan.length
+    while needed < MAX_SLOTS and not _sees_the_traffic(scenario, _long_run_plan(scenario, needed, one_run=False)):
+        needed *= 2
+    what = "phases" if scenario.transitions else "bursts"
+    cure = f"shorten the {what}, or make them more frequent"
+    if needed < MAX_SLOTS:
+        cure = f"simulate {needed:,} slots"
+    return f"The {what} are too long or too rare for these slots, so the long run may be far from this: {cure}."
 
 
 def _growth(scenario: Scenario, plan: Plan, record: Measurements) -> float | None:
@@ -212,16 +242,17 @@ def _long_run(
     plan = _long_run_plan(scenario, slots or long_run_slots(scenario), one_run)
     record = run(plan)
     growth = _growth(scenario, plan, record)
+    slow_traffic = _slow_traffic(scenario, plan)
     if growth is not None and not scenario.buffer:
         note = (
             f"Unstable: the backlog still grew by {growth:.2g} packets a slot after "
             f"{(plan.warm_up + plan.windows) * plan.length:,} slots."
         )
-        if plan.windows * plan.length < _relaxation_time(scenario) / 2 and not scenario.replay:
+        if plan.windows * plan.length < relaxation_time(scenario) / 2 and not scenario.replay:
             note += " At this load a stable policy can take longer to settle: simulate more slots to be sure."
-        return _unstable(policy, scenario, note, record)
+        return _unstable(policy, scenario, note, record).with_remark("batches", slow_traffic)
 
-    batches = plan.replications if scenario.replay else _BATCHES
+    batches = plan.replications if scenario.replay else max(plan.replications, _BATCHES)
     measured = plan.replications * plan.windows * plan.length
     note = (
         f"95% interval from {batches} batch means over {measured:,} slots, in {plan.replications} "
@@ -229,7 +260,9 @@ def _long_run(
     )
     means = record.costs.reshape(batches, -1).mean(axis=1) / plan.length
     remark = ""
-    if growth is not None:
+    if slow_traffic:
+        remark = slow_traffic
+    elif growth is not None:
         remark = "The batches are still rising, as the buffers have not filled: simulate more slots."
     elif batches > plan.replications and _are_correlated(means):
         remark = "The batches are correlated, so the interval is too narrow: simulate more slots."

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -15,12 +16,14 @@ from baselines.simulation.delays import MAX_DELAY
 from baselines.simulation.policy_cache import MAX_CACHED_PORTS, BatchedRollout, PolicyCache
 from baselines.simulation.simulator import Simulator, as_rule
 from switch_env.kernels import new_streams
+from switch_env.model import PHASE
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, Streams, usable_cores
 from switch_env.traffic import compile_traffic
 
 _EVALUATION = 1  # the purpose of these streams, which keeps them apart from training's
 _BLOCK_QUEUES = 2**16  # queues that one simulator holds
+_STEPS_AT_ONCE = 2**14  # that `StepCosts` is asked about: enough to hide the cost of a call
 
 
 class Plan(NamedTuple):
@@ -31,6 +34,19 @@ class Plan(NamedTuple):
     windows: int
     length: int
     starts: Ints | None = None  # which the switches take in turn, in place of the scenario's
+    phases: Ints | None = None  # (replications,): the phase in which each begins, in place of phase 0
+
+
+class Steps(NamedTuple):
+    """B decisions, of any switches: each one's slot, its state and the schedule that was chosen there."""
+
+    slots: Ints  # (B,)
+    queues: Ints  # (B, N²)
+    modes: Ints  # (B, N + 2)
+    schedules: Ints  # (B, N), with -1 for an input that is left idle
+
+
+StepCosts = Callable[[Steps], Floats]  # what each step adds to its switch's cost, with its discount; shape (B,)
 
 
 class Measurements(NamedTuple):
@@ -69,8 +85,19 @@ def evaluation_streams(seed: int, replications: int) -> Streams:
     return new_streams(seed, _EVALUATION, 2 * replications).reshape(-1, 2).T
 
 
-def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount: float, delays: bool) -> Measurements:
-    """Simulate every replication. Costs are weighted by `discount`ᵗ, and packets are timed only with `delays`."""
+def run_plan(
+    policy: Policy,
+    scenario: Scenario,
+    plan: Plan,
+    seed: int,
+    discount: float,
+    delays: bool,
+    step_costs: StepCosts | None = None,
+) -> Measurements:
+    """Simulate every replication. Costs are weighted by `discount`ᵗ, and packets are timed only with `delays`.
+
+    `step_costs` takes the place of the holding costs and the charges for drops.
+    """
     count = plan.replications
     traffic = compile_traffic(scenario)
     streams = evaluation_streams(seed, count)
@@ -79,7 +106,9 @@ def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount
     cache = None
     if not compiled and scenario.ports <= MAX_CACHED_PORTS and inner.is_memoisable():
         cache = PolicyCache(inner)
-    threads = min(usable_cores(), count) if compiled else 1  # a user's policy stays on the user's thread
+    threads = 1  # a user's policy stays on the user's thread
+    if compiled and not step_costs:
+        threads = min(usable_cores(), count)
     size = policy.runs_at_once or max(min(_BLOCK_QUEUES // scenario.ports**2, math.ceil(count / threads)), 1)
     totals = _Totals(plan)
     stop = Event()
@@ -89,7 +118,14 @@ def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount
         rows = np.arange(first, min(first + size, count))
         starts = None if plan.starts is None else plan.starts[rows % len(plan.starts)]
         simulator = Simulator(policy, scenario, traffic, streams[:, rows], discount, delays, stop, starts)
+        if plan.phases is not None:
+            simulator.state.modes[:, PHASE] = plan.phases[rows]
         run = BatchedRollout(simulator, cache).run if cache else simulator.run
+        if plan.warm_up:
+            run(plan.warm_up * plan.length)
+            simulator.reset_statistics()
+        if step_costs:
+            run = partial(_run_with_costs, simulator, run, step_costs)
         _measure(simulator, run, scenario, plan, discount, totals, rows)
         return simulator.packet_log.histogram
 
@@ -116,6 +152,26 @@ def run_plan(policy: Policy, scenario: Scenario, plan: Plan, seed: int, discount
     )
 
 
+def _run_with_costs(simulator: Simulator, run: Callable[[int], None], step_costs: StepCosts, slots: int) -> None:
+    """`run(slots)`, one slot at a time, with `step_costs` as what the switches' costs gain."""
+    state = simulator.state
+    count = len(state.queues)
+    costs = state.cost.copy()
+    end = simulator.slot + slots
+    slots_at_once = max(_STEPS_AT_ONCE // count, 1)
+    for first in range(simulator.slot, end, slots_at_once):
+        played = np.arange(first, min(first + slots_at_once, end))
+        queues, modes, schedules = [], [], []
+        for _ in played:
+            queues.append(state.queues.copy())
+            modes.append(state.modes.copy())
+            run(1)
+            schedules.append(state.schedules.copy())
+        steps = Steps(played.repeat(count), np.vstack(queues), np.vstack(modes), np.vstack(schedules))
+        costs += step_costs(steps).reshape(-1, count).sum(axis=0)
+    state.cost[:] = costs
+
+
 def _measure(
     simulator: Simulator,
     run: Callable[[int], None],
@@ -125,11 +181,8 @@ def _measure(
     totals: _Totals,
     rows: Ints,
 ) -> None:
-    """Take a simulator through the plan's warm-up and windows with `run`, and write its `rows` of the totals."""
+    """Take a simulator through the plan's windows with `run`, and write its `rows` of the totals."""
     state = simulator.state
-    if plan.warm_up:
-        run(plan.warm_up * plan.length)
-        simulator.reset_statistics()
     totals.backlogs[rows, 0] = state.queues.sum(axis=1)
 
     # A whole trace is one window that goes on long after its end. Changes of circuit count only until that end.

@@ -24,7 +24,7 @@ VERSIONS = {
     "sweep": 3,
     "checkpoint": 2,
     "plan": 1,
-    "solution": 3,
+    "solution": 4,
     "paper": 1,
     "suite": 3,  # from 2, with `settings`, `interquartile_mean` and `failures`; from 3, with Welch's interval
     "trial": 2,

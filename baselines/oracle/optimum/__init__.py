@@ -4,7 +4,7 @@ The proof is in `bracket` and `box_solver`, and holds on any box. The two `_sear
 """
 
 from baselines.oracle.optimum.box_solver import AVERAGE_TAIL, BYTES_PER_STATE, BoxValues, tail_cut
-from baselines.oracle.optimum.bracket import is_closed, why_open
+from baselines.oracle.optimum.bracket import checked_bounds, is_closed, why_open
 from baselines.oracle.optimum.finite import FiniteMDP
 from baselines.oracle.optimum.look_ahead import MAX_DEPTH, look_ahead_depth, make_look_ahead
 from baselines.oracle.optimum.solver import OptimalPolicy, Solution, can_solve, quick_bracket, solve

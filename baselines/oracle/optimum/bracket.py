@@ -18,7 +18,9 @@ from typing import NamedTuple
 from baselines.evaluation import Remark
 from baselines.oracle.bellman import Box
 from baselines.oracle.optimum.box_solver import BoxSolver, BoxValues
-from switch_env.support import Floats
+from switch_env.support import Floats, SwitchError
+
+_ROUNDING = 1e-9  # relative; bounds that cross by less may do so through rounding alone
 
 
 class Bracket(NamedTuple):
@@ -35,6 +37,16 @@ class Bracket(NamedTuple):
 def is_closed(low: float, high: float, tolerance: float) -> bool:
     """Whether an interval's relative width is within `tolerance`."""
     return high - low <= tolerance * low
+
+
+def checked_bounds(low: float, high: float, allowance: float = _ROUNDING) -> tuple[float, float]:
+    """Two bounds on one number, in order. If they cross by more than the relative `allowance`, one of them is wrong."""
+    if low - high > allowance * max(abs(low), abs(high)):
+        raise SwitchError(
+            f"A lower bound of {low:.12g} lies above its upper bound of {high:.12g}. This is an error in switch-env, "
+            "not in your input: please report it with the scenario."
+        )
+    return min(low, high), max(low, high)
 
 
 def why_open(low: float, rounding: float, tolerance: float, otherwise: str) -> Remark:
@@ -65,14 +77,13 @@ def both_runs(
 
 def discounted_bracket(solver: BoxSolver, pessimistic: BoxValues, optimistic: BoxValues) -> Bracket:
     """J* lies between the optimistic run's lower bound and the pessimistic run's upper bound."""
-    high = pessimistic.high
+    low, high = checked_bounds(max(optimistic.low, solver.floor), pessimistic.high)
     if not solver.floor:  # nothing that has a cost ever waits
-        high = 0.0
-    low = min(max(optimistic.low, solver.floor), high)
+        low = high = 0.0
     return Bracket(low, high, pessimistic.post_values, optimistic.post_values)
 
 
 def average_bracket(solver: BoxSolver, run: BoxValues, errors: Floats) -> Bracket:
     """The long-run interval, from one run and each queue's truncation error, shape (4,)."""
-    low = min(max(run.low - float(errors.sum()), solver.floor), run.high)
-    return Bracket(low, run.high, run.post_values, run.post_values)
+    low, high = checked_bounds(max(run.low - float(errors.sum()), solver.floor), run.high)
+    return Bracket(low, high, run.post_values, run.post_values)

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.oracle.bellman import PolicyTable, Residual, iterate
 from baselines.oracle.optimum.box_solver import MAX_UPDATES, BoxSolver, BoxValues, anderson_depth
-from baselines.oracle.optimum.bracket import Bracket
+from baselines.oracle.optimum.bracket import Bracket, checked_bounds
 from baselines.oracle.rewards import mean_arrivals, rounding_error
 from baselines.oracle.truncation import sweeps_within
 from switch_env.model import mode_table
@@ -36,9 +36,18 @@ class FiniteMDP:
         run = solver.value_iteration(
             self.box, optimistic=False, guess=None, tolerance=tolerance, policy=policy, max_sweeps=self._max_sweeps
         )
-        if not solver.floor and run.high <= 3 * rounding_error(solver.scenario):  # nothing that happens has a cost
+        if self._costs_nothing(run):
             return run._replace(low=0.0, high=0.0)
-        return run._replace(low=min(max(run.low, solver.floor), run.high))
+        low, high = checked_bounds(max(run.low, solver.floor), run.high)
+        return run._replace(low=low, high=high)
+
+    def _costs_nothing(self, run: BoxValues) -> bool:
+        """Whether no packet with a holding cost ever comes, and all else that is charged is lost in rounding."""
+        box = self.box
+        if self.solver.floor or box.costs @ mean_arrivals(box.scenario, self.solver.discount):
+            return False
+        rounding = run.rounding if self.solver.average else rounding_error(box.scenario)
+        return run.high <= 3 * rounding
 
     def optimum(self) -> Bracket:
         """Bounds on the optimal cost and values."""

@@ -8,7 +8,7 @@ import numpy as np
 from baselines.oracle.coverage import has_structure
 from baselines.oracle.regions import SERVICE, Structure
 from baselines.policy import Policy, split_ties
-from switch_env.model import mode_table, modes_of, service_masks
+from switch_env.model import CIRCUIT, mode_table, modes_of, permutations, service_masks
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
 
@@ -42,6 +42,38 @@ def action_values(post_values: Floats, rewards: Floats, states: Ints, scenario: 
 def nearest_inside(states: Ints, caps: Any, scenario: Scenario) -> Ints:
     """State rows with their queues cut to `caps`."""
     return np.minimum(states, [*caps, *modes_of(scenario).highest])
+
+
+def step_losses(
+    post_values: Floats, rewards: Floats, scenario: Scenario, queues: Ints, modes: Ints, schedules: Ints
+) -> Floats:
+    """`V(q) − r(q, s) − W(y)`, shape (B,), for queues (B, N²), their modes (B, N + 2) and schedules (B, N).
+
+    A schedule may leave inputs idle, with -1. V and W are read at the nearest state that the table W has.
+    """
+    ports = scenario.ports
+    switch_modes = modes_of(scenario)
+    sizes = post_values.shape[-(ports**2) :]
+    caps = np.array(sizes) - 1
+    inside = switch_modes.rows(np.minimum(queues, caps), _with_whole_circuits(modes, scenario))
+    best = action_values(post_values, rewards, inside, scenario).max(axis=1)
+
+    is_served, following = switch_modes.act(modes, schedules)
+    chosen = (schedules[:, :, None] == np.arange(ports)).reshape(queues.shape)
+    sent = chosen & (queues > 0) & is_served[:, None]
+    places = np.ravel_multi_index(tuple(np.minimum(queues - sent, caps).T), sizes)
+    numbers = switch_modes.numbers(_with_whole_circuits(following, scenario))
+    return np.asarray(best - sent @ rewards - post_values.reshape(switch_modes.size, -1)[numbers, places])
+
+
+def _with_whole_circuits(modes: Ints, scenario: Scenario) -> Ints:
+    """Modes in which a circuit that leaves inputs idle has become the first schedule that contains it."""
+    partial = (modes[:, CIRCUIT:] < 0).any(axis=1)
+    schedules = permutations(scenario.ports)
+    shared = (modes[partial, None, CIRCUIT:] == schedules).sum(axis=2)
+    whole = modes.copy()
+    whole[partial, CIRCUIT:] = schedules[shared.argmax(axis=1)]
+    return whole
 
 
 class GreedyPolicy(Policy):

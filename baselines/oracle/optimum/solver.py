@@ -20,12 +20,12 @@ from baselines.oracle.coverage import (
 from baselines.oracle.growth import first_box_fits
 from baselines.oracle.optimum.box_search import in_given_box, in_growing_box
 from baselines.oracle.optimum.box_solver import BYTES_PER_STATE, BoxSolver
-from baselines.oracle.optimum.bracket import Bracket, is_closed, why_open
+from baselines.oracle.optimum.bracket import Bracket, checked_bounds, is_closed, why_open
 from baselines.oracle.optimum.finite import FiniteMDP
-from baselines.oracle.optimum.greedy import GreedyPolicy, action_values, nearest_inside
+from baselines.oracle.optimum.greedy import GreedyPolicy, action_values, nearest_inside, step_losses
 from baselines.oracle.optimum.level_search import by_levels, bytes_in_all_modes
 from baselines.oracle.optimum.solution_cache import cached
-from baselines.oracle.rewards import best_reward
+from baselines.oracle.rewards import best_reward, costs_from_values
 from baselines.oracle.truncation import TINY, Caps, check_fits, count_states
 from baselines.policy import Policy
 from switch_env.catalog import ScenarioLike, get_scenario
@@ -150,6 +150,7 @@ class Solution:
             other_low, other_high = self._solve_around(states[loose].max(axis=0)).q_bounds(states[loose])
             low[loose] = np.maximum(low[loose], other_low)
             high[loose] = np.minimum(high[loose], other_high)
+            low, high = _checked_tables(low, high)
         error = (high - low).max(initial=0)
         if error > allowed:
             message = f"These states are too far out for an exact value: Q* may be up to {error:.3g} higher."
@@ -181,7 +182,21 @@ class Solution:
         size = len(self.caps)
         extra = (beta ** inside[:, :size] - beta ** states[:, :size]) @ self._costs / (1 - beta)
         high = action_values(self._bracket.optimistic, self._costs, inside, scenario) + extra[:, None]
-        return low, np.maximum(np.minimum(high, best_reward(self.scenario) / (1 - beta)), low)
+        return _checked_tables(low, np.minimum(high, best_reward(self.scenario) / (1 - beta)))
+
+    def losses(self, queues: Ints, modes: Ints, schedules: Ints) -> Floats:
+        """What each step adds to the optimal cost, shape (B,). The arguments are those of `step_losses`."""
+        table = self._bracket.pessimistic
+        if self.criterion == AVERAGE:
+            return step_losses(table, np.zeros_like(self._costs), self.scenario, queues, modes, schedules)
+        beta = self.scenario.discount
+        return beta / (1 - beta) * step_losses(table, self._costs, self.scenario, queues, modes, schedules)
+
+    def costs_from(self, starts: Ints) -> Floats:
+        """The discounted cost that `losses` add to from each start, shape (B, N²): J*, well inside the box."""
+        modes = modes_of(self.scenario)
+        values, _ = self.q_bounds(modes.rows(starts, modes.first(len(starts))))
+        return costs_from_values(self.scenario, starts, values.max(axis=1)) - (self.high - self.low) / 2
 
     def _solve_around(self, state: Ints) -> "Solution":
         """The solution from a far `state`, or from as near it as matters and as memory allows."""
@@ -274,6 +289,14 @@ def quick_bracket(scenario: Scenario, max_memory: float) -> Solution | None:
         return None
     with quietly():
         return solve(scenario, tolerance=NARROW, max_memory=memory)
+
+
+def _checked_tables(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """`checked_bounds`, entry by entry. Rounding is that of the largest entry, or of 1."""
+    if low.size:
+        scale = max(float(high.max()), 1.0)
+        checked_bounds(scale + float((low - high).max()), scale)
+    return np.minimum(low, high), np.maximum(low, high)
 
 
 def _checked_caps(caps: Sequence[int], scenario: Scenario) -> Caps:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.evaluation import AVERAGE, BRACKET, EXACT, Evaluation
+from baselines.evaluation import AVERAGE, BRACKET, EXACT, TOLERANCES, Evaluation
 from baselines.oracle import bellman
 from baselines.oracle.bellman import Box2x2, extended, iterate
 from baselines.oracle.growth import BoxGrowth, first_box_fits, next_target
-from baselines.oracle.optimum import AVERAGE_TAIL, is_closed, tail_cut
+from baselines.oracle.optimum import AVERAGE_TAIL, checked_bounds, is_closed, tail_cut
 from baselines.oracle.policy_evaluation.occupancy import DiscountedChain, Occupancy, StationaryChain, share_above
 from baselines.oracle.rewards import least_cost
 from baselines.oracle.truncation import SMALLEST_SWEEP, TINY, BoxSearch, Caps, count_states, sweeps_within
@@ -141,9 +141,12 @@ class _Search(BoxSearch[_Measured]):
                 self.tolerance = max(self.tolerance, self.tolerance_at(self._scale))
             needed = max(_SWEEP_SHARE * self.tolerance * self._scale, errors.sum() / _PRECISION)
             target = next_target(target, chain.error(residual), needed, _PASS_FALL)
-        low = min(self._scale, high)
         if not self._scale:  # nothing that has a cost ever waits
             low = high = 0.0
+        elif self.criterion == AVERAGE:  # `high` is an estimate, and may fall that little below the floor
+            low, high = checked_bounds(self._scale, high, TOLERANCES[AVERAGE])
+        else:
+            low, high = checked_bounds(self._scale, high)
         note = chain.note.format(caps=box.caps)
         return _Measured(box, low, high, note, errors, chain.error(residual), self._work - earlier_work)
 
