@@ -10,7 +10,8 @@ import re
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from contextlib import suppress
+from functools import cache, cached_property
 from importlib.metadata import Distribution, distributions
 from importlib.util import find_spec
 from pathlib import Path
@@ -114,8 +115,9 @@ class Code:
         return self._digests[file]
 
     def _loaded_digest(self, file: Path) -> str:
-        if file not in self._digests and self._began < file.stat().st_mtime <= time.time():
-            return _EDITED
+        with suppress(OSError):
+            if file not in self._digests and self._began < file.stat().st_mtime <= time.time():
+                return _EDITED
         return self._digest(file) or _EDITED
 
     def _version(self, name: str) -> str | None:
@@ -156,12 +158,18 @@ def _files(modules: list[Any]) -> Iterator[Path]:
     """The files of these modules, and the configuration in those that are packages."""
     for module in modules:
         name = inspect.getattr_static(module, "__file__", None)  # which does not wake a lazy module
-        if not isinstance(name, str) or not Path(name).is_file():
-            continue
-        file = Path(name).resolve()
-        yield file
-        if file.stem == "__init__":
-            yield from (each for each in sorted(file.parent.iterdir()) if each.suffix in _CONFIGURATION)
+        if isinstance(name, str):
+            yield from _with_configuration(name)
+
+
+@cache  # a launcher lists the same modules for each of its trials
+def _with_configuration(name: str) -> list[Path]:
+    file = Path(name).resolve()
+    if not file.is_file():
+        return []
+    if file.stem != "__init__":
+        return [file]
+    return [file, *(each for each in sorted(file.parent.iterdir()) if each.suffix in _CONFIGURATION and each.is_file())]
 
 
 def _within(home: Path, file: Path) -> str:
