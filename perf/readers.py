@@ -19,7 +19,7 @@ RANDOM = np.random.default_rng(0)
 
 def flat_history(path: Path, scale: int) -> Callable[[], object]:
     np.savetxt(path, RANDOM.random((500 * scale, 144)) * 1000, fmt="%.4f")
-    return partial(switch_env.get_scenario, traffic=path, load=0.5, replay=10)
+    return partial(switch_env.get_scenario, traffic=path, layout="flat", load=0.5, replay=10)
 
 
 def pair_list(path: Path, scale: int) -> Callable[[], object]:

@@ -62,7 +62,7 @@ _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {
     "ports": (int, "N", "The size of the switch."),
     "pattern": (str, "NAME", "uniform, diagonal, log-diagonal, quasi-diagonal or corner."),
     "load": (float, "RHO", "Scale the rates so that the busiest port has this load."),
-    "traffic": (Path, "FILE", "Matrices or pairs, as text, JSON, .npy, .mtx, SNDlib, .xlsx or Parquet; gzip too."),
+    "traffic": (Path, "FILE", "Matrices or pairs: text, JSON, NumPy, .mat, .mtx, SNDlib, .xlsx or Parquet; gzip too."),
     "layout": (str, "NAME", "The traffic file's layout: auto, matrix, flat (a matrix a line) or pairs."),
     "columns": (str, "ROLES", "Each column's role, - to skip: input,output,weight,- or slot,input,output,count."),
     "inputs": (str, "1,2", "Keep only these inputs, counted from 1. A file with over 128 ports needs it."),

@@ -1,6 +1,7 @@
 """From a path to traffic: tell the format by the content, read it, and say what was read."""
 
 import logging
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from switch_env.readers import formats
 from switch_env.readers.layouts import LAYOUTS, Reading, ReadOptions, parse_columns, read_layout, read_packets
 from switch_env.readers.parsing import Table, are_rates, check_lengths, read_bytes, read_table, read_text
-from switch_env.support import MAX_PORTS, Floats, SwitchError, brief, whole_number
+from switch_env.support import MAX_PORTS, Floats, SwitchError, SwitchWarning, brief, whole_number
 from switch_env.traffic import Trace
 
 _LOG = logging.getLogger("switch_env.readers")
@@ -86,6 +87,8 @@ def read_matrices(
     amount = "1 matrix" if count == 1 else f"{count:,} matrices"
     kept = _block_note(path, block, size, reading.inputs, reading.outputs)
     _say(path, reading.layout, [_ports(size, reading.inputs, reading.outputs), amount, *reading.notes, *kept])
+    if reading.doubt and layout == "auto":
+        warnings.warn(f"{path} {reading.doubt}", SwitchWarning, stacklevel=2)
     return block.cut(matrices)
 
 
@@ -123,6 +126,11 @@ def _read(path: Path, options: ReadOptions) -> Reading:
     table = formats.read_binary_table(path, raw)
     if table is not None:
         return _read_cells(table, options)
+    stored = formats.read_archive(path, raw)
+    if isinstance(stored, dict):
+        return _read_cells(formats.json_table(path, stored), options)
+    if stored is not None:
+        return formats.read_array(path, stored, options)
     text = read_text(path, raw)
     for recognises, read in (
         (formats.is_matrix_market, formats.read_matrix_market),
@@ -147,6 +155,9 @@ def _trace_table(path: Path, raw: bytes) -> Table:
     table = formats.read_binary_table(path, raw)
     if table is not None:
         return table
+    stored = formats.read_archive(path, raw)
+    if stored is not None:
+        return formats.json_table(path, stored if isinstance(stored, dict) else stored.tolist())
     text = read_text(path, raw)
     value = formats.parse_json(path, text)
     return read_table(path, text) if value is None else formats.json_table(path, value)

@@ -1,6 +1,7 @@
 """Formats that have a syntax or a library of their own.
 
 - `.npy`, which may hold no pickle, and printed arrays: shape (M, N, N), or a table in any layout.
+- `.npz` and `.mat`: one such array, dense or sparse, or a list's columns. In `.mat`, time may be the last axis.
 - `.xlsx`: its one sheet that is not empty. A formula gives its stored result, and is refused if it has none.
 - Parquet: any layout, with a pandas index first.
 - Matrix Market: one square matrix, whose repeated coordinates add up. More or fewer entries than declared, a second
@@ -10,7 +11,8 @@
 The size limit of a file also holds for what it unpacks to, and for its cells as text.
 """
 
-from switch_env.readers.formats.arrays import NPY_MARK, is_printed, read_npy, read_printed
+from switch_env.readers.formats.archives import read_archive
+from switch_env.readers.formats.arrays import NPY_MARK, is_printed, read_array, read_npy, read_printed
 from switch_env.readers.formats.binary_tables import read_binary_table
 from switch_env.readers.formats.json_tables import json_table, parse_json, read_json_traffic
 from switch_env.readers.formats.matrix_market import is_matrix_market, read_matrix_market

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from switch_env.readers.layouts import Reading, ReadOptions, is_square, read_layout
+from switch_env.readers.layouts import Reading, ReadOptions, flat_doubt, is_square, read_layout
 from switch_env.readers.parsing import Row, Table
 from switch_env.support import SwitchError, brief
 
@@ -88,4 +88,4 @@ def read_array(path: Path, given: Any, options: ReadOptions) -> Reading:
     diagonal = np.arange(array.shape[1])
     if np.isnan(array[:, diagonal, diagonal]).all():
         array[:, diagonal, diagonal] = 0
-    return Reading(array, layout)
+    return Reading(array, layout, doubt=flat_doubt(array.shape[1]) if layout == "flat" else "")

@@ -50,6 +50,7 @@ def _sheet_as_csv(path: Path, raw: bytes, openpyxl: Any) -> tuple[str, str]:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         check_unpacked_size(path, sum(part.file_size for part in archive.infolist()))
         is_calculated = not re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+        merged = _merged_columns(archive, openpyxl)
     formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=False)
     results = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
     names = [sheet.title for sheet in formulas.worksheets if _has_values(sheet)]
@@ -59,8 +60,33 @@ def _sheet_as_csv(path: Path, raw: bytes, openpyxl: Any) -> tuple[str, str]:
         raise SwitchError(f"{path} has the sheets {brief(names)}; save the one to read by itself, as .xlsx or CSV.")
     text = io.StringIO()
     values = _sheet_values(path, formulas[names[0]], results[names[0]], is_calculated)
-    csv.writer(text).writerows(_text_rows(path, values))
+    csv.writer(text).writerows(_text_rows(path, _with_labels_repeated(values, merged)))
     return names[0], text.getvalue()
+
+
+def _merged_columns(archive: zipfile.ZipFile, openpyxl: Any) -> dict[tuple[int, int], int]:
+    """The last row of each range that is merged downward, by its first row and its column, all counted from 1."""
+    # A sheet that openpyxl streams does not list its ranges.
+    sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    filled = b"".join(sheet for sheet in sheets if b"c>" in sheet)
+    ranges = re.findall(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"', filled)
+    number_of = openpyxl.utils.column_index_from_string
+    return {(int(top), number_of(column.decode())): int(last) for column, top, last in ranges}
+
+
+def _with_labels_repeated(rows: Iterable[list[object]], merged: dict[tuple[int, int], int]) -> Iterator[list[object]]:
+    """Rows that start with the labels merged into them from above, as pandas writes an index. Rates never repeat."""
+    labels: dict[int, tuple[object, int]] = {}  # by column: the label, and its last row
+    for line, row in enumerate(rows, start=1):
+        for column, value in enumerate(row, start=1):
+            if (line, column) in merged:
+                labels[column] = value, merged[line, column]
+        for column in range(1, len(row) + 1):
+            if row[column - 1] is not None:
+                break
+            if column in labels and line <= labels[column][1]:
+                row[column - 1] = labels[column][0]
+        yield row
 
 
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
@@ -103,13 +129,29 @@ def _read_parquet(path: Path, raw: bytes) -> Table:
             for record in zip(*(_column_values(batch.column(place), arrow) for place in order), strict=True)
         )
         rows = [Row(line, cells) for line, cells in enumerate(_text_rows(path, records), start=1)]
+        header = ["" if names[place].startswith("__index_level_") else names[place] for place in order]
+        table = _with_range_index(Table(path, header, rows), index)
     except SwitchError:
         raise
-    except (arrow.ArrowException, OSError, ValueError, OverflowError) as error:
+    except (arrow.ArrowException, OSError, ValueError, OverflowError, KeyError, TypeError) as error:
         raise SwitchError(f"{path} is a damaged Parquet file ({brief(str(error))}); save it again.") from error
-    if not rows or len(names) < 2:
+    if not rows or len(table.header) < 2:
         raise SwitchError(f"{path} has {len(rows):,} rows of {len(names)} columns; give a column for each number.")
-    return Table(path, ["" if names[place].startswith("__index_level_") else names[place] for place in order], rows)
+    return table
+
+
+def _with_range_index(table: Table, index: list[Any]) -> Table:
+    """The table with a first column for a `RangeIndex`, which pandas describes in the metadata and does not store."""
+    if not index or not isinstance(index[0], dict):
+        return table
+    name = index[0]["name"]
+    numbers = range(index[0]["start"], index[0]["stop"], index[0]["step"])
+    if len(numbers) != len(table.rows):  # the metadata outlived a filter
+        return table
+    if name is None and numbers == range(len(numbers)) and not set(map(str, numbers)) <= set(table.header):
+        return table  # the index that every frame has labels nothing here
+    rows = [Row(row.line, [str(number), *row.cells]) for number, row in zip(numbers, table.rows, strict=True)]
+    return table._replace(header=[str(name or ""), *table.header], rows=rows)
 
 
 def _batch_size(path: Path, metadata: Any) -> int:

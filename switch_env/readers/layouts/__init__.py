@@ -13,5 +13,5 @@ no name is both an input and an output, each side is numbered by itself.
 from switch_env.readers.layouts.choice import LAYOUTS, read_layout
 from switch_env.readers.layouts.columns import parse_columns
 from switch_env.readers.layouts.labels import natural_sort
-from switch_env.readers.layouts.reading import Reading, ReadOptions, is_square
+from switch_env.readers.layouts.reading import Reading, ReadOptions, flat_doubt, is_square
 from switch_env.readers.layouts.trace import read_packets

@@ -7,10 +7,11 @@ matrices. A table with no header, or one that only counts its columns, is judged
 - Two columns like ports beside others unlike them, or words among the numbers: refused, with the flags that read it.
 - Two columns that could be ports, and a count line on top or a column that counts the lines: refused likewise.
 - Two columns that could be ports, and nothing more: flat or a matrix, with a warning that `layout` silences.
+
+Only heads that name queues, such as `q12`, say that a table is flat. Any other is read so with that warning too.
 """
 
 import math
-import warnings
 
 from switch_env.readers.layouts.columns import Columns, as_list, parse_columns
 from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, Flags, UndecidedError, read_or_offer, spelled
@@ -18,11 +19,11 @@ from switch_env.readers.layouts.flat import queues_of, read_flat
 from switch_env.readers.layouts.grid import grid_of, is_increasing, looks_like_times
 from switch_env.readers.layouts.labels import is_series
 from switch_env.readers.layouts.list_signs import SAMPLE, ListSigns
-from switch_env.readers.layouts.matrix import read_stack
+from switch_env.readers.layouts.matrix import is_matched_by_label, read_stack
 from switch_env.readers.layouts.pairs import read_pairs
 from switch_env.readers.layouts.reading import Grid, Reading, ReadOptions
-from switch_env.readers.parsing import Table, as_integer, has_port_columns, is_blank, role_of
-from switch_env.support import MAX_PORTS, SwitchError, SwitchWarning, brief
+from switch_env.readers.parsing import Row, Table, as_integer, has_port_columns, is_blank, is_nil, role_of
+from switch_env.support import MAX_PORTS, SwitchError, brief
 
 LAYOUTS = ("auto", "matrix", "flat", "pairs")
 
@@ -67,7 +68,7 @@ def _read(table: Table, options: ReadOptions) -> Reading:
     if options.layout != "flat":
         grids = _stacked(table, options)
         if grids:
-            return read_stack(table, grids)
+            return read_stack(table, grids, options)
     if options.layout == "auto" and not options.columns:
         return _read_untold(table, options, ListSigns(table))
     return _read_rates(table, options)
@@ -76,7 +77,23 @@ def _read(table: Table, options: ReadOptions) -> Reading:
 def _read_rates(table: Table, options: ReadOptions) -> Reading:
     table.refuse_strays()
     grid = grid_of(table, options)
-    return read_flat(table, grid) if _is_flat(table, grid, options) else read_stack(table, [grid])
+    if _may_start_with_ports(grid):
+        if options.layout == "matrix":
+            note = f"line {grid.rows[0].line} labels the columns"
+            grid = grid._replace(heads=list(grid.rows[0].cells), rows=grid.rows[1:], notes=(*grid.notes, note))
+        elif not options.allows_flat(grid.width) or (options.layout == "auto" and _has_empty_diagonals(grid.rows[1:])):
+            raise UndecidedError(table.error(grid.rows[0], "this could name the ports."), [AS_MATRIX, AS_FLAT])
+    if not is_matched_by_label(grid, options) and _is_flat(table, grid, options):
+        return read_flat(table, grid)
+    return read_stack(table, [grid], options)
+
+
+def _may_start_with_ports(grid: Grid) -> bool:
+    """Whether a bare grid is N different whole numbers above N rows of N."""
+    numbers = set(map(as_integer, grid.rows[0].cells)) - {None}
+    if grid.heads or grid.names or not len(numbers) == grid.width == len(grid.rows) - 1:
+        return False
+    return is_increasing(list(grid.rows[0].cells)) or _has_empty_diagonals(grid.rows[1:])
 
 
 def _read_as_list(table: Table, options: ReadOptions, signs: ListSigns) -> Reading:
@@ -116,8 +133,8 @@ def _read_untold(table: Table, options: ReadOptions, signs: ListSigns) -> Readin
         return reading
     if sign or (reading.layout == "flat" and signs.words):
         raise undecided
-    _warn_of_list(table, options, reading, signs)
-    return reading
+    doubt = reading.doubt or "has no header, and is read as a matrix. If that is right, give --layout matrix."
+    return reading._replace(doubt=f"{doubt} A list of pairs may fit too, as with {spelled(signs.cures()[0].flags)}.")
 
 
 def _may_be_list(reading: Reading, signs: ListSigns) -> bool:
@@ -125,24 +142,6 @@ def _may_be_list(reading: Reading, signs: ListSigns) -> bool:
     has_ports = any(ports.are_dense for ports in signs.ports)
     is_large = len(signs.table.rows) > 2 or bool(signs.sign())
     return has_ports and is_large and bool(reading.matrices.diagonal(axis1=1, axis2=2).any())
-
-
-def _warn_of_list(table: Table, options: ReadOptions, reading: Reading, signs: ListSigns) -> None:
-    for cure in signs.cures():
-        try:
-            with warnings.catch_warnings(action="ignore", category=SwitchWarning):
-                as_pairs = read_pairs(
-                    table, options._replace(columns=parse_columns(cure.flags["columns"]), history=False)
-                )
-        except SwitchError:
-            continue
-        message = (
-            f"{table.path} has no header, and is read as {reading.layout}, with the first row {_first_row(reading)}. "
-            f"A list of pairs would fit too, with the first row {_first_row(as_pairs)}: for that, give "
-            f"{spelled(cure.flags)}, or the roles that its columns have. Otherwise give --layout {reading.layout}."
-        )
-        warnings.warn(message, SwitchWarning, stacklevel=2)
-        return
 
 
 def _is_plain(table: Table, roles: list[str]) -> bool:
@@ -174,6 +173,9 @@ def _stacked(table: Table, options: ReadOptions) -> list[Grid]:
             if len(rows) == len(rows[0].cells):
                 raise
             return []
+        if is_matched_by_label(grid, options):
+            grids.append(grid)
+            continue
         size = options.ports or (grids[0].width if grids else grid.width)
         if not len(grid.rows) == grid.width == size or grid.is_timed or queues_of(grid.heads):
             return []
@@ -186,33 +188,31 @@ def _is_flat(table: Table, grid: Grid, options: ReadOptions) -> bool:
     height, width = len(grid.rows), grid.width
     if options.layout != "matrix" and queues_of(grid.heads) and set(grid.heads) != set(grid.names):
         return True
-    flat = options.allows_flat(width)
+    flat = options.allows_flat(width) and (options.layout == "flat" or not grid.names_its_ports)
     matrix = options.allows_matrix(width) and height % width == 0
     if not (flat or matrix):
         full_rows = [row for row in grid.rows if not any(map(is_blank, row.cells))]
         table.rates(full_rows or grid.rows)  # a damaged cell is the likelier cause, so it is named first
         size = f"N = {options.ports}" if options.ports else f"N from 2 to {MAX_PORTS}"
         problem = f"the table has {height} rows of {width} values; rates need N rows of N, or N² a line, with {size}."
-        raise UndecidedError(table.error(grid.rows[0], problem))
+        raise UndecidedError(table.error(grid.rows[0], problem), [AS_MATRIX, AS_FLAT] if grid.names else [])
     if options.layout != "auto":
         return flat
     repeats = height > width and bool(grid.names) and len(set(grid.names)) == width
     is_flat = flat and (not matrix or grid.is_timed or (height > width and not repeats))
     if not options.columns:
         _check_understood(table, grid, is_flat)
-    if is_flat and matrix and height > width and _has_empty_diagonals(grid):
+    if is_flat and matrix and height > width and _has_empty_diagonals(grid.rows):
         side = math.isqrt(width)
         problem = f"these could be stacked {width}×{width} matrices, or a {side}×{side} matrix a line."
         raise UndecidedError(table.error(grid.rows[0], problem), [AS_MATRIX, AS_FLAT])
     return is_flat
 
 
-def _has_empty_diagonals(grid: Grid) -> bool:
+def _has_empty_diagonals(rows: list[Row]) -> bool:
     """Whether the rows, taken as stacked matrices, have zeros on their diagonals and few elsewhere."""
-    diagonal = (row.cells[i % grid.width] for i, row in enumerate(grid.rows))
-    if not all(is_blank(cell) or as_integer(cell) == 0 for cell in diagonal):
-        return False
-    return any(as_integer(row.cells[0]) != 0 for row in grid.rows)
+    diagonal = (row.cells[i % len(row.cells)] for i, row in enumerate(rows))
+    return all(map(is_nil, diagonal)) and any(as_integer(row.cells[0]) != 0 for row in rows)
 
 
 def _check_understood(table: Table, grid: Grid, is_flat: bool) -> None:
@@ -228,7 +228,7 @@ def _check_understood(table: Table, grid: Grid, is_flat: bool) -> None:
     if not grid.names and height > max(width, 4) and is_regular and is_increasing(first) and not is_increasing(second):
         raise UndecidedError(table.error(grid.rows[0], "the first column rises as times or line numbers do."), cures)
     may_be_list = width <= 3 < height and not grid.names and None not in map(as_integer, first + second)
-    if may_be_list and not _has_empty_diagonals(grid):
+    if may_be_list and not _has_empty_diagonals(grid.rows):
         raise UndecidedError(table.error(grid.rows[0], "these could be stacked matrices, or a list of pairs."), cures)
     if not is_flat and grid.is_timed:
         raise UndecidedError(table.error(grid.rows[0], "the rows are labelled with times, not ports."), cures)

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from switch_env.readers.layouts.labels import number_ports, port_key
-from switch_env.readers.layouts.reading import Grid, Reading, with_zero_diagonal
+from switch_env.readers.layouts.reading import Grid, Reading, flat_doubt, with_zero_diagonal
 from switch_env.readers.parsing import Table, counts_up
 from switch_env.support import MAX_TABLE_ENTRIES
 
@@ -56,4 +56,4 @@ def read_flat(table: Table, grid: Grid) -> Reading:
     size = math.isqrt(grid.width)
     diagonal = list(range(0, grid.width, size + 1))
     values = table.rates(with_zero_diagonal(grid.rows, [diagonal] * len(grid.rows)))
-    return Reading(values.reshape(-1, size, size), "flat", notes=notes)
+    return Reading(values.reshape(-1, size, size), "flat", notes=notes, doubt=flat_doubt(size))

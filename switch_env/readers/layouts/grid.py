@@ -8,7 +8,7 @@ from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, UndecidedError,
 from switch_env.readers.layouts.labels import is_date, is_series, names_a_total, port_key
 from switch_env.readers.layouts.reading import Grid, ReadOptions, is_square, unused_columns_note
 from switch_env.readers.layouts.totals import without_totals
-from switch_env.readers.parsing import Row, Table, role_of
+from switch_env.readers.parsing import Row, Table, has_port_columns, role_of, sides_in
 from switch_env.readers.parsing.cells import as_integer, counts_up, is_blank, is_number, is_unit, label_and_unit
 
 
@@ -139,6 +139,10 @@ def _starts_with_labels(table: Table, options: ReadOptions) -> bool:
             return mirrored or counts_up(numbers)
         if len(table.rows) == len(first.cells) and all(is_blank(row.cell(i)) for i, row in enumerate(table.rows)):
             return False
+        shared = set(map(port_key, heads)) & set(map(port_key, names))
+        are_ports = bool(sides_in(corner)) or (len(shared) > 1 and len(set(names)) == len(names))
+        if are_distinct and are_ports and (is_number(names[0]) or not any(names)):
+            return True
         is_corner = not corner or is_number(names[0]) or len(table.rows) == len(first.cells)
         is_corner = is_corner or role_of(corner) in ("slot", "id") or (is_date(names[0]) and not is_date(corner))
         return is_corner and (counts_up(heads) or (not corner and is_series(heads) and len(heads) > 1))
@@ -185,6 +189,8 @@ def _is_index(table: Table, kept: list[int], options: ReadOptions) -> bool:
     if len(cells) > 2 and not is_number(cells[-1]) and not is_blank(cells[-1]):  # the label of a row of totals
         cells = cells[:-1]
     if corner is not None and not is_series([table.header[place] for place in kept]):
+        if sides_in(corner) not in ([], sides_in(table.header[kept[-1]])) and not has_port_columns(table.header):
+            return True
         is_axis = not any(map(str.isdigit, corner)) and (width > len(cells) or len(cells) > 4)
         if not corner or {port_key(head) for head in table.header[1:]} >= set(map(port_key, cells[: width + 1])):
             return True

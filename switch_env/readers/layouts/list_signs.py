@@ -11,7 +11,7 @@ from switch_env.readers.layouts.cures import Cure
 from switch_env.readers.layouts.flat import queues_of
 from switch_env.readers.layouts.grid import is_increasing
 from switch_env.readers.layouts.labels import is_date
-from switch_env.readers.parsing import Row, Table, as_integer, counts_up, is_blank, is_number, is_unit
+from switch_env.readers.parsing import Row, Table, as_integer, counts_up, is_blank, is_number, is_unit, sides_in
 from switch_env.support import MAX_PORTS, SwitchWarning
 
 SAMPLE = 2000  # rows that are enough to tell what a column holds
@@ -204,6 +204,8 @@ def _is_labelled_twice(table: Table) -> bool:
         return len(set(table.header) & {row.cells[0] for row in (first, *below)} - {""}) > 1
     names = [row.cells[0] for row in below]
     has_corner = bool(below) and not is_number(first.cells[0]) and is_number(names[0])
+    if has_corner and sides_in(first.cells[0]):
+        return True
     heads = first.cells[1:] if has_corner else first.cells
     is_above = has_corner or (bool(below) and len(first.cells) < len(below[0].cells))
     return is_above and len(heads) > 1 and set(heads) == set(names[: len(heads)]) and len(set(heads)) == len(heads)

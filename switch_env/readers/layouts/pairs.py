@@ -14,9 +14,10 @@ from switch_env.readers.layouts.columns import (
     with_role,
 )
 from switch_env.readers.layouts.cures import UndecidedError
-from switch_env.readers.layouts.labels import names_a_total, natural_sort, number_ports, port_key
+from switch_env.readers.layouts.labels import names_a_total, number_ports, port_key
 from switch_env.readers.layouts.list_signs import without_top_line
 from switch_env.readers.layouts.reading import Reading, ReadOptions, unused_columns_note
+from switch_env.readers.layouts.times import places_in_time
 from switch_env.readers.layouts.totals import TOTALS_NOTE, adds_up
 from switch_env.readers.parsing import Table, is_blank, is_number
 from switch_env.support import MAX_TABLE_ENTRIES, Floats, Ints, SwitchError, brief
@@ -142,7 +143,5 @@ def _moments(table: Table, clocks: list[int], history: bool) -> Ints:
                 "intervals; round the times, or leave out replay."
             )
         return places.ravel()
-    if history and all(time[:4].isdigit() for time in distinct):  # with the year first, dates sort as text
-        distinct = natural_sort(distinct)
-    order = {time: place for place, time in enumerate(distinct)}
+    order = dict(zip(distinct, places_in_time(table.path, distinct) if history else range(len(distinct)), strict=True))
     return np.array([order[time] for time in times])

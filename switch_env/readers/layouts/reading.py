@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from switch_env.readers.layouts.columns import Columns
 from switch_env.readers.layouts.labels import is_date
-from switch_env.readers.parsing import Row, is_blank, role_of
+from switch_env.readers.parsing import Row, is_blank, role_of, sides_in
 from switch_env.support import Floats
 
 
@@ -31,13 +31,17 @@ class ReadOptions(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """A file's traffic: matrices of shape (M, N, N), their layout, their ports' labels, and notes for the user."""
+    """A file's traffic: matrices of shape (M, N, N), their layout, their ports' labels, and notes for the user.
+
+    A `doubt` is the warning for a layout that was assumed. It follows the file's name.
+    """
 
     matrices: Floats
     layout: str
     inputs: Sequence[str] = ()
     outputs: Sequence[str] = ()
     notes: tuple[str, ...] = ()
+    doubt: str = ""
 
     def with_notes(self, *notes: str) -> "Reading":
         """The same traffic, with further notes."""
@@ -64,6 +68,11 @@ class Grid(NamedTuple):
         return len(self.rows[0].cells)
 
     @property
+    def names_its_ports(self) -> bool:
+        """Whether the corner, as `src` does, or the rows' labels, as `in 1` does, say that each row is a port."""
+        return bool(self.names) and bool(sides_in(self.corner) or all(map(sides_in, self.names)))
+
+    @property
     def is_timed(self) -> bool:
         """Whether the rows are labelled as moments, not as ports."""
         return bool(self.names) and (role_of(self.corner) == "slot" or all(map(is_date, self.names)))
@@ -72,6 +81,14 @@ class Grid(NamedTuple):
 def is_square(width: int) -> bool:
     """Whether a line of this width can be a flattened matrix."""
     return width >= 4 and math.isqrt(width) ** 2 == width
+
+
+def flat_doubt(size: int) -> str:
+    """The warning for lines of N² numbers that nothing calls flat."""
+    return (
+        f"does not say its layout, and is read as flat: each line is one {size}×{size} matrix, row by row. If that is "
+        'right, give --layout flat, or layout="flat" in Python; if not, give another layout, or columns.'
+    )
 
 
 def with_zero_diagonal(rows: list[Row], diagonal: Sequence[Sequence[int]]) -> list[Row]:

@@ -29,13 +29,17 @@ def without_totals(table: Table, grid: Grid, options: ReadOptions) -> Grid:
 
     if height == width and width > 2 and not (has_column or has_row):
         has_row = has_column = _has_unnamed_totals(table, grid, options)
+    # A port that is missing on one side makes a table too wide or too long as well.
+    ports: set[str] = set()
+    if set(grid.names) & set(grid.heads) and height != width:
+        ports = set(grid.names) & set(grid.heads) | set(filter(str.isdigit, grid.names + grid.heads))
     is_one_too_wide = len(body) == width - 1 or (is_square(width - 1) and len(body) != width)
-    if not has_column and width > 2 and is_one_too_wide:
+    if not has_column and width > 2 and is_one_too_wide and ports.isdisjoint(grid.heads[-1:]):
         may_be_data = is_square(width) and options.layout != "matrix" and not (grid.heads and grid.names)
         has_column = not may_be_data and not options.columns and _last_column_adds_up(table, body, named=False)
     size = width - 1 if has_column else width
     if not has_row and height == size + 1 and height > 2 and (grid.names or has_column or not is_square(size)):
-        has_row = _last_row_adds_up(table, grid.rows, named=False)
+        has_row = ports.isdisjoint(grid.names[-1:]) and _last_row_adds_up(table, grid.rows, named=False)
 
     if has_column:
         grid = _without_last_column(grid)

@@ -22,6 +22,11 @@ def is_blank(cell: str) -> bool:
     return _BLANK.fullmatch(cell) is not None
 
 
+def is_nil(cell: str) -> bool:
+    """Whether a cell is blank or 0, as that of a port to itself often is."""
+    return is_blank(cell) or as_integer(cell) == 0
+
+
 def is_unit(word: str) -> bool:
     """Whether a word that stands alone is a unit. A single letter is more likely a port's name."""
     return len(word) > 1 and re.fullmatch(_UNIT, word, re.IGNORECASE) is not None and bool(unit_of(word)[0])

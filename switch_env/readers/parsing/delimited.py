@@ -19,6 +19,7 @@ _SAMPLE = 500  # rows that tell the usual shape of a row
 _TOP_LINES = 20  # among which a header is sought
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # but not a spreadsheet's #DIV/0! or #N/A
 _REMARK = re.compile(r"\s(#(?![A-Z/0]+[!?]|N/A|\d)|//)")
+_QUOTED = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')  # a whole cell, which may have line breaks
 _MAY_HAVE_UNIT = re.compile(r" [A-Za-z%(\[]")
 _CAPTION = re.compile(
     r"(matrix|tm|t|time|slot|step|hour|day|week|sample|snapshot|nodes|hosts|ports|connections|flows|pairs)\b|.*=",
@@ -34,6 +35,7 @@ def read_table(path: Path, text: str) -> Table:
         return arrow_table(path, lines)
     separator = _separator(last_lines)
     rows = _without_empty_margins([Row(number, _split(line, separator)) for number, line in lines])
+    rows = _with_index_name_in_corner(rows)
     width, numbers = _usual_shape(path, rows)
 
     named = _role_header(rows, width)
@@ -55,6 +57,8 @@ def read_table(path: Path, text: str) -> Table:
 
 def _lines(path: Path, text: str) -> tuple[list[tuple[int, str]], list[str]]:
     """The numbered lines that have content, without their remarks; and the comments above the first."""
+    if '"' in text:
+        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
     all_lines = text.split("\n")
     check_lengths(path, all_lines)
     lines = []
@@ -172,6 +176,21 @@ def _without_empty_margins(rows: list[Row]) -> list[Row]:
     if any(any(row.cells[:margin]) and has_port_columns(row.cells) for row in rows[:_TOP_LINES]):
         return rows  # the column is empty, but it has a head
     return [Row(row.line, row.cells if any(row.cells[:margin]) else row.cells[margin:] or ("",)) for row in rows]
+
+
+def _with_index_name_in_corner(rows: list[Row]) -> list[Row]:
+    """Rows in which `dst,1,2` above a lone `src`, as pandas writes a pivot table, is the one line `src/dst,1,2`."""
+    for place in range(1, min(len(rows) - 1, _TOP_LINES)):
+        above, lone, below = rows[place - 1 : place + 2]
+        if len(lone.cells) == 1 and len(above.cells) > 2 and not is_number(above.cells[0]):
+            name = lone.cells[0]
+            corner, *heads = above.cells
+            is_name = role_of(name) in ("input", "output") or below.cells[0] in heads
+            if is_name and name not in heads and not has_port_columns(above.cells):
+                return [*rows[: place - 1], Row(above.line, (f"{name}/{corner}", *heads)), *rows[place + 1 :]]
+        if _count_numbers(above.cells) > 1:
+            break
+    return rows
 
 
 def _is_caption(cells: Sequence[str]) -> bool:

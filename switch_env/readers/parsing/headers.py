@@ -54,6 +54,11 @@ def role_of(head: str) -> str:
     return "id" if head == "#" else ""
 
 
+def sides_in(head: str) -> list[str]:
+    """The roles `input` and `output` in the order that a head names them, as a matrix's corner `src/dst` does."""
+    return [role for role in map(role_of, words_of(head)) if role in ("input", "output")]
+
+
 def has_port_columns(header: Sequence[str]) -> bool:
     """Whether a header has a column of inputs and one of outputs. `from, to A, to B` is a matrix's."""
     roles = [role_of(head) for head in header]

@@ -23,6 +23,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_UNREAD_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
+    b"\x89HDF": "an HDF5 file; load its array with h5py, and save that with numpy.save",
+    b"MATLAB 7.3": "a MATLAB 7.3 file, which is HDF5; save it again with save(..., '-v7')",
+    (b"ARROW1", b"FEA1"): "a Feather file; load it with pandas.read_feather, and save it with to_parquet or to_csv",
+}
 _TYPOGRAPHY = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060")) | {ord("−"): "-", ord("’"): "'"}
 
 
@@ -112,6 +117,9 @@ def _encoding(raw: bytes) -> str:
 
 def read_text(path: Path, raw: bytes) -> str:
     """The text of a file of numbers, with typographic spaces, signs and digits made plain."""
+    for mark, problem in _UNREAD_FORMATS.items():
+        if raw.startswith(mark) and b"\0" in raw:
+            raise SwitchError(f"{path} is {problem}.")
     # Numbers are ASCII in every code page, so a wrong guess here can only garble a label.
     text = decode(path, raw, fallback="cp1252")
     return text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))

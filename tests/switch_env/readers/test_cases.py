@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from switch_env import SwitchError, get_scenario
+from switch_env import SwitchError, SwitchWarning, get_scenario
 
 FOLDER = Path(__file__).parent / "cases"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
@@ -15,6 +15,7 @@ AMBIGUOUS = {
     "flows-numbered.csv": ("columns", "-,input,output,weight,-"),
     "epoch-column.csv": ("layout", "flat"),
     "flows-no-header.txt": ("columns", "input,output,weight,-"),
+    "id-header.csv": ("layout", "matrix"),
     "zero-corner.csv": ("ports", 2),
 }
 
@@ -25,6 +26,10 @@ def test_each_file_gives_its_value(name):
     options = {case["flag"]: FOLDER / name} | ({"load": 0.5} if case["flag"] == "traffic" else {})
     if case["flag"] == "traffic" and case["proportional_to"] is None:
         with pytest.raises(SwitchError, match=name):
+            get_scenario(**options)
+        return
+    if case.get("may_warn"):
+        with pytest.warns(SwitchWarning, match="read as flat"):
             get_scenario(**options)
         return
     if name in AMBIGUOUS:

@@ -181,7 +181,9 @@ def test_a_refusal_names_the_flag_that_reads_the_file(saved, content, flag, expe
         (",A,B,Total\nA,30,10,45\nB,20,40,60", "'Total' is not the total"),
         (",A,B\nA,30,10\nB,20,40\nAll,50,70", "'All' is not the total"),
         ("src,dst,rate\n1,2,30\n2,1,20\nTotal,,70", "line 4: it is not the total"),
-        (",A,C\nA,30,10\nB,20,40", "'B' has no column"),
+        (",A,B,capacity\nA,30,10,90\nB,20,40,90", "'capacity' does not look like a port"),
+        ("src,#REF!,2,3\n1,30,10,5\n2,20,40,5", "does not look like a port"),
+        (",0,1,7\n0,1,2,3\n1,4,5,6\n2,7,8,9", "count the lines"),
         (",A,B\nA,30,\nB,20,40", "line 2"),
         ("3 Gbps,10 pps\n2 Gbps,4 Gbps", "cannot be converted"),
         ("3 Gbps,10\n2 Gbps,4 Gbps", "cannot be converted"),
@@ -226,7 +228,7 @@ def test_a_bare_table_that_could_be_a_list_is_flat_with_a_warning(saved, recwarn
     path = saved("0 1 2 2\n1 0 1 1\n1 1 3 0")
     assert read_matrices(path, layout="flat").shape == (3, 2, 2)
     assert not recwarn
-    with pytest.warns(SwitchWarning, match="--columns input,output,weight,-.*--layout flat"):
+    with pytest.warns(SwitchWarning, match="--layout flat.*--columns input,output,weight,-"):
         assert read_matrices(path)[0].tolist() == [[0, 1], [2, 2]]
 
 
@@ -246,7 +248,7 @@ def test_what_no_switch_could_need_is_refused_before_it_is_split(saved, monkeypa
         read_matrices(saved(f"[{piece * times}1]"))
 
 
-@pytest.mark.filterwarnings("ignore:.*list of pairs would fit")
+@pytest.mark.filterwarnings("ignore:.*is read as flat")
 def test_random_histories_of_counts_are_never_taken_for_lists(saved):
     generator = np.random.default_rng(0)
     for size, count, top in [(2, 3, 9), (2, 50, 4), (2, 50, 1000), (3, 20, 5), (4, 30, 100)] * 20:
