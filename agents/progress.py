@@ -14,6 +14,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from baselines.adapters import gated, keeps_table
 from baselines.evaluation import AVERAGE, DISCOUNTED, Evaluation
 from baselines.policy import Policy
 from baselines.scoring import TrainingEvaluator
@@ -104,6 +105,7 @@ class PolicyMonitor(Monitor):
         images: bool,
     ) -> None:
         super().__init__(write, curve)
+        self._scenario = scenario
         self._total_steps = total_steps
         self._evaluator = TrainingEvaluator(scenario, max_memory)
         self._plot_decisions = self._evaluator.decision_plotter() if images else None
@@ -111,6 +113,8 @@ class PolicyMonitor(Monitor):
 
     def log_estimate(self, steps: int, policy: Policy) -> None:
         """Add a point on the way. At most every second one gets the tags that ask the policy about every state."""
+        with keeping_global_generators():
+            policy = gated(policy, self._scenario)
 
         def more_tags(estimate: Evaluation) -> Tags:
             tags = self._regret_tags(estimate)
@@ -119,14 +123,15 @@ class PolicyMonitor(Monitor):
                 tags |= self._table_tags(policy, estimate)
             return tags
 
-        self.log(steps, lambda: self._evaluator.estimate(policy), more_tags)
+        self.log(steps, lambda: self._estimate(policy), more_tags)
 
     def log_final(self, steps: int, policy: Policy, criterion: str) -> Evaluation:
         """Add the last point, and return the full evaluation under `criterion`. The point is a discounted cost."""
+        policy = gated(policy, self._scenario)
         final = self._evaluator.final(policy, criterion)
 
         def score() -> Evaluation:
-            return final if criterion == DISCOUNTED else self._evaluator.estimate(policy)
+            return final if criterion == DISCOUNTED else self._estimate(policy)
 
         def more_tags(evaluation: Evaluation) -> Tags:
             return self._regret_tags(evaluation) | self._table_tags(policy, evaluation) | _long_run_tags(final)
@@ -141,6 +146,14 @@ class PolicyMonitor(Monitor):
             with closing(TensorBoardRun(folder / reference.policy)) as run:
                 for steps in line:
                     run.write(steps, _evaluation_tags(reference))
+
+    def _estimate(self, policy: Policy) -> Evaluation:
+        """A quick estimate; made again with no cache of actions, if the policy's answers changed on the way."""
+        had_table = not policy.exact_obstacle
+        estimate = self._evaluator.estimate(policy)
+        if had_table and not keeps_table(policy):
+            return self._evaluator.estimate(policy)
+        return estimate
 
     def _regret_tags(self, evaluation: Evaluation) -> Tags:
         """The gap, split by region."""
@@ -161,7 +174,7 @@ class PolicyMonitor(Monitor):
                 tags[ANY_START_GAP] = worst_gap
         if self._plot_decisions:
             tags[DECISIONS] = self._plot_decisions(policy)
-        return tags
+        return tags if keeps_table(policy) else {}
 
 
 def _long_run_tags(final: Evaluation) -> Tags:

@@ -27,7 +27,8 @@ class Compiled(NamedTuple):
 class Policy:
     """A scheduling policy for an N×N switch. Rules, oracles and agents are all policies.
 
-    A subclass gives `action_chances`, or `schedules` where it cannot list the N! probabilities.
+    A subclass gives `action_chances`, or `schedules` where it cannot list the N! probabilities. One that
+    draws random numbers or has a memory is simulated, as a function would be.
 
     Args:
         name: what results call it.
@@ -97,6 +98,10 @@ class Policy:
         """Whether its class is one of this project's, and no user's."""
         package, _, _ = type(self).__module__.partition(".")
         return type(self) is not Policy and package in ("baselines", "agents")
+
+    def _runs_users_code(self) -> bool:
+        """Whether its answers come from a user's code, which must be examined before they are put in a table."""
+        return not self._is_ours()
 
     def compiled(self) -> Compiled | None:
         """Its present choices as machine code, where that is quicker than caching them."""

@@ -151,6 +151,7 @@ class SwitchVectorEnv(SwitchBase, VectorEnv[Any, Any, Any]):
         info = _masked(figures, stepped) if switches.dropped.size else {"cost": holding, "_cost": stepped}
         if mode is AutoresetMode.SAME_STEP and truncated.any():
             info = _same_step_info(observations, figures, truncated)
+            switches.final_queues = switches.queues.copy()
             self._restart(truncated, self._start)
             observations[truncated] = self._observe(truncated)
         return observations, rewards, np.zeros(count, dtype=bool), truncated, info

@@ -94,7 +94,7 @@ class LongRunReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         switches = _switches_of(self.env)
         before = switches.rows()
         observation, _, terminated, truncated, info = self.env.step(action)
-        (reward,) = long_run_reward(self.potential, switches, before, slice(None))
+        (reward,) = long_run_reward(self.potential, switches, before, switches.queues, slice(None))
         return observation, self.scale * float(reward), terminated, truncated, info
 
 
@@ -111,9 +111,13 @@ class VectorLongRunReward(VectorWrapper):
         switches = _switches_of(self.env)
         before = switches.rows()
         observations, _, terminated, truncated, info = self.env.step(actions)
-        going_on = info["_cost"]
-        rewards = self.scale * long_run_reward(self.potential, switches, before, going_on)
-        stepped = going_on | info.get("_final_info", False)
+        stepped = info["_cost"]
+        after = switches.queues
+        if "_final_info" in info:  # some envs have been reset already, but their last slot counts like any other
+            assert switches.final_queues is not None
+            stepped = stepped | info["_final_info"]
+            after = switches.final_queues
+        rewards = self.scale * long_run_reward(self.potential, switches, before, after, stepped)
         return observations, rewards * stepped, terminated, truncated, info
 
 

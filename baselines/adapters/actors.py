@@ -1,11 +1,12 @@
 """Calls into a user's model, module or function, which leave it as it was."""
 
+import functools
 import inspect
 import math
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -21,38 +22,52 @@ _SUM_ERROR = 1e-4  # of a row of probabilities; well above float32's rounding
 _SHOWN_CHARACTERS = 40  # of a bad answer, in an error
 
 
-@contextmanager
-def evaluation_mode(*owners: Any) -> Iterator[None]:
-    """Run every torch module that this thread calls in evaluation mode, then put back the mode of each.
+def modules_in(*roots: Any) -> list[Any]:
+    """The torch modules within reach of the roots, and all their parts."""
+    torch = sys.modules.get("torch")
+    if not torch:
+        return []
+    found = [each for each in reachable(*roots) if isinstance(each, torch.nn.Module)]
+    return list({id(part): part for module in found for part in module.modules()}.values())
 
-    A function hides its modules, so they are caught as they are called. `predict` sets those of its `owners` itself.
+
+@contextmanager
+def evaluation_mode(modules: list[Any]) -> Iterator[None]:
+    """Put these torch modules in evaluation mode, and any other as this thread calls it; then put back each mode.
+
+    Both are needed: a function may hide its modules, and a method that calls `forward` itself passes no hook.
     """
     torch = sys.modules.get("torch")
     if not torch:
         yield
         return
     thread = threading.get_ident()
-
-    def modes_of(module: Any) -> dict[Any, bool]:
-        return {part: part.training for part in module.modules() if hasattr(part, "training")}  # a frozen one has none
-
     modes: dict[Any, bool] = {}
-    for owner in owners:
-        if isinstance(owner, torch.nn.Module):
-            modes.update(modes_of(owner))
 
-    def switch_off(module: Any, _: Any) -> None:
+    def switch_off(parts: Iterable[Any]) -> None:
+        for part in parts:
+            if hasattr(part, "training"):  # a frozen one has none
+                modes.setdefault(part, part.training)
+                if part.training:
+                    part.training = False
+
+    def on_call(module: Any, _: Any) -> None:
         if getattr(module, "training", False) and threading.get_ident() == thread:
-            for part, mode in modes_of(module).items():
-                modes.setdefault(part, mode)
-                part.training = False
+            switch_off(module.modules())
 
-    with torch.nn.modules.module.register_module_forward_pre_hook(switch_off), torch.no_grad():
+    with torch.nn.modules.module.register_module_forward_pre_hook(on_call):
         try:
+            switch_off(modules)
             yield
         finally:
             for part, mode in modes.items():
-                part.training = mode
+                if part.training != mode:
+                    part.training = mode
+
+
+def _no_gradients() -> Any:
+    torch = sys.modules.get("torch")
+    return torch.no_grad() if torch else nullcontext()
 
 
 class _DivergedError(Exception):
@@ -121,10 +136,24 @@ class Actor:
         self.name = name
         self.agent = agent
 
+    @property
+    def holders(self) -> list[Any]:
+        """The agent and the methods that answer for it: all that it uses is looked for from these."""
+        methods = [getattr(self.agent, name, None) for name in ("predict", "forward", "__call__")]
+        return [self.agent, *filter(inspect.ismethod, methods)]
+
+    @functools.cached_property
+    def _modules(self) -> list[Any]:
+        return modules_in(*self.holders)
+
+    def other_readings(self) -> list["Actor"]:
+        """Other ways to call the agent, to try in turn where this one fails."""
+        return [SingleActor(self.name, self.agent)]
+
     def ask(self, obs_batch: ObsBatch, count: int, memory: Any = None, episode_start: Any = None) -> tuple[Any, Any]:
         """The answers, with `count` rows, and what the agent remembers."""
         try:
-            with evaluation_mode(self.agent, getattr(self.agent, "policy", None)), _finite_outputs():
+            with evaluation_mode(self._modules), _no_gradients(), _finite_outputs():
                 if self.one_by_one and count > 1:
                     answer = self._call_in_turn(obs_batch, count)
                 else:
@@ -161,10 +190,15 @@ class Actor:
 
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         """The answer and the new state. `carried` has `predict`'s `state` and `episode_start`, where they are known."""
-        answer = self.agent(observations)
-        if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(_as_array(answer[0])) > 0:
-            answer = answer[0]  # it is `predict`'s (actions, state)
+        answer, _ = _with_state(self.agent(observations))
         return answer, None
+
+
+def _with_state(answer: Any) -> tuple[Any, Any]:
+    """An answer as `predict`'s (actions, state), if it is not that already."""
+    if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(_as_array(answer[0])) > 0:
+        return answer
+    return answer, None
 
 
 def _as_array(answer: Any) -> Any:
@@ -184,11 +218,18 @@ class SingleActor(Actor):
 class ModuleActor(Actor):
     """A bare torch module. Outputs that are no probabilities are values of the actions, and the best one is taken."""
 
-    def __init__(self, name: str, agent: Any, actions: int, deterministic: bool) -> None:
+    _first_action = 0
+
+    def __init__(self, name: str, agent: Any, actions: int, first_action: int, deterministic: bool) -> None:
         super().__init__(name, agent)
+        self._first_action = first_action
         self._actions = actions
         self._deterministic = deterministic
         self._gives_values: bool | None = None  # its first answer tells
+
+    def other_readings(self) -> list[Actor]:
+        """None: a module takes a batch."""
+        return []
 
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         torch = sys.modules["torch"]
@@ -204,18 +245,22 @@ class ModuleActor(Actor):
                     raise TypeError("its outputs are no probabilities; score a function that returns their softmax")
                 self.remark = "Assumed: the module's outputs value the actions, and it takes the best."
         if self._gives_values and np.isfinite(output).all():
-            return output.argmax(axis=1), None
+            return self._first_action + output.argmax(axis=1), None
         return output, None
 
 
 class ModelActor(Actor):
-    """Anything with Stable-Baselines3's `predict`."""
+    """Anything with `predict`: Stable-Baselines3's, or a plain one from observations to actions."""
+
+    _takes_deterministic = True
 
     def __init__(self, name: str, agent: Any, deterministic: bool) -> None:
         super().__init__(name, agent)
         accepted = inspect.signature(agent.predict).parameters
         self.masked = "action_masks" in accepted
         self._remembers = "state" in accepted
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
+        self._takes_deterministic = takes_any or "deterministic" in accepted
         self._deterministic = deterministic
         self._network = getattr(agent, "policy", agent)
         self._explores = not deterministic and hasattr(agent, "exploration_rate")
@@ -223,11 +268,19 @@ class ModelActor(Actor):
         is_discrete = hasattr(getattr(agent, "action_space", None), "n")
         self.has_chances = not deterministic and is_discrete and (self._explores or has_distribution)
 
+    def other_readings(self) -> list[Actor]:
+        """A `predict` with none of Stable-Baselines3's keywords is a function like any other."""
+        if self.masked or self._remembers or self._takes("deterministic"):
+            return []
+        return [Actor(self.name, self.agent.predict), SingleActor(self.name, self.agent.predict)]
+
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         extra = {"action_masks": masks} if self.masked else {}
         if not self.has_chances:
             extra |= {key: value for key, value in carried.items() if value is not None and self._takes(key)}
-            return self.agent.predict(observations, deterministic=self._deterministic, **extra)
+            if self._takes_deterministic:
+                extra["deterministic"] = self._deterministic
+            return _with_state(self.agent.predict(observations, **extra))
         if self._explores:
             count = int(self.agent.action_space.n)
             epsilon = self.agent.exploration_rate

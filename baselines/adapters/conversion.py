@@ -3,6 +3,7 @@
 import gc
 import math
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from baselines.policy import Policy
 from switch_env.model import modes_of
 from switch_env.scenario import Scenario
 from switch_env.stepping import feature_space, features, observation_space
-from switch_env.support import SwitchError, brief
+from switch_env.support import SwitchError, SwitchWarning, brief
 
 _GIVE_ENV = "Give the env that it trained in: env=, or --env module:make."
 _GIVE_STATISTICS = "Give its saved statistics with --vecnormalize FILE (vecnormalize= in agents.load)"
@@ -36,7 +37,7 @@ def as_policy(
     deterministic: bool = True,
     quick: bool = False,
 ) -> Policy:
-    """A Policy, an object with Stable-Baselines3's `predict`, a torch module or a function, as a Policy.
+    """A Policy, an object with `predict`, a torch module or a function, as a Policy.
 
     Args:
         env: what the agent trained in; by default a live model's own. A Policy takes raw queues, and needs none.
@@ -81,16 +82,19 @@ def as_policy(
             remark = f"{remark} {_check_normalised(model, view, env is not None)}".strip()
     _, action_space = spaces(agent_env)
     choices = int(getattr(action_space, "n", 0))  # its discrete actions
-    actor = model or _function_actor(name, agent, choices, deterministic)
-    policy = AdaptedPolicy(actor, view, choices, remark, quick)
+    first_action = int(getattr(action_space, "start", 0)) if choices else 0
+    if hasattr(getattr(agent, "policy", agent), "obs_to_tensor"):  # Stable-Baselines3 counts from 0 in any space
+        first_action = 0
+    actor = model or _function_actor(name, agent, choices, first_action, deterministic)
+    policy = AdaptedPolicy(actor, view, choices, first_action, remark, quick)
     policy.given = {"env": env, "normaliser": normaliser, "deterministic": deterministic}
     return policy
 
 
-def _function_actor(name: str, agent: Any, choices: int, deterministic: bool) -> Actor:
+def _function_actor(name: str, agent: Any, choices: int, first_action: int, deterministic: bool) -> Actor:
     torch = sys.modules.get("torch")
     if torch and isinstance(agent, torch.nn.Module):
-        return ModuleActor(name, agent, choices, deterministic)
+        return ModuleActor(name, agent, choices, first_action, deterministic)
     return Actor(name, agent)
 
 
@@ -119,11 +123,23 @@ def _model_of(agent: Any) -> Any:
 def own_env(agent: Any) -> Any:
     """A live model's env. A model's network does not know its model, so that is looked for among live objects."""
     agent = _model_of(agent)
-    if hasattr(agent, "obs_to_tensor") and not hasattr(agent, "_last_obs"):
+    if _is_bare_network(agent):
+        gc.collect()  # or a model that nobody holds would be found on one run, and not on the next
         kind = sys.modules["stable_baselines3.common.base_class"].BaseAlgorithm
         models = (each for each in gc.get_objects() if issubclass(type(each), kind))
         agent = next((each for each in models if _owns(each, agent)), agent)
     return agent.get_env() if hasattr(agent, "get_env") else None
+
+
+def _is_bare_network(agent: Any) -> bool:
+    """Whether it is a Stable-Baselines3 network, with nothing of what its model saw."""
+    return hasattr(agent, "obs_to_tensor") and not hasattr(agent, "_last_obs")
+
+
+def _lost_its_model(agent: Any) -> bool:
+    """Whether a network with no live model has had one. A new one, or one from a file of its own, took no update."""
+    optimiser = getattr(agent, "optimizer", None)
+    return _is_bare_network(agent) and (optimiser is None or bool(optimiser.state))
 
 
 def _owns(model: Any, network: Any) -> bool:
@@ -144,6 +160,11 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
         )
     if model.masked:
         raise SwitchError(f"The model {model.name!r} takes action masks, which only its env knows. {_GIVE_ENV}")
+    if _lost_its_model(model.agent):
+        raise SwitchError(
+            f"The network {model.name!r} has no env: its model is gone, and with it any VecNormalize or other wrapper. "
+            "Give the model itself, or keep it in a variable; or give the env that it trained in as env=."
+        )
     last, original = _last_seen(model)
     seen = last if normaliser is None else original
     modes = modes_of(scenario)
@@ -164,6 +185,8 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
     remark = (
         f"Assumed: it came without its env, so it was shown {shown}. If it trained on anything else, give env (--env)."
     )
+    if hasattr(model.agent, "observation_space"):  # it had an env, unlike a plain function with `predict` for a name
+        warnings.warn(f"{model.name}: {remark}", SwitchWarning, stacklevel=2)
     return plain_env(scenario, actions, with_features), remark
 
 

@@ -1,4 +1,4 @@
-"""Whether a user's code draws random numbers, however rarely they change its answer."""
+"""Whether a user's code draws random numbers, however rarely they change its answer; and what else it holds."""
 
 import functools
 import itertools
@@ -7,7 +7,7 @@ import random
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,21 @@ class RngSnapshot:
     def changed(self) -> bool:
         """Whether any has been drawn from since they were found."""
         return self._states() != self._before
+
+
+def held_values(*roots: Any) -> list[Any]:
+    """The numbers, small arrays and lengths within reach. Two such lists differ where a counter or a memory moved."""
+    values: list[Any] = []
+    for each in reachable(*roots):
+        if isinstance(each, int | float | np.number):
+            values.append(each)
+        elif isinstance(each, np.ndarray) and each.size <= _MOST_MEMBERS:
+            values.append(each.tobytes())
+        elif isinstance(each, list | dict | set):
+            values.append(len(each))
+        elif isinstance(each, itertools.count | itertools.cycle | GeneratorType):
+            values.append(object())  # its place cannot be read, so it counts as moved
+    return values
 
 
 def reachable(*roots: Any) -> list[Any]:

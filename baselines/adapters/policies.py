@@ -2,9 +2,7 @@
 
 - In 2,048 slots of play from varied states, the env shows and serves what the table says, and the agent returns no
   recurrent state. Otherwise it is simulated through the env.
-- No random generator that the agent or a wrapper can reach moves. So ε-greedy is simulated, however small ε is.
-- It gives the same answers when asked again. Otherwise it is simulated one switch at a time, since it may remember.
-- It gives the same answers in another batch, and alone. Otherwise it is still exact, but asked one state at a time.
+- The agent passes the probes of `gate`, and no random generator that a wrapper can reach moves.
 """
 
 import functools
@@ -17,6 +15,15 @@ import numpy as np
 
 from baselines.adapters.actors import Actor, SingleActor, are_probs, holds_nan, other_sde_noise
 from baselines.adapters.batches import same, take
+from baselines.adapters.gate import (
+    ASKED_SINGLY,
+    PLAYED_SLOTS,
+    REMEMBERS,
+    Ask,
+    find_obstacle,
+    probed_states,
+    repeats,
+)
 from baselines.adapters.generators import RngSnapshot
 from baselines.adapters.stacks import layers
 from baselines.adapters.views import Copies, ObsBatch, View, changed_dynamics, varied_states
@@ -28,13 +35,6 @@ from switch_env.support import Floats, Ints, Streams, SwitchError
 _ROLLOUT_ENVS = 16  # side by side, in the rollout that checks for memory in the env
 _ROLLOUT_SLOTS = 2048  # of that rollout in all …
 _LEAST_ROLLOUT_STEPS = 16  # … but a large vector env still takes this many steps
-_PROBES = 4093  # states asked about twice. The count is odd, so an answer's shape is never mistaken for a switch's size
-_MOST_PROBED_QUEUES = 2**18  # in all those states together, which limits their number on a large switch
-_SINGLES = 64  # states asked about alone
-_QUICK_DIVISOR = 8  # of those counts, where each answer is slow or the agent is examined again and again
-_REPEAT_ERROR = 1e-6  # between two answers for one batch: float32's rounding
-_BATCH_ERROR = 1e-4  # between answers in different batches, whose sums are taken in another order
-_PLAYED_SLOTS = 200_000  # a simulation's default where every slot passes through Python
 
 
 class AdaptedPolicy(Policy):
@@ -42,35 +42,32 @@ class AdaptedPolicy(Policy):
 
     given: dict[str, Any]
     _gives_chances = True  # whether it answers with probabilities. Pickles hold the name
+    _first_action = 0  # the number of the first discrete action
 
-    def __init__(self, actor: Actor, view: View, choices: int, remark: str, quick: bool = False) -> None:
+    def __init__(self, actor: Actor, view: View, choices: int, first_action: int, remark: str, quick: bool) -> None:
         super().__init__(actor.name, view.scenario.ports, scenario=view.scenario)
         self.source = actor.agent
         self._actor = actor
         self._view = view
         self._choices = choices  # how many discrete actions its env has, or 0
+        self._first_action = first_action
         self._remarks = [remark]
         self._played = False  # whether a simulation must step copies of its env
         self.exact_obstacle = self._find_exact_obstacle(quick)
         if self.exact_obstacle and (self._played or self.runs_at_once):
-            self.default_slots = _PLAYED_SLOTS
+            self.default_slots = PLAYED_SLOTS
         distinct = dict.fromkeys([*self._remarks, self._actor.remark])
         self.remark = " ".join(text for text in distinct if text)
 
-    def _probe_count(self, quick: bool) -> int:
-        count = _PROBES
-        if quick or not self._view.is_plain:
-            count //= _QUICK_DIVISOR
-        count = min(count, _MOST_PROBED_QUEUES // self.ports**2)
-        return count if count % 2 else count + 1
+    def _runs_users_code(self) -> bool:
+        return True
 
     def _find_exact_obstacle(self, quick: bool) -> str | None:
         """Why the agent's action is no function of the state alone, or None where we find no reason."""
-        count = self._probe_count(quick)
-        states = varied_states(count, self._view.scenario)
+        states = probed_states(self._view.scenario, quick or not self._view.is_plain)
         obs_batch = self._view.observe(states)
-        generators = RngSnapshot(self._actor.agent)
-        first, memory = self._first_answer(obs_batch, count)
+        generators = RngSnapshot(*self._actor.holders)
+        first, memory = self._first_answer(obs_batch, len(states))
         self._options(states, first)  # a bad answer is refused before any work
         self._gives_chances = self._is_probs(first)
         if (first == first[0]).all() and holds_nan(self._actor.agent, obs_batch):
@@ -78,38 +75,32 @@ class AdaptedPolicy(Policy):
                 f"The policy {self.name!r} gives one answer in every state, and its weights or observations hold NaN, "
                 "whose `argmax` is always the same. If training diverged, lower the learning rate."
             )
+
+        def ask(rows: Ints) -> Any:
+            return self._actor.ask(take(obs_batch, rows), len(rows))[0]
+
         if not generators.changed():
-            self._refuse_frozen_noise(obs_batch, first)
+            self._refuse_frozen_noise(ask, first)
         if memory is not None:
             self._played = True
             return "it is recurrent"
-        if generators.changed():
-            obstacle = "it draws random numbers of its own; return probabilities to be scored exactly"
-        elif not self._repeats(obs_batch, first):
-            self.runs_at_once = 1  # it may remember, so it meets one switch at a time
-            obstacle = "it gave two answers for one state; to randomise, return probabilities"
-        else:
-            obstacle = None
-            singles = _SINGLES // _QUICK_DIVISOR if quick else _SINGLES
-            if not self._answers_alone(obs_batch, first, singles):
-                self._actor.one_by_one = True
-                self._remarks.append(
-                    "Assumed: it is asked about one state at a time, as its answers depend on the batch."
-                )
+        obstacle = find_obstacle(ask, states, self._actor.holders, self._ask_singly, quick)
+        if obstacle == REMEMBERS:
+            self.runs_at_once = 1
+        elif self._actor.one_by_one:
+            self._remarks.append(ASKED_SINGLY)
         if self._view.is_plain:
             return obstacle
         obstacle = self._mismatch_in_rollout(compare_actions=not obstacle) or obstacle
         self._played = bool(obstacle)
         return obstacle
 
-    def _repeats(self, obs_batch: ObsBatch, first: Any) -> bool:
-        """Whether the agent gives its `first` answer to this batch again."""
-        again, _ = self._actor.ask(obs_batch, len(first))
-        return np.allclose(first, again, atol=_REPEAT_ERROR)
+    def _ask_singly(self) -> None:
+        self._actor.one_by_one = True
 
-    def _refuse_frozen_noise(self, obs_batch: ObsBatch, first: Any) -> None:
+    def _refuse_frozen_noise(self, ask: Ask, first: Any) -> None:
         with other_sde_noise(self._actor.agent) as has_noise:
-            if has_noise and not self._repeats(obs_batch, first):
+            if has_noise and not repeats(ask, first):
                 raise SwitchError(
                     f"The policy {self.name!r} samples with gSDE, whose `predict` reuses one draw of noise, so a score "
                     "would be that draw's. Score it with deterministic=True (without --stochastic); or, for new noise "
@@ -121,30 +112,13 @@ class AdaptedPolicy(Policy):
         try:
             return self._actor.ask(obs_batch, count)
         except SwitchError:
-            if type(self._actor) is not Actor:
-                raise
-            single = SingleActor(self.name, self._actor.agent)
-            with suppress(SwitchError):
-                answer = single.ask(obs_batch, count)
-                if answer[0].ndim == 1 or not self._view.keeps_actions:
-                    self._actor = single
-                    return answer
+            for actor in self._actor.other_readings():
+                with suppress(SwitchError):
+                    answer = actor.ask(obs_batch, count)
+                    if answer[0].ndim == 1 or not (isinstance(actor, SingleActor) and self._view.keeps_actions):
+                        self._actor = actor
+                        return answer
             raise
-
-    def _answers_alone(self, obs_batch: ObsBatch, together: Any, count: int) -> bool:
-        """Whether states get the same answers in other batches, and alone."""
-        if isinstance(self._actor, SingleActor):
-            return True
-        order = np.argsort(varied_states(len(together), self._view.scenario).sum(axis=1))
-        shortest_third = order[: len(order) // 3]
-        longest_third = order[-len(order) // 3 :]
-        singles = order[:: max(len(order) // count, 1)].reshape(-1, 1)
-        for rows in (shortest_third, longest_third, *singles):
-            with suppress(SwitchError):  # a function may squeeze a batch of one
-                apart, _ = self._actor.ask(take(obs_batch, rows), len(rows))
-                if not np.allclose(together[rows], apart, atol=_BATCH_ERROR):
-                    return False
-        return True
 
     def _mismatch_in_rollout(self, compare_actions: bool) -> str | None:
         """Roll the agent out in its env, and say how a slot differs from a fresh reset to its state, if one does."""
@@ -187,7 +161,7 @@ class AdaptedPolicy(Policy):
         """The agent's actions, as its env takes them."""
         if not self._is_probs(answer):
             return self._as_actions(answer)
-        return sample_actions(self._as_probs(answer), generator)
+        return self._first_action + sample_actions(self._as_probs(answer), generator)
 
     def _as_probs(self, answer: Any) -> Floats:
         if not are_probs(answer):
@@ -209,10 +183,12 @@ class AdaptedPolicy(Policy):
         ports = self.ports
         if self._choices and answer.size == count:
             chosen = answer.ravel()
-            is_bad = (chosen < 0) | (chosen >= self._choices) | (chosen % 1 != 0)
+            first = self._first_action
+            last = first + self._choices - 1
+            is_bad = (chosen < first) | (chosen > last) | (chosen % 1 != 0)
             if is_bad.any():
                 bad = chosen[is_bad][0]
-                raise SwitchError(f"The policy {self.name!r} returned the action {bad}; give 0 to {self._choices - 1}.")
+                raise SwitchError(f"The policy {self.name!r} returned the action {bad}; give {first} to {last}.")
             return chosen.astype(np.int64)
         if not self._view.keeps_actions:
             return answer
@@ -231,7 +207,7 @@ class AdaptedPolicy(Policy):
         """Each schedule that the answer can lead to, shape (B, N), with its probability."""
         if not self._is_probs(answer):
             return [(1.0, self._view.schedules(queues, self._as_actions(answer)))]
-        columns = enumerate(self._as_probs(answer).T)
+        columns = enumerate(self._as_probs(answer).T, self._first_action)
         return [(prob, self._view.schedules(queues, np.full(len(queues), action))) for action, prob in columns]
 
     def _answer(self, queues: Ints) -> Any:

@@ -4,25 +4,30 @@ Stable-Baselines3's layers are known by name, since this package never imports i
 """
 
 import copy
+import csv
+import io
 import re
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from baselines.adapters.generators import reachable
 from switch_env.env import SwitchEnv
 from switch_env.scenario import Scenario
 from switch_env.stepping import Switches
-from switch_env.support import MAX_SLOTS, SwitchError, brief
+from switch_env.support import MAX_SLOTS, SwitchError, SwitchWarning, brief
 from switch_env.vector_env import SwitchVectorEnv
 from switch_env.wrappers import Features
 
-_OURS = ("gymnasium.", "stable_baselines3.", "switch_env.", "baselines.", "agents.")
+_OURS = ("gymnasium.", "stable_baselines3.", "minari.", "switch_env.", "baselines.", "agents.")
 # These change neither what an agent is shown nor what its actions do.
-_PASSIVE = {
+_RECORDERS = {"DataCollector", "RecordVideo", "VecVideoRecorder"}  # a copy of one would write to the user's folder
+_PASSIVE = _RECORDERS | {
     "HumanRendering",
     "LongRunReward",
     "Monitor",
@@ -30,32 +35,39 @@ _PASSIVE = {
     "OrderEnforcing",
     "PassiveEnvChecker",
     "RecordEpisodeStatistics",
-    "RecordVideo",
     "RegretInfo",
     "RenderCollection",
     "ShapedReward",
     "TimeLimit",
     "VecCheckNan",
     "VecMonitor",
-    "VecVideoRecorder",
     "VectorLongRunReward",
     "VectorRegretInfo",
     "VectorShapedReward",
 }
 # What these show is known without stepping them.
 _PLAIN = {"Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv"}
+_STEPPING = ("step", "step_async", "step_wait", "reset", "action_masks")
+_CSV_WRITER = type(csv.writer(io.StringIO()))
 Base = SwitchEnv | SwitchVectorEnv
 
 
 def is_a(layer: Any, *names: str) -> bool:
     """Whether a layer is exactly one of these classes of the libraries, and no user's subclass or namesake."""
-    return type(layer).__name__ in names and type(layer).__module__.startswith(_OURS)
+    return _is_named(type(layer), names)
+
+
+def _is_named(kind: type, names: Collection[str]) -> bool:
+    return kind.__name__ in names and kind.__module__.startswith(_OURS)
 
 
 def is_passive(layer: Any) -> bool:
-    """Whether a layer can be left out: it only counts, checks, or changes rewards."""
+    """Whether a layer can be left out: it only counts, checks, records, or changes rewards."""
+    for kind in type(layer).__mro__:
+        if _is_named(kind, _PASSIVE):
+            return all(getattr(type(layer), name, None) is getattr(kind, name, None) for name in _STEPPING)
     only_rewards = isinstance(layer, gym.RewardWrapper) and _inherits(layer, gym.RewardWrapper)
-    return is_a(layer, *_PASSIVE) or (only_rewards and not hasattr(layer, "action_masks"))
+    return only_rewards and not hasattr(layer, "action_masks")
 
 
 def keeps_actions(layer: Any) -> bool:
@@ -197,20 +209,65 @@ def normalised(env: Any, normaliser: Any) -> Any:
     return layer
 
 
+class _NullFile:
+    """Stands for an open file in a copy of a wrapper, so that scoring adds nothing to a user's log."""
+
+    closed = False
+
+    def write(self, data: Any) -> int:
+        return len(data)
+
+    def writelines(self, lines: Any) -> None: ...
+
+    def flush(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def _copy_attribute(layer: Any, name: str, memo: dict[int, Any]) -> Any:
+    """A copy of a layer's attribute, whose open files discard what is written. What cannot be copied is shared."""
+    value = vars(layer)[name]
+    known = len(memo)
+    with suppress(Exception):
+        return copy.deepcopy(value, memo)
+    for key in list(memo)[known:]:  # the copies that were left half made
+        del memo[key]
+    if type(layer).__module__.startswith(_OURS) or name == "class_attributes":  # which every VecEnvWrapper has
+        return value
+    for each in reachable(value):
+        if isinstance(each, _CSV_WRITER):
+            memo[id(each)] = csv.writer(_NullFile())
+        elif isinstance(each, io.IOBase) and not each.closed and each.writable():
+            memo[id(each)] = _NullFile()
+    with suppress(Exception):
+        return copy.deepcopy(value, dict(memo))
+    warnings.warn(
+        f"Scoring steps a copy of the wrapper {type(layer).__name__}, which shares its `{name}`, since that cannot be "
+        "copied. If the wrapper records anything there, give env= without it.",
+        SwitchWarning,
+        stacklevel=2,
+    )
+    return value
+
+
 def copy_env(env: Any, scenario: Scenario, bases: list[Base], memo: dict[int, Any]) -> Any:
     """A copy that plays `scenario` with no time limit and with frozen statistics. Its switches join `bases`."""
     inside = [copy_env(each, scenario, bases, memo) for each in inner_envs(env)]
     if is_passive(env):
         memo[id(env)] = inside[0]
         return inside[0]
+    if any(_is_named(kind, _RECORDERS) for kind in type(env).__mro__):
+        raise SwitchError(
+            f"The wrapper {type(env).__name__} would record the steps that scoring takes, and it cannot be left out, "
+            "since it has a step or a reset of its own. Give env= without that wrapper."
+        )
     layer = object.__new__(type(env))
     memo[id(env)] = layer
     state = vars(layer)
     for name, value in vars(env).items():
         state[name] = value
         if name not in ("_switches", "scenario", "spec"):
-            with suppress(Exception):  # what cannot be copied, such as an open file, is shared
-                state[name] = copy.deepcopy(value, memo)
+            state[name] = _copy_attribute(env, name, memo)
     if isinstance(layer, Base):
         layer._switches = Switches(scenario, len(env._switches.queues), env._switches.actions.kind, None)
         bases.append(layer)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.adapters import as_policy
+from baselines.adapters import as_policy, gated
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import (
     MAX_DEPTH,
@@ -91,6 +91,18 @@ def standard_rules(scenario: Scenario) -> list[str]:
 
 
 def resolve(
+    policy: Any,
+    scenario: Scenario,
+    criterion: str = DISCOUNTED,
+    max_memory: float = SOLVER_MEMORY,
+    env: Any = None,
+    deterministic: bool = True,
+) -> Policy:
+    """Whatever `evaluate` takes for a policy, as a Policy that is ready to be scored: it has been through the gate."""
+    return gated(fitted(policy, scenario, criterion, max_memory, env, deterministic), scenario)
+
+
+def fitted(
     policy: Any,
     scenario: Scenario,
     criterion: str = DISCOUNTED,

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from baselines.adapters import keeps_table
 from baselines.evaluation import AVERAGE, BRACKET, DISCOUNTED, EXACT, TOLERANCES, Evaluation
 from baselines.oracle import (
     FINITE_BYTES_PER_STATE,
@@ -52,6 +53,21 @@ class Score(NamedTuple):
     table: TablePolicy | None = None
 
 
+class NoTable(SwitchError):
+    """A policy's answers are no function of the state."""
+
+    @classmethod
+    def of(cls, policy: Policy) -> "NoTable":
+        """The refusal to evaluate this policy exactly."""
+        return cls(f"{policy.name} cannot be evaluated exactly: {policy.exact_obstacle}. Simulate it.")
+
+
+def require_table(policy: Policy) -> None:
+    """Refuse a policy that has no table, or whose answers have changed while one was made."""
+    if not keeps_table(policy):
+        raise NoTable.of(policy)
+
+
 def exact_cost(policy: Policy, request: Request, is_stable: bool = False) -> Score:
     """The cost by the exact method: a bracket, where the request's effort leaves it wider than its tolerance.
 
@@ -85,7 +101,7 @@ def in_growing_box(policy: Policy, request: Request, is_stable: bool = False) ->
         tolerance_at = partial(_tolerance_for_gap, request)
         if isinstance(policy, TablePolicy):  # it proves nothing beyond its own box
             caps = policy.caps
-    return compute_occupancy(
+    occupancy = compute_occupancy(
         policy,
         request.scenario,
         request.criterion,
@@ -97,6 +113,8 @@ def in_growing_box(policy: Policy, request: Request, is_stable: bool = False) ->
         caps=caps,
         tolerance_at=tolerance_at,
     )
+    require_table(policy)
+    return occupancy
 
 
 def _tolerance_for_gap(request: Request, low: float) -> float:
@@ -113,6 +131,7 @@ def _in_every_state(policy: Policy, request: Request) -> tuple[Evaluation, Box, 
     finite = _finite_mdp(request, request.effort.work / _ITERATIONS)
     other_bytes = (FINITE_BYTES_PER_STATE - _ROW_INDEX_BYTES) * finite.box.size
     table = finite.box.tabulate(policy, request.max_memory - other_bytes + _SPARE_BYTES)
+    require_table(policy)
     if request.wants_table:
         return _cost_to_gap_digits(policy, finite, table, request), finite.box, table
 
@@ -155,14 +174,16 @@ def _cost_with_shares(policy: Policy, finite: FiniteMDP, table: PolicyTable, req
 
 
 def _cost_to_gap_digits(policy: Policy, finite: FiniteMDP, table: PolicyTable, request: Request) -> Evaluation:
-    """The cost alone, as precisely as its gap needs. A rough pass shows how precise that is."""
+    """The cost as precisely as its gap needs, which a rough pass shows; and its shares, to three digits."""
     solver = finite.solver
     sweeps = request.effort.work / max(finite.box.size, _SMALLEST_TABLE_SWEEP)
     run = solver.value_iteration(finite.box, False, None, _ROUGH, policy=table, max_sweeps=sweeps / _ROUGH_DIVISOR)
     tolerance = _tolerance_for_gap(request, max(run.low, solver.floor))
     if not is_closed(run.low, run.high, tolerance):
         run = solver.value_iteration(finite.box, False, run.values, tolerance / 2, policy=table, max_sweeps=sweeps)
-    return _finite_evaluation(policy, request, run.low, run.high, tolerance)
+    result = _finite_evaluation(policy, request, run.low, run.high, tolerance)
+    del run  # the iterations below need its memory
+    return replace(result, **finite.shares(table, _GAP_DIGITS))
 
 
 def _finite_evaluation(policy: Policy, request: Request, low: float, high: float, tolerance: float) -> Evaluation:

@@ -6,7 +6,7 @@ from typing import Any
 from baselines.evaluation import AVERAGE
 from baselines.policy import Policy
 from baselines.rules import Guard, Guarded, stable_rule
-from baselines.scoring.catalog import make, resolve
+from baselines.scoring.catalog import fitted, make
 from baselines.simulation import simulate
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.scenario import Scenario, quietly
@@ -36,7 +36,7 @@ def guarded(policy: Any, scenario: ScenarioLike, above: int = 200) -> Policy:
         [0, 1]
     """
     scenario = get_scenario(scenario)
-    return Guarded(resolve(policy, scenario), Guard(scenario, above))
+    return Guarded(fitted(policy, scenario), Guard(scenario, above))
 
 
 def guard_threshold(scenario: Scenario) -> int | None:

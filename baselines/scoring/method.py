@@ -1,5 +1,6 @@
 """The choice between an exact cost and a simulated one. Every evaluation makes it here, in `cost_of`."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,9 @@ import numpy as np
 from baselines.evaluation import AVERAGE, EXACT, SIMULATED, TOLERANCES, Evaluation
 from baselines.oracle import OptimalPolicy, TableTooLarge, occupancy_fits
 from baselines.policy import Policy
-from baselines.scoring.exact import Score, exact_cost
+from baselines.scoring.exact import NoTable, Score, exact_cost, require_table
 from baselines.scoring.request import AUTO, MAX_WORK, Request
 from baselines.simulation import simulate, simulate_starts
-from switch_env.support import SwitchError
 
 _FIRST_TRY_DIVISOR = 20  # of the work of "auto": a second of sweeps, before a policy is simulated for growth
 _SHORT_RUNS = (8_000, 80_000)  # slots; 0.4% and 4% of the usual simulation at 2×2
@@ -20,8 +20,18 @@ _CLEAR_GROWTH = 1000  # packets that the backlog gains in a short run; far more 
 def cost_of(policy: Policy, request: Request) -> Score:
     """A policy's cost, with no gap yet: exact where that applies and closes within the effort, and else simulated.
 
-    Where a limit leaves the exact interval open, the narrower of the two intervals is returned.
+    Where a limit leaves the exact interval open, the narrower of the two intervals is returned. A policy whose
+    answers change while its table or its cache of actions is made is simulated anew, with neither.
     """
+    if not policy.exact_obstacle:
+        with suppress(NoTable):
+            score = _by_best_method(policy, request)
+            require_table(policy)
+            return score
+    return _by_best_method(policy, request)
+
+
+def _by_best_method(policy: Policy, request: Request) -> Score:
     if not _allows_exact(policy, request):
         return Score(_simulated(policy, request))
     if solved := _already_solved(policy, request):
@@ -59,7 +69,7 @@ def _allows_exact(policy: Policy, request: Request) -> bool:
         return False
     if request.method == EXACT:
         if policy.exact_obstacle:
-            raise SwitchError(f"{policy.name} cannot be evaluated exactly: {policy.exact_obstacle}. Simulate it.")
+            raise NoTable.of(policy)
         return True
     if policy.exact_obstacle or request.why_no_oracle or not request.solvable:
         return False

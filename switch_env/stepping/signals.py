@@ -42,17 +42,19 @@ def shaped_reward(service: Any, info: dict[str, Any]) -> Any:
     return service - info.get("prompt_cost", info.get("cost", 0.0))
 
 
-def long_run_reward(potential: Potential, switches: Switches, before: Ints, counted: Bools | slice) -> Floats:
-    """The potential's reward for the last step, which began in the state rows `before`: shape (B,).
+def long_run_reward(
+    potential: Potential, switches: Switches, before: Ints, after: Ints, counted: Bools | slice
+) -> Floats:
+    """The potential's reward for the last step, from the state rows `before` to the queues `after`: shape (B,).
 
     The arrivals of the switches that are `counted` go into its estimate of the loads.
     """
     left = switches.after_service(before)
     if not switches.scenario.phases:
-        potential.observe((switches.queues - left)[counted])
+        potential.observe((after - left)[counted])
         return potential.rewards(before[:, : left.shape[1]], left)
     queues, modes = switches.modes.split(before)
-    potential.observe((switches.queues - left)[counted], modes[counted, PHASE])
+    potential.observe((after - left)[counted], modes[counted, PHASE])
     return potential.rewards(queues, left, modes[:, PHASE])
 
 
@@ -83,7 +85,7 @@ class Signals:
         """Shape (B,), for a step from the rows `before` that earned r = `service`. It is 0 where not `stepped`."""
         reward = service
         if self._potential:
-            reward = long_run_reward(self._potential, switches, before, stepped)
+            reward = long_run_reward(self._potential, switches, before, switches.queues, stepped)
         elif self._reward == "cost":
             reward = 0.0 - info["cost"]
         elif self._reward != "service":

@@ -54,6 +54,7 @@ class Switches:
 
     pinned: Ints | None = None  # state rows where every reset begins, whatever options a wrapper passes on or drops
     last: tuple[Ints, Any] | None = None  # a table of schedules, and the rows of it that the last step served
+    final_queues: Ints | None = None  # as the last step that also reset some switches had left them
 
     starts: int | None = None  # where set, episodes begin uniformly among the states with at most this many packets
     meter: Meter | None = None
