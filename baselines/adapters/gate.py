@@ -18,7 +18,7 @@ from baselines.adapters.actors import evaluation_mode, modules_in
 from baselines.adapters.generators import RngSnapshot, held_values
 from baselines.adapters.views import varied_states
 from baselines.policy import Compiled, Policy
-from baselines.rules import Guarded, Rule
+from baselines.rules import Guarded
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints, Streams, SwitchError
 
@@ -31,7 +31,7 @@ PLAYED_SLOTS = 200_000  # a simulation's default where every slot passes through
 _PROBES = 4093  # states. The count is odd, so an answer's shape is never mistaken for a switch's size
 _MOST_PROBED_QUEUES = 2**18  # in all those states together, which limits their number on a large switch
 _MOST_PROBED_CHANCES = 2**22  # and so does this, for a policy that lists N! probabilities
-_MOST_LISTED_PORTS = 4  # beyond this an agent has neither table nor cache, and only its schedules are asked for
+_MOST_LISTED_PORTS = 4  # beyond this a policy has neither table nor cache, so its N! probabilities are not needed
 _ASKED_AGAIN = 127  # of those states, each time that a table has been made
 _SINGLES = 64  # states asked about alone
 _FEW = 31  # states, in the batch that is asked many times over:
@@ -164,14 +164,32 @@ class GatedPolicy(Policy):
 
     def answers(self, states: Ints) -> Any:
         """What a table or a cache would hold for these states."""
-        if self._lists_chances():
-            return np.array(self.action_chances(states.copy()))
-        return np.array(self.schedules(states.copy(), None))
+        if not self._lists_chances():
+            schedules = np.array(self.schedules(states.copy(), None))
+            if schedules.shape != (len(states), self.ports):
+                raise self._bad_answer("one permutation of the outputs", (len(states), self.ports), schedules)
+            return schedules
+        chances = np.array(self.action_chances(states.copy()))
+        shape = (len(states), math.factorial(self.ports))
+        if chances.shape != shape or not np.isfinite(chances).all():
+            count = "two" if shape[1] == 2 else shape[1]
+            raise self._bad_answer(f"{count} probabilities that sum to 1", shape, chances)
+        return chances
+
+    def _bad_answer(self, wanted: str, shape: tuple[int, int], answer: Any) -> SwitchError:
+        return SwitchError(
+            f"The policy {self.name!r} must return {wanted} for each state, shape {shape}; it returned something else, "
+            f"of shape {answer.shape}."
+        )
+
+    def _defines(self, method: str) -> bool:
+        return getattr(getattr(self._innermost, method), "__func__", None) is not getattr(Policy, method)
 
     def _lists_chances(self) -> bool:
-        if not self._is_subclass:
-            return self.ports <= _MOST_LISTED_PORTS
-        return getattr(self._innermost.action_chances, "__func__", None) is not Policy.action_chances
+        """Whether it is asked for `action_chances`, rather than for `schedules`."""
+        if not self._defines("schedules"):
+            return True
+        return self._defines("action_chances") and self.ports <= _MOST_LISTED_PORTS
 
     def _states_it_knows(self, scenario: Scenario) -> Ints:
         """The states to probe a subclass in. Their queues are short if it fails on long ones, as a table may."""
@@ -186,7 +204,7 @@ class GatedPolicy(Policy):
 
     def _draws_in_schedules(self, states: Ints) -> bool:
         """Whether it uses the generator that a simulation gives it, with no probabilities that a table could hold."""
-        if self._lists_chances():
+        if self._defines("action_chances"):
             return False
         if self.guard:  # whose own ties are split at random
             states = states[~self.guard.decides(states)]
@@ -261,7 +279,7 @@ def _innermost(policy: Policy) -> Policy:
 def gated(policy: Policy, scenario: Scenario) -> Policy:
     """The policy to score. One with no code of a user's in it, or known to have no table, is returned as it is."""
     innermost = _innermost(policy)
-    if policy.exact_obstacle or isinstance(innermost, Rule | GatedPolicy) or not innermost._runs_users_code():
+    if policy.exact_obstacle or isinstance(innermost, GatedPolicy) or not innermost._runs_users_code():
         return policy
     examined = GatedPolicy(policy)
     examined.examine(scenario)

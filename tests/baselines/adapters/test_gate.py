@@ -177,6 +177,14 @@ def test_a_subclass_that_knows_only_short_queues_is_still_simulated():
     assert baselines.evaluate(policy, UNBOUNDED, method="simulate", slots=200).cost > 0
 
 
+@pytest.mark.parametrize("answer", [lambda count: np.full((count, 2), np.nan), lambda count: np.ones(2) / 2])
+def test_a_subclass_s_bad_answer_is_an_error_and_no_memory(answer):
+    policy = as_subclass(heavier)
+    policy.action_chances = lambda queues: answer(len(queues))
+    with pytest.raises(SwitchError, match="two probabilities that sum to 1"):
+        baselines.evaluate(policy, BUFFERED)
+
+
 def test_a_monitor_draws_no_table_of_a_policy_with_a_memory():
     def tags_of(act):
         tags = {}
