@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from baselines.adapters import keeps_table
 from baselines.evaluation import DISCOUNTED, EXACT, Evaluation, Regret
 from baselines.policy import Policy
 from baselines.scoring.catalog import resolve
@@ -77,7 +78,11 @@ def evaluate(
 def score_policy(policy: Policy, request: Request) -> Score:
     """All that a request asks about a policy."""
     cost, table = cost_of(policy, request)
-    return Score(complete(cost, policy, request), table)
+    had_table = not policy.exact_obstacle
+    result = complete(cost, policy, request)
+    if had_table and not keeps_table(policy):  # its answers changed while a column was made
+        return score_policy(policy, request)
+    return Score(result, table)
 
 
 def complete(result: Evaluation, policy: Policy, request: Request) -> Evaluation:

@@ -8,6 +8,7 @@ import torch
 
 import baselines
 from agents.progress import ANY_START_GAP, PolicyMonitor
+from baselines.scoring import score
 from switch_env import Scenario, SwitchError
 from switch_env.env import SwitchEnv
 
@@ -118,6 +119,13 @@ def test_and_after_a_cache_of_actions():
     with pytest.raises(SwitchError, match="two answers"):
         seen.clear()
         baselines.evaluate(act, scenario, method="exact")
+
+
+def test_and_after_the_table_of_a_column(monkeypatch):
+    columns = []
+    monkeypatch.setattr(score, "with_any_start", lambda result, *_: columns.append(1) or result)
+    result = baselines.evaluate(lambda queues: heavier(queues) ^ bool(columns), BUFFERED, slots=200)
+    assert result.method == "simulate" and "two answers" in result.note
 
 
 def test_the_simulated_cost_of_a_subclass_with_a_memory_is_that_of_a_plain_loop():
