@@ -136,12 +136,6 @@ def _is_bare_network(agent: Any) -> bool:
     return hasattr(agent, "obs_to_tensor") and not hasattr(agent, "_last_obs")
 
 
-def _lost_its_model(agent: Any) -> bool:
-    """Whether a network with no live model has had one. A new one, or one from a file of its own, took no update."""
-    optimiser = getattr(agent, "optimizer", None)
-    return _is_bare_network(agent) and (optimiser is None or bool(optimiser.state))
-
-
 def _owns(model: Any, network: Any) -> bool:
     policy = vars(model).get("policy")
     return policy is not None and any(part is network for part in policy.modules())
@@ -160,11 +154,6 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
         )
     if model.masked:
         raise SwitchError(f"The model {model.name!r} takes action masks, which only its env knows. {_GIVE_ENV}")
-    if _lost_its_model(model.agent):
-        raise SwitchError(
-            f"The network {model.name!r} has no env: its model is gone, and with it any VecNormalize or other wrapper. "
-            "Give the model itself, or keep it in a variable; or give the env that it trained in as env=."
-        )
     last, original = _last_seen(model)
     seen = last if normaliser is None else original
     modes = modes_of(scenario)
@@ -185,6 +174,8 @@ def _assumed_env(model: ModelActor, scenario: Scenario, normaliser: Any) -> tupl
     remark = (
         f"Assumed: it came without its env, so it was shown {shown}. If it trained on anything else, give env (--env)."
     )
+    if _is_bare_network(model.agent):
+        remark += " A network does not hold its model's VecNormalize, so give the model itself where you can."
     if hasattr(model.agent, "observation_space"):  # it had an env, unlike a plain function with `predict` for a name
         warnings.warn(f"{model.name}: {remark}", SwitchWarning, stacklevel=2)
     return plain_env(scenario, actions, with_features), remark

@@ -95,7 +95,7 @@ def test_a_network_s_score_does_not_depend_on_the_garbage_collector():
     gc.disable()
     try:
         del model
-        with pytest.raises(SwitchError, match=r"model is gone.*env="):
+        with pytest.warns(SwitchWarning, match=r"raw queue lengths.*VecNormalize"):
             cost(network)
     finally:
         gc.enable()
