@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,11 +98,10 @@ def read_trace(path: Path, columns: object = None, ports: int | None = None, blo
     `ports` is the size of the switch, which may have more than the file uses.
     """
     given = None if columns is None else parse_columns(columns)
-    table = _trace_table(path, read_bytes(path))
+    table = _table(path, _content(path))
     packets, used, notes = read_packets(table, given)
     if ports is not None and ports < used.size:
-        cure = "raise it or leave it out" if used.size <= MAX_PORTS else "leave it out"
-        raise SwitchError(f"{path} uses {used.size:,} ports, but ports is {ports}; {cure}.")
+        raise SwitchError(f"{path} uses {used.size:,} ports, but ports is {ports}; leave it out.")
     size = ports or used.size
     slots = int(packets[:, 0].max()) + 1
     amount = f"{packets[:, 3].sum():,} packets in {slots:,} slots"
@@ -118,52 +117,49 @@ def read_trace(path: Path, columns: object = None, ports: int | None = None, blo
     return Trace(packets, slots)
 
 
-def _read(path: Path, options: ReadOptions) -> Reading:
-    """The traffic of a file in any format."""
+def _content(path: Path) -> Any:
+    """What a file holds: a `Table`, an array, the lists and mappings of JSON or of an archive, or else its text."""
     raw = read_bytes(path)
-    if raw.startswith(formats.NPY_MARK):
-        return formats.read_npy(path, raw, options)
-    table = formats.read_binary_table(path, raw)
-    if table is not None:
-        return _read_cells(table, options)
-    stored = formats.read_archive(path, raw)
-    if isinstance(stored, dict):
-        return _read_cells(formats.json_table(path, stored), options)
-    if stored is not None:
-        return formats.read_array(path, stored, options)
+    for read in (formats.read_binary_table, formats.read_archive):
+        content = read(path, raw)
+        if content is not None:
+            return content
     text = read_text(path, raw)
-    for recognises, read in (
-        (formats.is_matrix_market, formats.read_matrix_market),
-        (formats.is_xml, formats.read_xml),
-        (formats.is_native, formats.read_native),
-    ):
-        if recognises(text):
-            if options.columns:
-                raise SwitchError(f"The format of {path} fixes its columns; leave out columns.")
-            return read(path, text)
     if formats.is_printed(text):  # or JSON's nested lists
         check_lengths(path, text.replace(";", "]").split("]"), are_lines=False)
     value = formats.parse_json(path, text)
-    if value is not None:
-        return formats.read_json_traffic(path, value, options)
-    if formats.is_printed(text):
-        return formats.read_printed(path, text, options)
-    return _read_cells(read_table(path, text), options)
+    return text if value is None else value
 
 
-def _trace_table(path: Path, raw: bytes) -> Table:
-    table = formats.read_binary_table(path, raw)
-    if table is not None:
-        return table
-    stored = formats.read_archive(path, raw)
-    if stored is not None:
-        return formats.json_table(path, stored if isinstance(stored, dict) else stored.tolist())
-    text = read_text(path, raw)
-    value = formats.parse_json(path, text)
-    return read_table(path, text) if value is None else formats.json_table(path, value)
+def _table(path: Path, content: Any) -> Table:
+    """The cells of a file's `content`."""
+    if isinstance(content, Table):
+        return content
+    if isinstance(content, str):
+        return read_table(path, content)
+    return formats.json_table(path, content.tolist() if isinstance(content, np.ndarray) else content)
 
 
-def _read_cells(table: Table, options: ReadOptions) -> Reading:
+def _read(path: Path, options: ReadOptions) -> Reading:
+    """The traffic of a file in any format."""
+    content = _content(path)
+    if isinstance(content, np.ndarray):
+        return formats.read_array(path, content, options)
+    if isinstance(content, list | dict):
+        return formats.read_json_traffic(path, content, options)
+    if isinstance(content, str):
+        for recognises, read in (
+            (formats.is_matrix_market, formats.read_matrix_market),
+            (formats.is_xml, formats.read_xml),
+            (formats.is_native, formats.read_native),
+        ):
+            if recognises(content):
+                if options.columns:
+                    raise SwitchError(f"The format of {path} fixes its columns; leave out columns.")
+                return read(path, content)
+        if formats.is_printed(content):
+            return formats.read_printed(path, content, options)
+    table = _table(path, content)
     return read_layout(table, options).with_notes(*table.notes)
 
 

@@ -12,7 +12,7 @@ The size limit of a file also holds for what it unpacks to, and for its cells as
 """
 
 from switch_env.readers.formats.archives import read_archive
-from switch_env.readers.formats.arrays import NPY_MARK, is_printed, read_array, read_npy, read_printed
+from switch_env.readers.formats.arrays import is_printed, read_array, read_printed
 from switch_env.readers.formats.binary_tables import read_binary_table
 from switch_env.readers.formats.json_tables import json_table, parse_json, read_json_traffic
 from switch_env.readers.formats.matrix_market import is_matrix_market, read_matrix_market

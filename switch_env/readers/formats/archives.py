@@ -1,4 +1,4 @@
-"""Files of named arrays: `.npz`, which NumPy reads, and MATLAB's `.mat`, which SciPy reads. No pickle is loaded."""
+"""Arrays in `.npy` and `.npz`, which NumPy reads, and in MATLAB's `.mat`, which SciPy reads. No pickle is loaded."""
 
 import io
 import math
@@ -11,16 +11,20 @@ import numpy as np
 from switch_env.readers.parsing import check_unpacked_size, has_port_columns
 from switch_env.support import SwitchError, brief
 
+_NPY_MARK = b"\x93NUMPY"
 _MATLAB_MARK = b"MATLAB 5.0 MAT-file"
 _FLOAT_BYTES = 8
 
 
 def read_archive(path: Path, raw: bytes) -> Any:
-    """An archive's one array of traffic, with time first, or its columns as lists by name. None for other formats."""
+    """A file's one array of traffic, with time first, or its columns as lists by name. None for other formats."""
     is_matlab = raw.startswith(_MATLAB_MARK)
-    if not is_matlab and not (raw.startswith(b"PK\x03\x04") and b".npy" in raw):
+    is_npz = raw.startswith(b"PK\x03\x04") and b".npy" in raw
+    if not (is_matlab or is_npz or raw.startswith(_NPY_MARK)):
         return None
     try:
+        if raw.startswith(_NPY_MARK):
+            return np.load(io.BytesIO(raw), allow_pickle=False)
         arrays = _matlab_arrays(path, raw) if is_matlab else _numpy_arrays(path, raw)
     except SwitchError:
         raise

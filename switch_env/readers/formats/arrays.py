@@ -1,32 +1,21 @@
-"""Arrays as NumPy saves them, and as NumPy, PyTorch and MATLAB print them."""
+"""Arrays in memory, and as NumPy, PyTorch and MATLAB print them."""
 
-import io
+import json
 import math
 import re
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
 from switch_env.readers.layouts import Reading, ReadOptions, flat_doubt, is_square, read_layout
 from switch_env.readers.parsing import Row, Table
-from switch_env.support import SwitchError, brief
+from switch_env.support import SwitchError
 
-NPY_MARK = b"\x93NUMPY"
 _NARROWEST_FLAT = 16  # rows of 4 or 9 numbers may as well be a list, so `read_layout` judges them
 _OPENING = re.compile(r"\s*(\w+\s*=\s*)?([\w.]+\()?(\[\s*)+([-+.\d]|nan)")  # as in `A = np.array([[1`
 # What stands around the brackets: `A =`, `dtype=float32`, `np.array(` and `)`.
 _WRAPPING = re.compile(r"\b\w+\s*=\s*(?=[\[\w.]*[\[(])|\b(dtype|device)=[\w.:']+|\b[A-Za-z][\w.]*\(|\)")
-
-
-def read_npy(path: Path, raw: bytes, options: ReadOptions) -> Reading:
-    """A `.npy` file of numbers. Pickles are never loaded."""
-    try:
-        array = np.load(io.BytesIO(raw), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError, SyntaxError, TypeError, TokenError) as error:
-        raise SwitchError(f"{path} is not an array of plain numbers ({error}); save one of floats.") from error
-    return read_array(path, array, options)
 
 
 def is_printed(text: str) -> bool:
@@ -42,21 +31,14 @@ def read_printed(path: Path, text: str, options: ReadOptions) -> Reading:
     text = _WRAPPING.sub(" ", text).strip().rstrip(";")
     if text.count("[") == 1 and ";" in text:  # MATLAB's [1 2; 3 4]
         text = "[" + text.replace(";", "][") + "]"
-    open_lists: list[list[Any]] = [[]]
-    for token in re.findall(r"[\[\]]|[^\[\]\s,]+", text):
-        if token == "[":
-            open_lists.append([])
-        elif token == "]" and len(open_lists) > 1:
-            closed = open_lists.pop()
-            open_lists[-1].append(closed)
-        else:
-            try:
-                open_lists[-1].append(float(token))
-            except ValueError:
-                raise SwitchError(f"{path}: {brief(token)} in the printed array is not a number; give one.") from None
-    if len(open_lists) > 1:
-        raise SwitchError(f"{path}: the printed array lacks a closing bracket; give all of it.")
-    arrays = open_lists[0]
+    try:
+        text = re.sub(r"[^\[\]\s,]+", lambda number: json.dumps(float(number[0])), text.replace(",", " "))
+        text = re.sub(r"(?<=[\w\]])\s+(?=[^\s\]])|(?<=[\w\]])(?=\[)", ",", text)  # JSON's commas
+        arrays = json.loads(f"[{text}]")
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise SwitchError(f"{path}: the brackets of the printed array do not pair up; give all of it.") from error
+    except ValueError as error:
+        raise SwitchError(f"{path}: {str(error)[:80]}; give only numbers in the printed array.") from error
     return read_array(path, arrays[0] if len(arrays) == 1 else arrays, options)
 
 

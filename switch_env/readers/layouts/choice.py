@@ -12,6 +12,7 @@ Only heads that name queues, such as `q12`, say that a table is flat. Any other 
 """
 
 import math
+import textwrap
 
 from switch_env.readers.layouts.columns import Columns, as_list, parse_columns
 from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, Flags, UndecidedError, read_or_offer, spelled
@@ -26,6 +27,7 @@ from switch_env.readers.parsing import Row, Table, as_integer, has_port_columns,
 from switch_env.support import MAX_PORTS, SwitchError, brief
 
 LAYOUTS = ("auto", "matrix", "flat", "pairs")
+_SHOWN = 60  # characters of a first row
 
 
 def read_layout(table: Table, options: ReadOptions) -> Reading:
@@ -42,17 +44,11 @@ def read_layout(table: Table, options: ReadOptions) -> Reading:
 def _first_row(reading: Reading) -> str:
     """The first rates. Those of a list are named by their ports, since most may be 0."""
     matrix = reading.matrices[0]
-    if reading.layout != "pairs" or not matrix.any():
-        return _first_few([f"{rate:g}" for rate in matrix[0]], 6, " ")
-    source = int(matrix.any(axis=1).argmax())
-    pairs = [
-        f"{reading.inputs[source]}->{reading.outputs[j]}: {matrix[source, j]:g}" for j in matrix[source].nonzero()[0]
-    ]
-    return _first_few(pairs, 2, ", ")
-
-
-def _first_few(items: list[str], most: int, separator: str) -> str:
-    return separator.join(items if len(items) <= most else [*items[:most], "..."])
+    text = " ".join(f"{rate:g}" for rate in matrix[0])
+    if reading.layout == "pairs" and matrix.any():
+        i = int(matrix.any(axis=1).argmax())
+        text = ", ".join(f"{reading.inputs[i]}->{reading.outputs[j]}: {matrix[i, j]:g}" for j in matrix[i].nonzero()[0])
+    return textwrap.shorten(text, _SHOWN, placeholder=" ...")
 
 
 def _read(table: Table, options: ReadOptions) -> Reading:

@@ -197,9 +197,8 @@ def _is_index(table: Table, kept: list[int], options: ReadOptions) -> bool:
         if role_of(corner) in ("slot", "id") and not is_square(width) and (is_axis or is_square(width - 1)):
             return True
     numbers = [as_integer(cell) for cell in cells]
-    if (
-        width > 2 and len(cells) == width - 1 and counts_up(cells) and ports in (None, width - 1)
-    ):  # one row for each port
+    # One row for each port.
+    if width > 2 and len(cells) == width - 1 and counts_up(cells) and ports in (None, width - 1):
         if is_square(width) and options.layout == "flat":
             return False
         if is_square(width) and not (ports or kept[0] or options.layout == "matrix" or (corner and role_of(corner))):

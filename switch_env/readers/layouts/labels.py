@@ -86,12 +86,7 @@ def number_ports(path: Path, sources: Sequence[str], targets: Sequence[str], por
         inputs, outputs = natural_sort(input_labels), natural_sort(output_labels)
     size = max(len(inputs), len(outputs))
     if size > (ports or MAX_FILE_PORTS):
-        if size <= MAX_PORTS:
-            cure = "raise ports or leave it out"
-        elif size <= MAX_FILE_PORTS:
-            cure = "leave out ports"
-        else:
-            cure = "group or drop some, or check --columns"
+        cure = "leave out ports" if size <= MAX_FILE_PORTS else "group or drop some, or check --columns"
         raise SwitchError(f"{path} names {size:,} ports, more than {ports or MAX_FILE_PORTS:,}; {cure}.")
     if size > MAX_PORTS and are_numbered and span <= MAX_FILE_PORTS:
         inputs = outputs = [str(first + place) for place in range(span)]  # a block will be cut by these numbers

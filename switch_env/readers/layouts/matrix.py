@@ -137,7 +137,7 @@ def _matched_by_number(table: Table, grid: Grid) -> Grid:
     rows = [re.sub(r"\D", "", key) for key in names]
     columns = [re.sub(r"\D", "", key) for key in heads]
     if sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
-        return _rearranged(grid, list(range(len(rows))), [columns.index(number) for number in rows])
+        return _ordered_as(table, grid, grid._replace(heads=[grid.heads[columns.index(number)] for number in rows]))
     return grid
 
 
@@ -149,12 +149,5 @@ def _ordered_as(table: Table, grid: Grid, first: Grid) -> Grid:
         raise table.error(grid.rows[0], "this matrix has other labels than the first; give all the same ports.")
     rows = [grid.names.index(name) for name in first.names]
     columns = [grid.heads.index(head) for head in first.heads]
-    return _rearranged(grid, rows or columns, columns or rows)
-
-
-def _rearranged(grid: Grid, rows: list[int], columns: list[int]) -> Grid:
-    return grid._replace(
-        rows=[Row(grid.rows[i].line, [grid.rows[i].cells[j] for j in columns]) for i in rows],
-        names=[grid.names[i] for i in rows] if grid.names else [],
-        heads=[grid.heads[j] for j in columns] if grid.heads else [],
-    )
+    ordered = [Row(grid.rows[i].line, [grid.rows[i].cells[j] for j in columns or rows]) for i in rows or columns]
+    return grid._replace(rows=ordered, names=first.names, heads=first.heads)

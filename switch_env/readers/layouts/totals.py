@@ -9,6 +9,7 @@ from switch_env.readers.parsing import Row, Table, is_blank
 from switch_env.support import Floats, brief
 
 TOTALS_NOTE = "totals checked and dropped"
+_NO_TOTAL = "{} is not the total of the others; correct it, or remove it."
 _MOST_DECIMALS = 7  # with so many, rounding no longer matters
 
 
@@ -20,12 +21,10 @@ def without_totals(table: Table, grid: Grid, options: ReadOptions) -> Grid:
     has_row = bool(grid.names) and height > 1 and names_a_total(grid.names[-1])
     body = grid.rows[:-1] if has_row else grid.rows
     if has_column and not _last_column_adds_up(table, body, named=True):
-        problem = f"the column {brief(grid.heads[-1])} is not the total of the others; correct it, or remove it."
-        raise table.error(grid.rows[0], problem)
+        raise table.error(grid.rows[0], _NO_TOTAL.format(brief(grid.heads[-1])))
     columns_of_rates = _without_last_column(grid) if has_column else grid
     if has_row and not _last_row_adds_up(table, columns_of_rates.rows, named=True):
-        problem = f"the row {brief(grid.names[-1])} is not the total of the others; correct it, or remove it."
-        raise table.error(grid.rows[-1], problem)
+        raise table.error(grid.rows[-1], _NO_TOTAL.format(brief(grid.names[-1])))
 
     if height == width and width > 2 and not (has_column or has_row):
         has_row = has_column = _has_unnamed_totals(table, grid, options)

@@ -116,6 +116,10 @@ def test_stored_times_order_the_matrices(saved, write):
     )
 
 
+def test_an_array_gives_the_trace(saved):
+    assert read_trace(saved(written(lambda file: np.save(file, PACKETS)))).packets.tolist() == PACKETS
+
+
 def test_a_stored_duration_is_not_taken_for_slots(saved):
     with pytest.raises(SwitchError, match="'2 us'"):
         read_trace(saved(parquet([TRACE[0], (datetime.timedelta(microseconds=2), "h1", "h2")])))
