@@ -6,8 +6,7 @@ import numpy as np
 
 from switch_env.scenario import Scenario
 from switch_env.support import Floats, Ints
-from switch_env.traffic import stationary_law
-from switch_env.traffic.processes import burst_length
+from switch_env.traffic import burst_length, stationary_law
 
 _RELAXATIONS = 50  # time scales after which a start is forgotten, with a wide margin
 _BATCH_MEMORIES = 8  # time scales in a batch; its variance is then about an eighth short of a long batch's

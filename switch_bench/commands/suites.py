@@ -9,7 +9,6 @@ from typer import Argument, Exit, Option
 import switch_bench
 from switch_bench.commands import flags as f
 from switch_bench.output import print_json, print_line, print_problem, print_table, print_with_report
-from switch_bench.suites.tables import paired_table
 
 _ENTRANT = "Your FILE.py with a train(task), or module:function; one of our learners, such as ppo; or a rule."
 
@@ -55,6 +54,8 @@ def compare(
     as_json: f.Json = False,
 ) -> None:
     """Tell whether A beats B on a suite: the ratio of their scores, paired by instance, and A's share of wins."""
+    from switch_bench.suites.tables import paired_table
+
     result = switch_bench.compare(first, second)
     if as_json:
         print_json(result)

@@ -8,8 +8,19 @@ from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, UndecidedError,
 from switch_env.readers.layouts.labels import is_date, is_series, names_a_total, port_key
 from switch_env.readers.layouts.reading import Grid, ReadOptions, is_square, unused_columns_note
 from switch_env.readers.layouts.totals import without_totals
-from switch_env.readers.parsing import Row, Table, has_port_columns, role_of, sides_in
-from switch_env.readers.parsing.cells import as_integer, counts_up, is_blank, is_number, is_unit, label_and_unit
+from switch_env.readers.parsing import (
+    Row,
+    Table,
+    as_integer,
+    counts_up,
+    has_port_columns,
+    is_blank,
+    is_number,
+    is_unit,
+    label_and_unit,
+    role_of,
+    sides_in,
+)
 
 
 def grid_of(table: Table, options: ReadOptions) -> Grid:

@@ -11,7 +11,7 @@ import baselines
 from baselines.oracle.bellman.box_2x2 import Box2x2
 from baselines.oracle.optimum.look_ahead import value_tables
 from baselines.oracle.regions import CRITICAL_C_MU, INTERIOR, TRIVIAL, Structure
-from switch_env import Scenario
+from switch_env import Scenario, SwitchError
 from switch_env.scenario import quietly
 
 SLACK = 1e-9
@@ -205,4 +205,5 @@ def test_proposition_2_1_fails_on_a_wrong_flow(brute_force, monkeypatch):
     monkeypatch.setattr(
         Box2x2, "flows", lambda self, mass, cross, *rest, **more: right(self, mass, cross * 0, *rest, **more)
     )
-    assert not proposition_2_1(scenario, brute_force)
+    with pytest.raises(SwitchError, match="error in switch-env"):  # the cost falls below that of any policy
+        proposition_2_1(scenario, brute_force)
