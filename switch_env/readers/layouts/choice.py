@@ -17,7 +17,7 @@ import textwrap
 from switch_env.readers.layouts.columns import Columns, as_list, parse_columns
 from switch_env.readers.layouts.cures import AS_FLAT, AS_MATRIX, Flags, UndecidedError, read_or_offer, spelled
 from switch_env.readers.layouts.flat import queues_of, read_flat
-from switch_env.readers.layouts.grid import grid_of, is_increasing, looks_like_times
+from switch_env.readers.layouts.grid import grid_of, is_increasing
 from switch_env.readers.layouts.labels import is_series
 from switch_env.readers.layouts.list_signs import SAMPLE, ListSigns
 from switch_env.readers.layouts.matrix import is_matched_by_label, read_stack
@@ -219,11 +219,8 @@ def _check_understood(table: Table, grid: Grid, is_flat: bool) -> None:
         roles = {role_of(head) for head in grid.heads if len(head) > 2} - {""}
         if is_flat or height > width or (width > 2 and roles and roles not in ({"input"}, {"output"})):
             raise UndecidedError(_unnamed(table), cures)
-    first, second = ([row.cells[place] for row in grid.rows[:SAMPLE]] for place in (0, 1))
-    is_regular = height > 9 or looks_like_times([as_integer(cell) for cell in first])
-    if not grid.names and height > max(width, 4) and is_regular and is_increasing(first) and not is_increasing(second):
-        raise UndecidedError(table.error(grid.rows[0], "the first column rises as times or line numbers do."), cures)
-    may_be_list = width <= 3 < height and not grid.names and None not in map(as_integer, first + second)
+    ports = (as_integer(cell) for row in grid.rows[:SAMPLE] for cell in row.cells[:2])
+    may_be_list = width <= 3 < height and not grid.names and None not in ports
     if may_be_list and not _has_empty_diagonals(grid.rows):
         raise UndecidedError(table.error(grid.rows[0], "these could be stacked matrices, or a list of pairs."), cures)
     if not is_flat and grid.is_timed:

@@ -7,7 +7,7 @@ import numpy as np
 
 from switch_env.readers.layouts.labels import number_ports, port_key
 from switch_env.readers.layouts.reading import Grid, Reading, flat_doubt, with_zero_diagonal
-from switch_env.readers.parsing import Table, counts_up
+from switch_env.readers.parsing import Table
 from switch_env.support import MAX_TABLE_ENTRIES
 
 _WITH_ARROW = r"(.+?)\s*(?:-+>|=>|→|>| to |_to_)\s*(.+)"
@@ -51,8 +51,6 @@ def read_flat(table: Table, grid: Grid) -> Reading:
         values = table.rates(with_zero_diagonal(grid.rows, [diagonal] * len(grid.rows)))
         np.add.at(matrices, (np.arange(len(values))[:, None], ports.sources, ports.targets), values)
         return Reading(matrices, "flat", ports.inputs, ports.outputs, notes)
-    if not grid.heads and counts_up(grid.rows[0].cells):
-        notes = (*notes, f"line {grid.rows[0].line} counts up but is taken as rates; delete it if it is a header")
     size = math.isqrt(grid.width)
     diagonal = list(range(0, grid.width, size + 1))
     values = table.rates(with_zero_diagonal(grid.rows, [diagonal] * len(grid.rows)))

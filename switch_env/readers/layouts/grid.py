@@ -202,6 +202,8 @@ def _is_index(table: Table, kept: list[int], options: ReadOptions) -> bool:
     if corner is not None and not is_series([table.header[place] for place in kept]):
         if sides_in(corner) not in ([], sides_in(table.header[kept[-1]])) and not has_port_columns(table.header):
             return True
+        if _is_word_before_ports(corner, [table.header[place] for place in kept[1:width]], options):
+            return True
         is_axis = not any(map(str.isdigit, corner)) and (width > len(cells) or len(cells) > 4)
         if not corner or {port_key(head) for head in table.header[1:]} >= set(map(port_key, cells[: width + 1])):
             return True
@@ -219,11 +221,18 @@ def _is_index(table: Table, kept: list[int], options: ReadOptions) -> bool:
     if not options.allows_flat(width - 1) or len(cells) < 2 or not is_increasing(cells):
         return False
     if len(cells) != width or ports or options.layout == "flat":
-        return len(cells) > width or looks_like_times(numbers) or bool(ports) or options.layout == "flat"
-    if looks_like_times(numbers) and not is_increasing(table.column(kept[1])):
+        return len(cells) > width or _looks_like_times(numbers) or bool(ports) or options.layout == "flat"
+    if _looks_like_times(numbers) and not is_increasing(table.column(kept[1])):
         problem = table.error(table.rows[0], "the first column could hold times, or rates.")
         raise UndecidedError(problem, [AS_FLAT, AS_MATRIX])
     return False
+
+
+def _is_word_before_ports(corner: str, heads: list[str], options: ReadOptions) -> bool:
+    """Whether a header is like `node,201,204`. Numbers that count up may be the places in a flat line instead."""
+    if is_number(corner) or names_a_total(corner) or (counts_up(heads) and options.allows_flat(len(heads))):
+        return False
+    return len(heads) > 1 and all(map(is_number, heads))
 
 
 def is_increasing(cells: list[str]) -> bool:
@@ -234,7 +243,7 @@ def is_increasing(cells: list[str]) -> bool:
         return False
 
 
-def looks_like_times(numbers: list[int | None]) -> bool:
+def _looks_like_times(numbers: list[int | None]) -> bool:
     """Whether rising numbers are spaced evenly, or are as large and as close as timestamps."""
     times = [number for number in numbers if number is not None]
     if len(times) < len(numbers):

@@ -20,9 +20,14 @@ _DATE = re.compile(
 
 def port_key(label: str) -> str:
     """What two spellings of one port share: `In 1`, `out_1` and `1.0` are all port 1."""
-    key = _DIRECTION.sub("", label.casefold()).strip(" _-:") or label.casefold()
+    key = _DIRECTION.sub("", _spelling(label)).strip(" _-:") or _spelling(label)
     number = as_integer(key)
     return key if number is None else str(number)
+
+
+def _spelling(label: str) -> str:
+    """A label without its case and a final period, which tell no ports apart."""
+    return label.casefold().removesuffix(".")
 
 
 def natural_sort(labels: Iterable[str]) -> list[str]:
@@ -107,7 +112,7 @@ def _port_keys(path: Path, sources: Sequence[str], targets: Sequence[str]) -> di
         if "\ufffd" in label:  # it would pass for one more port
             raise SwitchError(f"{path}: the name {label!r} has a damaged character; correct it, and save as UTF-8.")
     keys = {label: port_key(label) for label in labels}
-    larger_side = max(len({label.casefold() for label in side}) for side in (sources, targets))
+    larger_side = max(len(set(map(_spelling, side))) for side in (sources, targets))
     if len(set(keys.values())) < larger_side:
-        return {label: label.casefold() if as_integer(label) is None else keys[label] for label in labels}
+        return {label: _spelling(label) if as_integer(label) is None else keys[label] for label in labels}
     return keys

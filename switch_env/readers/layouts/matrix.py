@@ -98,7 +98,8 @@ def _completed(table: Table, parts: list[Grid]) -> list[Grid]:
     are_numbered = all(key.isdigit() for key in set(sides[0]) & set(sides[1]))
     for label in lone:
         is_damaged = is_blank(label) or "\ufffd" in label or label.startswith("#")
-        is_measure = role_of(label) not in ("", "input", "output")
+        is_numbered = label[-1:].isdigit()  # `n3` and `t1` are ports, though `n` and `t` are not
+        is_measure = not is_numbered and role_of(label) not in ("", "number", "input", "output")
         if is_damaged or is_measure or names_a_total(label) or (are_numbered and not port_key(label).isdigit()):
             raise table.error(parts[0].rows[0], f"{brief(label)} does not look like a port; rename it, or remove it.")
     notes = (f"no traffic where a row or a column is missing: {brief(lone)}",) if lone else ()

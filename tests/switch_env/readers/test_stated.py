@@ -193,3 +193,37 @@ def test_merged_labels_repeat_and_merged_rates_do_not(saved):
     book.active.merge_cells("D2:D3")
     with pytest.raises(SwitchError, match="line 3"):
         read_matrices(saved(written(book.save)))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "node,201,210\n201,0,3\n204,2,4\n210,5,0",
+        "node 1 3\n1 0 3\n2 2 4\n3 5 0",
+        "src,n1,n3\nn1,0,3\nn2,2,4\nn3,5,0",
+        "src,t1,t3\nt1,0,3\nt2,2,4\nt3,5,0",
+        "src,M,O\nM,0,3\nN,2,4\nO,5,0",
+    ],
+)
+def test_a_column_may_be_missing_whatever_the_corner_and_the_ports_are_called(saved, content):
+    assert read_matrices(saved(content)).tolist() == [[[0, 0, 3], [2, 0, 4], [5, 0, 0]]]
+
+
+@pytest.mark.parametrize(
+    "content", ["src,dst,rate\nams.,ber,2\nams,ber,1\nber,ams,4", "src,ams,ber\nAms.,0,3\nber,4,0"]
+)
+def test_a_period_after_a_name_makes_no_new_port(saved, content):
+    assert read_matrices(saved(content)).tolist() == [[[0, 3], [4, 0]]]
+
+
+def test_a_rate_that_only_rises_is_still_a_rate(saved):
+    with pytest.warns(SwitchWarning, match="read as flat"):
+        matrices = read_matrices(saved("".join(f"{step}.5 7.5 2.5 4.5\n" for step in range(11))))
+    assert matrices[-1].tolist() == [[10.5, 7.5], [2.5, 4.5]]
+
+
+def test_numbered_rows_that_could_be_times_or_ports_are_refused(saved):
+    path = saved("node,1,2,3,4\n" + "".join(f"{port},50,60,70,80\n" for port in range(5)))
+    with pytest.raises(SwitchError, match=r"--layout flat.*--layout matrix"):
+        read_matrices(path)
+    assert read_matrices(path, layout="matrix").tolist() == [[[0, 50, 60, 70, 80]] * 5]
