@@ -1,6 +1,7 @@
 """What needs no learning: scheduling rules, the exact oracle, and exact and simulated evaluation.
 
 `make` gives a rule by name, `solve` the optimum, and `evaluate` any policy's cost and its gap to that optimum.
+`values` gives any policy's true Q and V, and `critic_error` sets a learned critic beside them.
 """
 
 from baselines.evaluation import Evaluation, Regret
@@ -19,10 +20,12 @@ from baselines.oracle import (
 from baselines.policy import Policy
 from baselines.rules import POLICIES, weight_rule
 from baselines.scoring import RegretInfo, VectorRegretInfo, compare, evaluate, guarded, make, regret
+from baselines.true_values import CriticError, TrueValues, critic_error, values
 
 __all__ = [
     "POLICIES",
     "REGIONS",
+    "CriticError",
     "Evaluation",
     "Policy",
     "Regret",
@@ -30,8 +33,10 @@ __all__ = [
     "Solution",
     "SwitchingCurve",
     "TabularMDP",
+    "TrueValues",
     "VectorRegretInfo",
     "compare",
+    "critic_error",
     "evaluate",
     "guarded",
     "look_ahead_depth",
@@ -42,5 +47,6 @@ __all__ = [
     "solve",
     "switching_curves",
     "tabular",
+    "values",
     "weight_rule",
 ]

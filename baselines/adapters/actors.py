@@ -65,7 +65,8 @@ def evaluation_mode(modules: list[Any]) -> Iterator[None]:
                     part.training = mode
 
 
-def _no_gradients() -> Any:
+def no_gradients() -> Any:
+    """`torch.no_grad()`, if torch is loaded."""
     torch = sys.modules.get("torch")
     return torch.no_grad() if torch else nullcontext()
 
@@ -153,13 +154,13 @@ class Actor:
     def ask(self, obs_batch: ObsBatch, count: int, memory: Any = None, episode_start: Any = None) -> tuple[Any, Any]:
         """The answers, with `count` rows, and what the agent remembers."""
         try:
-            with evaluation_mode(self._modules), _no_gradients(), _finite_outputs():
+            with evaluation_mode(self._modules), no_gradients(), _finite_outputs():
                 if self.one_by_one and count > 1:
                     answer = self._call_in_turn(obs_batch, count)
                 else:
                     observations, masks = obs_batch
                     answer, memory = self._call(observations, masks, {"state": memory, "episode_start": episode_start})
-                output = _as_array(answer)
+                output = as_array(answer)
         except _DivergedError:
             raise diverged(self.name) from None
         except Exception as error:
@@ -186,7 +187,7 @@ class Actor:
             observations, masks = take(obs_batch, slice(row, row + 1))
             answer, _ = self._call(observations, masks, {})
             answers.append(answer)
-        return np.concatenate([np.atleast_1d(_as_array(answer)) for answer in answers])
+        return np.concatenate([np.atleast_1d(as_array(answer)) for answer in answers])
 
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         """The answer and the new state. `carried` has `predict`'s `state` and `episode_start`, where they are known."""
@@ -196,12 +197,20 @@ class Actor:
 
 def _with_state(answer: Any) -> tuple[Any, Any]:
     """An answer as `predict`'s (actions, state), if it is not that already."""
-    if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(_as_array(answer[0])) > 0:
+    if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(as_array(answer[0])) > 0:
         return answer
     return answer, None
 
 
-def _as_array(answer: Any) -> Any:
+def as_tensors(observations: Any, module: Any) -> Any:
+    """A batch as tensors like a torch module's own."""
+    torch = sys.modules["torch"]
+    like = next(module.parameters(), torch.zeros(1, dtype=torch.float32))
+    return map_arrays(lambda array: torch.as_tensor(array).to(like), observations)
+
+
+def as_array(answer: Any) -> Any:
+    """An answer of any framework as a NumPy array."""
     return np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
 
 
@@ -210,9 +219,9 @@ class SingleActor(Actor):
 
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         if isinstance(observations, np.ndarray):
-            return [_as_array(self.agent(row)) for row in observations], None
+            return [as_array(self.agent(row)) for row in observations], None
         some_part = next(iter(observations.values())) if isinstance(observations, dict) else observations
-        return [_as_array(self.agent(take(observations, row))) for row in range(len(some_part))], None
+        return [as_array(self.agent(take(observations, row))) for row in range(len(some_part))], None
 
 
 class ModuleActor(Actor):
@@ -233,11 +242,10 @@ class ModuleActor(Actor):
 
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         torch = sys.modules["torch"]
-        like = next(self.agent.parameters(), torch.zeros(1, dtype=torch.float32))
-        answer = self.agent(map_arrays(lambda array: torch.as_tensor(array).to(like), observations))
+        answer = self.agent(as_tensors(observations, self.agent))
         if not isinstance(answer, torch.Tensor):
             raise TypeError(f"its forward gives a {type(answer).__name__}; score a function that returns its actions")
-        output = _as_array(answer)
+        output = as_array(answer)
         if self._gives_values is None:
             self._gives_values = output.shape[1:] == (self._actions,) and not are_probs(output)
             if self._gives_values:

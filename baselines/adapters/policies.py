@@ -59,6 +59,11 @@ class AdaptedPolicy(Policy):
         distinct = dict.fromkeys([*self._remarks, self._actor.remark])
         self.remark = " ".join(text for text in distinct if text)
 
+    @property
+    def view(self) -> View:
+        """What its env shows, and does with an action."""
+        return self._view
+
     def _runs_users_code(self) -> bool:
         return True
 

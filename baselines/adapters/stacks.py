@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -27,24 +28,28 @@ from switch_env.wrappers import Features
 _OURS = ("gymnasium.", "stable_baselines3.", "minari.", "switch_env.", "baselines.", "agents.")
 # These change neither what an agent is shown nor what its actions do.
 _RECORDERS = {"DataCollector", "RecordVideo", "VecVideoRecorder"}  # a copy of one would write to the user's folder
-_PASSIVE = _RECORDERS | {
-    "HumanRendering",
+_REWARDING = {
     "LongRunReward",
-    "Monitor",
+    "NormalisedRewards",
     "NormalizeReward",
+    "ShapedReward",
+    "VectorLongRunReward",
+    "VectorShapedReward",
+}
+_WATCHING = {
+    "HumanRendering",
+    "Monitor",
     "OrderEnforcing",
     "PassiveEnvChecker",
     "RecordEpisodeStatistics",
     "RegretInfo",
     "RenderCollection",
-    "ShapedReward",
     "TimeLimit",
     "VecCheckNan",
     "VecMonitor",
-    "VectorLongRunReward",
     "VectorRegretInfo",
-    "VectorShapedReward",
 }
+_PASSIVE = _RECORDERS | _REWARDING | _WATCHING
 # What these show is known without stepping them.
 _PLAIN = {"Features", "VectorFeatures", "SwitchEnv", "Switch2x2Env", "SwitchVectorEnv", "Switch2x2VectorEnv"}
 _STEPPING = ("step", "step_async", "step_wait", "reset", "action_masks")
@@ -68,6 +73,11 @@ def is_passive(layer: Any) -> bool:
             return all(getattr(type(layer), name, None) is getattr(kind, name, None) for name in _STEPPING)
     only_rewards = isinstance(layer, gym.RewardWrapper) and _inherits(layer, gym.RewardWrapper)
     return only_rewards and not hasattr(layer, "action_masks")
+
+
+def _changes_rewards(layer: Any) -> bool:
+    """Whether a passive layer is one of those that change rewards."""
+    return isinstance(layer, gym.RewardWrapper) or any(_is_named(kind, _REWARDING) for kind in type(layer).__mro__)
 
 
 def keeps_actions(layer: Any) -> bool:
@@ -133,7 +143,7 @@ def plain_kind(stack: list[Any]) -> tuple[str, str] | None:
     return observation, base._switches.actions.kind
 
 
-def _ask_workers(pool: Any) -> list[Any]:
+def _ask_workers(pool: Any, with_rewards: bool = False) -> list[Any]:
     """An env like each worker's, from the class names of its layers. Only our own wrappers are known by that much."""
     cure = (
         "Build one env with the same wrappers in this process, and give it as env= (`return policy, env` in a suite)."
@@ -147,16 +157,16 @@ def _ask_workers(pool: Any) -> list[Any]:
         descriptions = pool.call("__str__")
         actions = _action_kind(pool.single_action_space)
     envs = []
-    for description, scenario, shown in zip(
-        descriptions, pool.get_attr("scenario"), pool.get_attr("observation_kind"), strict=True
-    ):
+    attributes = [pool.get_attr(name) for name in ("scenario", "reward_kind", "observation_kind")]
+    known = (_PASSIVE - _REWARDING if with_rewards else _PASSIVE) | _PLAIN
+    for description, scenario, reward, shown in zip(descriptions, *attributes, strict=True):
         names = set(re.findall(r"<(\w+)(?=<)", description))  # a wrapper prints as <Name<what it wraps>>
-        hidden = sorted(names - _PASSIVE - _PLAIN)
+        hidden = sorted(names - known)
         if hidden:
             raise SwitchError(
                 f"The env runs in other processes, where its wrapper {hidden[0]} cannot be looked at. {cure}"
             )
-        envs.append(SwitchEnv(scenario, actions, observation="features" if "Features" in names else shown))
+        envs.append(SwitchEnv(scenario, actions, None, reward, "features" if "Features" in names else shown))
     return envs
 
 
@@ -179,6 +189,11 @@ def local(env: Any, in_workers: Callable[[Any], list[Any]] = _ask_workers) -> An
     layer = object.__new__(type(env))
     vars(layer).update({name: inner if value is inside[0] else value for name, value in vars(env).items()})
     return layer
+
+
+def local_with_rewards(env: Any) -> Any:
+    """`local`, for an env whose rewards must stay as they are too."""
+    return local(env, partial(_ask_workers, with_rewards=True))
 
 
 def lacks_statistics(layer: Any) -> bool:
@@ -250,10 +265,13 @@ def _copy_attribute(layer: Any, name: str, memo: dict[int, Any]) -> Any:
     return value
 
 
-def copy_env(env: Any, scenario: Scenario, bases: list[Base], memo: dict[int, Any]) -> Any:
-    """A copy that plays `scenario` with no time limit and with frozen statistics. Its switches join `bases`."""
-    inside = [copy_env(each, scenario, bases, memo) for each in inner_envs(env)]
-    if is_passive(env):
+def copy_env(env: Any, scenario: Scenario, bases: list[Base], memo: dict[int, Any], with_rewards: bool = False) -> Any:
+    """A copy that plays `scenario` with no time limit and with frozen statistics. Its switches join `bases`.
+
+    Passive layers are left out; `with_rewards` keeps those that change rewards.
+    """
+    inside = [copy_env(each, scenario, bases, memo, with_rewards) for each in inner_envs(env)]
+    if is_passive(env) and not (with_rewards and _changes_rewards(env)):
         memo[id(env)] = inside[0]
         return inside[0]
     if any(_is_named(kind, _RECORDERS) for kind in type(env).__mro__):
@@ -274,6 +292,6 @@ def copy_env(env: Any, scenario: Scenario, bases: list[Base], memo: dict[int, An
     if isinstance(layer, SwitchVectorEnv):
         layer.max_episode_steps = MAX_SLOTS
         layer._ready = False
-    if "obs_rms" in state:  # VecNormalize, and Gymnasium's NormalizeObservation
+    if state.keys() & {"obs_rms", "ret_rms", "return_rms"}:  # VecNormalize, and Gymnasium's normalisers
         state.update(training=False, _update_running_mean=False)
     return layer

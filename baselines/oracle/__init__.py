@@ -45,7 +45,7 @@ The rest makes that fast (`bellman`), and bounds unbounded queues from a box (`o
 loop that grows a box is `BoxSearch`, in `truncation`. No proof rests on `growth` or on a `_search` file.
 """
 
-from baselines.oracle.bellman import Box, PolicyTable, TableTooLarge
+from baselines.oracle.bellman import Box, Box2x2, PolicyTable, TableTooLarge
 from baselines.oracle.coverage import (
     FINITE_BYTES_PER_STATE,
     finite_states,
@@ -72,20 +72,27 @@ from baselines.oracle.optimum import (
     why_open,
 )
 from baselines.oracle.policy_evaluation import (
+    Bounded,
     Occupancy,
     SearchLimits,
+    ValueTable,
     compute_occupancy,
+    finite_values,
     mean_optimal_cost,
     occupancy_fits,
     optimal_any_start,
     rough_worst_gap,
     share_above,
     starts_up_to,
+    unbounded_values,
+    under_reward,
+    value_gain,
     worst_finite_start,
     worst_start,
 )
 from baselines.oracle.progress import reporting_to, watching_bounds
 from baselines.oracle.regions import ACTION_NAMES, REGIONS, action_name, region, regions_of
+from baselines.oracle.rewards import best_reward
 from baselines.oracle.theory import (
     DecisionPicture,
     SwitchingCurve,

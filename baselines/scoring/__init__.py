@@ -11,15 +11,15 @@ The requests are made by `evaluate` for commands, in `tasks` for suites, in `tra
 `load_points` for load curves.
 """
 
-from baselines.scoring.catalog import is_baseline, make, standard_rules
+from baselines.scoring.catalog import fitted, is_baseline, make, resolve, standard_rules
 from baselines.scoring.comparison import compare
-from baselines.scoring.exact import Score
+from baselines.scoring.exact import Score, require_table
 from baselines.scoring.guards import guard_threshold, guarded
 from baselines.scoring.legacy import Regret, StateRegret
 from baselines.scoring.load_points import delay_bound, measure_point
 from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
-from baselines.scoring.request import MIN_SLOTS, all_columns, make_request
+from baselines.scoring.request import MAX_WORK, MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret
 from baselines.scoring.table_policy import TablePolicy
-from baselines.scoring.tasks import score_table, score_task, solve_task, task_optimum
+from baselines.scoring.tasks import estimate_task, score_table, score_task, solve_task, task_optimum
 from baselines.scoring.training_evaluator import TrainingEvaluator, compile_kernels

@@ -109,10 +109,11 @@ def fitted(
     max_memory: float = SOLVER_MEMORY,
     env: Any = None,
     deterministic: bool = True,
+    quick: bool = False,
 ) -> Policy:
-    """Whatever `evaluate` takes for a policy, as a Policy of the scenario's size."""
+    """Whatever `evaluate` takes for a policy, as a Policy of the scenario's size. `quick` is as in `as_policy`."""
     if isinstance(policy, str):
         return make(policy, scenario, criterion=criterion, max_memory=max_memory)
-    resolved = as_policy(policy, scenario, env=env, deterministic=deterministic).for_scenario(scenario)
+    resolved = as_policy(policy, scenario, env=env, deterministic=deterministic, quick=quick).for_scenario(scenario)
     resolved.check_size(scenario)
     return resolved

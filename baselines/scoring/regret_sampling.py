@@ -38,15 +38,17 @@ def sample_cost(policy: Policy, solution: Solution) -> Evaluation:
     plan = Plan(_QUICK_EPISODES, warm_up=0, windows=1, length=length)
     record = run_plan(policy, solution.scenario, plan, 0, solution.scenario.discount, False, regret)
     result = _evaluation(policy, solution, solution.cost + record.costs[:, 0], _episodes_note(plan))
-    return replace(result, regret=regret.by_region(_QUICK_EPISODES))
+    return replace(result, regret=regret.by_region(_QUICK_EPISODES), **record.extras())
 
 
-def simulate_regret(policy: Policy, solution: Solution, seed: int, starts: Ints | None = None) -> Evaluation:
+def simulate_regret(
+    policy: Policy, solution: Solution, seed: int, starts: Ints | None = None, slots: int | None = None
+) -> Evaluation:
     """A policy's cost under the solution's criterion, with its shares of drops and the like.
 
     With `starts`, shape (B, N²), a discounted cost is the mean over those. A long-run cost needs buffers.
     """
-    slots = min(policy.default_slots or _SLOTS, _SLOTS)
+    slots = slots or min(policy.default_slots or _SLOTS, _SLOTS)
     if solution.criterion == AVERAGE:
         return _long_run(policy, solution, slots, seed)
 
@@ -59,7 +61,7 @@ def simulate_regret(policy: Policy, solution: Solution, seed: int, starts: Ints 
     regret = _DiscountedRegret(solution, length)
     record = run_plan(policy, solution.scenario, plan, seed, solution.scenario.discount, False, regret)
     result = _evaluation(policy, solution, optimum + record.costs[:, 0], _episodes_note(plan))
-    return replace(result, **record.extras())
+    return replace(result, regret=regret.by_region(plan.replications), **record.extras())
 
 
 def _long_run(policy: Policy, solution: Solution, slots: int, seed: int) -> Evaluation:

@@ -5,10 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from baselines.evaluation import BRACKET, DISCOUNTED, EXACT, TOLERANCES, Evaluation
+from baselines.adapters import gated
+from baselines.evaluation import BRACKET, DISCOUNTED, EXACT, SIMULATED, TOLERANCES, Evaluation
 from baselines.oracle import checked_bounds, is_closed, mean_optimal_cost, solve
 from baselines.policy import Policy
-from baselines.scoring.catalog import resolve
+from baselines.scoring.catalog import fitted, resolve
 from baselines.scoring.exact import Score
 from baselines.scoring.regret_sampling import simulate_regret
 from baselines.scoring.request import AUTO_MEMORY, Effort, Request, make_request
@@ -20,6 +21,7 @@ from switch_env.tasks import Task
 _INSTANCE_TOLERANCE = TOLERANCES[DISCOUNTED] / 5  # of a stored optimum, so that it adds little to a gap's interval
 _STARTS_TOLERANCE = 10 * TOLERANCES[DISCOUNTED]  # wider than usual, since far starts need a larger box
 _TABLE_TOLERANCE = 1e-5  # the narrowest interval that a gap's three digits may ask for, under either criterion
+_ESTIMATE_SLOTS = 66_000  # about 96 episodes at β = 0.99, as for a monitor's point
 _TABLE_EFFORT = Effort(work=2e9, memory=AUTO_MEMORY)  # about 7 seconds for a trial
 
 
@@ -54,6 +56,16 @@ def score_task(policy: Any, task: Task, env: Any = None, ceiling: float | None =
     return score_policy(policy, _task_request(task, ceiling))
 
 
+def estimate_task(policy: Any, task: Task, env: Any = None) -> Score:
+    """A quick score for a learning curve: the optimum plus simulated regret, always on the same arrivals."""
+    if task.criterion != DISCOUNTED and not task.scenario.buffer:  # there, regret would not show an unstable policy
+        return score_task(policy, task, env)
+    policy = gated(fitted(policy, task.scenario, task.criterion, env=env, quick=True), task.scenario)
+    request = replace(_task_request(task, None), method=SIMULATED, known_optimum=task_optimum(task))
+    estimator = partial(_simulated_regret, task=task, request=request, slots=_ESTIMATE_SLOTS)
+    return score_policy(policy, replace(request, estimator=estimator))
+
+
 def score_table(table: TablePolicy, task: Task, ceiling: float) -> Evaluation:
     """What a stored table proves by itself."""
     if not task.scenario.buffer and min(table.caps) < max(task.starts or 0, 1):
@@ -62,13 +74,13 @@ def score_table(table: TablePolicy, task: Task, ceiling: float) -> Evaluation:
     return score_policy(table, request).evaluation
 
 
-def _simulated_regret(policy: Policy, task: Task, request: Request) -> Evaluation:
-    """The cost of a policy that has no table. Each instance has its own arrivals, so their errors are independent."""
+def _simulated_regret(policy: Policy, task: Task, request: Request, slots: int | None = None) -> Evaluation:
+    """A policy's cost with no table. Each instance has its own arrivals, so their errors are independent."""
     scenario = task.scenario
     if task.starts is not None:  # a box with room for the starts
         scenario = scenario.replace(start=[task.starts // 2] * scenario.ports**2)
     seed = zlib.crc32(f"{task.name}/{task.instance}".encode())
-    result = simulate_regret(policy, solve(scenario, criterion=task.criterion), seed, request.start_states())
+    result = simulate_regret(policy, solve(scenario, criterion=task.criterion), seed, request.start_states(), slots)
     return request.with_starts_note(replace(result, scenario=task.scenario))
 
 

@@ -19,10 +19,11 @@ from switch_env.support import SwitchError, brief
 VERSIONS = {
     "scenario": 1,
     "run": 3,  # in version 1 of these four, a recording stands in the document; from 2, in a file beside it
-    "policy": 3,  # from 3 of these four (and 2 of "loads"), a scenario may have reconfiguration and phases
+    # From 3 of these four (and 2 of "loads"), a scenario may have reconfiguration and phases.
+    "policy": 4,  # from 4, with its critic
     "results": 3,  # from 3 (and 2 of "loads"), a row has its `remarks`
     "sweep": 3,
-    "checkpoint": 2,
+    "checkpoint": 3,  # from 3, with the centres of the last rewards
     "plan": 1,
     "solution": 4,
     "paper": 1,

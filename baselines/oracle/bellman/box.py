@@ -95,10 +95,18 @@ class Box(ABC):
         return STRIDE
 
     def chunks(self) -> Iterator[tuple[slice, Ints]]:
-        """Every state, in pieces: a slice of the flattened box, and its states of shape (count, N²)."""
+        """Every state, in pieces: a slice of the flattened box, and its states of shape (count, D)."""
         for first in range(0, self.size, _CHUNK):
             piece = slice(first, min(first + _CHUNK, self.size))
-            yield piece, np.stack(np.unravel_index(np.arange(piece.start, piece.stop), self.shape), axis=1)
+            yield piece, self.states(np.arange(piece.start, piece.stop))
+
+    def states(self, places: Ints) -> Ints:
+        """The state rows, shape (count, D), at these places of the flattened box."""
+        return np.stack(np.unravel_index(places, self.shape), axis=1)
+
+    def places(self, states: Ints) -> Ints:
+        """The inverse of `states`."""
+        return np.asarray(np.ravel_multi_index(tuple(states.T), self.shape))
 
     @abstractmethod
     def backups(
@@ -126,8 +134,8 @@ class Box(ABC):
         """Ask a policy about every state. `max_memory` limits what the table takes beyond 8 bytes a state."""
 
     @abstractmethod
-    def action_probs(self, policy: PolicyTable, piece: slice) -> Floats:
-        """The probability of each schedule in a piece from `chunks`, shape (count, N!)."""
+    def action_probs(self, policy: PolicyTable, piece: slice | Ints) -> Floats:
+        """The probability of each schedule in a piece from `chunks` or at some `places`, shape (count, N!)."""
 
     def checked_probs(self, policy: Policy, states: Ints) -> Floats:
         """A policy's `action_chances` at these states, shape (count, N!), if they are probabilities."""

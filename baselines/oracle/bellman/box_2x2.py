@@ -174,7 +174,7 @@ class Box2x2(Box):
                 values[missing] = np.minimum(self.checked_probs(policy, states[missing])[:, 1], 1)
         return table
 
-    def action_probs(self, policy: Floats, piece: slice) -> Floats:
+    def action_probs(self, policy: Floats, piece: slice | Ints) -> Floats:
         """See `Box`."""
         cross = policy.reshape(-1)[piece]
         return np.stack([1 - cross, cross], axis=1)

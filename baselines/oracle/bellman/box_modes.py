@@ -9,7 +9,7 @@ where the service s and the next mode m' of an action a come from the scenario's
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -70,10 +70,15 @@ class ModeBox(SparseBox):
         """See `Box`."""
         return max(phase.rounding for phase in self._phases) + EPSILON * (len(self._phases) + 2)
 
-    def chunks(self) -> Iterator[tuple[slice, Ints]]:
-        """See `Box`. The states are state rows, shape (count, D)."""
-        for piece, places in super().chunks():
-            yield piece, self._modes.rows(places[:, 1:], self._modes.numbered(places[:, 0]))
+    def states(self, places: Ints) -> Ints:
+        """See `Box`."""
+        indices = super().states(places)
+        return self._modes.rows(indices[:, 1:], self._modes.numbered(indices[:, 0]))
+
+    def places(self, states: Ints) -> Ints:
+        """See `Box`."""
+        queues, modes = self._modes.split(states)
+        return super().places(np.column_stack([self._modes.numbers(modes), queues]))
 
     def _service(self, rewards: Floats) -> stencil.ModeService:
         served, following = mode_table(self.scenario)

@@ -61,7 +61,7 @@ class SparseBox(Box):
         count = self.schedule_count
         return SparsePolicy(actions, np.arange(count + 1), np.arange(count, dtype=np.int32), np.ones(count))
 
-    def action_probs(self, policy: SparsePolicy, piece: slice) -> Floats:
+    def action_probs(self, policy: SparsePolicy, piece: slice | Ints) -> Floats:
         """See `Box`."""
         rows = policy.rows[piece]
         firsts = policy.firsts[rows]

@@ -164,7 +164,7 @@ class BoxSolver:
             if self.is_stopped:
                 raise KeyboardInterrupt
             if self._watched and policy is None:
-                low, high = self._span_bounds(box, values, residual.widened(_rounding_noise(box, values, offsets)))
+                low, high = self._span_bounds(box, values, residual.widened(rounding_noise(box, values, offsets)))
                 if optimistic or self.scenario.buffer:
                     self._watched.narrow(low=low)
                 if not optimistic:
@@ -175,7 +175,7 @@ class BoxSolver:
         if mass is not None and bellman.mixes_slowly(as_2x2(box)):
             self.work += improve(as_2x2(box), values, mass, offsets, width, tolerance) * values.size
         residual = self.converge(box, values, sweep, width, tolerance, max_sweeps)
-        noise = _rounding_noise(box, values, offsets)
+        noise = rounding_noise(box, values, offsets)
         residual = residual.widened(noise)
         low, high = self._span_bounds(box, values, residual)
         if self.average:
@@ -234,7 +234,7 @@ class BoxSolver:
         return residual
 
 
-def _rounding_noise(box: Box, values: Floats, offsets: Sequence[Floats]) -> float:
+def rounding_noise(box: Box, values: Floats, offsets: Sequence[Floats]) -> float:
     """A bound on the rounding of one backup. It grows with the largest value, however small the answer is."""
     largest = max(values.max(), -values.min()) + sum(np.abs(each).max() for each in offsets)
     return float(box.rounding * largest)

@@ -137,20 +137,15 @@ class Solution:
         )
 
     def q_values(self, queues: Any) -> Floats:
-        """Q*(q, a), the optimal discounted reward after each schedule: shape (N!,), or (B, N!) for a batch.
+        """Q*(q, a) under the reward "service", the paper's r: shape (N!,), or (B, N!) for a batch.
 
+        A critic that trained on "shaped" or "cost" has other values, of the other sign. `baselines.values` gives those.
         With modes, `queues` is the env's whole observation, here and in the other methods.
         States that the box does not pin down get a larger box. Where none fits, a warning gives the error.
         """
         states, single = modes_of(self.scenario).checked_rows(queues, "queues")
-        low, high = self.q_bounds(states)
         allowed = 10 * self._tolerance * max(self.cost * (1 - self.scenario.discount), self._costs.min(), TINY)
-        loose = (high - low).max(axis=1) > allowed
-        if loose.any() and has_structure(self.scenario):
-            other_low, other_high = self._solve_around(states[loose].max(axis=0)).q_bounds(states[loose])
-            low[loose] = np.maximum(low[loose], other_low)
-            high[loose] = np.minimum(high[loose], other_high)
-            low, high = _checked_tables(low, high)
+        low, high = self.narrow_q_bounds(states, allowed)
         error = (high - low).max(initial=0)
         if error > allowed:
             message = f"These states are too far out for an exact value: Q* may be up to {error:.3g} higher."
@@ -158,7 +153,7 @@ class Solution:
         return low[0] if single else low
 
     def value(self, queues: Any) -> Any:
-        """V*(q), the optimal discounted reward: a float, or shape (B,) for a batch."""
+        """V*(q) under the reward "service": a float, or shape (B,) for a batch."""
         return self.q_values(queues).max(axis=-1)
 
     def action(self, queues: Any) -> Any:
@@ -183,6 +178,17 @@ class Solution:
         extra = (beta ** inside[:, :size] - beta ** states[:, :size]) @ self._costs / (1 - beta)
         high = action_values(self._bracket.optimistic, self._costs, inside, scenario) + extra[:, None]
         return _checked_tables(low, np.minimum(high, best_reward(self.scenario) / (1 - beta)))
+
+    def narrow_q_bounds(self, states: Ints, width: float) -> tuple[Floats, Floats]:
+        """`q_bounds` of state rows, from a larger box too wherever this one leaves them more than `width` apart."""
+        low, high = self.q_bounds(states)
+        loose = (high - low).max(axis=1) > width
+        if not (loose.any() and has_structure(self.scenario)):
+            return low, high
+        other_low, other_high = self._solve_around(states[loose].max(axis=0)).q_bounds(states[loose])
+        low[loose] = np.maximum(low[loose], other_low)
+        high[loose] = np.minimum(high[loose], other_high)
+        return _checked_tables(low, high)
 
     def losses(self, queues: Ints, modes: Ints, schedules: Ints) -> Floats:
         """What each step adds to the optimal cost, shape (B,). The arguments are those of `step_losses`."""

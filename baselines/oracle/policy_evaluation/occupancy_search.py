@@ -37,9 +37,10 @@ _FAR_OUT = 1000  # packets. Mass at a nearer cap may be a stable policy's; a far
 _NEGLIGIBLE = 1e-14  # of the mass: about what rounding leaves in a state that is never visited
 
 
-def occupancy_fits(scenario: Scenario, max_memory: float) -> bool:
+def occupancy_fits(scenario: Scenario, max_memory: float, starts: Ints | None = None) -> bool:
     """Whether the first box of `compute_occupancy` is within a memory limit."""
-    return first_box_fits(scenario.start, BYTES_PER_STATE, max_memory)
+    farthest = scenario.start if starts is None else starts.max(axis=0).tolist()
+    return first_box_fits(farthest, BYTES_PER_STATE, max_memory)
 
 
 def compute_occupancy(
