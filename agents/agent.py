@@ -10,9 +10,11 @@ import numpy as np
 import torch
 from torch import nn
 
+from agents.critic import LearnedValues
 from agents.legacy import upgrade_policy_header
-from agents.networks import action_network, compile_ports
+from agents.networks import action_network, compile_ports, outputs_of, value_network
 from agents.storage import read_arrays, write_arrays
+from baselines.critic import Critic
 from baselines.policy import Compiled, Policy, diverged, one_hot
 from baselines.rules import Guard
 from baselines.scoring import guard_threshold
@@ -20,7 +22,7 @@ from switch_env.model import best_matchings, permutations
 from switch_env.scenario import Scenario, quietly
 from switch_env.support import Floats, Ints, SwitchError, SwitchWarning
 
-_QUEUES_PER_BATCH = 2**14  # queues in one forward pass, so that its layers stay in the cache
+_CRITIC = "critic/"  # begins the names of a critic's weights in a policy file
 _SCORES_QUEUES = ("scores", "edges")  # the other networks score schedules
 _USUAL_ACTIONS = {"scores": "scores", "edges": None}  # None: by the switch's size. The others give permutations
 _LONGEST_NAME = 200  # characters; what a Scenario accepts
@@ -34,6 +36,8 @@ class Agent(Policy):
         origin: its algorithm, seed, steps and the command that reproduces it.
     """
 
+    _values: LearnedValues | None = None
+
     def __init__(
         self,
         name: str,
@@ -44,6 +48,7 @@ class Agent(Policy):
         origin: Mapping[str, Any],
         actions: str | None = None,
         above: int | None = None,
+        values: LearnedValues | None = None,
     ) -> None:
         super().__init__(name, scenario.ports, actions or _USUAL_ACTIONS.get(kind, "permutation"), scenario)
         self.scenario = scenario
@@ -52,6 +57,7 @@ class Agent(Policy):
         self._network = network
         self._kind = kind
         self._hidden = list(hidden)
+        self._values = values
         self.guard = None if above is None else Guard(scenario, above)
 
     def for_scenario(self, scenario: Scenario) -> "Agent":
@@ -68,6 +74,16 @@ class Agent(Policy):
         alone.guard = None
         return alone
 
+    def own_critic(self) -> Critic:
+        """What it has learnt of the values of its own policy, without the guard."""
+        if self._values is None:
+            raise SwitchError(
+                f"{self.name} has no critic to compare. Pretrained policies and files from before release 0.4.0 hold "
+                "none: train it again. Nor has one that learnt from score actions, or from the long-run reward of an "
+                "unbounded switch, which has no value function."
+            )
+        return self._values.critic(self.unguarded(), self._network, self.scenario)
+
     def compiled(self) -> Compiled | None:
         """A `ports` network with its weights as they are now. At 2×2 states recur so often that caching is quicker."""
         if self.guard or self.ports <= 2 or not self._is_ours():
@@ -77,10 +93,7 @@ class Agent(Policy):
     def _outputs(self, queues: Ints) -> Any:
         """The network's scores for states (B, D): of the schedules, (B, N!), or of the queues, (B, N²)."""
         network = getattr(self._network, "queue_scores", self._network)
-        batch_size = max(_QUEUES_PER_BATCH // self.ports**2, 1)
-        with torch.no_grad():
-            batches = torch.from_numpy(queues.astype(np.float32)).split(batch_size)
-            outputs = np.concatenate([network(batch).numpy() for batch in batches])
+        outputs = outputs_of(network, queues, self.ports)
         if not np.isfinite(outputs).all():
             raise diverged(self.name)
         return outputs
@@ -111,8 +124,11 @@ class Agent(Policy):
             "origin": self.origin,
             "guard": self.guard.above if self.guard else None,
             "reward_unit": known_reward.unit if known_reward else None,
+            "critic": self._values.header() if self._values else None,
         }
         weights = {name: tensor.numpy() for name, tensor in self._network.state_dict().items()}
+        if self._values and self._values.network:
+            weights |= {_CRITIC + name: tensor.numpy() for name, tensor in self._values.network.state_dict().items()}
         write_arrays(Path(path), "policy", header, weights)
 
 
@@ -122,10 +138,21 @@ def read_agent(path: Path, name: str, actions: str | None = None) -> Agent:
     header = upgrade_policy_header(header)
     scenario = _trained_on(header["scenario"], path)
     tensors = {key: torch.from_numpy(value) for key, value in weights.items()}
-    network = _load_network(header["network"], scenario, header["hidden"], header["reward_unit"], tensors)
-    return Agent(
-        name, network, header["network"], header["hidden"], scenario, header["origin"], actions, header["guard"]
-    )
+    of_critic = {key.removeprefix(_CRITIC): tensors.pop(key) for key in weights if key.startswith(_CRITIC)}
+    kind = header["network"]
+    network = _load_network(kind, scenario, header["hidden"], header["reward_unit"], tensors)
+    values = _load_values(header, scenario, of_critic) if header["critic"] else None
+    return Agent(name, network, kind, header["hidden"], scenario, header["origin"], actions, header["guard"], values)
+
+
+def _load_values(header: Mapping[str, Any], scenario: Scenario, weights: Mapping[str, Any]) -> LearnedValues:
+    stated = header["critic"]
+    network = None
+    if stated["values"] == "V":
+        with torch.random.fork_rng(devices=[]):
+            network = value_network(header["network"], scenario, header["hidden"])
+        network.load_state_dict(weights)
+    return LearnedValues(network, stated["reward"], stated["unit"], np.array([stated["mean"]]), stated["discount"])
 
 
 def _load_network(

@@ -13,8 +13,18 @@ def upgrade_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def upgrade_policy_header(header: Mapping[str, Any]) -> dict[str, Any]:
-    """The header of a policy file. In release 0.1.0 a policy had no guard, and its scores no known reward."""
-    return {"guard": None, "reward_unit": None, **header}
+    """The header of a policy file. In release 0.1.0 a policy had no guard, and its scores no known reward.
+
+    Before release 0.4.0 the file held no critic.
+    """
+    return {"guard": None, "reward_unit": None, "critic": None, **header}
+
+
+def upgrade_checkpoint(version: int, arrays: dict[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """The arrays of a checkpoint. Before version 3 it kept no centres of past rewards, so those begin as `new` ones."""
+    if version >= 3:
+        return arrays
+    return arrays | {name: new[name] for name in ("env/centres", "env/centred_slots")}
 
 
 def upgrade_post_service(state: dict[str, Any]) -> dict[str, Any]:

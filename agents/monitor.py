@@ -1,17 +1,20 @@
-"""The monitor of `progress.py` as a Stable-Baselines3 callback."""
+"""The monitor of `progress.py` as Stable-Baselines3 callbacks: for any script, and for a suite's trial."""
 
 import math
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from numbers import Real
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import HParam, Image, KVWriter, Logger, TensorBoardOutputFormat
 
-from agents.progress import COST, GAP, Pace, Point, PolicyMonitor, Tags, TimedPace
+from agents.pace import EvenPace, Pace, TimedPace
+from agents.progress import COST, GAP, Learner, Point, PolicyMonitor, Tags, Write
 from baselines.adapters import as_policy, scenario_of
 from baselines.evaluation import DISCOUNTED, Evaluation, check_criterion
 from baselines.policy import Policy
@@ -21,6 +24,7 @@ from switch_env.kernels import timing_compilation
 from switch_env.support import SOLVER_MEMORY, SwitchWarning, number_between
 
 _TEXT_FORMATS = ("stdout", "log", "json", "csv")  # Stable-Baselines3's outputs that cannot show an image
+_SCALAR_POINTS = 100  # of Stable-Baselines3's own losses and returns, in a trial
 
 
 class MonitorCallback(BaseCallback):
@@ -45,8 +49,11 @@ class MonitorCallback(BaseCallback):
             self._log_if_due(self._pace)
         return True
 
+    def _steps(self) -> int:
+        return self.model.num_timesteps
+
     def _log_if_due(self, pace: Pace) -> None:
-        steps = self.model.num_timesteps
+        steps = self._steps()
         if not pace.is_due(steps):
             return
         began = time.perf_counter()
@@ -58,8 +65,48 @@ class MonitorCallback(BaseCallback):
         pace.logged(steps, seconds, sum(compile_times))
 
 
+class TrialCallback(MonitorCallback):
+    """Calls `log` in each of `points` parts of a trial's `budget`, and sends the model's own scalars to `write`.
+
+    It counts the trial's steps, which `steps_taken` gives, since each call of `learn` may set the model's back to 0.
+    """
+
+    def __init__(
+        self, log: Callable[[Any], Any], write: Write, steps_taken: Callable[[], int], budget: int, points: int
+    ) -> None:
+        super().__init__(log, EvenPace(budget, points))
+        self._write = write
+        self._steps_taken = steps_taken
+        self._scalar_pace = EvenPace(budget, _SCALAR_POINTS)
+        self._earlier_steps = 0
+
+    def _on_training_start(self) -> None:
+        self._earlier_steps = self._steps_taken() - self.model.num_timesteps
+
+    def _steps(self) -> int:
+        return self._earlier_steps + self.model.num_timesteps
+
+    def _on_rollout_start(self) -> None:
+        super()._on_rollout_start()
+        if self._scalar_pace.is_due(self._steps()):
+            self._write_scalars()
+
+    def _on_training_end(self) -> None:
+        self._write_scalars()
+
+    def _write_scalars(self) -> None:
+        """Copy what the model's logger holds for its next dump, such as its last losses; and its mean returns."""
+        scalars = {tag: float(value) for tag, value in self.logger.name_to_value.items() if isinstance(value, Real)}
+        episodes = self.model.ep_info_buffer
+        if episodes:
+            scalars["rollout/ep_rew_mean"] = fmean(episode["r"] for episode in episodes)
+            scalars["rollout/ep_len_mean"] = fmean(episode["l"] for episode in episodes)
+        self._write(self._steps(), scalars)
+        self._scalar_pace.logged(self._steps(), 0.0, 0.0)
+
+
 class OptimalityMonitor(MonitorCallback):
-    """Logs the discounted cost, optimality gap, regret by region and decisions of the model's deterministic policy.
+    """Logs the cost, gap, regret by region and decisions of the model's greedy policy, and its critic's error.
 
     The oracle, cμ, Algorithm 1 and MaxWeight appear in TensorBoard as level lines on the same charts. Where no oracle
     applies it logs simulated costs alone. It leaves training as it is: it draws none of the model's random numbers.
@@ -114,6 +161,9 @@ class OptimalityMonitor(MonitorCallback):
         ongoing = self.num_timesteps < self._total_steps
         return as_policy(self.model, self.scenario, env=self._env, quick=ongoing)
 
+    def _learner(self) -> Learner:
+        return Learner(self.model, self._env)
+
     def _on_training_start(self) -> None:
         compile_kernels()
         began = time.perf_counter()
@@ -132,6 +182,7 @@ class OptimalityMonitor(MonitorCallback):
             max_memory=self.max_memory,
             images=bool(tensorboards),
         )
+        self._monitor.solve()
         if self.num_timesteps == 0 and tensorboards:
             self._log_hyperparameters(tensorboards)
             folder = self.logger.get_dir()
@@ -141,10 +192,11 @@ class OptimalityMonitor(MonitorCallback):
         self._pace = TimedPace(self.num_timesteps, self._total_steps, self._budget)
 
     def _log_estimate(self, model: Any) -> None:
-        self._monitor.log_estimate(model.num_timesteps, self.watched_policy())
+        self._monitor.log_estimate(model.num_timesteps, self.watched_policy(), self._learner())
 
     def _on_training_end(self) -> None:
-        self.result = self._monitor.log_final(self.num_timesteps, self.watched_policy(), self._criterion)
+        policy = self.watched_policy()
+        self.result = self._monitor.log_final(self.num_timesteps, policy, self._learner(), self._criterion)
 
     def _check_scenario(self) -> None:
         played = scenario_of(self.training_env if self._env is None else self._env)

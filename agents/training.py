@@ -15,8 +15,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from agents.agent import Agent
-from agents.algorithms import Recipe, actor_of, build_model
+from agents.algorithms import Recipe, actor_of, build_model, critic_of
+from agents.critic import LearnedValues
 from agents.monitor import OptimalityMonitor
+from agents.progress import Learner
 from agents.storage import (
     CHECKPOINT,
     EVENTS,
@@ -132,7 +134,12 @@ def _agent(run: RunSettings, model: Any) -> Agent:
     recipe = run.recipe
     origin = {"algorithm": run.algorithm, "seed": run.seed, "steps": recipe.steps, "command": run.command()}
     above = guard_threshold(run.scenario) if recipe.guard else None
-    return Agent(run.algorithm, actor_of(model), recipe.network, recipe.hidden, run.scenario, origin, above=above)
+    values = None
+    if not recipe.has_potential and recipe.network != "scores":
+        unit = recipe.reward_unit(run.scenario)
+        values = LearnedValues(critic_of(model), recipe.reward, unit, model.env.centres, model.gamma)
+    actor = actor_of(model)
+    return Agent(run.algorithm, actor, recipe.network, recipe.hidden, run.scenario, origin, above=above, values=values)
 
 
 def _truncate_logs(folder: Path, event_sizes: Mapping[str, int] | None) -> None:
@@ -265,17 +272,27 @@ class _AgentMonitor(OptimalityMonitor):
     def watched_policy(self) -> Policy:
         return self._agent
 
+    def _learner(self) -> Learner:
+        return Learner(self._agent)
 
-def fit(run: RunSettings, make_envs: Callable[..., Any] | None = None) -> Agent:
+
+def fit(
+    run: RunSettings, make_envs: Callable[..., Any] | None = None, watch: Callable[[Agent], BaseCallback] | None = None
+) -> Agent:
     """The policy that a run would end with, without its folder, monitor or checkpoints.
 
-    With `make_envs`, it trains in the vector env that this makes, and the run's scenario may be an estimate.
+    With `make_envs`, it trains in the vector env that this makes, and the run's scenario may be an estimate. `watch`
+    makes a callback for the live policy.
     """
     with fast_torch():
         model = build_model(run.scenario, run.recipe, run.seed, make_envs)
         model.set_logger(Logger(None, []))
-        model.learn(run.recipe.steps, _UpdateSchedules(run.recipe), log_interval=None)  # type: ignore[arg-type]
-        return _agent(run, model)
+        agent = _agent(run, model)
+        callbacks: list[BaseCallback] = [_UpdateSchedules(run.recipe)]
+        if watch:
+            callbacks.append(watch(agent))
+        model.learn(run.recipe.steps, callbacks, log_interval=None)  # type: ignore[arg-type]
+        return agent
 
 
 def compile_training(run: RunSettings) -> None:

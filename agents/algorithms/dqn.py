@@ -36,6 +36,11 @@ class DQNRecipe(Recipe):
         return self.envs * self.train_every
 
     @property
+    def steps_learnt_from(self) -> int:
+        """Those in the replay buffer."""
+        return self.buffer_size
+
+    @property
     def steps_held(self) -> int:
         """The replay buffer keeps each step's state and next state."""
         return 2 * self.buffer_size

@@ -47,3 +47,8 @@ def build_model(scenario: Scenario, recipe: Recipe, seed: int, make_envs: MakeEn
 def actor_of(model: BaseAlgorithm) -> nn.Module:
     """The live network that chooses the actions of a model from `build_model`."""
     return next(module for name, module in model.policy.named_modules() if name.endswith(".actor"))
+
+
+def critic_of(model: BaseAlgorithm) -> nn.Module | None:
+    """Its live network of states' values. None for a Q-learner, whose actor's scores are its values."""
+    return next((module for name, module in model.policy.named_modules() if name.endswith(".critic")), None)

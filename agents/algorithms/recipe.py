@@ -78,6 +78,11 @@ class Recipe(BaseModel):
         raise NotImplementedError
 
     @property
+    def steps_learnt_from(self) -> int:
+        """The latest steps that a round of learning may use."""
+        return self.steps_per_update
+
+    @property
     def steps_held(self) -> int:
         """Observations that the algorithm's buffer holds."""
         return self.steps_per_update

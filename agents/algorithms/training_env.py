@@ -48,6 +48,9 @@ class TrainingEnv(SB3VecEnv):
         self.potential: Potential | None = getattr(rewarded, "potential", None)
 
         self._mean = np.zeros(1)  # of the reward; an array, so that a checkpoint can write into it
+        self._slots = np.zeros(1, dtype=np.int64)
+        # That mean in each of the last slots, whose rewards the learner still holds; NaN until a slot has been played.
+        self.centres = np.full(max(min(recipe.steps_learnt_from, recipe.steps) // recipe.envs, 1), np.nan)
         self._returns = np.zeros(recipe.envs)  # of each env's episode so far
         self._lengths = np.zeros(recipe.envs, dtype=np.int64)
         self._dropped = np.zeros((recipe.envs, scenario.ports**2), dtype=np.float32)  # in the last slot
@@ -139,6 +142,8 @@ class TrainingEnv(SB3VecEnv):
             reached[index] = infos[index]["terminal_observation"]
         self._count_episodes(rewards, ended, infos)
         self._mean += _CENTRING * (rewards.mean() - self._mean)
+        self.centres[self._slots % len(self.centres)] = self._mean
+        self._slots += 1
         rewards = (rewards - float(self._mean[0])) / self._unit
         if self._control_variate:
             after = post_decision_rows(self._modes, before, self._actions)
@@ -165,6 +170,7 @@ class TrainingEnv(SB3VecEnv):
     def state_arrays(self) -> dict[str, Any]:
         """The live arrays that make up the whole state."""
         own = {"mean": self._mean, "returns": self._returns, "lengths": self._lengths}
+        own |= {"centres": self.centres, "centred_slots": self._slots}
         if self._control_variate:
             own |= self._control_variate.arrays
         if self.potential:

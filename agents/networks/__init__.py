@@ -6,8 +6,8 @@ schedule by the state that it leaves (`post_decision.py`). `edges` and `scores` 
 """
 
 from agents.networks.compiled_ports import compile_ports
-from agents.networks.factory import action_network, check_network, value_network
-from agents.networks.post_decision import KnownReward, post_decision_rows
+from agents.networks.factory import action_network, check_network, outputs_of, value_network
+from agents.networks.post_decision import KnownReward, is_masked, post_decision_rows
 
 # isort: split
 # Pickles of release 0.1.0 look for these here.

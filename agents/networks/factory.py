@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
+import numpy as np
+import torch
 from torch import nn
 
 from agents.networks.edges import EdgeWeights
@@ -11,9 +13,10 @@ from agents.networks.ports import PortValue, QueueScores
 from agents.networks.post_decision import KnownReward, PostDecision, PostService
 from switch_env.model import modes_of
 from switch_env.scenario import Scenario
-from switch_env.support import SwitchError
+from switch_env.support import Ints, SwitchError
 
 _MOST_PORTS_WITH_MODES = 4  # a circuit switch's N! schedules are all scored, in every state
+_QUEUES_PER_BATCH = 2**14  # queues in one forward pass, so that its layers stay in the cache
 _PRUNED = ("ports", "buffers")  # the kinds that score only maximal matchings
 _VALUE_NETWORKS: dict[str, Callable[[Scenario, Sequence[int]], nn.Module]] = {
     "flat": FlatValue,
@@ -61,3 +64,11 @@ def action_network(kind: str, scenario: Scenario, hidden: Sequence[int], reward_
     if kind == "modes":
         return PostDecision(scenario, value, reward)
     return PostService(scenario, value, prune=kind in _PRUNED, known=reward)
+
+
+def outputs_of(network: Callable[[torch.Tensor], torch.Tensor], states: Ints, ports: int) -> np.ndarray:
+    """A network's answers in any number of states, shape (B, D)."""
+    batch_size = max(_QUEUES_PER_BATCH // ports**2, 1)
+    with torch.no_grad():
+        batches = torch.from_numpy(states.astype(np.float32)).split(batch_size)
+        return np.concatenate([network(batch).numpy() for batch in batches])

@@ -132,6 +132,11 @@ def _scatter_scores(values: Tensor, chosen: Bools) -> Tensor:
     return torch.where(mask, scores, best - _MASK_MARGIN)
 
 
+def is_masked(scores: np.ndarray) -> Bools:
+    """Which of a network's scores, shape (B, N!), only mark an action as no candidate."""
+    return scores <= scores.max(axis=1, keepdims=True) - _MASK_MARGIN
+
+
 def candidates(queues: Observations, schedules: Ints, largest_only: bool) -> Bools:
     """Shape (B, N!): one schedule for each maximal set of non-empty queues, or for each of the largest sets."""
     out = np.empty((len(queues), len(schedules)), dtype=bool)

@@ -12,6 +12,7 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.algorithms import Recipe
+from agents.legacy import upgrade_checkpoint
 from agents.storage.tensor_files import read_arrays, write_arrays
 from switch_env.support import SwitchError
 
@@ -61,7 +62,9 @@ def restore_checkpoint(path: Path, model: Any, recipe: Recipe) -> dict[str, Any]
     """Put a checkpoint into a new model of the same recipe, and return its `progress`."""
     header, arrays = read_arrays(path, "checkpoint")
     model.env.reset()
-    for name, live in _live_arrays(model, recipe).items():
+    live_arrays = _live_arrays(model, recipe)
+    arrays = upgrade_checkpoint(header["version"], arrays, live_arrays)
+    for name, live in live_arrays.items():
         if name not in arrays or arrays[name].shape != live.shape:
             raise SwitchError(f"The checkpoint {path} belongs to other settings than its run.json; restore either.")
         live[...] = arrays[name]

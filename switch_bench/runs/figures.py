@@ -1,4 +1,4 @@
-"""The figures of one scenario's report: gaps, learning curves, regret, and the costliest states."""
+"""The figures of one scenario's report: gaps, learning curves, regret, the costliest states, and critics."""
 
 import math
 import textwrap
@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.ticker import FuncFormatter
 
+from baselines import CriticError
 from switch_bench.output import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Row, gap_error, gap_text, label, new_axes
 
 _STATES_SHOWN = 5  # of each policy
@@ -97,6 +98,14 @@ def regret_chart(rows: Sequence[Row]) -> Figure:
     axes.set_yticks(range(len(rows)), [label(row["policy"]) for row in rows])
     axes.set(xlabel="share of the policy's excess cost (%)", xlim=(0, 100), ylim=(len(rows) - 0.4, -0.6))
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
+    return figure
+
+
+def critics_figure(critics: Sequence[CriticError]) -> Figure:
+    """A row for each critic, of learned against true values."""
+    figure = Figure(figsize=(7.5, 3.9 * len(critics)), layout="constrained")
+    for critic, row in zip(critics, figure.subfigures(len(critics), squeeze=False)[:, 0], strict=True):
+        critic.plot(row)
     return figure
 
 

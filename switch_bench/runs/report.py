@@ -13,11 +13,12 @@ from baselines.evaluation import DISCOUNTED, EXACT, StateRegret
 from baselines.oracle import decision_figure, has_structure, mode_maps, why_no_oracle
 from baselines.scoring import is_baseline
 from baselines.simulation import quick_cost
+from baselines.true_values import quick_critic_error
 from switch_bench.output import NONE, Block, Page, Row, describe_problem, label, table_of
 from switch_bench.runs import figures
 from switch_bench.runs.results import RESULTS, read_results, scores
 from switch_bench.runs.rows import score_runs
-from switch_bench.runs.tables import by_cost, leaderboard, regret_table
+from switch_bench.runs.tables import by_cost, critic_table, leaderboard, regret_table
 from switch_bench.storage import path_within, slug
 from switch_env import Scenario, SwitchError
 from switch_env.model import modes_of
@@ -122,6 +123,29 @@ def _against_the_oracle(rows: Sequence[Row], shown: Sequence[tuple[Row, Path]], 
     if not (modes_of(scenario).is_trivial or why_no_oracle(scenario)):
         yield _mode_maps(rows, policies, scenario)
     yield from _regret_blocks(rows, policies, scenario)
+    if policies:
+        yield _critics(policies, scenario)
+
+
+def _critics(agents_shown: Mapping[str, baselines.Policy], scenario: Scenario) -> Block:
+    """Each agent's critic beside the true values of its policy."""
+    found = []
+    lines = []
+    for name, agent in agents_shown.items():
+        agent.name = name
+        try:
+            found.append(quick_critic_error(agent, scenario))
+            lines.append(f"{name}: {found[-1].note}")
+        except SwitchError as error:
+            lines.append(f"Not shown: {error}")
+    if not found:
+        return Block("critics", "Critics", lines=lines)
+    text = (
+        "What each agent has learnt of its values, against the true ones, in the states that it visits. DQN's are "
+        "those of its greedy policy, and PPO's those of its sampled one. Only an error in the advantages misleads DQN."
+    )
+    rows = [each.to_dict() for each in found]
+    return Block("critics", "Critics", text, critic_table(rows), rows, figures.critics_figure(found), lines)
 
 
 def _regret_blocks(

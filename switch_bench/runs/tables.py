@@ -1,4 +1,4 @@
-"""Evaluations as tables: the leaderboard, and regret by region."""
+"""Evaluations as tables: the leaderboard, regret by region, and critics."""
 
 import math
 from collections.abc import Sequence
@@ -192,6 +192,19 @@ def regret_table(rows: Sequence[Row]) -> Table:
     ]
     note = "The excess is cost − optimum. Each further column is what mistakes in that kind of state add to it."
     return table_of(columns, [note, *(_REGION_NOTES[name] for name in regions if name in _REGION_NOTES)])
+
+
+def critic_table(rows: Sequence[Row]) -> Table:
+    """The errors of critics, from `CriticError.to_dict`."""
+    columns = [
+        ("policy", False, [row["policy"] for row in rows]),
+        ("reward", False, [row["reward"] for row in rows]),
+        ("bias", True, [number(row["bias"], "+.3g") for row in rows]),
+        ("RMSE", True, [number(row["rmse"], ".3g") for row in rows]),
+        ("advantage RMSE", True, [number(row["advantage_rmse"], ".3g") for row in rows]),
+        ("bound on the truth's error", True, [number(row["error"], ".2g") for row in rows]),
+    ]
+    return table_of(columns, ["Each row is in its critic's own units. A bias above 0 is overestimation."])
 
 
 def _excess(row: Row, value: float) -> str:

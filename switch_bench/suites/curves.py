@@ -8,65 +8,75 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from agents.progress import GAP, EvenPace, Monitor, Tags, TensorBoardRun
-from baselines import Evaluation
+from agents.progress import GAP, Learner, Point, PolicyMonitor, Tags, TensorBoardRun
+from baselines.evaluation import DISCOUNTED, SIMULATED
+from baselines.scoring import Score
 from switch_bench.statistics import CEILING
-from switch_env.support import whole_number
+from switch_env.tasks import Task
 
 _POINTS = "curve.jsonl"  # any of the trial's processes appends to it, until the result takes the points over
 _EVENTS = "events.out.tfevents.*"
-_MOST_POINTS = 1000  # as many as TensorBoard shows of one tag by default
 
 
-def add_point(folder: Path, steps: int, score: Callable[[], Evaluation]) -> None:
-    """Score an agent, and record its gap."""
+def add_point(folder: Path, task: Task, steps: int, learner: Learner, score: Callable[[], Score]) -> float:
+    """Score an agent, record its gap and write its tags. Returns the gap."""
     began = time.perf_counter()
-    point = Monitor(functools.partial(_write_gap, folder)).log(steps, score)
-    line = {"steps": steps, "gap_percent": _capped(point["gap_percent"]), "seconds": time.perf_counter() - began}
+    point = _log(folder, task, steps, learner, score, is_last=False)
+    gap = _capped(point["gap_percent"])
+    line = {"steps": steps, "gap_percent": gap, "method": point["method"], "seconds": time.perf_counter() - began}
     with (folder / _POINTS).open("a") as points:
         points.write(json.dumps(line) + "\n")
+    return gap
 
 
-def curve_callback(task: Any, points: int) -> Any:
-    """A Stable-Baselines3 callback that logs its model on a task handle, at even intervals between rollouts."""
-    from agents.monitor import MonitorCallback  # here, since it loads torch
-
-    return MonitorCallback(task.log, EvenPace(task.steps, whole_number("points", points, 1, _MOST_POINTS)))
-
-
-def take_points(folder: Path) -> tuple[list[list[float]], float]:
-    """The pairs of steps and gap so far, and the seconds that scoring them took. Their file is removed."""
+def take_points(folder: Path) -> list[Point]:
+    """The points so far, each with the `seconds` that it took. Their file is removed."""
     path = folder / _POINTS
     if not path.exists():
-        return [], 0.0
+        return []
     points = [json.loads(line) for line in path.read_text().splitlines()]
     path.unlink()
+    return points
+
+
+def completed_curve(
+    points: list[Point], folder: Path, task: Task, steps: int, learner: Learner, score: Score
+) -> dict[str, Any]:
+    """A result's `curve`, as pairs of steps and gap that end in the trial's own; and how many of them are simulated."""
     curve = sorted([point["steps"], point["gap_percent"]] for point in points)
-    return curve, sum(point["seconds"] for point in points)
-
-
-def completed_curve(curve: list[list[float]], steps: int, gap: float | None, folder: Path) -> list[list[float]]:
-    """The curve, ending in the trial's own gap."""
-    last = [steps, _capped(gap)]
-    if curve[-1] == last:
-        return curve
-    _write_gap(folder, steps, {GAP: gap})
-    return [*curve, last]
+    last = [steps, _capped(score.evaluation.gap_percent)]
+    if curve[-1] != last:
+        _log(folder, task, steps, learner, lambda: score, is_last=True)
+        curve.append(last)
+    return {"curve": curve, "simulated_points": sum(point["method"] == SIMULATED for point in points)}
 
 
 def clear_curve(folder: Path) -> None:
-    """Remove what a failed or stopped attempt at this trial left."""
-    for path in [folder / _POINTS, *folder.glob(_EVENTS)]:
+    """Remove what a failed or stopped attempt at this trial left, and what its entrant wrote to TensorBoard."""
+    for path in [folder / _POINTS, *folder.rglob(_EVENTS)]:
         path.unlink(missing_ok=True)
 
 
+def write_tags(folder: Path, steps: int, tags: Tags) -> None:
+    """Add tags to the TensorBoard run in a trial's folder."""
+    _tensorboard(folder, os.getpid()).write(steps, tags)
+
+
+def _log(folder: Path, task: Task, steps: int, learner: Learner, score: Callable[[], Score], is_last: bool) -> Point:
+    splits_gap = task.criterion == DISCOUNTED and task.starts is None  # regret is split from the scenario's start
+    return _monitor(folder, task, os.getpid()).log_score(steps, score, learner, splits_gap, is_last)
+
+
 def _capped(gap: float | None) -> float:
-    return CEILING if gap is None else min(gap, CEILING)
+    return CEILING if gap is None else min(max(gap, 0.0), CEILING)
 
 
-def _write_gap(folder: Path, steps: int, tags: Tags) -> None:
-    """Add a point to the TensorBoard run in a trial's folder. Of its tags, a trial shows the gap."""
-    _tensorboard(folder, os.getpid()).write(steps, {GAP: _capped(tags.get(GAP))})
+@functools.cache
+def _monitor(folder: Path, task: Task, process: int) -> PolicyMonitor:
+    def write(steps: int, tags: dict[str, Any]) -> None:
+        write_tags(folder, steps, tags | {GAP: _capped(tags.get(GAP))})
+
+    return PolicyMonitor(write, [], task.scenario)
 
 
 @functools.cache

@@ -74,6 +74,8 @@ def _overview(suite: Suite, own: Sequence[Entry], entries: Sequence[Entry]) -> I
     logged = [entry for entry in own if any(row.get("curve") for row in entry["results"])]
     if logged:
         text = "Thin lines are trials, and a thick one is their score. Each point is a call of task.log."
+        if any(row.get("simulated_points") for entry in logged for row in entry["results"]):
+            text += " Some points on the way are estimates, from simulated regret."
         yield Block("curves", "Learning curves", text, figure=learning_curves(logged, SCORES[suite.score].statistic))
     text = (
         "The share of an entrant's trials that come within a gap of the optimum. Higher is better at every point. "

@@ -1,20 +1,23 @@
 """The task handle: what an entrant's training function is given."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
-from baselines.scoring import Score, score_task
+from agents.progress import Learner, Tags
+from baselines.scoring import Score, estimate_task, score_task
 from switch_bench.statistics import CEILING
-from switch_bench.suites.curves import add_point, curve_callback
+from switch_bench.suites.curves import add_point, write_tags
 from switch_env import SUITES, Scenario, Suite, SwitchError
 from switch_env.stepping import steps_counted
+from switch_env.support import whole_number
 from switch_env.tasks import CATEGORIES, KNOWN_DYNAMICS, KNOWN_FORM, MODEL_FREE, Task
 
 _FORM = ("costs", "discount", "arrivals", "start", "buffer", "drop_cost", "reconfiguration")
+_MOST_POINTS = 1000  # as many as TensorBoard shows of one tag by default
 
 
 @dataclass(frozen=True)
@@ -103,23 +106,58 @@ class TaskHandle:
             return keywords | {"instance": self.seed}
         return keywords
 
-    def log(self, agent: Any, env: Any = None) -> None:
-        """Add the agent's gap, as it is now, to the learning curve. That takes no steps, and returns nothing.
+    @property
+    def log_dir(self) -> Path:
+        """The folder of the trial's TensorBoard run, for the entrant's own scalars."""
+        return self._folder or self._meter
 
-        `env` is what the agent sees, as in `return agent, env`.
+    def log(self, agent: Any, env: Any = None, critic: Any = None, exact: bool = True) -> float | None:
+        """Add the agent, as it is now, to the learning curve and to TensorBoard. That takes no steps.
+
+        Args:
+            env: what the agent sees, as in `return agent, env`.
+            critic: as in `baselines.critic_error`. It needs `env`, whose rewards give its units.
+            exact: whether to score it as the trial's answer will be, which takes up to a few seconds. Otherwise the
+                gap is estimated from the regret of about a hundred episodes, in a fraction of a second.
+
+        Returns the gap in percent on a tuning instance, and None on any other.
         """
-        if self._folder and self._meter.is_dir():
-            add_point(self._folder, self.steps_taken, lambda: score_answer(agent, env, self._task).evaluation)
+        if not self._is_logging:
+            return None
+        score = partial(score_answer if exact else _estimate, agent, env, self._task)
+        gap = add_point(self.log_dir, self._task, self.steps_taken, Learner(agent, env, critic), score)
+        return gap if self.suite.is_for_tuning(self.seed) else None
 
-    def callback(self, points: int = 10) -> Any:
-        """A Stable-Baselines3 callback that calls `log` this many times over the budget, counting the final score."""
-        return curve_callback(self, points)
+    def callback(self, points: int = 10, agent: Any = None, exact: bool = True) -> Any:
+        """A Stable-Baselines3 callback that calls `log` this many times over the budget, counting the final score.
+
+        It logs its model, or else `agent`, and sends the model's own losses and returns to `log_dir`.
+        """
+        from agents.monitor import TrialCallback  # here, since it loads torch
+
+        def log(model: Any) -> None:
+            self.log(model if agent is None else agent, exact=exact)
+
+        def write(steps: int, tags: Tags) -> None:
+            if self._is_logging:
+                write_tags(self.log_dir, steps, tags)
+
+        points = whole_number("points", points, 1, _MOST_POINTS)
+        return TrialCallback(log, write, lambda: self.steps_taken, self.steps, points)
+
+    @property
+    def _is_logging(self) -> bool:
+        return self._folder is not None and self._meter.is_dir()  # the returned policy may outlive the trial
 
 
 def score_answer(agent: Any, env: Any, task: Task) -> Score:
     """The evaluation of an agent that sees `env`, and its table where the task's suite keeps one."""
     ceiling = CEILING if SUITES[task.suite].keeps_tables else None
     return score_task(agent, task, env=env, ceiling=ceiling)
+
+
+def _estimate(agent: Any, env: Any, task: Task) -> Score:
+    return estimate_task(agent, task, env)
 
 
 def knowledge(meter: Path) -> str:

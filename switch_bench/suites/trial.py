@@ -14,11 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from agents.progress import Learner
 from agents.storage import POLICY, RESULT, locked
 from baselines import Policy
 from baselines.evaluation import EXACT
 from baselines.rules import make_rule
-from baselines.scoring import compile_kernels, task_optimum
+from baselines.scoring import Score, compile_kernels, task_optimum
 from switch_bench.runs.policies import TABLE
 from switch_bench.suites.curves import clear_curve, completed_curve, take_points
 from switch_bench.suites.entrant import BASELINE, Entrant, training_function
@@ -26,12 +27,13 @@ from switch_bench.suites.task_handle import TaskHandle, knowledge, score_answer
 from switch_bench.suites.trained_env import recording_envs, trained_env
 from switch_bench.suites.true_rates import holds_true_rates
 from switch_bench.trials import NO_RESULT, TRIAL, Trial, TrialKind, error_text
-from switch_env import SUITES, SwitchError
+from switch_env import SUITES, Suite, SwitchError
 from switch_env.stepping import METER, STEP_LIMIT, meter_folder
 from switch_env.storage import read_json, write_json
 from switch_env.tasks import KNOWN_DYNAMICS, TRIAL_INSTANCE, Task
 
 LOG = "output.log"
+_LEFT_OUT = ("policy", "remarks", "regret")  # keys of an evaluation; the remarks are in its note
 _PROGRESS_SECONDS = 0.5  # between reports of the steps taken
 
 
@@ -102,13 +104,14 @@ def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory:
             began = time.perf_counter()
             with _metered(handle, meter):
                 answer = _trained(asked, handle, folder, on_progress)
-            curve, scoring = take_points(folder)
-            result["seconds"] = time.perf_counter() - began - scoring
+            points = take_points(folder)
+            result["seconds"] = time.perf_counter() - began - sum(point["seconds"] for point in points)
             with _metered(handle, meter):  # a policy may step envs of its own as it decides
-                row = _scored(answer, handle, task, meter, folder)
-            result |= row
-            if curve:
-                result["curve"] = completed_curve(curve, handle.steps_taken, result["gap_percent"], folder)
+                learner, remark = _learner_of(answer, handle, task, meter)
+                score = score_answer(learner.agent, learner.env, task)
+            result |= _stored_row(learner.agent, score, remark, handle.suite, folder)
+            if points:
+                result |= completed_curve(points, folder, task, handle.steps_taken, learner, score)
         except (Exception, SystemExit) as error:  # a user's code can raise anything
             traceback.print_exc()
             result["error"] = error_text(error)
@@ -206,8 +209,8 @@ def _reporting(handle: TaskHandle, on_progress: Callable[[int, int], None]) -> I
         reporter.join()
 
 
-def _scored(answer: Any, handle: TaskHandle, task: Task, meter: Path, folder: Path) -> dict[str, Any]:
-    """The row of what the entrant returned. Its policy is stored in `folder`."""
+def _learner_of(answer: Any, handle: TaskHandle, task: Task, meter: Path) -> tuple[Learner, str]:
+    """What the entrant returned, with the env that it sees; and what was assumed about that."""
     if answer is None:
         raise SwitchError("The entrant returned nothing; return its trained model or policy.")
     agent = answer
@@ -218,13 +221,18 @@ def _scored(answer: Any, handle: TaskHandle, task: Task, meter: Path, folder: Pa
     elif handle.suite.infers_envs:
         env, remark = trained_env(answer, task.scenario, meter)
     _declare_what_it_is_built_from(agent, handle, task)
+    return Learner(agent, env), remark
+
+
+def _stored_row(agent: Any, score: Score, remark: str, suite: Suite, folder: Path) -> dict[str, Any]:
+    """The row of a score. The agent's policy is stored in `folder`."""
     if _is_our_agent(agent):
         agent.save(folder / POLICY)
-    evaluation, table = score_answer(agent, env, task)
-    row = {key: value for key, value in evaluation.to_dict().items() if key not in ("policy", "remarks")}  # in the note
+    evaluation, table = score
+    row = {key: value for key, value in evaluation.to_dict().items() if key not in _LEFT_OUT}
     if table:
         table.save(folder / TABLE)
-    if handle.suite.keeps_tables:
+    if suite.keeps_tables:
         row["verifiable"] = table is not None and evaluation.method == EXACT
     return row | {"note": f"{row['note']} {remark}".strip()}
 

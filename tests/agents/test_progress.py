@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import baselines
-from agents.progress import EvenPace, Monitor, TensorBoardRun
+from agents.pace import EvenPace
+from agents.progress import Monitor, TensorBoardRun
 
 
 def test_a_point_reaches_the_curve_and_tensorboard_and_draws_no_random_number(light, tmp_path, scalars):

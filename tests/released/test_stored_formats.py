@@ -142,9 +142,9 @@ def test_a_stored_agent_has_its_settings_and_its_cost(samples, name):
     assert baselines.evaluate(agent, run.scenario).cost == pytest.approx(row["cost"], rel=1e-4)
 
 
-@pytest.mark.parametrize("name", ["dqn", "ppo"])
-def test_a_checkpoint_goes_on_from_its_step_and_its_curve(v1, name):
-    folder, steps = v1 / f"stopped-{name}", []
+@pytest.mark.parametrize("name", ["v1/stopped-dqn", "v1/stopped-ppo", "v4/stopped-dqn"])
+def test_a_checkpoint_goes_on_from_its_step_and_its_curve(samples, tmp_path, name):
+    folder, steps = shutil.copytree(samples / name, tmp_path / "run"), []
     header, _ = read_arrays(folder / "checkpoint.safetensors", "checkpoint")
     stopped_at, curve = header["counters"]["num_timesteps"], header["progress"]["curve"]
     agents.resume(folder, on_progress=lambda done, _: steps.append(done))
@@ -185,6 +185,13 @@ def test_a_stored_table_proves_its_gap(samples):
 def test_a_stored_agent_with_modes_acts_as_it_did(samples):
     agent = agents.load(samples / "v3" / "modes" / "policy.safetensors")
     assert baselines.evaluate(agent, agent.scenario).cost == pytest.approx(10377.617, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["dqn", "ppo"])
+def test_a_stored_critic_has_its_error(samples, name):
+    agent = agents.load(samples / "v4" / f"{name}.safetensors")
+    stored = raw(samples / "v4" / "critics.json")[name]
+    assert baselines.critic_error(agent, agent.scenario).rmse == pytest.approx(stored, rel=1e-4)
 
 
 def test_version_1_kept_a_recording_inside_its_documents(v1, bench):

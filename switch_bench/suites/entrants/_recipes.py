@@ -30,13 +30,17 @@ def follow_recipe(algorithm: str, short: Mapping[str, Any], task: TaskHandle, /,
     Where the suite has a category for it, the learner is told only the form, and has the settings `short` for few
     steps. Otherwise it has the default recipe for the true scenario.
     """
+
+    def watch(agent: Agent) -> Any:
+        return task.callback(points=5, agent=agent, exact=False)
+
     if KNOWN_FORM not in task.suite.categories:
-        return fit(_within_budget(algorithm, task.scenario, task, task.steps, settings))
+        return fit(_within_budget(algorithm, task.scenario, task, task.steps, settings), watch=watch)
     slots = int(_ESTIMATING * task.steps)
     estimate = estimate_scenario(task.make_vec(1, max_episode_steps=-1), task.form, slots, task.seed)
     settings = _SHORT | dict(short) | settings
     settings["envs"] = envs_for(task.steps, settings.get("envs", 64))
-    return fit(_within_budget(algorithm, estimate, task, task.steps - slots, settings), task.make_vec)
+    return fit(_within_budget(algorithm, estimate, task, task.steps - slots, settings), task.make_vec, watch)
 
 
 def _within_budget(

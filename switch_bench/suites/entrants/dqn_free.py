@@ -6,6 +6,7 @@ from typing import Any
 from stable_baselines3 import DQN
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecMonitor
 
 from agents import SB3VecEnv
 from agents.model_free import Design, NormalisedRewards, ScheduleQPolicy
@@ -33,7 +34,7 @@ def train(
     with fast_torch():
         model = DQN(
             ScheduleQPolicy,
-            NormalisedRewards(env, task.steps // 6 + 1, centred),
+            NormalisedRewards(VecMonitor(env), task.steps // 6 + 1, centred),
             learning_rate=LinearSchedule(learning_rate, 0.0, 1.0),
             buffer_size=task.steps,
             learning_starts=task.steps // 100,
@@ -50,4 +51,5 @@ def train(
             device="cpu",
         )
         model.set_logger(Logger(None, []))
-        return model.learn(task.steps // env.num_envs * env.num_envs, log_interval=None)  # type: ignore[arg-type]
+        steps = task.steps // env.num_envs * env.num_envs
+        return model.learn(steps, task.callback(points=5, exact=False), log_interval=None)  # type: ignore[arg-type]

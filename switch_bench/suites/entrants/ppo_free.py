@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecMonitor
 
 from agents import SB3VecEnv
 from agents.model_free import Design, NormalisedRewards, SchedulePolicy
@@ -32,7 +34,7 @@ def train(
     with fast_torch():
         model = PPO(
             SchedulePolicy,
-            NormalisedRewards(env, task.steps // 32 + 1, centred),
+            NormalisedRewards(VecMonitor(env), task.steps // 32 + 1, centred),
             learning_rate=LinearSchedule(learning_rate, 0.0, 1.0),
             n_steps=rollout_slots,
             batch_size=rollout if rollout % 2 else rollout // 2,
@@ -50,4 +52,5 @@ def train(
             return True
 
         model.set_logger(Logger(None, []))
-        return model.learn(task.steps // rollout * rollout, anneal, log_interval=None)  # type: ignore[arg-type]
+        callbacks = [ConvertCallback(anneal), task.callback(points=5, exact=False)]
+        return model.learn(task.steps // rollout * rollout, callbacks, log_interval=None)  # type: ignore[arg-type]

@@ -62,9 +62,11 @@ def test_the_report_works_offline_after_a_move(finished, browser, bench, tmp_pat
     page.goto(Path(shutil.copy("shared/report.html", tmp_path)).as_uri())
     assert [url[:5] for url in seen if not url.startswith("data:")] == ["file:"]
     assert page.locator("h2").inner_text() == NAME.replace("\x1b", "\\x1b")
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 100)") == [True] * 4
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 100)") == [True] * 5
     headings = page.locator("h3").all_inner_texts()
-    assert {"Leaderboard", "Learning curves", "Decisions", "Regret by region", "Training settings"} <= set(headings)
+    assert {"Leaderboard", "Learning curves", "Decisions", "Regret by region", "Critics", "Training settings"} <= set(
+        headings
+    )
     shown = [row.split("\t") for row in page.locator("table.leaderboard tbody tr").all_inner_texts()]
     assert [(cells[0], float(cells[1])) for cells in shown] == [
         (row["policy"], pytest.approx(row["cost"], rel=1e-5)) for row in answer["results"]

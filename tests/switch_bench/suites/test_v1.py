@@ -35,6 +35,30 @@ def test_the_ordinary_line_scores_and_a_curve_changes_nothing(bench, forked_tria
 
 
 @pytest.mark.slow
+def test_a_trial_s_run_has_every_tag_on_the_task_s_steps(forked_trials, scalars, tmp_path):
+    def logged(entrant, task, seed):
+        out = tmp_path / entrant
+        found = switch_bench.suite(f"{FILE}:{entrant}", suite="v1", tasks=task, seeds=[seed], steps=400, out=out)
+        return found.results[0], scalars(out / task / f"seed-{seed}")
+
+    row, tags = logged("in_pieces", "phases", 100)
+    assert [steps for steps, _ in row["curve"]] == [100, 200, 300, 400]
+    assert tags["eval/reconfiguring"][-1] == (400, pytest.approx(row["reconfiguring"]))
+    assert tags["eval/drop_rate"][-1] == (400, pytest.approx(row["drop_rate"]))
+    parts = sum(points[-1][1] for tag, points in tags.items() if tag.startswith("regret_percent/"))
+    assert parts == pytest.approx(row["measured_gap_percent"], rel=0.15)
+    assert {tags[tag][-1][0] for tag in ("critic/bias", "critic/rmse", "train/value_loss", "rollout/ep_rew_mean")} == {
+        400
+    }
+
+    row, tags = logged("with_a_critic", "drops", 3)
+    exact = baselines.evaluate("c-mu", V1.scenario("drops", 3)).gap_percent
+    assert tags["eval/gap_percent"][0][1] == pytest.approx(exact, rel=0.25) and row["simulated_points"] == 1
+    assert tags["critic/bias"] == [(0, pytest.approx(5, abs=0.1))] and tags["critic/advantage_rmse"][0][1] < 0.1
+    assert tags["mine"] == [(0, 7)]
+
+
+@pytest.mark.slow
 def test_instances_categories_comparison_and_verification(bench, forked_trials):
     own, _ = bench("suite", f"{FILE}:by_seed", *ON_DROPS, "--tune", "--set", "bias=1", "--out", "own", "--json")
     assert [Path(f"seen-{seed}").read_text() for seed in V1.tuning_seeds] == [
