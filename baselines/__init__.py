@@ -2,9 +2,11 @@
 
 `make` gives a rule by name, `solve` the optimum, and `evaluate` any policy's cost and its gap to that optimum.
 `values` gives any policy's true Q and V, and `critic_error` sets a learned critic beside them.
+Where there is no optimum, `hindsight_bound` says how low it can be.
 """
 
 from baselines.evaluation import Evaluation, Regret
+from baselines.hindsight import HindsightBound, hindsight_bound
 from baselines.oracle import (
     REGIONS,
     Solution,
@@ -27,6 +29,7 @@ __all__ = [
     "REGIONS",
     "CriticError",
     "Evaluation",
+    "HindsightBound",
     "Policy",
     "Regret",
     "RegretInfo",
@@ -39,6 +42,7 @@ __all__ = [
     "critic_error",
     "evaluate",
     "guarded",
+    "hindsight_bound",
     "look_ahead_depth",
     "make",
     "port_load_bound",

@@ -128,6 +128,9 @@ class Evaluation:
         drop_rate: with buffers, the share of the arriving packets that are dropped, discounted in the same way.
         reconfiguring: on a circuit switch, the share of the slots that changes of circuit take, discounted likewise.
         lower_bound: what no policy can cost less than, where the optimum is bracketed too loosely for a gap.
+        gap_at_most_percent: for a simulated cost with no gap, the upper end of a paired 95% interval for
+            `100 · (cost / bound − 1)`. It is no gap: part of it is the bound's own slack.
+        bound, bound_method: that `hindsight_bound`, on the same arrivals.
         any_start, long_run: the worst gap from any start, and the long-run cost, if those were asked for.
         regret: where the excess cost arises, if that was asked for and the cost is exact.
         remarks: the sentences of `note` that tables show below the figures.
@@ -165,6 +168,9 @@ class Evaluation:
     lower_bound: float | None = None
     remarks: tuple[Remark, ...] = field(default=(), repr=False)
     reconfiguring: float | None = None
+    gap_at_most_percent: float | None = None
+    bound: float | None = None
+    bound_method: str | None = None
 
     def with_remark(self, kind: RemarkKind, text: str) -> "Evaluation":
         """A copy with `text` among its remarks and at the end of its note. Empty text adds nothing."""
@@ -194,7 +200,7 @@ class Evaluation:
         if self.gap_low is not None:
             row["gap_low"] = self.gap_low
             row["gap_high"] = self.gap_high
-        for key in ("stable", "guard_share", "lower_bound"):
+        for key in ("stable", "guard_share", "lower_bound", "gap_at_most_percent", "bound", "bound_method"):
             if getattr(self, key) is not None:
                 row[key] = getattr(self, key)
         for key in self._share_keys():

@@ -69,6 +69,7 @@ def _step_and_simulate(scenario: Scenario) -> None:
         env.step(env.action_space.sample())
     baselines.make("max-weight", scenario).predict(gym.make("Switch-v0", scenario=scenario).reset()[0])
     _simulate("max-weight", scenario)
+    baselines.hindsight_bound(scenario, slots=MIN_SLOTS)
     _simulate(lambda rows: np.zeros(len(rows), dtype=int), scenario)
 
 

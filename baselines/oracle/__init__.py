@@ -90,7 +90,7 @@ from baselines.oracle.policy_evaluation import (
     worst_finite_start,
     worst_start,
 )
-from baselines.oracle.progress import reporting_to, watching_bounds
+from baselines.oracle.progress import report_share, reporting_to, watching_bounds
 from baselines.oracle.regions import ACTION_NAMES, REGIONS, action_name, region, regions_of
 from baselines.oracle.rewards import best_reward
 from baselines.oracle.theory import (

@@ -16,7 +16,7 @@ from baselines.scoring.comparison import compare
 from baselines.scoring.exact import Score, require_table
 from baselines.scoring.guards import guard_threshold, guarded
 from baselines.scoring.legacy import Regret, StateRegret
-from baselines.scoring.load_points import delay_bound, measure_point
+from baselines.scoring.load_points import delay_bound, hindsight_delay, measure_point
 from baselines.scoring.regret_wrapper import RegretInfo, VectorRegretInfo
 from baselines.scoring.request import MAX_WORK, MIN_SLOTS, all_columns, make_request
 from baselines.scoring.score import evaluate, regret

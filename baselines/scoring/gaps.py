@@ -1,9 +1,11 @@
-"""A cost against the optimum: its gap, or the reason why it has none."""
+"""A cost against the optimum: its gap, or the reason why it has none and the most that it can be."""
 
 from dataclasses import replace
 
 from baselines.evaluation import DISCOUNTED, EXACT, SIMULATED, Evaluation
+from baselines.hindsight import gap_at_most, sampled_bound, why_no_bound
 from baselines.oracle import Solution, checked_bounds, quick_bracket
+from baselines.policy import Policy
 from baselines.scoring.request import Request
 
 
@@ -22,6 +24,17 @@ def against_the_optimum(result: Evaluation, request: Request) -> Evaluation:
     if not request.solvable:
         return result.with_remark("gap", "No gap: the start state is too large for the oracle's memory.")
     return with_gap(result, request.optimum().evaluation())
+
+
+def with_ceiling(result: Evaluation, policy: Policy, request: Request) -> Evaluation:
+    """A simulated `result` that has no gap, with the most that its gap can be; or with the reason why not."""
+    if result.gap_percent is not None or not result.samples or request.estimator or request.starts is not None:
+        return result
+    if reason := why_no_bound(request.scenario, request.criterion):
+        return result.with_remark("gap", f"No hindsight bound: {reason}.")
+    slots = request.slots or policy.default_slots
+    bound = sampled_bound(request.scenario, request.criterion, request.bound, slots, request.seed, request.one_run)
+    return replace(result, gap_at_most_percent=gap_at_most(result, bound), bound=bound.cost, bound_method=bound.method)
 
 
 def _against_a_known_optimum(result: Evaluation, optimum: Evaluation) -> Evaluation:

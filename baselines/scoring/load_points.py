@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.evaluation import AVERAGE, SIMULATED, TOLERANCES, Evaluation, Packets
+from baselines.hindsight import hindsight_bound
 from baselines.oracle import port_load_bound
 from baselines.scoring.catalog import resolve
 from baselines.scoring.method import cost_of
@@ -61,7 +62,10 @@ def measure_point(
         else:
             break
 
-    result = _overloaded(result) if scenario.overloaded else complete(result, policy, request)
+    if scenario.overloaded:
+        result = _overloaded(result)
+    else:
+        result = complete(result, policy, replace(request, slots=used, one_run=one_run))
     if precision and _relative_half_width(result) > precision:
         missed = f"It is still wider than ±{100 * precision:g}% at the limit of {limit:,} slots; raise --max-slots."
         result = result.with_remark("wide", missed)
@@ -109,3 +113,11 @@ def delay_bound(scenario: Scenario) -> float | None:
     if not backlog:  # there is no bound, or no traffic
         return backlog
     return backlog / float(np.sum(scenario.rates))
+
+
+def hindsight_delay(scenario: Scenario, slots: int | None, seed: int) -> float | None:
+    """Likewise from the hindsight bound, which needs no independent arrivals: the low end of its 95% interval."""
+    arriving = float(np.sum(scenario.rates))
+    if scenario.overloaded or scenario.buffer or not arriving:
+        return None
+    return hindsight_bound(scenario.replace(costs=None), AVERAGE, slots=slots, seed=seed).low / arriving

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from baselines.evaluation import AVERAGE, DISCOUNTED, EXACT, SIMULATED, TOLERANCES, Evaluation, check_criterion
+from baselines.hindsight import PORTS, check_bound
 from baselines.oracle import Solution, can_solve, is_closed, require_oracle, solve, starts_up_to, why_no_oracle
 from baselines.policy import Policy
+from baselines.simulation import MIN_SLOTS
 from switch_env.scenario import Scenario
 from switch_env.support import (
     MAX_SEED,
@@ -22,7 +24,6 @@ from switch_env.support import (
 
 AUTO = "auto"
 METHODS = (AUTO, EXACT, SIMULATED)
-MIN_SLOTS = 100
 ANY_START = 10  # packets, in leaderboards and the monitor
 _MAX_ANY_START = 60  # packets; four queues then have 635,376 starts
 AUTO_MEMORY = 2**30  # bytes; past this, or past the work below, "auto" simulates
@@ -54,7 +55,7 @@ def default_effort(method: str) -> Effort:
 class Request:
     """All that an evaluation depends on, besides the policy.
 
-    The fields up to `long_run` are the arguments of `evaluate`, but for `effort`. The others:
+    The fields up to `bound` are the arguments of `evaluate`, but for `effort`. The others:
 
     Attributes:
         starts: if given, the cost is the mean over all starts with at most this many packets.
@@ -77,6 +78,7 @@ class Request:
     regret: bool = False
     any_start: int | None = None
     long_run: bool = False
+    bound: str = PORTS
     starts: int | None = None
     known_optimum: Evaluation | None = None
     ceiling: float | None = None
@@ -151,11 +153,13 @@ def make_request(
     regret: bool = False,
     any_start: int | None = None,
     long_run: bool = False,
+    bound: str = PORTS,
 ) -> Request:
     """The request for these arguments of `evaluate`. What cannot be done on this scenario is refused."""
     check_criterion(criterion, scenario)
     if method not in METHODS:
         raise unknown("method", method, METHODS)
+    check_bound(scenario, criterion, bound)
     max_memory = number_between("max_memory", max_memory, 0, math.inf)
     if method == EXACT:
         require_oracle(scenario, "Exact evaluation", max_memory)
@@ -175,6 +179,7 @@ def make_request(
         regret=regret,
         any_start=None if any_start is None else whole_number("any_start", any_start, 0, _MAX_ANY_START),
         long_run=long_run and criterion == DISCOUNTED,
+        bound=bound,
     )
 
 

@@ -5,11 +5,12 @@ from typing import Any
 
 from baselines.adapters import keeps_table
 from baselines.evaluation import DISCOUNTED, EXACT, Evaluation, Regret
+from baselines.hindsight import PORTS
 from baselines.policy import Policy
 from baselines.scoring.catalog import resolve
 from baselines.scoring.columns import with_any_start, with_long_run
 from baselines.scoring.exact import Score, exact_cost, in_growing_box
-from baselines.scoring.gaps import against_the_optimum
+from baselines.scoring.gaps import against_the_optimum, with_ceiling
 from baselines.scoring.method import cost_of
 from baselines.scoring.regret_split import regret_of
 from baselines.scoring.request import Request, default_effort, make_request
@@ -32,6 +33,7 @@ def evaluate(
     long_run: bool = False,
     env: Any = None,
     deterministic: bool = True,
+    bound: str = PORTS,
 ) -> Evaluation:
     """A policy's cost on a scenario, and its gap to the optimum where that is known.
 
@@ -50,6 +52,7 @@ def evaluate(
         env: the Gymnasium env or SB3 VecEnv that the agent trained in, whose wrappers it is scored through. It is
             left as it is. By default a live model's own, and otherwise raw queue lengths.
         deterministic: whether a model takes its likeliest action. Otherwise its stochastic policy is scored.
+        bound: the method of `hindsight_bound`, which gives `gap_at_most_percent` where there is no optimum.
 
     Example:
         >>> from switch_env import Scenario
@@ -70,6 +73,7 @@ def evaluate(
         regret=regret,
         any_start=any_start,
         long_run=long_run,
+        bound=bound,
     )
     policy = resolve(policy, scenario, criterion, request.max_memory, env, deterministic)
     return score_policy(policy, request).evaluation
@@ -91,6 +95,7 @@ def complete(result: Evaluation, policy: Policy, request: Request) -> Evaluation
         result = result.with_remark("not_exact", f"Not exact: {policy.exact_obstacle}.")
     result = result.with_remark("assumed", policy.remark)
     result = against_the_optimum(result, request)
+    result = with_ceiling(result, policy, request)
     result = with_any_start(result, policy, request)
     return with_long_run(result, policy, request)
 

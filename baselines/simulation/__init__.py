@@ -8,12 +8,17 @@ chance may decide which circuit a policy settles on.
 """
 
 from baselines.simulation.estimates import (
+    MIN_SLOTS,
     horizon,
     long_run_slots,
     mean_interval,
+    plan_for,
     quick_cost,
+    samples_of,
     simulate,
     simulate_starts,
+    slow_traffic,
+    student_quantile,
 )
 from baselines.simulation.memory import relaxation_time
 from baselines.simulation.runs import Plan, Steps, evaluation_streams, run_plan

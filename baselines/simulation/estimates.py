@@ -4,7 +4,7 @@ Arrivals depend on the seed alone, so all policies meet the same traffic (common
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +22,7 @@ from baselines.simulation.runs import Measurements, Plan, run_plan
 from switch_env.scenario import Scenario
 from switch_env.support import MAX_SLOTS, Floats, Ints, SwitchError
 
+MIN_SLOTS = 100
 _BATCHES = 32  # batch means behind a long-run interval
 _FEWEST_RUNS = 8  # episodes or plays; with fewer, Student's interval widens fast
 _MAX_EPISODES = 10**6
@@ -35,12 +36,17 @@ _SHORTEST_SETTLING = 1000  # slots; the least warm-up of such a run
 _MOST_CORRELATION = 0.5  # between neighbouring batches: about three standard errors for 32 independent ones
 
 
-def mean_interval(samples: Sequence[float] | Floats) -> tuple[float, float, float]:
-    """The mean of independent samples, and Student's 95% interval around it."""
+def student_quantile(count: int) -> float:
+    """The standard errors that a 95% interval around the mean of so many samples reaches."""
     from scipy.special import stdtrit  # here, to keep SciPy out of the start-up of exact methods
 
+    return float(stdtrit(count - 1, 0.975))
+
+
+def mean_interval(samples: Sequence[float] | Floats) -> tuple[float, float, float]:
+    """The mean of independent samples, and Student's 95% interval around it."""
     values = np.asarray(samples)
-    half = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    half = student_quantile(len(values)) * values.std(ddof=1) / math.sqrt(len(values))
     return float(values.mean()), float(values.mean() - half), float(values.mean() + half)
 
 
@@ -57,26 +63,39 @@ def simulate(
 
     With `one_run`, a long-run cost has the longest warm-up, that of one switch given all the slots.
     """
-    slots = slots or policy.default_slots
-
-    def run(plan: Plan, discount: float = 1.0) -> Measurements:
-        return run_plan(policy, scenario, plan, seed, discount, delays)
-
+    plan = plan_for(scenario, criterion, slots or policy.default_slots, one_run)
+    record = run_plan(policy, scenario, plan, seed, scenario.discount if criterion == DISCOUNTED else 1.0, delays)
     if criterion == DISCOUNTED:
-        return _discounted(policy, scenario, slots or _default_slots(scenario), run)
+        return _discounted(policy, scenario, plan, record)
     if scenario.trace:
-        return _whole_trace(policy, scenario, run)
-    return _long_run(policy, scenario, slots, run, one_run)
+        return _whole_trace(policy, scenario, plan, record)
+    return _long_run(policy, scenario, plan, record)
+
+
+def plan_for(scenario: Scenario, criterion: str, slots: int | None, one_run: bool = False) -> Plan:
+    """The runs of `simulate`."""
+    if criterion == DISCOUNTED:
+        return _episodes(scenario, slots or _default_slots(scenario))
+    if scenario.trace:
+        return Plan(_FEWEST_RUNS, warm_up=0, windows=1, length=_drained_by(scenario))
+    return _long_run_plan(scenario, slots or long_run_slots(scenario), one_run)
+
+
+def samples_of(scenario: Scenario, criterion: str, plan: Plan, costs: Floats) -> Floats:
+    """Independent samples of the cost, from that of each window of a plan: of episodes, plays or batch means."""
+    if criterion == DISCOUNTED:
+        return costs[:, 0]
+    if scenario.trace:
+        return costs[:, 0] / scenario.trace.slots
+    batches = plan.replications if scenario.replay else max(plan.replications, _BATCHES)
+    return np.asarray(costs.reshape(batches, -1).mean(axis=1) / plan.length)
 
 
 def simulate_starts(policy: Policy, scenario: Scenario, starts: Ints) -> Evaluation:
     """The mean discounted cost over these starts, shape (B, N²). Each begins the same number of episodes."""
-
-    def run(plan: Plan, discount: float) -> Measurements:
-        return run_plan(policy, scenario, plan._replace(starts=starts), 0, discount, delays=False)
-
     episodes = math.ceil(_EPISODES_OVER_STARTS / len(starts)) * len(starts)
-    return _discounted(policy, scenario, episodes * horizon(scenario.discount), run)
+    plan = _episodes(scenario, episodes * horizon(scenario.discount))._replace(starts=starts)
+    return _discounted(policy, scenario, plan, run_plan(policy, scenario, plan, 0, scenario.discount, delays=False))
 
 
 def quick_cost(policy: Policy, scenario: Scenario) -> Evaluation:
@@ -95,14 +114,21 @@ def horizon(discount: float) -> int:
     return math.ceil(math.log(_LAST_WEIGHT) / math.log(discount))
 
 
-def _discounted(policy: Policy, scenario: Scenario, slots: int, run: Callable[..., Measurements]) -> Evaluation:
-    """E Σ βᵗ c·q(t), from episodes that are cut at `horizon`. A bound on the rest widens the interval."""
+def _episodes(scenario: Scenario, slots: int) -> Plan:
+    """About `slots` slots of episodes that are cut at `horizon`."""
     beta = scenario.discount
     length = max(horizon(beta), _drained_by(scenario) if scenario.trace else 0)
     episodes = min(max(slots // length, _FEWEST_RUNS), _MAX_EPISODES)
     if episodes * length > MAX_SLOTS:
         raise SwitchError(f"The discount {beta} needs episodes of {length:,} slots, too long to simulate; lower it.")
-    record = run(Plan(episodes, warm_up=0, windows=1, length=length), beta)
+    return Plan(episodes, warm_up=0, windows=1, length=length)
+
+
+def _discounted(policy: Policy, scenario: Scenario, plan: Plan, record: Measurements) -> Evaluation:
+    """E Σ βᵗ c·q(t). A bound on the slots after the episodes widens the interval."""
+    beta = scenario.discount
+    episodes = plan.replications
+    length = plan.length
     cost, low, high = mean_interval(record.costs[:, 0])
     peak = scenario.rate_matrices.max(axis=0)
     prices = np.maximum(np.ravel(scenario.costs), (1 - beta) * scenario.drop_costs)  # a drop may cost more than a wait
@@ -136,11 +162,10 @@ def _drained_by(scenario: Scenario) -> int:
     return max(min(one_by_one, longest_wait), length) + 1000
 
 
-def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., Measurements]) -> Evaluation:
+def _whole_trace(policy: Policy, scenario: Scenario, plan: Plan, record: Measurements) -> Evaluation:
     """The mean cost of a trace's slots, with all that its packets cost after its end."""
     assert scenario.trace
-    length = _drained_by(scenario)
-    record = run(Plan(_FEWEST_RUNS, warm_up=0, windows=1, length=length))
+    length = plan.length
     if record.backlogs[:, -1].any():
         note = f"Unstable: packets were still waiting {length - scenario.trace.slots:,} slots after the trace's end."
         return _unstable(policy, scenario, note, record)
@@ -148,7 +173,7 @@ def _whole_trace(policy: Policy, scenario: Scenario, run: Callable[..., Measurem
         f"All holding cost until the last packet leaves, over the trace's {scenario.trace.slots:,} slots; "
         f"the 95% interval covers tie-breaking alone, from {_FEWEST_RUNS} plays."
     )
-    return _average(policy, scenario, record.costs[:, 0] / scenario.trace.slots, note, record)
+    return _average(policy, scenario, samples_of(scenario, AVERAGE, plan, record.costs), note, record)
 
 
 def long_run_slots(scenario: Scenario) -> int:
@@ -197,7 +222,7 @@ def _sees_the_traffic(scenario: Scenario, plan: Plan) -> bool:
     return measured >= _BATCHES * shortest_batch(scenario)
 
 
-def _slow_traffic(scenario: Scenario, plan: Plan) -> str:
+def slow_traffic(scenario: Scenario, plan: Plan) -> str:
     """The remark on a plan that sees too little of the traffic's phases or bursts; empty where it sees enough."""
     if scenario.replay or _sees_the_traffic(scenario, plan):
         return ""
@@ -235,14 +260,10 @@ def _with_delay_interval(record: Measurements, batches: int) -> Measurements:
     return record._replace(packets=replace(record.packets, mean_delay_low=max(low, 1.0), mean_delay_high=high))
 
 
-def _long_run(
-    policy: Policy, scenario: Scenario, slots: int | None, run: Callable[..., Measurements], one_run: bool
-) -> Evaluation:
+def _long_run(policy: Policy, scenario: Scenario, plan: Plan, record: Measurements) -> Evaluation:
     """The long-run mean of c·q(t), by batch means; or the finding that the backlog keeps growing."""
-    plan = _long_run_plan(scenario, slots or long_run_slots(scenario), one_run)
-    record = run(plan)
     growth = _growth(scenario, plan, record)
-    slow_traffic = _slow_traffic(scenario, plan)
+    too_slow = slow_traffic(scenario, plan)
     if growth is not None and not scenario.buffer:
         note = (
             f"Unstable: the backlog still grew by {growth:.2g} packets a slot after "
@@ -250,18 +271,18 @@ def _long_run(
         )
         if plan.windows * plan.length < relaxation_time(scenario) / 2 and not scenario.replay:
             note += " At this load a stable policy can take longer to settle: simulate more slots to be sure."
-        return _unstable(policy, scenario, note, record).with_remark("batches", slow_traffic)
+        return _unstable(policy, scenario, note, record).with_remark("batches", too_slow)
 
-    batches = plan.replications if scenario.replay else max(plan.replications, _BATCHES)
+    means = samples_of(scenario, AVERAGE, plan, record.costs)
+    batches = len(means)
     measured = plan.replications * plan.windows * plan.length
     note = (
         f"95% interval from {batches} batch means over {measured:,} slots, in {plan.replications} "
         f"{'runs' if plan.replications > 1 else 'run'} with a warm-up of {plan.warm_up * plan.length:,} slots each."
     )
-    means = record.costs.reshape(batches, -1).mean(axis=1) / plan.length
     remark = ""
-    if slow_traffic:
-        remark = slow_traffic
+    if too_slow:
+        remark = too_slow
     elif growth is not None:
         remark = "The batches are still rising, as the buffers have not filled: simulate more slots."
     elif batches > plan.replications and _are_correlated(means):

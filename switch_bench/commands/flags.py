@@ -26,6 +26,10 @@ Slots = Annotated[
     int | None, Option(help="Time steps that a simulation measures in all.", show_default="by size and load")
 ]
 MaxMemory = Annotated[str, Option(metavar="SIZE", help="The exact solver's limit: GiB, or with a unit, as in 500MiB.")]
+Bound = Annotated[
+    str,
+    Option(metavar="ports|lp", help="Without an optimum, the lower bound for 'gap at most'. lp is tighter, and slow."),
+]
 Reward = Annotated[
     str | None,
     Option(

@@ -27,6 +27,7 @@ def run(
     criterion: f.Criterion = "discounted",
     slots: f.Slots = None,
     max_memory: f.MaxMemory = "4GiB",
+    bound: f.Bound = "ports",
     as_json: f.Json = False,
 ) -> None:
     """On one scenario: train our DQN and PPO, set them beside the rules and the optimum, and write a report."""
@@ -41,6 +42,7 @@ def run(
         criterion=criterion,
         slots=slots,
         max_memory=f.memory_size(max_memory),
+        bound=bound,
         settings=f.recipe_overrides(config, overrides, steps=steps, reward=reward),
     )
     print_results(results, as_json)
@@ -101,7 +103,8 @@ def evaluate(
     policies: Annotated[
         list[str],
         Argument(
-            metavar="POLICY...", help="A rule (see list), a run's or trial's folder, an SB3 .zip or module:function."
+            metavar="POLICY...",
+            help="A rule (see list) or your rule's FILE.py, a run's or trial's folder, an SB3 .zip or module:function.",
         ),
     ],
     criterion: f.Criterion = "discounted",
@@ -121,10 +124,11 @@ def evaluate(
     vecnormalize: Annotated[Path | None, Option(metavar="FILE", help="A .zip's saved VecNormalize statistics.")] = None,
     stochastic: Annotated[bool, Option("--stochastic", help="Score a model's sampled actions.")] = False,
     max_memory: f.MaxMemory = "4GiB",
+    bound: f.Bound = "ports",
     out: Annotated[Path | None, Option(metavar="DIR", help="Also write the results and a report here.")] = None,
     as_json: f.Json = False,
 ) -> None:
-    """Give each policy's gap: how far its cost is above the optimum, or else above the best rule's."""
+    """Give each policy's gap: how far its cost is above the optimum, or else the most that it can be."""
     from switch_bench.runs.results import print_results
     from switch_bench.runs.tables import print_regret
 
@@ -143,6 +147,7 @@ def evaluate(
         regret=regret,
         any_start=any_start,
         long_run=long_run,
+        bound=bound,
     )
     print_results(results, as_json)
     if regret and not as_json:

@@ -10,7 +10,9 @@ import switch_bench
 from switch_bench.commands import flags as f
 from switch_bench.output import print_json, print_line, print_problem, print_table, print_with_report
 
-_ENTRANT = "Your FILE.py with a train(task), or module:function; one of our learners, such as ppo; or a rule."
+_ENTRANT = (
+    "Your FILE.py with a train(task), or module:function; one of our learners, such as ppo; or a rule, or its file."
+)
 
 
 def suite(

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from switch_bench.load_curves.results import points_of
+from switch_bench.load_curves.tables import delay_bounds
 from switch_bench.output import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Row, label
 
 # Each key of a row that can be drawn: its title, and the label of its axis.
@@ -26,6 +27,10 @@ _COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY)
 _MARKERS = "osD^vP<>ph*"
 _LINE_STYLES = ("-", "--", ":")
 
+_BOUND_STYLES: dict[str, dict[str, Any]] = {
+    "lower bound": {"color": "black", "linewidth": 2},
+    "hindsight bound": {"color": "black", "linewidth": 2, "linestyle": (0, (3, 1.5))},
+}
 _END = {"marker": "x", "markersize": 9, "markeredgewidth": 1.8, "linestyle": ""}
 
 
@@ -44,9 +49,8 @@ def load_figure(document: Mapping[str, Any], key: str) -> Figure:
         for policy, style in zip(policies, styles, strict=True):
             _draw_line(axes, points_of(document, traffic["name"], policy), key, style)
         if key == "mean_delay":
-            axes.plot(
-                document["loads"], [bound or math.nan for bound in traffic["delay_bounds"]], color="black", linewidth=2
-            )
+            for name, delays in delay_bounds(traffic).items():
+                axes.plot(document["loads"], [delay or math.nan for delay in delays], **_BOUND_STYLES[name])
         axes.set(title=label(traffic["name"]), xlabel="load")
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
@@ -56,8 +60,9 @@ def load_figure(document: Mapping[str, Any], key: str) -> Figure:
         axes.set_ylabel(MEASURES[key][1])
     _scale(panels[0], key, [row[key] for row in document["results"] if row.get(key)])
     keys = [Line2D([], [], label=label(policy), **style) for policy, style in zip(policies, styles, strict=True)]
-    if key == "mean_delay" and any(any(traffic["delay_bounds"]) for traffic in scenarios):
-        keys.append(Line2D([], [], label="lower bound", color="black", linewidth=2))
+    if key == "mean_delay":
+        drawn = dict.fromkeys(name for traffic in scenarios for name in delay_bounds(traffic))
+        keys += [Line2D([], [], label=name, **_BOUND_STYLES[name]) for name in drawn]
     if "delay" in key and not all(row["stable"] for row in document["results"]):
         keys.append(Line2D([], [], label="unstable at the next load", color="black", **_END))  # type: ignore[arg-type]
     figure.legend(handles=keys, loc="outside right upper", frameon=False, fontsize=9)

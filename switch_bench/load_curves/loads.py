@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 
 from baselines.evaluation import AVERAGE
-from baselines.scoring import MIN_SLOTS, delay_bound, make, measure_point
+from baselines.scoring import MIN_SLOTS, delay_bound, hindsight_delay, make, measure_point
 from switch_bench.load_curves.report import write_report
 from switch_bench.load_curves.results import LOADS, LoadResults
 from switch_bench.load_curves.trial import LoadTrial, pack_policy
 from switch_bench.output import as_csv, describe_switch, print_problem, print_status, progress_bars
 from switch_bench.runs.policies import find_policy
+from switch_bench.runs.user_rules import rule_in_file
 from switch_bench.storage import choose_folder, records_its_call, slug
 from switch_bench.trials import Executor, Marker, TrialFolder
 from switch_env import Scenario, SwitchError, SwitchWarning
@@ -86,7 +87,8 @@ def loads(
     titles = [_title(base) for base in bases]
     if not levels or not bases or len(set(map(slug, titles))) < len(titles):
         raise SwitchError("Give at least one load and one scenario, and give each scenario its own name.")
-    named = _named(_listed(policies) or default_policies(bases), bases)
+    given = [rule_in_file(policy) or policy for policy in _listed(policies)]
+    named = _named(given or default_policies(bases), bases)
     scaled = {
         title: {load: get_scenario(base, load=load) for load in levels}
         for title, base in zip(titles, bases, strict=True)
@@ -125,7 +127,8 @@ def loads(
             for title, name, load in points
         ]
         traffic = [
-            _traffic(title, base, scaled[title].values(), path) for title, base in zip(titles, bases, strict=True)
+            _traffic(title, base, list(scaled[title].values()), settings, path)
+            for title, base in zip(titles, bases, strict=True)
         ]
         document = {
             "criterion": AVERAGE,
@@ -186,11 +189,14 @@ def _settings(slots: int | None, seed: int, precision: float | None, max_slots: 
     }
 
 
-def _traffic(title: str, base: Scenario, scaled: Iterable[Scenario], folder: Path) -> dict[str, Any]:
+def _traffic(
+    title: str, base: Scenario, scaled: Sequence[Scenario], settings: dict[str, Any], folder: Path
+) -> dict[str, Any]:
     stored = base.store(folder)
     return {
         "name": title,
         "description": describe_switch(stored),
         "delay_bounds": list(map(delay_bound, scaled)),
+        "hindsight_delays": [hindsight_delay(each, settings["slots"], settings["seed"]) for each in scaled],
         "scenario": stored,
     }

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from switch_bench.load_curves.figures import MEASURES, load_figure
 from switch_bench.load_curves.results import LOADS, read_loads
-from switch_bench.load_curves.tables import loads_table
+from switch_bench.load_curves.tables import CEILING, loads_table
 from switch_bench.output import Block, Page, Row
 from switch_bench.storage import slug
 
 _TEXTS = {
     "mean_delay": "A packet that is served at its first chance has delay 1. Bands are 95% intervals, often thinner "
-    "than their lines. A cross ends a line whose policy is unstable at the next load."
+    "than their lines. A cross ends a line whose policy is unstable at the next load. No policy's delay lies "
+    "below a black line: the solid one is the port-load bound, and the dashed one the hindsight bound."
 }
 
 
@@ -38,6 +39,9 @@ def write_report(folder: Path, out: Path) -> Path:
         blocks = [
             Block(slug(key), MEASURES[key][0], table=loads_table(document, traffic, key), rows=rows) for key in own
         ]
+        if any(CEILING in row for row in rows):
+            table = loads_table(document, traffic, CEILING)
+            blocks.append(Block("gap-at-most", "Gap at most, in percent of the cost", table=table, rows=rows))
         blocks.append(Block("method", "How each figure was obtained", lines=_methods(rows)))
         page.add(traffic["name"], traffic["description"], blocks, f"{slug(traffic['name'])}-")
     return page.write(out, document["command"], document["versions"])

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from switch_bench.output import NONE, Row, Table, number, table_of
+from switch_bench.output import CEILING_NOTE, NONE, Row, Table, ceiling_text, number, table_of
 
+CEILING = "gap_at_most_percent"
+_BOUNDS = {"lower bound": "delay_bounds", "hindsight bound": "hindsight_delays"}  # each name's key
 _FORMATS = {"delay_p99": ",d", "throughput": ".4f", "drop_rate": ".3g", "reconfiguring": ".3g"}
 
 
@@ -26,20 +28,21 @@ def _delay_text(row: Row) -> str:
     return f"{text}*" if correlated or row.get("precision_met") is False else text
 
 
+def delay_bounds(traffic: Row) -> dict[str, list[float | None]]:
+    """The bounds that a scenario has on the mean delay at each load, by name."""
+    return {name: traffic[key] for name, key in _BOUNDS.items() if any(traffic.get(key, ()))}
+
+
 def loads_table(document: Mapping[str, Any], traffic: Row, key: str = "mean_delay") -> Table:
     """One figure of one scenario: a row for each policy, and a column for each load."""
     rows = {(row["policy"], row["load"]): row for row in document["results"] if row["scenario"] == traffic["name"]}
-    shows_bound = key == "mean_delay" and any(traffic["delay_bounds"])
-    names = list(document["policies"])
-    if shows_bound:
-        names.append("lower bound")
-    columns = [("policy", False, names)]
-    for load, bound in zip(document["loads"], traffic["delay_bounds"], strict=True):
+    bounds = delay_bounds(traffic) if key == "mean_delay" else {}
+    columns = [("policy", False, [*document["policies"], *bounds])]
+    for place, load in enumerate(document["loads"]):
         cells = [_cell(rows.get((policy, load)), key) for policy in document["policies"]]
-        if shows_bound:
-            cells.append(number(bound, ".2f"))
+        cells += [number(delays[place], ".2f") for delays in bounds.values()]
         columns.append((f"{load:g}", True, cells))
-    notes = []
+    notes = [CEILING_NOTE] if key == CEILING else []
     if any(text.endswith("*") for _, _, cells in columns[1:] for text in cells):
         notes.append("*: wider than asked, or its batches are correlated; simulate more slots.")
     return table_of(columns, notes)
@@ -50,4 +53,6 @@ def _cell(row: Row | None, key: str) -> str:
         return "failed"
     if key == "mean_delay":
         return _delay_text(row)
+    if key == CEILING:
+        return ceiling_text(row.get(key))
     return number(row.get(key), _FORMATS[key])

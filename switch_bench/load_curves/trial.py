@@ -1,7 +1,6 @@
 """A trial of `loads`: a few points, with all that another machine needs to measure them."""
 
 import os
-import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +9,12 @@ from typing import Any
 import cloudpickle
 
 from agents.storage import POLICY, RESULT
-from baselines.rules import RULES, weight_rule
 from baselines.scoring import is_baseline, measure_point
 from switch_bench.runs.policies import find_policy
+from switch_bench.runs.user_rules import pack_rule, unpack_rule
 from switch_bench.storage import path_within
 from switch_bench.trials import TRIAL, Trial, TrialKind, error_text
 from switch_env import Scenario, SwitchError
-from switch_env.kernels import frozen_copy
 from switch_env.scenario import quietly
 from switch_env.storage import read_json, write_file, write_json
 
@@ -27,10 +25,8 @@ def pack_policy(policy: Any) -> PackedPolicy:
     """A policy in a form that another process or machine can load."""
     text = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
     if isinstance(text, str) and is_baseline(text):
-        rules = [rule for spelling, rule in RULES.items() if spelling.partition(":")[0] == text.partition(":")[0]]
-        users = [rule for rule in rules if not rule.module.startswith("baselines.")]
-        own = [(rule.spelling, frozen_copy(rule.weight)) for rule in users if rule.weight]
-        return (".pickle", cloudpickle.dumps((text, own))) if own else (text, None)
+        packed = pack_rule(text)
+        return (".pickle", packed) if packed else (text, None)
     if isinstance(text, str):
         path = Path(text, POLICY) if os.path.isdir(text) else Path(text)
         return (path.suffix or ".safetensors", path.read_bytes()) if path.is_file() else (text, None)
@@ -91,7 +87,4 @@ def _unpacked(point: Mapping[str, Any], folder: Path) -> Any:
     path = path_within(folder, point["file"])
     if path.suffix != ".pickle":
         return path
-    policy, rules = pickle.loads(path.read_bytes())
-    for spelling, weight in rules:
-        weight_rule(spelling)(weight)
-    return policy
+    return unpack_rule(path.read_bytes())  # any other policy was packed as a name with no rules

@@ -5,6 +5,10 @@ from collections.abc import Callable, Sequence
 
 from switch_bench.output.table import NONE, Row
 
+CEILING_NOTE = (
+    "gap at most: no gap, but the most that it can be, against a scheduler that knows all arrivals in advance. It is "
+    "the upper end of a paired 95% interval, and part of it is that bound's own slack."
+)
 _ROUNDS_TO_100 = 99.995  # at two decimals
 
 
@@ -58,3 +62,15 @@ def statistic_error(statistic: Callable[[list[float]], float], rows: Sequence[Ro
     low = statistic([row["gap_percent"] - gap_error(row) for row in rows])
     high = statistic([row["gap_percent"] + gap_error(row) for row in rows])
     return float(high - low) / 2
+
+
+def ceiling_text(percent: float | None) -> str:
+    """The most that a gap can be, rounded up.
+
+    >>> ceiling_text(12.01), ceiling_text(7.94)
+    ('≤ 13', '≤ 8.0')
+    """
+    if percent is None:
+        return NONE
+    decimals = 1 if percent < 10 else 0
+    return f"≤ {math.ceil(round(percent * 10**decimals, 9)) / 10**decimals:,.{decimals}f}"

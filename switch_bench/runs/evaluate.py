@@ -13,6 +13,7 @@ from switch_bench.output import progress_bars
 from switch_bench.runs.policies import find_env, find_policy, trial_policy
 from switch_bench.runs.results import Results, write_results
 from switch_bench.runs.rows import score
+from switch_bench.runs.user_rules import rule_in_file
 from switch_bench.storage import records_its_call
 from switch_env.catalog import ScenarioLike, get_scenario
 from switch_env.storage import check_unused, new_folder
@@ -34,7 +35,7 @@ def evaluate(
 
     Args:
         policies: whatever `baselines.evaluate` takes; or the folder of a run or of a suite's trial,
-            "pretrained:ALGO/SCENARIO", an SB3 .zip or "module:callable".
+            "pretrained:ALGO/SCENARIO", an SB3 .zip, "module:callable", or a "FILE.py" with a `weight_rule`.
         scenario: by default the env's or the first trial's, or else costly-cross.
         env: what the users' agents among them trained in, or "module:make" for a function that returns it.
         vecnormalize: the saved statistics of a .zip that trained under VecNormalize.
@@ -53,6 +54,7 @@ def evaluate(
     with redirect_stdout(sys.stderr):
         env = find_env(env)
     given = list(policies) if isinstance(policies, list | tuple) else [policies]
+    given = [rule_in_file(policy) or policy for policy in given]
     if scenario is None and env is not None:
         scenario = scenario_of(env)
     elif scenario is None:

@@ -33,6 +33,11 @@ def find_policy(
         return as_policy(text, scenario, env=env, deterministic=deterministic)
     if is_baseline(text):
         return text
+    if text.endswith(".py") and os.path.isfile(text):
+        cure = f"Give it a function under @baselines.weight_rule, or name a policy in it: {Path(text).stem}:NAME."
+        raise SwitchError(f"{text} defines no rule. {cure}")
+    if text.endswith(".py"):
+        raise SwitchError(f"There is no file {text}. Check the path.")
     if text.startswith(PREFIX) or os.path.exists(text) or re.search(r"[/\\]|\.(zip|safetensors)$", text):
         policy = trial_policy(text) or agents.load(
             text, scenario, env=env, vecnormalize=vecnormalize, deterministic=deterministic

@@ -33,6 +33,7 @@ def run(
     criterion: str = DISCOUNTED,
     slots: int | None = None,
     max_memory: float = SOLVER_MEMORY,
+    bound: str = "ports",
     settings: Mapping[str, Any] | None = None,
     **overrides: Any,
 ) -> Results:
@@ -40,12 +41,12 @@ def run(
 
     `settings`, and further keywords such as `steps=100_000`, override the recipes. `out` is a new folder, by default
     under runs/; or that of an interrupted run with the same settings, which is then finished. `criterion` is
-    what agents train for and are scored by. `slots` and `max_memory` are as in `baselines.evaluate`.
+    what agents train for and are scored by. `slots`, `max_memory` and `bound` are as in `baselines.evaluate`.
     """
     scenario = get_scenario(scenario)
     settings = {"criterion": criterion, **(settings or {}), **overrides}
     runs = {name: RunSettings.of(name, scenario, seed, settings) for name in chosen_algorithms(algorithms, scenario)}
-    scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": max_memory}
+    scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": max_memory, "bound": bound}
     request = make_request(scenario, **scoring)
     has_oracle = not request.why_no_oracle
 

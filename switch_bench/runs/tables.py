@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 
 from switch_bench.output import (
+    CEILING_NOTE,
     EXACT,
     NONE,
     OVERLOADED,
     Row,
     Table,
+    ceiling_text,
     gap_error,
     gap_text,
     number,
@@ -155,6 +157,8 @@ def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
     notes = [text for method, text in _METHODS.items() if any(row["method"] == method for row in rows)]
     if any(row["gap_percent"] is not None for row in rows):
         notes.append("gap = 100 · (cost / optimum − 1).")
+    if any(row.get("gap_at_most_percent") is not None for row in rows):
+        notes.append(CEILING_NOTE)
     notes += _column_notes(rows)
     if best_baseline:
         notes.append(f"The difference to {best_baseline}, the best baseline, has a paired 95% interval.")
@@ -165,6 +169,7 @@ def leaderboard(rows: Sequence[Row], lower_bound: float | None = None) -> Table:
         ("cost", True, [cost_text(row) for row in rows]),
         ("interval", True, [interval_text(row) for row in rows]),
         ("gap %", True, [_gap_text(row) for row in rows]),
+        ("gap at most %", True, [ceiling_text(row.get("gap_at_most_percent")) for row in rows]),
         ("any start %", True, [_any_start_text(row) for row in rows]),
         ("worst start", False, [",".join(map(str, row.get("worst_start") or NONE)) for row in rows]),
         ("long run", True, [_long_run_text(row) for row in rows]),

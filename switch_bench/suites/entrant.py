@@ -24,6 +24,7 @@ import baselines
 from baselines.rules import make_rule
 from baselines.scoring import is_baseline
 from switch_bench.runs.policies import import_object, import_users_object
+from switch_bench.runs.user_rules import pack_rule, rule_in_file, unpack_rule
 from switch_bench.suites.task_handle import TaskHandle
 from switch_bench.trials import OUR_PACKAGES, home_of
 from switch_env import SwitchError, get_scenario
@@ -38,6 +39,7 @@ PICKLE = "pickle"  # a user's, which cannot
 
 CODE = "entrant"  # the folder for the code, in a trial's
 _PICKLED = "function.pickle"  # in that folder
+_RULE = "rule.pickle"  # likewise, for a user's own rule
 _OURS = "switch_bench.suites.entrants"
 _FOLLOW_RECIPE = f"{_OURS}._recipes:follow_recipe"  # for an algorithm of `agents` that has no file there
 
@@ -73,12 +75,13 @@ def find_entrant(given: Any, settings: Mapping[str, Any] | None = None) -> Entra
     if callable(given):
         _check_keywords(given, "The entrant", settings)
         return _of_function(given)
-    text = str(given)
+    text = rule_in_file(given, unless_defined="train") or str(given)
     if is_baseline(text):
         if settings:
             raise SwitchError(f"{text} takes no --set. A rule's number follows a colon, as in adaptive-max-weight:0.5.")
         make_rule(text, get_scenario(), None)  # refuses a wrong number
-        return Entrant(text, BASELINE)
+        packed = pack_rule(text)
+        return Entrant(text, BASELINE, code={_RULE: packed} if packed else {})
     if text in _learners():
         _check_keywords(_learner(text), text, settings)
         return Entrant(text, RECIPE)
@@ -152,6 +155,8 @@ def _of_function(function: Any) -> Entrant:
 def training_function(name: str, kind: str, home: str, trial: Path) -> Callable[..., Any]:
     """What a trial calls. Code is imported where it was, beside its data, unless it has changed or is elsewhere."""
     if kind == BASELINE:
+        if (trial / CODE / _RULE).exists():
+            unpack_rule((trial / CODE / _RULE).read_bytes())
         return lambda task: name
     if kind == RECIPE:
         return _learner(name) if name in _learners() else partial(import_object(_FOLLOW_RECIPE), name, {})

@@ -51,7 +51,7 @@ def suite(
     Args:
         entrant: the name of a baseline or of one of our learners; or a function, "module:function" or "FILE.py". The
             function takes a `TaskHandle` and returns whatever `baselines.evaluate` takes, or that and the env to see
-            it through.
+            it through. A `weight_rule` enters by its name, or by its file.
         suite: a name in `switch_env.SUITES`. Default: the first, "v0".
         seeds: by default the suite's own, or with `tune` those of its first tuning instances.
         tasks, steps: fewer tasks or another budget. Unless that has a leaderboard, the score is not comparable.

@@ -24,6 +24,9 @@ def summarise(scenarios: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
             metric = "cost" if all(row["gap_percent"] is None for row in rows) else "gap_percent"
             values = [row[metric] for row in rows]
             figures = _row(algorithm, scores["scenario"]["name"], metric, [values])
+            ceilings = [row.get("gap_at_most_percent") for row in rows]
+            if None not in ceilings:
+                figures["gap_at_most_percent"] = max(ceilings)
             summary.append(figures | {"seeds": [row["seed"] for row in rows], "values": values})
             if metric == "gap_percent":
                 gaps.append(values)

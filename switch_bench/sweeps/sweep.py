@@ -38,6 +38,7 @@ def sweep(
     criterion: str = DISCOUNTED,
     slots: int | None = None,
     max_memory: float | None = None,
+    bound: str = "ports",
     workers: int | None = None,
     ray_address: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -53,7 +54,7 @@ def sweep(
     settings = {"criterion": criterion, **(settings or {}), **overrides}
     chosen = [get_scenario(each) for each in listed]
     limit = SOLVER_MEMORY if max_memory is None else max_memory
-    scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": limit}
+    scoring: dict[str, Any] = {"criterion": criterion, "slots": slots, "max_memory": limit, "bound": bound}
     for scenario in chosen:
         make_request(scenario, **scoring)  # refuses what could not be scored
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from switch_bench.output import NONE, Row, Table, gap_error, gap_text, number, table_of
+from switch_bench.output import CEILING_NOTE, NONE, Row, Table, ceiling_text, gap_error, gap_text, number, table_of
 
 
 def summary_table(summary: Sequence[Row], scenarios: Sequence[Row]) -> Table:
@@ -32,7 +32,11 @@ def summary_table(summary: Sequence[Row], scenarios: Sequence[Row]) -> Table:
         ("by seed", False, [seeds(row) for row in summary]),
         *((head, True, [text(row, row[head.lower()]) for row in summary]) for head in ("median", "worst", "IQM")),
         ("95% interval", True, [interval(row) for row in summary]),
+        ("worst seed's gap at most %", True, [ceiling_text(row.get("gap_at_most_percent")) for row in summary]),
     ]
     note = "IQM is the interquartile mean, with a percentile bootstrap over seeds, stratified by scenario."
     caution = "With few seeds that interval is too narrow, and it leaves out the error of a simulated score."
-    return table_of(columns, [note, caution])
+    notes = [note, caution]
+    if any("gap_at_most_percent" in row for row in summary):
+        notes.append(CEILING_NOTE)
+    return table_of(columns, notes)
