@@ -34,5 +34,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[dev,ray]'
+	$(INSTALL) '.[dev,jax,minari,ray]'
 	touch $@ .venv/installed

@@ -9,8 +9,8 @@ from contextvars import ContextVar
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
-# Our matrices are small: a pool of BLAS threads costs start-up time and fights the other trials.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Our matrices are small: a pool of BLAS or JAX threads costs start-up time and fights the other trials.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1")
 COMMAND = ContextVar("command", default="")  # the command line that is running; empty in a call from Python
 _HOME = Path(__file__).parents[1]
 _COMMON_NAMES = ("agents", "baselines")  # our packages that a user's own file may be named like

@@ -1,8 +1,9 @@
-"""The input-queued switch: scenarios and Gymnasium environments. Importing it registers the env IDs."""
+"""The input-queued switch: scenarios, and environments for Gymnasium and JAX. Importing it registers the env IDs."""
 
 import gymnasium
 
 from switch_env.catalog import SCENARIOS, get_scenario
+from switch_env.jax_entry import make_jax
 from switch_env.scenario import Scenario
 from switch_env.support import SwitchError, SwitchWarning
 from switch_env.tasks import SUITES, TASKS, Suite, register_envs
@@ -35,6 +36,7 @@ __all__ = [
     "VectorShapedReward",
     "features",
     "get_scenario",
+    "make_jax",
 ]
 
 for _name in ("Switch2x2", "Switch"):

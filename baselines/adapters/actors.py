@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.adapters.batches import map_arrays, take
+from baselines.adapters.batches import in_few_sizes, map_arrays, take
 from baselines.adapters.generators import reachable
 from baselines.adapters.views import ObsBatch
 from baselines.policy import diverged, one_hot
@@ -29,6 +29,14 @@ def modules_in(*roots: Any) -> list[Any]:
         return []
     found = [each for each in reachable(*roots) if isinstance(each, torch.nn.Module)]
     return list({id(part): part for module in found for part in module.modules()}.values())
+
+
+def uses_jax(*roots: Any) -> bool:
+    """Whether an array or a jitted function of JAX's, or JAX itself, is within reach of the roots."""
+    if "jax" not in sys.modules:
+        return False
+    names = (each.__name__ if inspect.ismodule(each) else type(each).__module__ for each in reachable(*roots))
+    return any(str(name).partition(".")[0] in ("jax", "jaxlib") for name in names)
 
 
 @contextmanager
@@ -147,6 +155,10 @@ class Actor:
     def _modules(self) -> list[Any]:
         return modules_in(*self.holders)
 
+    @functools.cached_property
+    def _may_be_jitted(self) -> bool:
+        return uses_jax(*self.holders)
+
     def other_readings(self) -> list["Actor"]:
         """Other ways to call the agent, to try in turn where this one fails."""
         return [SingleActor(self.name, self.agent)]
@@ -191,6 +203,8 @@ class Actor:
 
     def _call(self, observations: Any, masks: Any, carried: dict[str, Any]) -> tuple[Any, Any]:
         """The answer and the new state. `carried` has `predict`'s `state` and `episode_start`, where they are known."""
+        if self._may_be_jitted:
+            return in_few_sizes(lambda batch: as_array(_with_state(self.agent(batch))[0]), observations), None
         answer, _ = _with_state(self.agent(observations))
         return answer, None
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+_COMPILED_SIZES = (1, 32, 256, 4096)  # of the batches that JAX code is given, since it compiles again for each size
+
 
 def map_arrays(function: Callable[..., Any], *batches: Any) -> Any:
     """`function` of the matching arrays of batches that share a structure. None stays None."""
@@ -43,3 +45,21 @@ def same(left: Any, right: Any) -> bool:
     equal: list[bool] = []
     map_arrays(lambda one, two: equal.append(np.array_equal(one, two)), left, right)
     return all(equal)
+
+
+def in_few_sizes(function: Callable[[Any], Any], batch: Any) -> Any:
+    """`function(batch)`, whose answer is an array with a row for each of the batch's.
+
+    The batch is cut, and filled up with repeats, so that a jitted function meets only a few sizes.
+    """
+    if not isinstance(batch, np.ndarray):
+        return function(batch)
+    answers = []
+    for first in range(0, len(batch), _COMPILED_SIZES[-1]):
+        piece = batch[first : first + _COMPILED_SIZES[-1]]
+        size = next(size for size in _COMPILED_SIZES if size >= len(piece))
+        answer = function(np.resize(piece, (size, *piece.shape[1:])))
+        if answer.shape[:1] != (size,):  # the caller refuses it, in terms of its own batch
+            return function(batch)
+        answers.append(answer[: len(piece)])
+    return np.concatenate(answers)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.adapters.actors import as_array, as_tensors, evaluation_mode, modules_in, no_gradients
-from baselines.adapters.batches import map_arrays
+from baselines.adapters.actors import as_array, as_tensors, evaluation_mode, modules_in, no_gradients, uses_jax
+from baselines.adapters.batches import in_few_sizes, map_arrays
 from baselines.adapters.policies import AdaptedPolicy
 from baselines.adapters.stacks import plain_env
 from baselines.adapters.views import View
@@ -69,6 +69,8 @@ def _ask(function: Any, view: View, states: Ints) -> Floats:
     try:
         if torch and isinstance(function, torch.nn.Module):
             return as_array(function(as_tensors(observations, function))).astype(np.float64)
+        if uses_jax(function):
+            return in_few_sizes(lambda batch: as_array(function(batch)), observations).astype(np.float64)
         return as_array(function(observations)).astype(np.float64)
     except Exception as error:  # a user's code can raise anything
         raise SwitchError(

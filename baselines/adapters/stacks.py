@@ -96,7 +96,7 @@ def inner_envs(layer: Any) -> list[Any]:
     if isinstance(layer, Base):
         return []
     attributes = getattr(layer, "__dict__", {})
-    inside = next((attributes[key] for key in ("venv", "envs", "env") if key in attributes), None)
+    inside = next((attributes[key] for key in ("venv", "envs", "env", "_env") if key in attributes), None)
     if isinstance(inside, list):
         return list(inside)
     if inside is not None:
@@ -174,7 +174,10 @@ def local(env: Any, in_workers: Callable[[Any], list[Any]] = _ask_workers) -> An
     """The stack with its pool of worker processes, which cannot be copied, replaced by envs in this process.
 
     `in_workers(pool)` gives those envs. The wrappers above the pool stay. A stack with no pool is returned as it is.
+    The JAX env is replaced by its Gymnasium twin.
     """
+    if is_a(env, "SwitchJaxEnv"):
+        return env.twin
     if is_a(env, "SubprocVecEnv", "AsyncVectorEnv"):
         makers: list[Any] = [lambda each=each: each for each in in_workers(env)]
         if is_a(env, "AsyncVectorEnv"):
@@ -183,6 +186,11 @@ def local(env: Any, in_workers: Callable[[Any], list[Any]] = _ask_workers) -> An
     inside = inner_envs(env)
     if len(inside) != 1:
         return env
+    if is_a(inside[0], "SwitchJaxEnv"):
+        raise SwitchError(
+            f"{type(env).__name__} wraps the JAX env, and cannot be looked into. Give the env that make_jax returned, "
+            "and let the policy do what the wrapper does to its observations."
+        )
     inner = local(inside[0], in_workers)
     if inner is inside[0]:
         return env

@@ -18,7 +18,7 @@ from switch_bench.startup import name_clash, namesakes, prefer_our_packages
 from switch_bench.trials import TRIAL
 from switch_env import Scenario, SwitchError, SwitchWarning
 from switch_env.storage import read_json
-from switch_env.support import unknown
+from switch_env.support import install_hint, unknown
 from switch_env.tasks import get_suite
 
 TABLE = "policy.npz"  # in the folder of a suite's trial: its policy
@@ -95,9 +95,8 @@ def import_users_object(name: str, folder: Path | None = None) -> Any:
     try:
         return import_object(name)
     except (Exception, SystemExit) as error:  # a user's module can raise anything
-        cure = " ".join(
-            ["The module must be in this folder or on PYTHONPATH, and define that name.", *clashes.values()]
-        )
+        found_where = "The module must be in this folder or on PYTHONPATH, and define that name."
+        cure = " ".join([install_hint(error) or found_where, *clashes.values()])
         raise SwitchError(f"Cannot import {name}: {type(error).__name__}: {error}. {cure}") from error
 
 

@@ -29,7 +29,7 @@ from switch_bench.suites.task_handle import TaskHandle
 from switch_bench.trials import OUR_PACKAGES, home_of
 from switch_env import SwitchError, get_scenario
 from switch_env.storage import write_file
-from switch_env.support import brief, unknown
+from switch_env.support import brief, needing_extras, unknown
 
 # The kinds of entrant.
 BASELINE = "baseline"  # a rule or the oracle, by name
@@ -107,7 +107,8 @@ def _learners() -> list[str]:
 
 
 def _learner(name: str) -> Any:
-    return import_object(f"{_OURS}.{name.replace('-', '_')}:train")
+    with needing_extras():
+        return import_object(f"{_OURS}.{name.replace('-', '_')}:train")
 
 
 def _check_keywords(function: Any, name: str, settings: Mapping[str, Any]) -> None:

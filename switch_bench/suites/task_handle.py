@@ -11,7 +11,7 @@ from agents.progress import Learner, Tags
 from baselines.scoring import Score, estimate_task, score_task
 from switch_bench.statistics import CEILING
 from switch_bench.suites.curves import add_point, write_tags
-from switch_env import SUITES, Scenario, Suite, SwitchError
+from switch_env import SUITES, Scenario, Suite, SwitchError, make_jax
 from switch_env.stepping import steps_counted
 from switch_env.support import whole_number
 from switch_env.tasks import CATEGORIES, KNOWN_DYNAMICS, KNOWN_FORM, MODEL_FREE, Task
@@ -97,6 +97,15 @@ class TaskHandle:
     def make_vec(self, num_envs: int = 1, **keywords: Any) -> gym.vector.VectorEnv[Any, Any, Any]:
         """The native vector env. `agents.SB3VecEnv` adapts it to Stable-Baselines3."""
         return gym.make_vec(self.env_id, num_envs, **self._own(keywords))
+
+    def make_jax(self, **keywords: Any) -> tuple[Any, Any]:
+        """The task's pure JAX env and its params, with the keywords of `switch_env.make_jax`.
+
+        Its steps count under `jit`, `scan` and `vmap`. An entrant that reads the params' numbers must declare that.
+        """
+        self._own(keywords)
+        own: dict[str, Any] = {"starts": self._task.starts, "max_episode_steps": self._task.episode_slots}
+        return make_jax(self._task.scenario, **own | keywords)
 
     def _own(self, keywords: dict[str, Any]) -> dict[str, Any]:
         for key in ("scenario", "instance"):

@@ -14,7 +14,7 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,11 @@ class Meter:
             self._folder = os.environ.get(METER, self._folder)
             if name := os.environ.get(ON_FIRST_STEP):
                 pkgutil.resolve_name(name)()
-        cell = _cell(self._folder, process, threading.get_ident())
+        self.count(steps)
+
+    def count(self, steps: int) -> None:
+        """Add steps that were taken outside Python, as in compiled JAX code."""
+        cell = _cell(self._folder, os.getpid(), threading.get_ident())
         cell[_STEPS] += steps
         if cell[_STEPS] > cell[_NEXT_CHECK]:
             cell[_NEXT_CHECK] = cell[_STEPS] + _steps_until_next_check(Path(self._folder))
@@ -90,6 +94,9 @@ def meter_folder() -> Iterator[Path]:
 
 def steps_counted(folder: Path) -> int:
     """The steps that every process has counted in a meter's folder, so far."""
+    if jax := sys.modules.get("jax"):
+        with suppress(RuntimeError, AttributeError):  # a count has passed the limit; or another thread still loads JAX
+            jax.effects_barrier()  # it runs ahead of Python
     return sum(_counts(folder))
 
 

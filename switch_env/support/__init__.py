@@ -37,5 +37,5 @@ from switch_env.support.limits import (
     number_between,
     whole_number,
 )
-from switch_env.support.modules import current_folder_importable, import_all, lazy_names
+from switch_env.support.modules import current_folder_importable, import_all, install_hint, lazy_names, needing_extras
 from switch_env.support.old_pickles import upgraded_env, upgraded_rule, upgraded_switches

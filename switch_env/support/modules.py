@@ -8,6 +8,29 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
+from switch_env.support.errors import SwitchError
+
+_EXTRAS = {"jax": "jax", "optax": "jax", "minari": "minari", "h5py": "minari"}  # the extra that brings each package
+
+
+def install_hint(error: BaseException) -> str:
+    """The line that installs a missing package, where one of our extras brings it. Otherwise nothing."""
+    if not isinstance(error, ModuleNotFoundError):
+        return ""
+    extra = _EXTRAS.get((error.name or "").partition(".")[0])
+    return f"Install it with: pip install 'switch-env[{extra}]'" if extra else ""
+
+
+@contextmanager
+def needing_extras() -> Iterator[None]:
+    """Turn a package of an extra that is missing into an error with its install line."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if not install_hint(error):
+            raise
+        raise SwitchError(f"This needs the package {error.name}. {install_hint(error)}") from error
+
 
 def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
     """A `__getattr__` for a package, which imports each name on first use from the submodule that `homes` gives."""
