@@ -13,7 +13,7 @@ extra_css: [site.css]
 
 nav:
   - Start here: [Overview: index.md, tutorial.md, glossary.md]
-  - How to: [suite.md, recipes.md, your-agent.md, critics.md, training.md, sweeps.md, loads.md, CONTRIBUTING.md]
+  - How to: [suite.md, recipes.md, your-agent.md, critics.md, offline.md, training.md, sweeps.md, loads.md, CONTRIBUTING.md]
   - Reference: [environments.md, scenarios.md, buffers.md, baselines.md, reports.md, api.md, results.md, speed.md, CHANGELOG.md]
   - Why: [paper.md, architecture.md]
 

@@ -4,7 +4,8 @@ A queue's arrival shows as `q' − y`, where y is its length after service. A fu
 slots with y below the buffer count. That is settled before the arrival is drawn, so it does not bias the estimate.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,46 +15,35 @@ from agents.networks import post_decision_rows
 from baselines import make
 from switch_env.model import PHASE, modes_of
 from switch_env.scenario import Scenario, quietly
+from switch_env.support import Ints, Observations
 
 _PRIOR = 0.5  # added to the count of each outcome (Jeffreys' prior), so that no estimate is 0 or 1
 
 
 class TrafficEstimator:
-    """Counts the Bernoulli arrivals and the phase moves that `envs` show.
+    """Counts the Bernoulli arrivals and the phase moves in raw observations of `width` columns.
 
-    `form` has the keywords of `Scenario` without the traffic. `envs` shows raw observations, and must not reset itself.
-    Adaptive MaxWeight plays meanwhile, since it keeps most buffers from filling.
+    `form` has the keywords of `Scenario` without the traffic.
     """
 
-    def __init__(self, envs: VectorEnv[Any, Any, Any], form: Mapping[str, Any], seed: int) -> None:
-        self._envs = envs
+    def __init__(self, form: Mapping[str, Any], width: int) -> None:
         self._form = form
-        self._rows = envs.reset(seed=seed)[0]
-        self._slots = 0  # played so far
         size = np.size(form["costs"])
-        self._phases = self._rows.shape[1] - modes_of(Scenario(np.zeros(size), **form)).width  # 0 with no phases
+        self._phases = width - modes_of(Scenario(np.zeros(size), **form)).width  # 0 where the traffic has none
         tables = max(self._phases, 1)
         self._arrived = np.zeros((tables, size))  # packets, by phase and queue
         self._visible = np.zeros((tables, size))  # slots in which that queue had room
         self._moves = np.zeros((tables, tables))  # from phase to phase
-        prior = self.scenario()
-        self._modes = modes_of(prior)
-        self._rule = make("adaptive-max-weight", prior, actions="permutation")
+        self._modes = modes_of(self.scenario())
 
-    def play_until(self, slots: int) -> None:
-        """Play and count, until so many slots have been played in all."""
-        modes = self._modes
-        buffer = np.array(self._form["buffer"] or np.inf)
-        while self._slots < slots:
-            actions = self._rule.predict(self._rows)[0]
-            left, mode = modes.split(post_decision_rows(modes, self._rows, actions).astype(np.int64))
-            self._rows = self._envs.step(actions)[0]
-            queues, next_mode = modes.split(self._rows.astype(np.int64))
-            phase = mode[:, PHASE]
-            np.add.at(self._arrived, phase, queues - left)
-            np.add.at(self._visible, phase, left < buffer)
-            np.add.at(self._moves, (phase, next_mode[:, PHASE]), 1)
-            self._slots += 1
+    def count(self, rows: Observations, actions: Ints, following: Observations) -> None:
+        """Add steps, from the observations `rows` to `following`."""
+        left, mode = self._modes.split(post_decision_rows(self._modes, rows, actions).astype(np.int64))
+        queues, next_mode = self._modes.split(following.astype(np.int64))
+        phase = mode[:, PHASE]
+        np.add.at(self._arrived, phase, queues - left)
+        np.add.at(self._visible, phase, left < np.array(self._form["buffer"] or np.inf))
+        np.add.at(self._moves, (phase, next_mode[:, PHASE]), 1)
 
     def scenario(self) -> Scenario:
         """The scenario of this form whose traffic is that seen so far."""
@@ -64,8 +54,25 @@ class TrafficEstimator:
             return Scenario(**traffic, **self._form, name="estimate")
 
 
+def estimates(
+    envs: VectorEnv[Any, Any, Any], form: Mapping[str, Any], stops: Sequence[int], seed: int
+) -> Iterator[Scenario]:
+    """The estimate after each of `stops` slots of `envs`, which show raw observations and do not reset themselves.
+
+    Adaptive MaxWeight plays meanwhile, since it keeps most buffers from filling.
+    """
+    rows = envs.reset(seed=seed)[0]
+    estimator = TrafficEstimator(form, rows.shape[1])
+    rule = make("adaptive-max-weight", estimator.scenario(), actions="permutation")
+    for first, last in pairwise([0, *stops]):
+        for _ in range(first, last):
+            actions = rule.predict(rows)[0]
+            following = envs.step(actions)[0]
+            estimator.count(rows, actions, following)
+            rows = following
+        yield estimator.scenario()
+
+
 def estimate_scenario(envs: VectorEnv[Any, Any, Any], form: Mapping[str, Any], slots: int, seed: int) -> Scenario:
-    """What a `TrafficEstimator` finds in `slots` slots."""
-    estimator = TrafficEstimator(envs, form, seed)
-    estimator.play_until(slots)
-    return estimator.scenario()
+    """The one estimate after `slots` slots."""
+    return next(estimates(envs, form, [slots], seed))

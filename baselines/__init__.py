@@ -2,11 +2,12 @@
 
 `make` gives a rule by name, `solve` the optimum, and `evaluate` any policy's cost and its gap to that optimum.
 `values` gives any policy's true Q and V, and `critic_error` sets a learned critic beside them.
-Where there is no optimum, `hindsight_bound` says how low it can be.
+Where there is no optimum, `hindsight_bound` says how low it can be. `collect` logs a policy's steps.
 """
 
 from baselines.evaluation import Evaluation, Regret
 from baselines.hindsight import HindsightBound, hindsight_bound
+from baselines.offline import Dataset, collect
 from baselines.oracle import (
     REGIONS,
     Solution,
@@ -28,6 +29,7 @@ __all__ = [
     "POLICIES",
     "REGIONS",
     "CriticError",
+    "Dataset",
     "Evaluation",
     "HindsightBound",
     "Policy",
@@ -38,6 +40,7 @@ __all__ = [
     "TabularMDP",
     "TrueValues",
     "VectorRegretInfo",
+    "collect",
     "compare",
     "critic_error",
     "evaluate",

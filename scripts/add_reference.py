@@ -42,7 +42,7 @@ def add(folder: Path) -> Path:
     if SUITES[entry["suite"]].is_for_tuning(entry["results"][0]["seed"]):
         name += "-tune"
     entry["command"] = re.sub(r" --(out|workers) ('[^']*'|\S+)", "", entry["command"])
-    rows = [{key: row[key] for key in row if key not in ("note", "seconds", "curve")} for row in entry.pop("results")]
+    rows = [{key: row[key] for key in row if key not in ("note", "seconds")} for row in entry.pop("results")]
     lines = ",\n".join(f"  {json.dumps(row, separators=(',', ':'))}" for row in rows)
     path = REFERENCES / entry["suite"] / f"{name}.json"
     path.parent.mkdir(exist_ok=True)

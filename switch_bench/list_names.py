@@ -34,6 +34,11 @@ def list_names(as_json: bool) -> None:
     print_table(table_of(columns, ["With phases, the load and the rates are their stationary means."]))
     print_line()
     for name, suite in SUITES.items():
+        borrowed = {task.suite for task in suite.tasks.values()} - {name}
+        if borrowed:
+            print_line(f"Suite {name} has the tasks of {' and '.join(borrowed)}, with a budget of {suite.step_name}.")
+            print_line()
+            continue
         tests = [task.tests for task in suite.tasks.values()]
         print_table(table_of([(f"task of suite {name}", False, list(suite.tasks)), ("tests", False, tests)]))
         print_line()

@@ -18,7 +18,7 @@ from switch_bench.suites.tables import score_text
 from switch_env import get_scenario
 
 ROOT = Path(__file__).parents[1]
-RUN_IN_FULL = ("tutorial.md", "recipes.md")  # their commands are quick tries
+RUN_IN_FULL = ("tutorial.md", "recipes.md", "offline.md")  # their commands are quick tries
 PACKAGES = ("switch_env", "baselines", "agents", "switch_bench")
 SOURCES = [path.relative_to(ROOT) for package in PACKAGES for path in sorted((ROOT / package).rglob("*.py"))]
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "runs" / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -18,13 +18,13 @@ _ENTRANT = (
 def suite(
     entrant: Annotated[str, Argument(metavar="ENTRANT", help=_ENTRANT)],
     suite: Annotated[
-        str | None, Option(metavar="NAME", help="Which suite: v1 is the newest.", show_default="v0")
+        str | None, Option(metavar="NAME", help="v1; offline-v1, for logged data; or v0.", show_default="v0")
     ] = None,
     tune: Annotated[bool, Option("--tune", help="Run on the tuning instances, and keep off the test set.")] = False,
     pairs: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A keyword for your train.")] = None,
     seeds: Annotated[str | None, Option(metavar="0,1,2", help="Listed, or as 0-4.", show_default="the suite's")] = None,
     tasks: Annotated[str | None, Option(metavar="NAME,…", help="Only these, for a quick try.")] = None,
-    steps: Annotated[int | None, Option(help="The env steps of each trial.", show_default="the suite's")] = None,
+    steps: Annotated[int | None, Option(help="The budget of each trial.", show_default="the suite's")] = None,
     name: Annotated[str | None, Option(help="What the leaderboard calls it.", show_default="ENTRANT")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder, or an earlier one to finish it.")] = None,
     workers: f.Workers = None,

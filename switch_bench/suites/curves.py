@@ -5,6 +5,7 @@ import json
 import os
 import time
 from collections.abc import Callable
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,12 @@ def add_point(folder: Path, task: Task, steps: int, learner: Learner, score: Cal
     return gap
 
 
+def count_points(folder: Path) -> int:
+    """How many there are so far."""
+    path = folder / _POINTS
+    return len(path.read_text().splitlines()) if path.exists() else 0
+
+
 def take_points(folder: Path) -> list[Point]:
     """The points so far, each with the `seconds` that it took. Their file is removed."""
     path = folder / _POINTS
@@ -43,7 +50,7 @@ def completed_curve(
     points: list[Point], folder: Path, task: Task, steps: int, learner: Learner, score: Score
 ) -> dict[str, Any]:
     """A result's `curve`, as pairs of steps and gap that end in the trial's own; and how many of them are simulated."""
-    curve = sorted([point["steps"], point["gap_percent"]] for point in points)
+    curve = [[point["steps"], point["gap_percent"]] for point in sorted(points, key=itemgetter("steps"))]
     last = [steps, _capped(score.evaluation.gap_percent)]
     if curve[-1] != last:
         _log(folder, task, steps, learner, lambda: score, is_last=True)

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
 from switch_bench.output import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Row, label, new_axes
-from switch_bench.statistics import CEILING, Statistic
+from switch_bench.statistics import CEILING, SCORES
 from switch_bench.suites.tables import Entry, by_task, entry_name, mean_gap, task_gap_text
+from switch_env import Suite
 
 _FLOOR = 0.01  # percent; where the logarithmic scales begin
 _DARK_FROM = 20  # percent; where the heat map's cells get too dark for black text
@@ -67,7 +68,7 @@ def profiles(entries: Sequence[Entry]) -> Figure:
     return figure
 
 
-def learning_curves(entries: Sequence[Entry], statistic: Statistic) -> Figure:
+def learning_curves(entries: Sequence[Entry], suite: Suite) -> Figure:
     """A panel for each task: each entrant's score on it against steps, over its trials' own faint curves."""
     tasks = list(dict.fromkeys(row["task"] for entry in entries for row in entry["results"] if row.get("curve")))
     columns = min(len(tasks), 4)
@@ -83,7 +84,7 @@ def learning_curves(entries: Sequence[Entry], statistic: Statistic) -> Figure:
                 steps = steps[steps >= max(own[0] for own, _ in curves)]
                 latest = np.array([gaps[np.searchsorted(own, steps, "right") - 1] for own, gaps in curves])
                 bold: dict[str, Any] = line | {"linewidth": 1.8}
-                axes.plot(steps, statistic(latest.T), **bold)
+                axes.plot(steps, SCORES[suite.score].statistic(latest.T), **bold)
         axes.set(yscale="log", xlim=(0, None))
         axes.set_title(task, fontsize=10)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -92,7 +93,7 @@ def learning_curves(entries: Sequence[Entry], statistic: Statistic) -> Figure:
         axes.set_ylim(10 ** math.floor(math.log10(max(low, _FLOOR))), 10 ** math.ceil(math.log10(high)))
         axes.yaxis.set_minor_formatter(NullFormatter())
         axes.spines[["top", "right"]].set_visible(False)
-    figure.supxlabel("env steps", fontsize=10)
+    figure.supxlabel(suite.curve_axis, fontsize=10)
     figure.supylabel("gap (%)", fontsize=10)
     shown = {str(line.get_label()): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
     figure.legend(shown.values(), shown, loc="outside upper center", ncols=4, frameon=False, fontsize=9)

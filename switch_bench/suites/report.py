@@ -76,7 +76,7 @@ def _overview(suite: Suite, own: Sequence[Entry], entries: Sequence[Entry]) -> I
         text = "Thin lines are trials, and a thick one is their score. Each point is a call of task.log."
         if any(row.get("simulated_points") for entry in logged for row in entry["results"]):
             text += " Some points on the way are estimates, from simulated regret."
-        yield Block("curves", "Learning curves", text, figure=learning_curves(logged, SCORES[suite.score].statistic))
+        yield Block("curves", "Learning curves", text, figure=learning_curves(logged, suite))
     text = (
         "The share of an entrant's trials that come within a gap of the optimum. Higher is better at every point. "
         "Entrants that lack a task are left out."
@@ -147,7 +147,7 @@ def method_paragraph(suite: Suite, entry: Entry) -> str:
         settings = ", ".join(f"{key}={value}" for key, value in entry["settings"].items())
         sentences.append(f"Its settings were {settings}.")
     sentences += [
-        f"Each trial had a budget of {entry['steps']:,} environment steps, and the most that one took was "
+        f"Each trial had a budget of {entry['steps']:,} {suite.step_name}, and the most that one took was "
         f"{steps_taken(entry):,}.",
         "A trial's gap is 100 · (J / J* − 1), where J is the cost of the policy that it returned and J* the optimal "
         "cost, both computed by dynamic programming.",

@@ -59,7 +59,7 @@ def suite(
         name: what the leaderboard calls it.
         out: by default a folder under runs/ that the same entrant, code and settings find again.
     """
-    default, *_, newest = SUITES
+    default, *_, newest = (name for name, each in SUITES.items() if not each.logging)
     chosen = get_suite(default if suite is None else suite)
     settings = _plain(settings)
     seeds = _chosen_seeds(chosen, seeds, tune)

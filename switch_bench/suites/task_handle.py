@@ -8,15 +8,17 @@ from typing import Any
 import gymnasium as gym
 
 from agents.progress import Learner, Tags
+from baselines.offline import Dataset, suite_dataset
 from baselines.scoring import Score, estimate_task, score_task
 from switch_bench.statistics import CEILING
-from switch_bench.suites.curves import add_point, write_tags
+from switch_bench.suites.curves import add_point, count_points, write_tags
 from switch_env import SUITES, Scenario, Suite, SwitchError, make_jax
 from switch_env.stepping import steps_counted
-from switch_env.support import whole_number
+from switch_env.support import MAX_STEPS, whole_number
 from switch_env.tasks import CATEGORIES, KNOWN_DYNAMICS, KNOWN_FORM, MODEL_FREE, Task
 
 _FORM = ("costs", "discount", "arrivals", "start", "buffer", "drop_cost", "reconfiguration")
+_READ_DATA = "read data"  # the name of a file in the meter's folder
 _MOST_POINTS = 1000  # as many as TensorBoard shows of one tag by default
 
 
@@ -86,9 +88,9 @@ class TaskHandle:
         """Say that the entrant uses the true rates."""
         self._declare(KNOWN_DYNAMICS)
 
-    def _declare(self, category: str) -> None:
+    def _declare(self, fact: str) -> None:
         if self._meter.is_dir():  # the returned policy may outlive the trial
-            (self._meter / category).touch()
+            (self._meter / fact).touch()
 
     def make(self, **keywords: Any) -> gym.Env[Any, Any]:
         """The task's env. It takes the keywords of `gym.make`, such as `reward=` and `observation=`."""
@@ -107,6 +109,12 @@ class TaskHandle:
         own: dict[str, Any] = {"starts": self._task.starts, "max_episode_steps": self._task.episode_slots}
         return make_jax(self._task.scenario, **own | keywords)
 
+    def dataset(self, reward: str = "shaped", observation: str = "queues") -> Dataset:
+        """The trial's `steps` logged steps, in an offline suite. The keywords change only how they are shown."""
+        data = suite_dataset(self.suite, self.name, self.seed, self.steps, reward, observation)
+        self._declare(_READ_DATA)
+        return data
+
     def _own(self, keywords: dict[str, Any]) -> dict[str, Any]:
         for key in ("scenario", "instance"):
             if key in keywords:
@@ -120,7 +128,9 @@ class TaskHandle:
         """The folder of the trial's TensorBoard run, for the entrant's own scalars."""
         return self._folder or self._meter
 
-    def log(self, agent: Any, env: Any = None, critic: Any = None, exact: bool = True) -> float | None:
+    def log(
+        self, agent: Any, env: Any = None, critic: Any = None, exact: bool = True, updates: int | None = None
+    ) -> float | None:
         """Add the agent, as it is now, to the learning curve and to TensorBoard. That takes no steps.
 
         Args:
@@ -128,14 +138,23 @@ class TaskHandle:
             critic: as in `baselines.critic_error`. It needs `env`, whose rewards give its units.
             exact: whether to score it as the trial's answer will be, which takes up to a few seconds. Otherwise the
                 gap is estimated from the regret of about a hundred episodes, in a fraction of a second.
+            updates: in an offline suite, the entrant's own count so far, which is the curve's axis. Without it, each
+                call counts as one.
 
         Returns the gap in percent on a tuning instance, and None on any other.
         """
         if not self._is_logging:
             return None
         score = partial(score_answer if exact else _estimate, agent, env, self._task)
-        gap = add_point(self.log_dir, self._task, self.steps_taken, Learner(agent, env, critic), score)
+        gap = add_point(self.log_dir, self._task, self._place_on_curve(updates), Learner(agent, env, critic), score)
         return gap if self.suite.is_for_tuning(self.seed) else None
+
+    def _place_on_curve(self, updates: int | None) -> int:
+        if not self.suite.logging:
+            return self.steps_taken
+        if updates is None:
+            return count_points(self.log_dir) + 1
+        return whole_number("updates", updates, 0, MAX_STEPS)
 
     def callback(self, points: int = 10, agent: Any = None, exact: bool = True) -> Any:
         """A Stable-Baselines3 callback that calls `log` this many times over the budget, counting the final score.
@@ -167,6 +186,11 @@ def score_answer(agent: Any, env: Any, task: Task) -> Score:
 
 def _estimate(agent: Any, env: Any, task: Task) -> Score:
     return estimate_task(agent, task, env)
+
+
+def steps_used(handle: TaskHandle) -> int:
+    """The part of its budget that a trial has used: the steps of envs, or all that were logged once it reads those."""
+    return handle.steps if (handle._meter / _READ_DATA).exists() else handle.steps_taken
 
 
 def knowledge(meter: Path) -> str:

@@ -23,12 +23,12 @@ from baselines.scoring import Score, compile_kernels, task_optimum
 from switch_bench.runs.policies import TABLE
 from switch_bench.suites.curves import clear_curve, completed_curve, take_points
 from switch_bench.suites.entrant import BASELINE, Entrant, training_function
-from switch_bench.suites.task_handle import TaskHandle, knowledge, score_answer
+from switch_bench.suites.task_handle import TaskHandle, knowledge, score_answer, steps_used
 from switch_bench.suites.trained_env import recording_envs, trained_env
 from switch_bench.suites.true_rates import holds_true_rates
 from switch_bench.trials import NO_RESULT, TRIAL, Trial, TrialKind, error_text
 from switch_env import SUITES, Suite, SwitchError
-from switch_env.stepping import METER, STEP_LIMIT, meter_folder
+from switch_env.stepping import METER, NO_STEPS, STEP_LIMIT, meter_folder
 from switch_env.storage import read_json, write_json
 from switch_env.tasks import KNOWN_DYNAMICS, TRIAL_INSTANCE, Task
 
@@ -111,13 +111,14 @@ def run_trial(folder: Path, on_progress: Callable[[int, int], None], max_memory:
                 score = score_answer(learner.agent, learner.env, task)
             result |= _stored_row(learner.agent, score, remark, handle.suite, folder)
             if points:
-                result |= completed_curve(points, folder, task, handle.steps_taken, learner, score)
+                end = max(handle.steps_taken, *(point["steps"] for point in points))  # which may count updates
+                result |= completed_curve(points, folder, task, end, learner, score)
         except (Exception, SystemExit) as error:  # a user's code can raise anything
             traceback.print_exc()
             result["error"] = error_text(error)
         sys.stdout.flush()
         category = handle.suite.category(knowledge(meter))
-        result |= {"optimum": task_optimum(task).cost, "steps": handle.steps_taken, "category": category}
+        result |= {"optimum": task_optimum(task).cost, "steps": steps_used(handle), "category": category}
         result["known_dynamics"] = category == KNOWN_DYNAMICS
         write_json(folder / RESULT, "trial", asked | {"result": result})
 
@@ -140,7 +141,7 @@ def _metered(handle: TaskHandle, meter: Path) -> Iterator[None]:
     suite = handle.suite
     variables = {METER: meter, TRIAL_INSTANCE: handle.seed}
     if suite.stops_early:
-        variables[STEP_LIMIT] = suite.step_limit(handle.steps)
+        variables[STEP_LIMIT] = suite.env_step_limit(handle.steps)
     try:
         with _with_variables(variables):
             yield
@@ -164,7 +165,9 @@ def _trained(
 
 
 def _check_budget(handle: TaskHandle) -> None:
-    limit = handle.suite.step_limit(handle.steps)
+    limit = handle.suite.env_step_limit(handle.steps)
+    if handle.steps_taken and not limit:
+        raise SwitchError(NO_STEPS)
     if handle.steps_taken > limit:
         raise SwitchError(
             f"It took {handle.steps_taken:,} env steps, and a budget of {handle.steps:,} allows {limit:,} at most. "

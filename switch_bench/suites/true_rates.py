@@ -13,9 +13,9 @@ from switch_bench.trials import OUR_PACKAGES
 from switch_env import Scenario
 from switch_env.kernels import code_objects
 
-# Classes that have the rates within, for any entrant: envs, the task, and what takes only the form from a scenario.
-# They go by name, since some would load torch.
-_NOT_SEARCHED = {"Env", "VectorEnv", "VecEnv", "EnvSpec", "View", "TaskHandle", "Suite", "Rule", "Modes"}
+# Classes that have the rates within, for any entrant: envs, the task and its data, and what takes only the form from a
+# scenario. They go by name, since some would load torch.
+_NOT_SEARCHED = {"Env", "VectorEnv", "VecEnv", "EnvSpec", "View", "TaskHandle", "Dataset", "Suite", "Rule", "Modes"}
 
 
 def holds_true_rates(agent: Any, scenario: Scenario) -> bool:

@@ -25,6 +25,7 @@ from switch_env.support import SwitchError
 METER = "SWITCH_ENV_METER"
 STEP_LIMIT = "SWITCH_ENV_STEP_LIMIT"
 ON_FIRST_STEP = "SWITCH_ENV_ON_FIRST_STEP"
+NO_STEPS = "It stepped an env, and an offline suite allows no env step. Learn from task.dataset() alone."
 _STEPS, _NEXT_CHECK = range(2)  # a thread's own count, and that at which it next adds up everyone's
 
 
@@ -67,6 +68,8 @@ def _steps_until_next_check(folder: Path) -> int:
         return 10**4  # there is nothing to check, so look again seldom
     limit = int(os.environ[STEP_LIMIT])
     counts = _counts(folder)
+    if sum(counts) and not limit:
+        raise SwitchError(NO_STEPS)
     if sum(counts) > limit:
         raise SwitchError(f"The trial has taken {sum(counts):,} env steps, past its limit of {limit:,}.")
     return min((limit - sum(counts)) // (2 * len(counts)), limit // 100)

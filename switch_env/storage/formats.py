@@ -31,6 +31,7 @@ VERSIONS = {
     "trial": 2,
     "code": 1,
     "table": 1,
+    "dataset": 1,
     "loads": 2,
 }
 

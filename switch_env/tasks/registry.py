@@ -1,5 +1,6 @@
 """The suites by name, read from their files, and their env IDs."""
 
+import functools
 import json
 import os
 import tomllib
@@ -14,7 +15,7 @@ from gymnasium.envs.registration import load_env_creator
 from switch_env.catalog import get_scenario
 from switch_env.support import SwitchError, unknown
 from switch_env.tasks.family import Family
-from switch_env.tasks.suite import Suite
+from switch_env.tasks.suite import Logging, Suite
 from switch_env.tasks.task import Task
 
 TRIAL_INSTANCE = "SWITCH_ENV_INSTANCE"  # a trial sets this variable, so that `gym.make(task.env_id)` is its own env
@@ -23,11 +24,16 @@ _SCALAR = "switch_env.env:SwitchEnv"
 _VECTOR = "switch_env.vector_env:SwitchVectorEnv"
 
 
+@functools.cache
 def _read(name: str) -> Suite:
     data = tomllib.loads((_FOLDER / f"{name}.toml").read_text("utf-8"))
     stored = _FOLDER / f"{name}-instances.json"
     instances = json.loads(stored.read_bytes()) if stored.is_file() else {}
     tasks: dict[str, Task | Family] = {}
+    if "tasks_of" in data:
+        tasks |= _read(data.pop("tasks_of")).tasks
+    if "logging" in data:
+        data["logging"] = Logging(**_frozen(data["logging"]))
     for task, table in data.pop("tasks", {}).items():
         scenario = get_scenario(table.pop("scenario"))
         tasks[task] = Task(task, scenario, **table, suite=name)
@@ -41,7 +47,15 @@ def _frozen(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: tuple(value) if isinstance(value, list) else value for key, value in table.items()}
 
 
-_NAMES = sorted(file.name.removesuffix(".toml") for file in _FOLDER.iterdir() if file.name.endswith(".toml"))
+def _age(name: str) -> tuple[int, str]:
+    """Orders suites by the version that ends their names, and a plain one before its variants."""
+    variant, _, version = name.rpartition("v")
+    return int(version), variant
+
+
+_NAMES = sorted(
+    (file.name.removesuffix(".toml") for file in _FOLDER.iterdir() if file.name.endswith(".toml")), key=_age
+)
 SUITES: Mapping[str, Suite] = MappingProxyType({name: _read(name) for name in _NAMES})
 """Each `Suite` by its name, from the oldest."""
 TASKS: Mapping[str, Task] = MappingProxyType({name: SUITES["v0"].task(name) for name in SUITES["v0"].tasks})
@@ -59,6 +73,8 @@ def register_envs() -> None:
     """Give each task and family its env ID."""
     for suite in SUITES.values():
         for task in suite.tasks.values():
+            if task.suite != suite.name:  # it is borrowed, with its ID
+                continue
             if isinstance(task, Task):
                 scalar = _SCALAR
                 vector = _VECTOR

@@ -14,6 +14,15 @@ MODEL_FREE, KNOWN_FORM, KNOWN_DYNAMICS = CATEGORIES = ("model-free", "known form
 
 
 @dataclass(frozen=True)
+class Logging:
+    """How an offline suite's data are made. The fields are arguments of `baselines.collect`."""
+
+    policy: str
+    epsilons: Sequence[float]
+    episode_slots: int
+
+
+@dataclass(frozen=True)
 class Suite:
     """Everything that decides an entrant's score.
 
@@ -31,6 +40,7 @@ class Suite:
         infers_envs: whether an agent that comes without an env is scored through the envs that its trial stepped.
             Otherwise it is shown raw observations.
         keeps_tables: whether a gap is computed to three digits, from a table of the policy that the trial keeps.
+        logging: where it is set, the budget is of steps that were logged so, and an entrant may step no env.
 
     >>> from switch_env import SUITES
     >>> suite = SUITES["v1"]
@@ -54,6 +64,7 @@ class Suite:
     stops_early: bool = True
     infers_envs: bool = False
     keeps_tables: bool = True
+    logging: Logging | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"tasks": dict(self.tasks)}  # a read-only view cannot be pickled
@@ -79,6 +90,20 @@ class Suite:
     def step_limit(self, budget: int) -> int:
         """The most steps that a trial may take under a budget."""
         return budget + int(budget * self.overshoot)
+
+    def env_step_limit(self, budget: int) -> int:
+        """The most of those that may be steps of an env."""
+        return 0 if self.logging else self.step_limit(budget)
+
+    @property
+    def step_name(self) -> str:
+        """What its budget counts."""
+        return "logged steps" if self.logging else "environment steps"
+
+    @property
+    def curve_axis(self) -> str:
+        """What its learning curves count."""
+        return "updates" if self.logging else "environment steps"
 
     def is_for_tuning(self, seed: int) -> bool:
         """Whether a seed's instance is one that authors may tune on."""

@@ -194,6 +194,14 @@ def test_a_stored_critic_has_its_error(samples, name):
     assert baselines.critic_error(agent, agent.scenario).rmse == pytest.approx(stored, rel=1e-4)
 
 
+def test_a_stored_data_set_has_its_steps(samples):
+    stored = baselines.Dataset.load(samples / "v4" / "dataset.npz")
+    again = baselines.collect("exhaustive", "phases", 50, epsilon=0.2, episode_slots=20)
+    assert (stored.scenario, stored.reward, stored.episode_slots) == (again.scenario, "shaped", 20)
+    assert (stored.next_observations == again.next_observations).all()
+    assert stored.rewards == pytest.approx(again.rewards)
+
+
 def test_version_1_kept_a_recording_inside_its_documents(v1, bench):
     traced = Scenario(discount=0.8, trace=Trace([[2, 0, 1, 4]]))
     path = v1 / "run" / "ppo" / "run.json"
