@@ -3,15 +3,36 @@
 import os
 import sys
 from contextvars import copy_context
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
+from typer.core import TyperCommand, TyperGroup
 
 from switch_bench.commands import COMMANDS
 from switch_bench.output import print_problem, saying_when_it_compiles, show_warnings_briefly, tolerate_any_encoding
 from switch_bench.startup import COMMAND, ONE_THREAD, collect_garbage_seldom, command_line, prefer_our_packages
 
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """A flag takes no value, so --help is to show no type beside it."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
 app = Typer(
+    cls=_Group,
     help="Train agents to schedule a packet switch, and measure their gap: how far, in percent, their cost "
     "lies above the optimum. A slot is one time step. To score your own algorithm, begin with suite.",
     no_args_is_help=True,
@@ -39,7 +60,7 @@ def _options(
 
 
 for _name, _command in COMMANDS.items():
-    app.command(_name)(_command)
+    app.command(_name, cls=_Command)(_command)
 
 
 def _run_command() -> None:

@@ -45,6 +45,10 @@ Scenarios = Annotated[
 Seeds = Annotated[str, Option(metavar="0,1,2", help="The seeds, listed or as a range such as 0-4.")]
 Workers = Annotated[int | None, Option(help="Local trials at a time.", show_default="one per core")]
 RayAddress = Annotated[str | None, Option(metavar="HOST:PORT", help="Run the trials on this Ray cluster.")]
+References = Annotated[
+    str | None,
+    Option(metavar="NAME,…|all|none", help="The suite's reference entrants to show.", show_default="a few"),
+]
 Algorithms = Annotated[str | None, Option(metavar="dqn,ppo", help="What to train.", show_default="all that fit")]
 
 _SCENARIO_FLAGS: dict[str, tuple[type, str, str]] = {

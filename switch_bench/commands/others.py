@@ -27,10 +27,11 @@ def report(
         list[Path], Argument(metavar="DIR...", help="A command's output; or several of suite's, to compare.")
     ],
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder for the report.", show_default="DIR")] = None,
+    references: f.References = None,
     as_json: f.Json = False,
 ) -> None:
     """Write report.html, with tables as CSV, Markdown and LaTeX and figures as SVG and PDF."""
-    page = switch_bench.report(folder, out)
+    page = switch_bench.report(folder, out, references)
     if as_json:
         print_json({"report": str(page)})
     else:

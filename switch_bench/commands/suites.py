@@ -29,6 +29,8 @@ def suite(
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder, or an earlier one to finish it.")] = None,
     workers: f.Workers = None,
     ray_address: f.RayAddress = None,
+    references: f.References = None,
+    no_report: Annotated[bool, Option("--no-report", help="Skip the report, as when tuning.")] = False,
     as_json: f.Json = False,
 ) -> None:
     """Score an algorithm on a suite's tasks. A rerun skips finished trials; a failed one gives exit status 1."""
@@ -44,6 +46,8 @@ def suite(
         out=out,
         workers=workers,
         ray_address=ray_address,
+        references=references,
+        report=not no_report,
     )
     print_with_report(results, as_json)
     if any(row["mark"] == "failed" for row in results.results):

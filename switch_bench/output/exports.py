@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from switch_bench.output.table import Row, Table
 from switch_bench.output.terminal import printable
@@ -26,6 +26,11 @@ _LATEX = {
     "≈": r"$\approx$",
     "·": r"$\cdot$",
 }
+# Around a table: it is set in a box, in small type, and scaled down if it is still wider than the line.
+_LATEX_OPENING = r"{\footnotesize\setlength{\tabcolsep}{3pt}\sbox0{%"
+_LATEX_CLOSING = (
+    r"}\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\noindent\usebox0}"
+)
 
 
 def as_csv(rows: Sequence[Row]) -> str:
@@ -56,20 +61,44 @@ def as_markdown(table: Table) -> str:
         return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
     def line(cells: Sequence[str]) -> str:
-        return "| " + " | ".join(map(escaped, cells)) + " |"
+        return "| " + " | ".join(cells) + " |"
 
     rule = line(["---:" if numeric else "---" for numeric in table.numeric])
     notes = [f"- {escaped(note)}" for note in table.notes]
-    return "\n".join([line(table.heads), rule, *map(line, table.rows), "", *notes, ""])
+    heads = [escaped(head) for head in table.heads]
+    return "\n".join([line(heads), rule, *map(line, _marked_rows(table, escaped, "**%s**")), "", *notes, ""])
+
+
+def _marked_rows(table: Table, escaped: Callable[[str], str], bold: str) -> list[list[str]]:
+    """A table's rows in a markup language, whose form for bold text is `bold`."""
+    rows = [[escaped(cell) for cell in row] for row in table.rows]
+    for row, column in table.bold:
+        rows[row][column] = bold % rows[row][column]
+    return rows
 
 
 def as_latex(table: Table) -> str:
-    """A `tabular` that needs no package, with its notes as comments."""
+    """A `tabular` that needs no package, with its notes as comments. Given graphicx, it shrinks to fit the line."""
+
+    def escaped(text: str) -> str:
+        return "".join(_LATEX.get(char, char) for char in printable(text))
+
+    def stacked(head: str) -> str:
+        """A head of numbers in two lines, where it has a hyphen or a space to break at."""
+        parts = re.split(r"(?<=-)(?=\w)| (?=\w)", head, maxsplit=1)
+        if len(parts) == 1:
+            return escaped(head)
+        return rf"\shortstack[r]{{{escaped(parts[0])}\\{escaped(parts[1])}}}"
 
     def line(cells: Sequence[str]) -> str:
-        return " & ".join("".join(_LATEX.get(char, char) for char in printable(cell)) for cell in cells) + r" \\"
+        return " & ".join(cells) + r" \\"
 
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
-    body = [r"\hline", line(table.heads), r"\hline", *map(line, table.rows), r"\hline"]
+    heads = [
+        stacked(head) if numeric else escaped(head) for head, numeric in zip(table.heads, table.numeric, strict=True)
+    ]
+    rows = _marked_rows(table, escaped, r"\textbf{%s}")
+    body = [r"\hline\noalign{\vskip 2pt}", line(heads), r"\hline", *map(line, rows), r"\hline"]
     notes = [f"% {printable(note)}" for note in table.notes]
-    return "\n".join([*notes, rf"\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}", ""])
+    tabular = [rf"\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}%"]
+    return "\n".join([*notes, _LATEX_OPENING, *tabular, _LATEX_CLOSING, ""])

@@ -30,6 +30,7 @@ class Block(NamedTuple):
     shows_table: bool = True  # or only exports it, where the figure has the same numbers
     is_folded: bool = False  # whether its lines are hidden until a click
     figure_name: str = ""  # for the figure's files, in place of `name`
+    column_figure: "Figure | None" = None  # the figure at the width of a column, which is only exported
 
 
 class Page:
@@ -74,4 +75,6 @@ class Page:
             stem = f"figures/{prefix}{block.figure_name or block.name}"
             self._files |= {f"{stem}.{kind}": render(block.figure, kind) for kind in ("svg", "pdf")}
             image = base64.b64encode(self._files[f"{stem}.svg"]).decode()
+            if block.column_figure:
+                self._files[f"{stem}-column.pdf"] = render(block.column_figure, "pdf")
         return block._asdict() | {"image": image}

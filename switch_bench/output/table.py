@@ -15,12 +15,13 @@ OVERLOADED = "overloaded"
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text. `numeric` marks the columns to align right."""
+    """Cells as text. `numeric` marks the columns to align right, and `bold` has the (row, column) of the best."""
 
     heads: Sequence[str]
     rows: Sequence[Sequence[str]]
     numeric: Sequence[bool]
     notes: Sequence[str] = field(default=())
+    bold: Sequence[tuple[int, int]] = field(default=())
 
 
 def table_of(columns: Sequence[tuple[str, bool, Sequence[str]]], notes: Sequence[str] = ()) -> Table:

@@ -101,8 +101,10 @@ def print_with_report(results: Any, as_json: bool) -> None:
     """What `sweep`, `loads` or `suite` returned: as JSON, or as its tables and the report's path."""
     if as_json:
         print_json(results.to_dict())
-    else:
+    elif results.report:
         print_lines(f"{results!r}\nReport: {results.report}")
+    else:
+        print_lines(repr(results))
 
 
 @contextmanager

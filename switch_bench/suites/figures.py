@@ -1,4 +1,4 @@
-"""Figures that set a suite's entrants beside each other."""
+"""Figures that set a suite's entrants beside each other, in the sizes of a paper."""
 
 import math
 from collections.abc import Sequence
@@ -6,34 +6,102 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
-from switch_bench.output import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Row, label, new_axes
-from switch_bench.statistics import CEILING, SCORES
-from switch_bench.suites.tables import Entry, by_task, entry_name, mean_gap, task_gap_text
+from switch_bench.output import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, new_axes
+from switch_bench.statistics import CEILING
+from switch_bench.suites.score import score_curve
+from switch_bench.suites.tables import Entry, by_task, entry_name, mean_gap, steps_taken, task_gap_text
 from switch_env import Suite
 
+ONE_COLUMN = 3.25  # inches, as in ICML's style
+TWO_COLUMNS = 6.75
 _FLOOR = 0.01  # percent; where the logarithmic scales begin
 _DARK_FROM = 20  # percent; where the heat map's cells get too dark for black text
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
+_TYPE_SIZE = 8  # points
+# Five dashes and seven markers make 35 lines that differ in grey too.
+_DASHES = ("-", "--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
+_MARKERS = "os^DvPX"
+_in_small_type = rc_context({"font.size": _TYPE_SIZE, "xtick.labelsize": _TYPE_SIZE, "ytick.labelsize": _TYPE_SIZE})
 
 
-def _lines(entries: Sequence[Entry]) -> list[dict[str, Any]]:
-    """The keywords of each entry's line. A user's are thick."""
-    own = cycle((colour, style, 2.5) for style in ("-", "--", ":") for colour in ("black", GREEN, PINK))
-    ours = cycle((colour, style, 1.3) for style in ("-", "--", ":") for colour in (RED, BLUE, ORANGE, SKY, GREY))
-    lines = []
-    for entry in entries:
-        colour, style, width = next(ours if "reference" in entry else own)
-        lines.append({"color": colour, "linestyle": style, "linewidth": width, "label": label(entry_name(entry))})
-    return lines
+def line_styles(entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    """The keywords of each entry's line. A user's are thick and on top, and get the plainest dashes."""
+    own = cycle(["black", GREEN, PINK])
+    ours = cycle([BLUE, RED, ORANGE, SKY, GREY])
+    places = sorted(range(len(entries)), key=lambda place: "reference" in entries[place])
+    styles = {}
+    for place, dashes, marker in zip(places, cycle(_DASHES), cycle(_MARKERS)):
+        style = {"linestyle": dashes, "marker": marker, "label": label(entry_name(entries[place]))}
+        if "reference" in entries[place]:
+            styles[place] = style | {"color": next(ours), "linewidth": 1.1, "markersize": 3.5}
+        else:
+            styles[place] = style | {"color": next(own), "linewidth": 2.2, "markersize": 4.5, "zorder": 3}
+    return [styles[place] for place in range(len(entries))]
 
 
+def _plot_with_legend(entries: Sequence[Entry], width: float) -> tuple[Figure, Axes]:
+    """Axes with room for a legend: beside them on a page, and below them in a column."""
+    if width < TWO_COLUMNS:
+        return new_axes(2.2 + 0.16 * len(entries), width)
+    return new_axes(max(2.8, 0.18 * len(entries)), width)
+
+
+def _add_legend(figure: Figure) -> None:
+    place: Any = "outside lower center" if figure.get_figwidth() < TWO_COLUMNS else "outside right upper"
+    figure.legend(loc=place, frameon=False, handlelength=3.5, labelspacing=0.3)
+
+
+def _gap_against_steps(axes: Axes) -> None:
+    """Scale axes that have been drawn in: steps from 0, and whole decades of the gap."""
+    axes.set(yscale="log", xlim=(0, None))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.yaxis.set_major_locator(LogLocator(numticks=8))
+    axes.yaxis.set_major_formatter(_PLAIN)
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    low, high = np.log10(axes.dataLim.intervaly)
+    axes.set_ylim(0.85 * 10 ** math.floor(low), 1.15 * 10 ** math.ceil(high))
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+@_in_small_type
+def score_curves(entries: Sequence[Entry], suite: Suite, width: float = TWO_COLUMNS) -> Figure:
+    """Each entrant's score against steps, with its band. One that has no curve is shown by its final score."""
+    curves = [score_curve(suite, entry["results"]) for entry in entries]
+    figure, axes = _plot_with_legend(entries, width)
+    end = max((curve[-1][0] for curve in curves if curve), default=1)
+    is_floored = False
+    for entry, curve, style in zip(entries, curves, line_styles(entries), strict=True):
+        if not curve:
+            is_placed = steps_taken(entry) and not suite.logging  # otherwise it is a level line
+            places = [steps_taken(entry)] if is_placed else [0, end]
+            curve = [(place, entry["score"], entry["low"], entry["high"]) for place in places]
+        steps, *values = np.array(curve, dtype=float).T
+        is_floored |= values[0].min() < _FLOOR
+        score, low, high = np.maximum(values, _FLOOR)
+        if len(curve) == 1:
+            axes.vlines(steps, low, high, color=style["color"], linewidth=1)
+            axes.plot(steps, score, **dict(style, linestyle="none"))
+        else:
+            axes.fill_between(steps, low, high, color=style["color"], alpha=0.15, linewidth=0)
+            axes.plot(steps, score, markevery=math.ceil(len(curve) / 10), **style)
+    _gap_against_steps(axes)
+    axes.set(xlabel=suite.curve_axis, ylabel="score (% above optimal)")
+    if is_floored:
+        axes.yaxis.set_major_formatter(lambda value, _: f"≤{value:g}" if value == _FLOOR else f"{value:,g}")
+    _add_legend(figure)
+    return figure
+
+
+@_in_small_type
 def heat_map(entries: Sequence[Entry], tasks: Sequence[str]) -> Figure:
     """A row for each entrant and a column for each task."""
-    figure, axes = new_axes(0.34 * len(entries) + 1.7, 9.5)
+    figure, axes = new_axes(0.26 * len(entries) + 1.1, TWO_COLUMNS)
     trials = [by_task(entry) for entry in entries]
     gaps = np.array([[mean_gap(own[task]) if task in own else np.nan for task in tasks] for own in trials])
     image = axes.pcolormesh(
@@ -43,9 +111,9 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str]) -> Figure:
     for (row, column), gap in np.ndenumerate(gaps):
         text = texts[row][column]
         colour = "white" if gap > _DARK_FROM else "black"
-        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=8, color=colour)
-    axes.set_xticks(np.arange(len(tasks)) + 0.5, list(tasks), rotation=35, ha="right", fontsize=9)
-    axes.set_yticks(np.arange(len(entries)) + 0.5, [label(entry_name(entry)) for entry in entries], fontsize=9)
+        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=7, color=colour)
+    axes.set_xticks(np.arange(len(tasks)) + 0.5, list(tasks), rotation=35, ha="right")
+    axes.set_yticks(np.arange(len(entries)) + 0.5, [label(entry_name(entry)) for entry in entries])
     for tick, entry in zip(axes.get_yticklabels(), entries, strict=True):
         tick.set_fontweight("normal" if "reference" in entry else "bold")
     axes.invert_yaxis()
@@ -55,51 +123,42 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str]) -> Figure:
     return figure
 
 
-def profiles(entries: Sequence[Entry]) -> Figure:
+@_in_small_type
+def profiles(entries: Sequence[Entry], width: float = TWO_COLUMNS) -> Figure:
     """The distribution of each entrant's gaps over its trials (Agarwal et al., 2021)."""
-    figure, axes = new_axes(4, 9.5)
-    for entry, line in zip(entries, _lines(entries), strict=True):
+    figure, axes = _plot_with_legend(entries, width)
+    for entry, style in zip(entries, line_styles(entries), strict=True):
         gaps = np.sort([max(row["gap_percent"], _FLOOR) for row in entry["results"] if not row["mark"]])
         shares = 100 * np.arange(len(gaps) + 1) / len(entry["results"])
-        axes.step([_FLOOR, *gaps, CEILING], [*shares, shares[-1]], where="post", **line)
-    axes.set(xscale="log", xlim=(_FLOOR, CEILING), ylim=(-1, 101), xlabel="gap (%)", ylabel="trials within it (%)")
+        every = math.ceil((len(gaps) + 1) / 6)
+        axes.step([_FLOOR, *gaps, CEILING], [*shares, shares[-1]], where="post", markevery=every, **style)
+    axes.set(xscale="log", xlim=(_FLOOR, CEILING), ylim=(-2, 102), xlabel="gap (%)", ylabel="trials within it (%)")
     axes.xaxis.set_major_formatter(_PLAIN)
-    figure.legend(loc="outside right upper", frameon=False, fontsize=9)
+    _add_legend(figure)
     return figure
 
 
-def learning_curves(entries: Sequence[Entry], suite: Suite) -> Figure:
+@_in_small_type
+def learning_curves(entries: Sequence[Entry], suite: Suite, width: float = TWO_COLUMNS) -> Figure:
     """A panel for each task: each entrant's score on it against steps, over its trials' own faint curves."""
     tasks = list(dict.fromkeys(row["task"] for entry in entries for row in entry["results"] if row.get("curve")))
-    columns = min(len(tasks), 4)
-    figure = Figure(figsize=(9.5, 2.1 * math.ceil(len(tasks) / columns) + 0.9), layout="constrained")
+    columns = min(len(tasks), 2 if width < TWO_COLUMNS else 4)
+    rows = math.ceil(len(tasks) / columns)
+    figure = Figure(figsize=(width, 1.4 * rows + 0.6 + 0.15 * len(entries)), layout="constrained")
     for place, task in enumerate(tasks, 1):
-        axes = figure.add_subplot(math.ceil(len(tasks) / columns), columns, place)
-        for entry, line in zip(entries, _lines(entries), strict=True):
-            curves = [_curve(row) for row in by_task(entry).get(task, ()) if row.get("curve")]
-            for curve in curves:
-                axes.plot(*curve, color=line["color"], linewidth=0.5, alpha=0.3)
-            if curves:  # each trial counts with its latest gap, from when all have one
-                steps = np.unique(np.concatenate([own for own, _ in curves]))
-                steps = steps[steps >= max(own[0] for own, _ in curves)]
-                latest = np.array([gaps[np.searchsorted(own, steps, "right") - 1] for own, gaps in curves])
-                bold: dict[str, Any] = line | {"linewidth": 1.8}
-                axes.plot(steps, SCORES[suite.score].statistic(latest.T), **bold)
-        axes.set(yscale="log", xlim=(0, None))
-        axes.set_title(task, fontsize=10)
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.yaxis.set_major_formatter(_PLAIN)
-        low, high = axes.get_ylim()
-        axes.set_ylim(10 ** math.floor(math.log10(max(low, _FLOOR))), 10 ** math.ceil(math.log10(high)))
-        axes.yaxis.set_minor_formatter(NullFormatter())
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.supxlabel(suite.curve_axis, fontsize=10)
-    figure.supylabel("gap (%)", fontsize=10)
+        axes = figure.add_subplot(rows, columns, place)
+        for entry, style in zip(entries, line_styles(entries), strict=True):
+            trials = [row for row in by_task(entry).get(task, ()) if row.get("curve")]
+            for trial in trials:
+                steps, gaps = np.array(trial["curve"]).T
+                axes.plot(steps, np.maximum(gaps, _FLOOR), color=style["color"], linewidth=0.5, alpha=0.3)
+            if trials:
+                steps, scores, *_ = np.array(score_curve(suite, by_task(entry)[task]), dtype=float).T
+                axes.plot(steps, np.maximum(scores, _FLOOR), **dict(style, linewidth=1.5, markersize=2.5))
+        _gap_against_steps(axes)
+        axes.set_title(task, fontsize=_TYPE_SIZE)
+    figure.supxlabel(suite.curve_axis, fontsize=_TYPE_SIZE)
+    figure.supylabel("gap (%)", fontsize=_TYPE_SIZE)
     shown = {str(line.get_label()): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
-    figure.legend(shown.values(), shown, loc="outside upper center", ncols=4, frameon=False, fontsize=9)
+    figure.legend(shown.values(), shown, loc="outside upper center", ncols=math.ceil(columns / 2), frameon=False)
     return figure
-
-
-def _curve(row: Row) -> tuple[Any, Any]:
-    steps, gaps = np.array(row["curve"]).T
-    return steps, np.maximum(gaps, _FLOOR)

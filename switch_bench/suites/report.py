@@ -1,21 +1,24 @@
 """The page that sets suite results beside each other and beside the reference entrants."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import combinations
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from switch_bench.output import NONE, Block, Page, gap_error, gap_text, table_of
 from switch_bench.startup import command_line
 from switch_bench.statistics import CEILING, SCORES
 from switch_bench.storage import slug
-from switch_bench.suites.figures import heat_map, learning_curves, profiles
-from switch_bench.suites.results import read_entry, references_beside
+from switch_bench.suites.figures import ONE_COLUMN, heat_map, learning_curves, profiles, score_curves
+from switch_bench.suites.results import References, read_entry, shown_references
 from switch_bench.suites.score import paired, score_with_interval
 from switch_bench.suites.tables import (
     Entry,
     by_task,
     entry_name,
+    gaps_by_task,
     mean_gap,
     paired_table,
     ranked,
@@ -31,13 +34,13 @@ from switch_env.storage import package_versions
 from switch_env.support import SwitchError
 
 
-def write_report(paths: Sequence[Path], out: Path) -> Path:
+def write_report(paths: Sequence[Path], out: Path, references: References = None) -> Path:
     """Write the page for these folders or files into `out`."""
     own = _read(paths)
     page = Page()
     suite = SUITES[own[0]["suite"]]
     fullest = max(own, key=lambda entry: (entry["comparable"], len(entry["results"])))
-    overview = _overview(suite, own, ranked([*own, *references_beside(fullest)]))
+    overview = _overview(suite, own, ranked([*own, *shown_references(fullest, references)]), references)
     page.add(f"Suite {suite.name}", "A gap is how far a policy's cost lies above the optimum.", overview)
     for number, entry in enumerate(own, 1):
         subtitle = f"{entry['category'].capitalize()}, with {entry['steps']:,} steps a trial."
@@ -60,30 +63,55 @@ def _read(paths: Sequence[Path]) -> list[Entry]:
     ]
 
 
-def _overview(suite: Suite, own: Sequence[Entry], entries: Sequence[Entry]) -> Iterator[Block]:
+def _overview(suite: Suite, own: Sequence[Entry], entries: Sequence[Entry], references: References) -> Iterator[Block]:
+    logged = [entry for entry in own if _has_curves(entry)]
+    fullest = max(entries, key=lambda entry: len(by_task(entry)))
+    whole = [entry for entry in entries if by_task(entry).keys() == by_task(fullest).keys()]
+    scored = [entry for entry in whole if entry["score"] is not None]
+    if any(map(_has_curves, scored)):
+        yield _headline(suite, scored)
     scores = [{key: value for key, value in entry.items() if key not in ("format", "version")} for entry in entries]
     yield Block("leaderboard", "Leaderboard", table=suite_leaderboard(entries), rows=scores)
     yield _gaps(suite, entries)
     pairs = list(combinations(own, 2))
     for entry in own:
-        pairs += [(entry, {**each, "name": entry_name(each)}) for each in ranked(references_beside(entry))]
+        pairs += [(entry, {**each, "name": entry_name(each)}) for each in shown_references(entry, references)]
     rows = [paired(*pair) for pair in pairs if _can_be_paired(*pair)]
     if rows:
         named = [dict(zip("AB", row["names"], strict=True)) | row for row in rows]
         yield Block("paired", "Paired comparisons", table=paired_table(rows), rows=named)
-    logged = [entry for entry in own if any(row.get("curve") for row in entry["results"])]
     if logged:
-        text = "Thin lines are trials, and a thick one is their score. Each point is a call of task.log."
-        if any(row.get("simulated_points") for entry in logged for row in entry["results"]):
-            text += " Some points on the way are estimates, from simulated regret."
-        yield Block("curves", "Learning curves", text, figure=learning_curves(logged, suite))
+        text = f"Thin lines are trials, and a thick one is their score. {_curve_note(logged)}"
+        yield _figure_block("curves", "Learning curves", text, partial(learning_curves, logged, suite))
     text = (
         "The share of an entrant's trials that come within a gap of the optimum. Higher is better at every point. "
         "Entrants that lack a task are left out."
     )
-    most = max(len(by_task(entry)) for entry in entries)
-    whole = [entry for entry in entries if len(by_task(entry)) == most]
-    yield Block("profiles", "Performance profiles", text, figure=profiles(whole))
+    yield _figure_block("profiles", "Performance profiles", text, partial(profiles, whole))
+
+
+def _has_curves(entry: Entry) -> bool:
+    return any(row.get("curve") for row in entry["results"])
+
+
+def _curve_note(entries: Sequence[Entry]) -> str:
+    note = "Each trial counts with its latest call of task.log."
+    if any(row.get("simulated_points") for entry in entries for row in entry["results"]):
+        note += " Some points on the way are estimates, from simulated regret."
+    return note
+
+
+def _headline(suite: Suite, entries: Sequence[Entry]) -> Block:
+    text = (
+        f"Lower is better. A band is the 95% interval at each point. {_curve_note(entries)} "
+        "An entrant with no curve is shown by its final score, and one that lacks a task is left out."
+    )
+    return _figure_block("score", "Score as it learns", text, partial(score_curves, entries, suite))
+
+
+def _figure_block(name: str, title: str, text: str, draw: Callable[..., Figure]) -> Block:
+    """A figure at the width of a page, which is exported at that of a column too."""
+    return Block(name, title, text, figure=draw(), column_figure=draw(width=ONE_COLUMN))
 
 
 def _can_be_paired(first: Entry, second: Entry) -> bool:
@@ -93,15 +121,14 @@ def _can_be_paired(first: Entry, second: Entry) -> bool:
 def _gaps(suite: Suite, entries: Sequence[Entry]) -> Block:
     trials = [by_task(entry) for entry in entries]
     tasks = [task for task in suite.tasks if any(task in own for own in trials)]
-    columns = [("task", False, tasks)]
     rows = []
     for entry, own in zip(entries, trials, strict=True):
-        columns.append((entry_name(entry), True, [task_gap_text(own.get(task, ())) for task in tasks]))
         rows.append({"entrant": entry_name(entry)} | {task: mean_gap(each) for task, each in own.items()})
     lines = [f"{task}: {suite.tasks[task].tests}." for task in tasks]
     text = "In percent, as the mean over seeds."
     figure = heat_map(entries, tasks)
-    return Block("gaps-by-task", "Gaps by task", text, table_of(columns), rows, figure, lines, shows_table=False)
+    table = gaps_by_task(entries, tasks)
+    return Block("gaps-by-task", "Gaps by task", text, table, rows, figure, lines, shows_table=False)
 
 
 def _details(suite: Suite, entry: Entry) -> Iterator[Block]:

@@ -1,6 +1,8 @@
 """suite.json, and the reference entrants that ship with the package."""
 
 import functools
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -11,11 +13,15 @@ from switch_bench.output import table_text
 from switch_bench.storage import Stored, completed_entry, read_document
 from switch_bench.suites.score import on_trials_of, summary_of
 from switch_bench.suites.tables import Entry, ranked, steps_taken, suite_leaderboard, task_table
-from switch_env import SUITES, SwitchError
+from switch_env import SUITES, SwitchError, SwitchWarning
 from switch_env.storage import stamp
+from switch_env.support import unknown
 
 SUITE_FILE = "suite.json"
 REFERENCES = Path(__file__).with_name("reference")  # a folder for each suite, and a suite.json for each entrant
+_ALWAYS_SHOWN = "plain PPO"  # the reference that most readers know
+
+References = str | Sequence[str] | None  # names, "all" or "none"; None for a few
 
 
 class _Trial(Stored):
@@ -86,13 +92,46 @@ def references_beside(entry: Entry) -> list[Entry]:
     return matched or [each for each in found if each["comparable"] and entry["comparable"]]
 
 
+def reference_names(suite: str, given: References) -> list[str] | None:
+    """The names that `--references` stands for. None is the default."""
+    if given is None:
+        return None
+    known = list(dict.fromkeys(entry["name"] for entry in reference_entries(suite)))
+    names = [name.strip() for name in (given.split(",") if isinstance(given, str) else given)]
+    if names == ["all"]:
+        return known
+    if names == ["none"]:
+        return []
+    for name in names:
+        if name not in known:
+            raise unknown("reference", name, [*known, "all", "none"])
+    return names
+
+
+def shown_references(entry: Entry, given: References = None) -> list[Entry]:
+    """Those named, of `references_beside`. By default: the best learner of each category, the best rule, plain PPO."""
+    beside = ranked(references_beside(entry))
+    names = reference_names(entry["suite"], given)
+    if names is None:
+        best: dict[str, str] = {}
+        for each in beside:
+            best.setdefault(each["category"] if steps_taken(each) else "rule", each["name"])
+        names = [*best.values(), _ALWAYS_SHOWN]
+    elif given != "all":
+        for name in sorted(set(names) - {each["name"] for each in beside}):
+            message = f"The reference {name} is left out: it has no result on these instances with this budget."
+            warnings.warn(message, SwitchWarning, stacklevel=2)
+    return [each for each in beside if each["name"] in names]
+
+
 @dataclass(frozen=True, repr=False)
 class SuiteResults:
     """What `suite` returns. The keys of its JSON are attributes too: `score`, `low`, `high`, `worst`, `results`."""
 
     _entry: Entry
     path: Path
-    report: Path
+    report: Path | None  # None where it was not asked for
+    _references: References = None
 
     def __getattr__(self, key: str) -> Any:
         if key not in vars(self).get("_entry", ()):
@@ -100,9 +139,10 @@ class SuiteResults:
         return self._entry[key]
 
     def __repr__(self) -> str:
-        board = suite_leaderboard(ranked([self._entry, *references_beside(self._entry)]))
+        board = suite_leaderboard(ranked([self._entry, *shown_references(self._entry, self._references)]))
         return f"{table_text(task_table(self._entry))}\n\n{table_text(board)}"
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json."""
-        return stamp("suite") | dict(self._entry) | {"path": str(self.path), "report": str(self.report)}
+        report = str(self.report) if self.report else None
+        return stamp("suite") | dict(self._entry) | {"path": str(self.path), "report": report}

@@ -1,8 +1,10 @@
 """From a suite's trials to its one score, and from two results to their paired comparison."""
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,10 @@ from switch_bench.storage import category_of
 from switch_bench.suites.tables import Entry, by_task, mean_gap, trials_of
 from switch_env import SUITES, Suite, SwitchError
 from switch_env.tasks import CATEGORIES
+
+_MOST_CURVE_POINTS = 50  # more would not show in a figure, and each needs an interval
+
+CurvePoint = tuple[int, float, float | None, float | None]  # the steps, the score and its 95% interval
 
 
 def trial_row(suite: Suite, task: str, seed: int, budget: int, result: Mapping[str, Any]) -> dict[str, Any]:
@@ -67,6 +73,34 @@ def score_with_interval(suite: Suite, rows: Sequence[Row]) -> tuple[float, float
     if min(sizes) > 1:
         low, high = map(float, score.interval(gaps, sizes))
     return float(score.statistic(gaps.values)), low, high
+
+
+def score_curve(suite: Suite, rows: Sequence[Row]) -> list[CurvePoint]:
+    """The score of these trials as they learned, with a point wherever all that go on have logged a new gap.
+
+    Each trial counts with its latest gap. One that has no curve, as after a failure, counts with its final gap.
+    """
+    curves = [row["curve"] for row in rows if row.get("curve")]
+    if not curves:
+        return []
+    places = [max(curve[0][0] for curve in curves)]
+    while following := [_next_place(curve, places[-1]) for curve in curves if curve[-1][0] > places[-1]]:
+        places.append(max(following))
+    stride = math.ceil(len(places) / _MOST_CURVE_POINTS)
+    kept = places[::-stride][::-1]  # the last among them
+    return [(place, *score_with_interval(suite, [_as_it_was(row, place) for row in rows])) for place in kept]
+
+
+def _next_place(curve: Sequence[Sequence[Any]], place: int) -> int:
+    return int(curve[bisect_right(curve, place, key=itemgetter(0))][0])
+
+
+def _as_it_was(row: Row, place: int) -> Row:
+    """A trial's row, with the latest gap that it had logged at a place on its curve."""
+    curve = row.get("curve")
+    if not curve or place >= curve[-1][0]:
+        return row
+    return {"task": row["task"], "gap_percent": curve[bisect_right(curve, place, key=itemgetter(0)) - 1][1]}
 
 
 def _gaps(rows: Sequence[Row]) -> Gaps:

@@ -13,8 +13,7 @@ from baselines.scoring import compile_kernels, task_optimum
 from switch_bench.output import as_csv, oracle_bar, print_problem, print_status, progress_bars
 from switch_bench.storage import records_its_call, short_hash, slug
 from switch_bench.suites.entrant import BASELINE, find_entrant
-from switch_bench.suites.report import write_report
-from switch_bench.suites.results import SUITE_FILE, SuiteResults
+from switch_bench.suites.results import SUITE_FILE, References, SuiteResults, reference_names
 from switch_bench.suites.score import summary, trial_row
 from switch_bench.suites.trial import LOG, SuiteTrial, trial_folder
 from switch_bench.trials import TRIAL, Executor, Marker, TrialFolder, folder_for_this_code, parse_seeds
@@ -45,6 +44,8 @@ def suite(
     out: str | Path | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
+    references: References = None,
+    report: bool = True,
 ) -> SuiteResults:
     """Train and score an entrant on each task and seed that is unfinished in `out`, and write the report.
 
@@ -58,9 +59,13 @@ def suite(
         settings: keywords for the entrant's function, which the result records.
         name: what the leaderboard calls it.
         out: by default a folder under runs/ that the same entrant, code and settings find again.
+        references: the reference entrants to show: names, "all" or "none". By default, the best learner of each
+            category, the best rule, and plain PPO.
+        report: whether to write the report. `switch_bench.report` can write it later.
     """
     default, *_, newest = (name for name, each in SUITES.items() if not each.logging)
     chosen = get_suite(default if suite is None else suite)
+    reference_names(chosen.name, references)  # a wrong name is refused before any trial
     settings = _plain(settings)
     seeds = _chosen_seeds(chosen, seeds, tune)
     names = _chosen_tasks(chosen, tasks)
@@ -102,11 +107,15 @@ def suite(
         document |= {"results": rows} | folder.provenance(SUITE_FILE, "suite")
         write_json(path / SUITE_FILE, "suite", document)
         write_file(path / "results.csv", as_csv(rows))
-        report = write_report([path], path)
+        page = None
+        if report:
+            from switch_bench.suites.report import write_report  # here, since it loads Matplotlib
+
+            page = write_report([path], path, references)
 
     for failed, error in failures.items():
         print_problem("Failed", _failure(failed, error))
-    return SuiteResults(document, path, report)
+    return SuiteResults(document, path, page, references)
 
 
 def _default_folder(entry: Mapping[str, Any], tasks: list[str], seeds: list[int], settings: Mapping[str, Any]) -> Path:

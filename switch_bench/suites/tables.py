@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
@@ -85,7 +86,34 @@ def suite_leaderboard(entries: Sequence[Entry]) -> Table:
     for entry in filter(_is_a_try, entries):
         notes.append(f"{entry['name']} is not comparable: {'; '.join(entry['not_comparable_because'])}.")
     notes += _reference_notes(entries)
-    return table_of([(head, numeric, [cell(entry) for entry in entries]) for head, numeric, cell in columns], notes)
+    table = table_of([(head, numeric, [cell(entry) for entry in entries]) for head, numeric, cell in columns], notes)
+    scores = [entry["score"] for entry in entries]
+    return replace(table, bold=_best_cells(table, "score %", scores, [entry["results"] for entry in entries]))
+
+
+def gaps_by_task(entries: Sequence[Entry], tasks: Sequence[str]) -> Table:
+    """A row for each entry, with its mean gap on each task."""
+    trials = {task: [by_task(entry).get(task, []) for entry in entries] for task in tasks}
+    columns = [("entrant", False, [entry_name(entry) for entry in entries])]
+    columns += [(task, True, [task_gap_text(own) for own in trials[task]]) for task in tasks]
+    table = table_of(columns, ["The mean gap over seeds, in percent. The least of each task is in bold."])
+    bold = []
+    for task in tasks:
+        bold += _best_cells(table, task, [mean_gap(own) if own else None for own in trials[task]], trials[task])
+    return replace(table, bold=bold)
+
+
+def _best_cells(
+    table: Table, head: str, values: Sequence[float | None], trials: Sequence[Sequence[Row]]
+) -> list[tuple[int, int]]:
+    """The cells of a column that read as its least value does. None are, unless all values are of the same trials."""
+    known = {row: value for row, value in enumerate(values) if value is not None}
+    kinds = {frozenset(trials_of({"results": trials[row]})) for row in known}
+    if len(known) < 2 or len(kinds) > 1:
+        return []
+    column = table.heads.index(head)
+    best = table.rows[min(known, key=known.__getitem__)][column]
+    return [(row, column) for row in known if table.rows[row][column] == best]
 
 
 def _reference_notes(entries: Sequence[Entry]) -> list[str]:

@@ -61,11 +61,11 @@ def test_a_sweep_s_summary():
 
 def test_a_suite_s_tables():
     (entry,) = [entry for entry in reference_entries("v0") if entry["name"] == "c-max-weight"]
-    for table, head in (
-        (task_table(entry), "gap %, seed 0"),
-        (_gaps(SUITES["v0"], [entry]).table, "c-max-weight (reference)"),
+    trials, by_task = task_table(entry), _gaps(SUITES["v0"], [entry]).table
+    for cells in (
+        dict(zip(column(trials, "task"), column(trials, "gap %, seed 0"), strict=True)),
+        dict(zip(by_task.heads, by_task.rows[0], strict=True)),
     ):
-        cells = dict(zip(column(table, "task"), column(table, head), strict=True))
         assert (cells["costly-cross"], cells["costly-cross-average"]) == ("18.59", "59.4")
     assert column(suite_leaderboard([entry]), "its gap %") == ["59.4"]
 

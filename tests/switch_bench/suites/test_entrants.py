@@ -36,6 +36,7 @@ def test_estimates_are_not_biased_by_drops(name, tmp_path):
         ("dqn", "known form"),
         ("ppo_free", "model-free"),
         ("dqn_free", "model-free"),
+        ("paired_q", "model-free"),
     ],
 )
 def test_each_learns_within_a_short_budget_and_gives_no_warning(name, category, monkeypatch):
@@ -44,7 +45,8 @@ def test_each_learns_within_a_short_budget_and_gives_no_warning(name, category, 
         task = TaskHandle("circuit", 100, 7001, meter, "v1")
         agent = importlib.import_module(f"switch_bench.suites.entrants.{name}").train(task)
         assert 6500 < task.steps_taken <= 7001 and knowledge(meter) == category
-    own, rule = (score_answer(each, None, V1.task("circuit", 100)).evaluation for each in (agent, "c-max-weight"))
+    answer = agent if isinstance(agent, tuple) else (agent, None)
+    own, rule = (score_answer(*each, V1.task("circuit", 100)).evaluation for each in (answer, ("c-max-weight", None)))
     assert own.gap_percent < rule.gap_percent / (100 if name == "estimate_and_solve" else 3)
 
 

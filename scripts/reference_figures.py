@@ -1,4 +1,4 @@
-"""Draw docs/figures/budgets.svg from the shipped reference entrants. Run: python scripts/budget_figure.py"""
+"""Draw budgets.svg and score.svg in docs/figures, from the references. Run: python scripts/reference_figures.py"""
 
 from itertools import cycle
 from pathlib import Path
@@ -7,9 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from switch_bench.output import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, save_figure
-from switch_bench.suites.results import reference_entries
+from switch_bench.suites.figures import score_curves
+from switch_bench.suites.results import reference_entries, shown_references
 from switch_bench.suites.tables import steps_taken
+from switch_env import SUITES
 
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 FLOOR = 0.001  # percent; gaps are computed to this
 entries = sorted((entry for entry in reference_entries("v1") if entry["comparable"]), key=lambda entry: entry["steps"])
 rule = min((entry for entry in entries if not steps_taken(entry)), key=lambda entry: entry["score"])
@@ -33,4 +36,5 @@ for category, axes in zip(
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, fontsize=8, loc="lower left" if category == categories[0] else "upper right")
 figure.axes[0].set_ylabel("score (%)")
-save_figure(figure, Path(__file__).parents[1] / "docs" / "figures" / "budgets.svg")
+save_figure(figure, FIGURES / "budgets.svg")
+save_figure(score_curves(shown_references(rule), SUITES["v1"]), FIGURES / "score.svg")
