@@ -108,6 +108,9 @@ def test_the_results_page_shows_every_reference_entrant_s_score():
         assert cells["Score", entry["name"]] == score_text(entry)
     for entry in (entry for entry in reference_entries("v1") if entry["comparable"]):
         assert cells[entry["name"], f"{entry['steps']:,} steps"] == f"{score_text(entry)} ({interval_text(entry)})"
+    for entry in reference_entries("offline-v1"):
+        shown = cells[entry["name"], f"{entry['steps']:,} logged steps"]
+        assert shown == f"{score_text(entry)} ({interval_text(entry)})"
 
 
 def interval_text(entry):

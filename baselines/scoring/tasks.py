@@ -23,6 +23,7 @@ _STARTS_TOLERANCE = 10 * TOLERANCES[DISCOUNTED]  # wider than usual, since far s
 _TABLE_TOLERANCE = 1e-5  # the narrowest interval that a gap's three digits may ask for, under either criterion
 _ESTIMATE_SLOTS = 66_000  # about 96 episodes at β = 0.99, as for a monitor's point
 _TABLE_EFFORT = Effort(work=2e9, memory=AUTO_MEMORY)  # about 7 seconds for a trial
+_SWEEPS_FROM_NOTHING = 2000  # at β = 0.99 they leave 2e-9 of the first error, even with no acceleration
 
 
 def task_optimum(task: Task) -> Evaluation:
@@ -71,6 +72,11 @@ def score_table(table: TablePolicy, task: Task, ceiling: float) -> Evaluation:
     if not task.scenario.buffer and min(table.caps) < max(task.starts or 0, 1):
         raise SwitchError(f"A table with queues of up to {table.caps} is too small to prove a gap on {task.name}.")
     request = replace(_task_request(task, ceiling), method=EXACT)
+    if not task.scenario.buffer:
+        # A trial began each box from the one before. This has the last box alone, so it may need more work.
+        states = table.probs[..., 0].size
+        work = max(_TABLE_EFFORT.work, _SWEEPS_FROM_NOTHING * states)
+        request = replace(request, effort=Effort(work=work, memory=_TABLE_EFFORT.memory))
     return score_policy(table, request).evaluation
 
 

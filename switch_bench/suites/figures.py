@@ -86,7 +86,8 @@ def score_curves(entries: Sequence[Entry], suite: Suite, width: float = TWO_COLU
         score, low, high = np.maximum(values, _FLOOR)
         if len(curve) == 1:
             axes.vlines(steps, low, high, color=style["color"], linewidth=1)
-            axes.plot(steps, score, **dict(style, linestyle="none"))
+            style["linestyle"] = "none"
+            axes.plot(steps, score, **style)
         else:
             axes.fill_between(steps, low, high, color=style["color"], alpha=0.15, linewidth=0)
             axes.plot(steps, score, markevery=math.ceil(len(curve) / 10), **style)
@@ -154,7 +155,8 @@ def learning_curves(entries: Sequence[Entry], suite: Suite, width: float = TWO_C
                 axes.plot(steps, np.maximum(gaps, _FLOOR), color=style["color"], linewidth=0.5, alpha=0.3)
             if trials:
                 steps, scores, *_ = np.array(score_curve(suite, by_task(entry)[task]), dtype=float).T
-                axes.plot(steps, np.maximum(scores, _FLOOR), **dict(style, linewidth=1.5, markersize=2.5))
+                style.update(linewidth=1.5, markersize=2.5)
+                axes.plot(steps, np.maximum(scores, _FLOOR), **style)
         _gap_against_steps(axes)
         axes.set_title(task, fontsize=_TYPE_SIZE)
     figure.supxlabel(suite.curve_axis, fontsize=_TYPE_SIZE)

@@ -9,13 +9,13 @@ import baselines
 KEYS = {"policy", "cost", "low", "high", "method", "gap_percent"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("words", [[], ["suite"], ["evaluate"]])
 def test_help_shows_no_type_beside_a_flag(bench, words):
     printed, _ = bench(*words, "--help")
     assert "--help" in printed and "<bool>" not in printed
 
 
+@pytest.mark.slow
 def test_help_and_solve_stay_light(process, light_flags):
     code = "import sys; from switch_bench.cli import main\ntry: main()\nexcept SystemExit: print(sorted(sys.modules))"
     for words, absent in ((["--help"], "numpy"), (["--version"], "numpy"), (["solve", *light_flags], "torch")):

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import switch_bench
-from baselines.scoring import TablePolicy, score_table
+from baselines.scoring import TablePolicy, score_table, tasks
+from baselines.scoring.request import Effort
 from switch_bench.suites.score import summary
 from switch_env import SUITES, SwitchError
 
@@ -151,3 +152,11 @@ def test_a_bootstrap_interval_is_replaced_in_an_older_result_and_wrong_in_a_newe
     assert found["verified"] == verified
     if verified:
         assert [found["low"], found["high"]] == pytest.approx([5.989, 10.422], abs=1e-3)
+
+
+def test_a_table_is_proved_even_if_its_trial_had_no_work_to_spare(monkeypatch):
+    task = SUITES["v1"].task("any-start", 100)
+    claimed, table = tasks.score_task("c-max-weight", task, ceiling=1000)
+    monkeypatch.setattr(tasks, "_TABLE_EFFORT", Effort(work=1e6, memory=tasks._TABLE_EFFORT.memory))
+    proved = tasks.score_table(table, task, 1000)
+    assert proved.method == "exact" and proved.gap_percent == pytest.approx(claimed.gap_percent, rel=1e-3)
