@@ -23,12 +23,12 @@ for category, axes in zip(
     categories, figure.subplots(1, len(categories), sharex=True, sharey=True, squeeze=False)[0], strict=True
 ):
     names = dict.fromkeys(entry["name"] for entry in learners if entry["category"] == category)
-    for name, colour in zip(names, cycle([BLUE, RED, GREEN, ORANGE, PINK, SKY, "black"])):
+    for name, colour, marker in zip(names, cycle([BLUE, RED, GREEN, ORANGE, PINK, SKY, "black"]), cycle("os^DvP")):
         own = [entry for entry in learners if entry["name"] == name]
         steps, score, low, high = (
             [max(entry[key], FLOOR) for entry in own] for key in ("steps", "score", "low", "high")
         )
-        axes.plot(steps, score, "o-", color=colour, label=name, markersize=4)
+        axes.plot(steps, score, marker=marker, color=colour, label=name, markersize=4)
         axes.vlines(steps, low, high, color=colour)
     axes.axhline(rule["score"], color=GREY, linestyle="--", label=f"the best rule, {rule['name']}")
     axes.set(xscale="log", yscale="log", title=category, xlabel="budget (env steps)")
