@@ -65,7 +65,7 @@ def test_compiling_leaves_the_monitor_s_budget_for_points(light, monkeypatch):
             clock.now, clock.compile_seconds = clock.now + clock.compile_seconds, 0
         return result
 
-    for module in ("monitor", "progress"):
+    for module in ("monitor", "pace"):
         monkeypatch.setattr(f"agents.{module}.time", SimpleNamespace(perf_counter=perf_counter))
     monkeypatch.setattr("numba.core.event.timer", lambda: clock.now)
     monkeypatch.setattr("baselines.scoring.TrainingEvaluator.estimate", estimate)

@@ -21,7 +21,7 @@ from jax import Array
 
 from switch_env.model import service_masks
 
-ROUNDS = 50  # of playing and then learning
+ROUNDS = 50  # of playing and then learning; more where the budget does not divide by it
 CURVE_POINTS = 5  # counting the final score
 LONG_QUEUE = 16.0  # packets; stands in for the bound of an unbounded queue
 LONG_RUN_DISCOUNT = 0.999
@@ -93,8 +93,8 @@ def train(task: Any, **changes: Any) -> tuple[Any, Any]:
     ports = next(count for count in range(2, 7) if math.factorial(count) == env.num_actions)
     size = ports**2
     connects = service_masks(ports).T.astype(np.float32)  # (N², N!): the queues of each action
-    rounds = max(min(ROUNDS, task.steps // (2 * settings.pairs)), 1)
-    slots = max(task.steps // (2 * settings.pairs * rounds), 1)  # in a round
+    slots = max(task.steps // (2 * settings.pairs * ROUNDS), 1)  # in a round
+    rounds = max(task.steps // (2 * settings.pairs * slots), 1)
     updates = math.ceil(settings.updates_per_step * task.steps / rounds)  # in a round
 
     # Q(x, a) = V(x) + A(x, a), where the best action's A is 0.

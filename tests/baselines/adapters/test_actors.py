@@ -169,5 +169,5 @@ def test_the_readme_s_ppo_stays_in_budget_and_logs_episodes():
         return gym.make_vec(ID, count, max_episode_steps=10, **options)
 
     train = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "plain_ppo.py"))["train"]
-    model = train(SimpleNamespace(make_vec=make_vec, seed=0, steps=3000))
+    model = train(SimpleNamespace(make_vec=make_vec, seed=0, steps=3000, callback=lambda **_: None))
     assert 0 < model.num_timesteps <= 3000 and {episode["l"] for episode in model.ep_info_buffer} == {10}

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import baselines
-from agents.progress import ANY_START_GAP, PolicyMonitor
+from agents.progress import ANY_START_GAP, Learner, PolicyMonitor
 from baselines.scoring import score
 from switch_env import Scenario, SwitchError
 from switch_env.env import SwitchEnv
@@ -199,7 +199,8 @@ def test_a_monitor_draws_no_table_of_a_policy_with_a_memory():
         monitor = PolicyMonitor(
             lambda _, new: tags.update(new), [], BUFFERED, total_steps=9, max_memory=1e9, images=False
         )
-        monitor.log_estimate(1, as_subclass(act))
+        policy = as_subclass(act)
+        monitor.log_estimate(1, policy, Learner(policy, None))
         return tags
 
     assert ANY_START_GAP in tags_of(heavier)

@@ -89,7 +89,7 @@ def test_functions_baselines_and_recipes_enter_and_are_compared(bench, forked_tr
     page = request.getfixturevalue("browser").new_page()  # last, since it skips where there is none
     page.goto(report.resolve().as_uri())
     names = page.locator("table.leaderboard tbody tr td:first-child").all_inner_texts()
-    assert {"<idle>", "c-max-weight", "ppo", "ppo (reference)"} < set(names) and page.locator("img").count() == 2
+    assert {"<idle>", "c-max-weight", "ppo", "ppo (reference)"} < set(names) and page.locator("img").count() == 3
 
 
 def test_a_trial_runs_the_code_that_entered_even_if_it_has_changed(own, tmp_path):

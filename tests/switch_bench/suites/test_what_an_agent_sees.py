@@ -18,8 +18,8 @@ import agents
 import baselines
 import switch_env
 from switch_bench.suites import trained_env
-from switch_bench.suites.task_handle import TaskHandle
-from switch_bench.suites.trial import _scored, _with_variables
+from switch_bench.suites.task_handle import TaskHandle, score_answer
+from switch_bench.suites.trial import _learner_of, _stored_row, _with_variables
 from switch_env import TASKS, SwitchError
 from switch_env.stepping import METER, meter_folder
 
@@ -84,7 +84,9 @@ def trial(train):
         task = TaskHandle("costly-cross-buffer-8", 0, 1000, meter)
         with _with_variables({METER: meter}), trained_env.recording_envs():
             answer = train()
-        return _scored(answer, task, TASK, meter, meter) | {"steps": task.steps_taken}
+        learner, remark = _learner_of(answer, task, TASK, meter)
+        score = score_answer(learner.agent, learner.env, TASK)
+        return _stored_row(learner.agent, score, remark, task.suite, meter) | {"steps": task.steps_taken}
 
 
 def in_fork(function, *arguments):
