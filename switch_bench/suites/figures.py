@@ -22,6 +22,7 @@ ONE_COLUMN = 3.25  # inches, as in ICML's style
 TWO_COLUMNS = 6.75
 _FLOOR = 0.01  # percent; where the logarithmic scales begin
 _DARK_FROM = 20  # percent; where the heat map's cells get too dark for black text
+_MOST_NUMBERS_IN_A_COLUMN = 6  # cells side by side; narrower ones have only their colour
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
 _TYPE_SIZE = 8  # points
 # Five dashes and seven markers make 35 lines that differ in grey too.
@@ -100,27 +101,38 @@ def score_curves(entries: Sequence[Entry], suite: Suite, width: float = TWO_COLU
 
 
 @_in_small_type
-def heat_map(entries: Sequence[Entry], tasks: Sequence[str]) -> Figure:
-    """A row for each entrant and a column for each task."""
-    figure, axes = new_axes(0.26 * len(entries) + 1.1, TWO_COLUMNS)
+def heat_map(entries: Sequence[Entry], tasks: Sequence[str], width: float = TWO_COLUMNS) -> Figure:
+    """A row for each entrant and a column for each task; at the width of one column, the other way round."""
     trials = [by_task(entry) for entry in entries]
     gaps = np.array([[mean_gap(own[task]) if task in own else np.nan for task in tasks] for own in trials])
+    texts = np.array([[task_gap_text(own.get(task, ())) for task in tasks] for own in trials])
+    is_narrow = width < TWO_COLUMNS
+    if is_narrow:
+        gaps, texts = gaps.T, texts.T
+        figure, axes = new_axes(0.2 * len(tasks) + 1.8, width)
+        entrant_axis, task_axis = axes.xaxis, axes.yaxis
+    else:
+        figure, axes = new_axes(0.26 * len(entries) + 1.1, width)
+        entrant_axis, task_axis = axes.yaxis, axes.xaxis
+
     image = axes.pcolormesh(
         np.maximum(gaps, _FLOOR), cmap="YlOrBr", norm=LogNorm(_FLOOR, CEILING), edgecolor="white", linewidth=1
     )
-    texts = [[task_gap_text(own.get(task, ())) for task in tasks] for own in trials]
-    for (row, column), gap in np.ndenumerate(gaps):
-        text = texts[row][column]
-        colour = "white" if gap > _DARK_FROM else "black"
-        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=7, color=colour)
-    axes.set_xticks(np.arange(len(tasks)) + 0.5, list(tasks), rotation=35, ha="right")
-    axes.set_yticks(np.arange(len(entries)) + 0.5, [label(entry_name(entry)) for entry in entries])
-    for tick, entry in zip(axes.get_yticklabels(), entries, strict=True):
+    if not is_narrow or len(entries) <= _MOST_NUMBERS_IN_A_COLUMN:
+        for (row, column), gap in np.ndenumerate(gaps):
+            colour = "white" if gap > _DARK_FROM else "black"
+            axes.text(column + 0.5, row + 0.5, texts[row, column], ha="center", va="center", fontsize=7, color=colour)
+
+    task_axis.set_ticks(np.arange(len(tasks)) + 0.5, list(tasks))
+    entrant_axis.set_ticks(np.arange(len(entries)) + 0.5, [label(entry_name(entry)) for entry in entries])
+    for tick, entry in zip(entrant_axis.get_ticklabels(), entries, strict=True):
         tick.set_fontweight("normal" if "reference" in entry else "bold")
+    for tick in axes.get_xticklabels():
+        tick.set(rotation=55 if is_narrow else 35, ha="right", rotation_mode="anchor")
     axes.invert_yaxis()
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-    figure.colorbar(image, label="gap (%)", format=_PLAIN, pad=0.02)
+    figure.colorbar(image, label="gap (%)", format=_PLAIN, pad=0.02, location="top" if is_narrow else "right")
     return figure
 
 

@@ -12,7 +12,7 @@ from switch_bench.startup import command_line
 from switch_bench.statistics import CEILING, SCORES
 from switch_bench.storage import slug
 from switch_bench.suites.figures import ONE_COLUMN, heat_map, learning_curves, profiles, score_curves
-from switch_bench.suites.results import References, read_entry, shown_references
+from switch_bench.suites.results import References, listed_names, read_entry, shown_references
 from switch_bench.suites.score import paired, score_with_interval
 from switch_bench.suites.tables import (
     Entry,
@@ -39,16 +39,23 @@ def write_report(paths: Sequence[Path], out: Path, references: References = None
     own = _read(paths)
     page = Page()
     suite = SUITES[own[0]["suite"]]
-    fullest = max(own, key=lambda entry: (entry["comparable"], len(entry["results"])))
-    overview = _overview(suite, own, ranked([*own, *shown_references(fullest, references)]), references)
+    beside = [shown_references(entry, references) for entry in own]
+    overview = _overview(suite, own, beside)
     page.add(f"Suite {suite.name}", "A gap is how far a policy's cost lies above the optimum.", overview)
     for number, entry in enumerate(own, 1):
         subtitle = f"{entry['category'].capitalize()}, with {entry['steps']:,} steps a trial."
         prefix = f"{number}-{slug(entry['name'])}-" if len(own) > 1 else ""
         page.add(entry["name"], subtitle, _details(suite, entry), prefix)
-    if len(own) == 1:
+    if len(own) == 1 and references is None:
         return page.write(out, own[0]["command"], own[0]["versions"])
-    return page.write(out, command_line(["report", *map(str, paths)]), package_versions())
+    return page.write(out, _report_command(paths, references), package_versions())
+
+
+def _report_command(paths: Sequence[Path], references: References) -> str:
+    words = ["report", *map(str, paths)]
+    if references is not None:
+        words += ["--references", ",".join(listed_names(references)) or "none"]
+    return command_line(words)
 
 
 def _read(paths: Sequence[Path]) -> list[Entry]:
@@ -63,7 +70,10 @@ def _read(paths: Sequence[Path]) -> list[Entry]:
     ]
 
 
-def _overview(suite: Suite, own: Sequence[Entry], entries: Sequence[Entry], references: References) -> Iterator[Block]:
+def _overview(suite: Suite, own: Sequence[Entry], beside: Sequence[Sequence[Entry]]) -> Iterator[Block]:
+    """`beside` has the references of each of the user's own entries. The leaderboard takes those of the largest."""
+    largest = max(range(len(own)), key=lambda place: (own[place]["comparable"], len(own[place]["results"])))
+    entries = ranked([*own, *beside[largest]])
     logged = [entry for entry in own if _has_curves(entry)]
     fullest = max(entries, key=lambda entry: len(by_task(entry)))
     whole = [entry for entry in entries if by_task(entry).keys() == by_task(fullest).keys()]
@@ -74,8 +84,8 @@ def _overview(suite: Suite, own: Sequence[Entry], entries: Sequence[Entry], refe
     yield Block("leaderboard", "Leaderboard", table=suite_leaderboard(entries), rows=scores)
     yield _gaps(suite, entries)
     pairs = list(combinations(own, 2))
-    for entry in own:
-        pairs += [(entry, {**each, "name": entry_name(each)}) for each in shown_references(entry, references)]
+    for entry, references in zip(own, beside, strict=True):
+        pairs += [(entry, {**each, "name": entry_name(each)}) for each in references]
     rows = [paired(*pair) for pair in pairs if _can_be_paired(*pair)]
     if rows:
         named = [dict(zip("AB", row["names"], strict=True)) | row for row in rows]
@@ -126,9 +136,8 @@ def _gaps(suite: Suite, entries: Sequence[Entry]) -> Block:
         rows.append({"entrant": entry_name(entry)} | {task: mean_gap(each) for task, each in own.items()})
     lines = [f"{task}: {suite.tasks[task].tests}." for task in tasks]
     text = "In percent, as the mean over seeds."
-    figure = heat_map(entries, tasks)
-    table = gaps_by_task(entries, tasks)
-    return Block("gaps-by-task", "Gaps by task", text, table, rows, figure, lines, shows_table=False)
+    block = _figure_block("gaps-by-task", "Gaps by task", text, partial(heat_map, entries, tasks))
+    return block._replace(table=gaps_by_task(entries, tasks), rows=rows, lines=lines, shows_table=False)
 
 
 def _details(suite: Suite, entry: Entry) -> Iterator[Block]:

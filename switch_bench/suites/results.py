@@ -92,12 +92,17 @@ def references_beside(entry: Entry) -> list[Entry]:
     return matched or [each for each in found if each["comparable"] and entry["comparable"]]
 
 
+def listed_names(given: str | Sequence[str]) -> list[str]:
+    """The words of `--references`, which come as one text with commas or as a list."""
+    return [name.strip() for name in (given.split(",") if isinstance(given, str) else given)]
+
+
 def reference_names(suite: str, given: References) -> list[str] | None:
     """The names that `--references` stands for. None is the default."""
     if given is None:
         return None
     known = list(dict.fromkeys(entry["name"] for entry in reference_entries(suite)))
-    names = [name.strip() for name in (given.split(",") if isinstance(given, str) else given)]
+    names = listed_names(given)
     if names == ["all"]:
         return known
     if names == ["none"]:
@@ -117,7 +122,7 @@ def shown_references(entry: Entry, given: References = None) -> list[Entry]:
         for each in beside:
             best.setdefault(each["category"] if steps_taken(each) else "rule", each["name"])
         names = [*best.values(), _ALWAYS_SHOWN]
-    elif given != "all":
+    elif given and listed_names(given) != ["all"]:
         for name in sorted(set(names) - {each["name"] for each in beside}):
             message = f"The reference {name} is left out: it has no result on these instances with this budget."
             warnings.warn(message, SwitchWarning, stacklevel=2)

@@ -36,8 +36,10 @@ def test_a_few_references_are_shown_unless_others_are_named():
     assert names(shown_references(entry, "c-mu, dqn")) == ["dqn", "c-mu"]
     assert len(shown_references(entry, "all")) == len(references_beside(entry)) > 10
     assert shown_references(entry, "none") == []
+    tuned = stored("exhaustive-tune")
+    assert shown_references(tuned, ["all"]) == shown_references(tuned, "all") != []  # and neither warns
     with pytest.warns(SwitchWarning, match="c-mu is left out"):
-        assert shown_references(stored("exhaustive-tune"), ["c-mu"]) == []
+        assert shown_references(tuned, ["c-mu"]) == []
 
 
 def test_a_wrong_reference_is_refused_before_any_trial(tmp_path):
@@ -84,6 +86,8 @@ def test_a_report_opens_with_the_score_and_its_exports_fit_a_paper(bench, tmp_pa
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert page.index("Score as it learns") < page.index("Leaderboard")
     assert "c-mu (reference)" in page and "exhaustive (reference)" not in page
+    assert "report mine.json --references c-mu,paired-q" in page
+    assert (tmp_path / "out" / "figures" / "gaps-by-task-column.pdf").exists()
     if not shutil.which("pdflatex"):
         pytest.skip("pdflatex is not installed")
     (tmp_path / "out" / "paper.tex").write_text(PAPER)
