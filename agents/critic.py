@@ -1,4 +1,8 @@
-"""What one of our agents has learnt of values, and the reward that it learnt them from."""
+"""What one of our agents has learnt of values, and the reward that it learnt them from.
+
+Our agents learn from a reward less its running mean. So their critics are compared with the values of the reward less
+that mean's average over the steps that they still hold.
+"""
 
 from dataclasses import dataclass
 from typing import Any

@@ -276,7 +276,8 @@ def _copy_attribute(layer: Any, name: str, memo: dict[int, Any]) -> Any:
 def copy_env(env: Any, scenario: Scenario, bases: list[Base], memo: dict[int, Any], with_rewards: bool = False) -> Any:
     """A copy that plays `scenario` with no time limit and with frozen statistics. Its switches join `bases`.
 
-    Passive layers are left out; `with_rewards` keeps those that change rewards.
+    Passive layers are left out; `with_rewards` keeps those that change rewards. The open files of a user's wrappers
+    get nothing from the copy. Anything else that cannot be copied is shared, with a warning.
     """
     inside = [copy_env(each, scenario, bases, memo, with_rewards) for each in inner_envs(env)]
     if is_passive(env) and not (with_rewards and _changes_rewards(env)):

@@ -3,7 +3,7 @@
     minimise    Σ βᵗ c·q(t),  with q(t + 1) = y(t) + A(t)
     subject to  s(t) + y(t) = q(t),  s(t) ≥ 0,  y(t) ≥ 0,  and at most 1 of s(t) at each port
 
-Later slots count little, and keep the bound "ports".
+Later slots count little, and keep the bound "ports". The mean gain over "ports" on a few paths is added to that bound.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""One compiled scheduling decision, for any rule and any N."""
+"""One compiled scheduling decision, for any rule and any N.
+
+Ties between schedules are split uniformly up to 4 ports, and beyond that by noise of 10⁻¹¹ of the largest weight.
+"""
 
 from typing import Any, NamedTuple
 

@@ -141,6 +141,9 @@ class TaskHandle:
             updates: in an offline suite, the entrant's own count so far, which is the curve's axis. Without it, each
                 call counts as one.
 
+        The regret by region and a model's critic are logged as time allows, and at the end. The regret is not split
+        on a task with many starts, or with the average criterion.
+
         Returns the gap in percent on a tuning instance, and None on any other.
         """
         if not self._is_logging:

@@ -1,4 +1,8 @@
-"""`verify`: check a suite's result from its trials' tables, with none of the entrant's code."""
+"""`verify`: check a suite's result from its trials' tables, with none of the entrant's code.
+
+A table is `probs[mode, q11, q12, …, action]` in `policy.npz`, which holds no pickle. Without buffers it covers a box
+of states, and the gap that it proves holds whatever the policy does outside that box.
+"""
 
 import math
 from collections.abc import Sequence

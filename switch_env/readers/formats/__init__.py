@@ -1,7 +1,9 @@
 """Formats that have a syntax or a library of their own.
 
 - `.npy`, which may hold no pickle, and printed arrays: shape (M, N, N), or a table in any layout.
-- `.npz` and `.mat`: one such array, dense or sparse, or a list's columns. In `.mat`, time may be the last axis.
+- `.npz` and `.mat`: one such array, dense or sparse, or a list's columns. Time is the first axis. In `.mat` it may
+  be the last, so N matrices of N ports are refused there.
+- HDF5 and Feather are refused, with a line that says how to convert them.
 - `.xlsx`: its one sheet that is not empty. A formula gives its stored result, and is refused if it has none.
 - Parquet: any layout, with a pandas index first.
 - Matrix Market: one square matrix, whose repeated coordinates add up. More or fewer entries than declared, a second

@@ -1,4 +1,8 @@
-"""The order of a list's times. Dates and times of day are compared as times, and other labels keep their order."""
+"""The order of a list's times, in which `replay` plays its matrices.
+
+Dates and times of day are compared as times, with their offsets and fractions of a second. Other labels keep their
+order.
+"""
 
 import contextlib
 import re
