@@ -80,6 +80,9 @@ def make_objects():
         "mdp": baselines.tabular(finite.replace(buffer=1)),
         "task": switch_env.TASKS["costly-cross-any-start"],
         "instance": switch_env.SUITES["v1"].task("drops", 3),
+        "values": baselines.values("c-mu", finite, reward="shaped"),
+        "dataset": baselines.collect("max-weight", finite, steps=20, epsilon=0.2),
+        "bound": baselines.hindsight_bound(plain, slots=2000),
     }
 
 
@@ -100,6 +103,11 @@ def behaviour(objects):
     if "instance" in objects:
         task = objects["instance"]
         seen["instance"] = [task.env_id, task.instance, *task.optimum, task.scenario.to_dict()]
+    if "values" in objects:
+        values, data, bound = objects["values"], objects["dataset"], objects["bound"]
+        seen["values"] = [*values.q(STATES).ravel().tolist(), *values.v(STATES).tolist()]
+        seen["dataset"] = [len(data), data.rewards.tolist(), data.action_probs.tolist(), data.scenario.to_dict()]
+        seen["bound"] = [bound.cost, bound.low, bound.high]
     for name, solution in objects.get("solutions", {}).items():
         seen[f"solution {name}"] = [solution.cost, *solution.q_values(STATES[:2]).ravel().tolist()]
     for name, record in objects.get("records", {}).items():

@@ -34,6 +34,7 @@ COMMANDS = [
     "compare suite-v1 ppo-free",
     "verify suite-v1",
     "report suite-v1",
+    "suite exhaustive --suite offline-v1 --tasks drops --seeds 0 --references none --no-report --out suite-offline",
 ]
 
 

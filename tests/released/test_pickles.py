@@ -20,7 +20,7 @@ def matches(now, then):
     return now == (pytest.approx(then) if isinstance(then, float) else then)
 
 
-@pytest.fixture(params=["v2", "v3"])
+@pytest.fixture(params=["v2", "v3", "v4"])
 def release(request, samples):
     return samples / request.param
 
