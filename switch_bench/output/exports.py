@@ -98,7 +98,8 @@ def as_latex(table: Table) -> str:
         stacked(head) if numeric else escaped(head) for head, numeric in zip(table.heads, table.numeric, strict=True)
     ]
     rows = _marked_rows(table, escaped, r"\textbf{%s}")
-    body = [r"\hline\noalign{\vskip 2pt}", line(heads), r"\hline", *map(line, rows), r"\hline"]
+    rule = r"\hline\noalign{\vskip 2pt}"  # with room for the line below it
+    body = [rule, line(heads), rule, *map(line, rows), r"\hline"]
     notes = [f"% {printable(note)}" for note in table.notes]
     tabular = [rf"\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}%"]
     return "\n".join([*notes, _LATEX_OPENING, *tabular, _LATEX_CLOSING, ""])

@@ -15,7 +15,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullForma
 from switch_bench.output import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, new_axes
 from switch_bench.statistics import CEILING
 from switch_bench.suites.score import score_curve
-from switch_bench.suites.tables import Entry, by_task, entry_name, mean_gap, steps_taken, task_gap_text
+from switch_bench.suites.tables import Entry, by_task, entry_labels, mean_gap, steps_taken, task_gap_text
 from switch_env import Suite
 
 ONE_COLUMN = 3.25  # inches, as in ICML's style
@@ -36,9 +36,10 @@ def line_styles(entries: Sequence[Entry]) -> list[dict[str, Any]]:
     own = cycle(["black", GREEN, PINK])
     ours = cycle([BLUE, RED, ORANGE, SKY, GREY])
     places = sorted(range(len(entries)), key=lambda place: "reference" in entries[place])
+    names = entry_labels(entries)
     styles = {}
     for place, dashes, marker in zip(places, cycle(_DASHES), cycle(_MARKERS)):
-        style = {"linestyle": dashes, "marker": marker, "label": label(entry_name(entries[place]))}
+        style = {"linestyle": dashes, "marker": marker, "label": label(names[place])}
         if "reference" in entries[place]:
             styles[place] = style | {"color": next(ours), "linewidth": 1.1, "markersize": 3.5}
         else:
@@ -124,7 +125,7 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str], width: float = TWO_
             axes.text(column + 0.5, row + 0.5, texts[row, column], ha="center", va="center", fontsize=7, color=colour)
 
     task_axis.set_ticks(np.arange(len(tasks)) + 0.5, list(tasks))
-    entrant_axis.set_ticks(np.arange(len(entries)) + 0.5, [label(entry_name(entry)) for entry in entries])
+    entrant_axis.set_ticks(np.arange(len(entries)) + 0.5, [label(name) for name in entry_labels(entries)])
     for tick, entry in zip(entrant_axis.get_ticklabels(), entries, strict=True):
         tick.set_fontweight("normal" if "reference" in entry else "bold")
     for tick in axes.get_xticklabels():

@@ -17,6 +17,7 @@ from switch_bench.suites.score import paired, score_with_interval
 from switch_bench.suites.tables import (
     Entry,
     by_task,
+    entry_labels,
     entry_name,
     gaps_by_task,
     mean_gap,
@@ -132,8 +133,8 @@ def _gaps(suite: Suite, entries: Sequence[Entry]) -> Block:
     trials = [by_task(entry) for entry in entries]
     tasks = [task for task in suite.tasks if any(task in own for own in trials)]
     rows = []
-    for entry, own in zip(entries, trials, strict=True):
-        rows.append({"entrant": entry_name(entry)} | {task: mean_gap(each) for task, each in own.items()})
+    for name, own in zip(entry_labels(entries), trials, strict=True):
+        rows.append({"entrant": name} | {task: mean_gap(each) for task, each in own.items()})
     lines = [f"{task}: {suite.tasks[task].tests}." for task in tasks]
     text = "In percent, as the mean over seeds."
     block = _figure_block("gaps-by-task", "Gaps by task", text, partial(heat_map, entries, tasks))

@@ -60,7 +60,7 @@ def suite_leaderboard(entries: Sequence[Entry]) -> Table:
 
     # Each column is its head, whether it is a number, and the function that gives an entry's cell.
     columns: list[tuple[str, bool, Callable[[Entry], str]]] = [
-        ("entrant", False, _name_cell),
+        ("entrant", False, entry_name),
         ("category", False, lambda entry: entry["category"]),
         ("score %", True, lambda entry: "none" if entry["score"] is None else score_text(entry)),
         ("95% interval", True, _interval_cell),
@@ -72,7 +72,7 @@ def suite_leaderboard(entries: Sequence[Entry]) -> Table:
     columns += [
         ("worst task", False, lambda entry: entry["worst_task"]),
         ("its gap %", True, lambda entry: task_gap_text(by_task(entry)[entry["worst_task"]])),
-        ("trials", False, _trials_cell),
+        ("trials", False, lambda entry: _trials_cell(entry, entries)),
     ]
 
     definition = f"The score is {score.definition} over tasks and seeds."
@@ -84,7 +84,8 @@ def suite_leaderboard(entries: Sequence[Entry]) -> Table:
         f"A trial that fails, is unstable or is over {CEILING:,.0f}% counts as that. A task's gap is its seeds' mean.",
     ]
     for entry in filter(_is_a_try, entries):
-        notes.append(f"{entry['name']} is not comparable: {'; '.join(entry['not_comparable_because'])}.")
+        reasons = "; ".join(entry["not_comparable_because"])
+        notes.append(f"{entry['name']} is not comparable with the suite's leaderboard: {reasons}.")
     notes += _reference_notes(entries)
     table = table_of([(head, numeric, [cell(entry) for entry in entries]) for head, numeric, cell in columns], notes)
     scores = [entry["score"] for entry in entries]
@@ -94,7 +95,7 @@ def suite_leaderboard(entries: Sequence[Entry]) -> Table:
 def gaps_by_task(entries: Sequence[Entry], tasks: Sequence[str]) -> Table:
     """A row for each entry, with its mean gap on each task."""
     trials = {task: [by_task(entry).get(task, []) for entry in entries] for task in tasks}
-    columns = [("entrant", False, [entry_name(entry) for entry in entries])]
+    columns = [("entrant", False, entry_labels(entries))]
     columns += [(task, True, [task_gap_text(own) for own in trials[task]]) for task in tasks]
     table = table_of(columns, ["The mean gap over seeds, in percent. The least of each task is in bold."])
     bold = []
@@ -132,16 +133,27 @@ def _reference_notes(entries: Sequence[Entry]) -> list[str]:
 
 
 def entry_name(entry: Entry) -> str:
-    """Its name, and whether it is a reference or not comparable."""
-    return f"{entry['name']} (a try)" if _is_a_try(entry) else _name_cell(entry)
+    """Its name, and whether it is a reference."""
+    return f"{entry['name']} (reference)" if "reference" in entry else entry["name"]
+
+
+def entry_labels(entries: Sequence[Entry]) -> list[str]:
+    """Their names in one table or figure, with a mark on those that cannot be compared with the others there."""
+    return [entry_name(entry) + (" (not comparable)" if _is_unlike(entry, entries) else "") for entry in entries]
 
 
 def _is_a_try(entry: Entry) -> bool:
     return not entry["comparable"] and "reference" not in entry
 
 
-def _name_cell(entry: Entry) -> str:
-    return f"{entry['name']} (reference)" if "reference" in entry else entry["name"]
+def _is_unlike(entry: Entry, entries: Sequence[Entry]) -> bool:
+    """Whether it is off the leaderboard's terms, and these others did not all run on its own terms either."""
+    if not _is_a_try(entry):
+        return False
+    same_trials = all(trials_of(other).keys() == trials_of(entry).keys() for other in entries)
+    budgets = {other["steps"] for other in entries if steps_taken(other)}
+    is_over_budget = entry["score"] is None
+    return not same_trials or len(budgets) > 1 or is_over_budget
 
 
 def _interval_cell(entry: Entry) -> str:
@@ -153,12 +165,12 @@ def _iqm_cell(entry: Entry) -> str:
     return gap_text(entry["interquartile_mean"], error, short=True)
 
 
-def _trials_cell(entry: Entry) -> str:
+def _trials_cell(entry: Entry, entries: Sequence[Entry]) -> str:
     """How many of its trials have no exact gap, and why."""
     marks = [_MARKS.get(row["mark"], row["mark"]) for row in entry["results"] if row["mark"]]
     marks += ["simulated" for row in entry["results"] if not row["mark"] and row.get("method") != EXACT]
     remarks = [f"{count} {mark}" for mark, count in Counter(marks).items()]
-    if _is_a_try(entry):
+    if _is_unlike(entry, entries):
         remarks.insert(0, "not comparable")
     return ", ".join(remarks) or NONE
 

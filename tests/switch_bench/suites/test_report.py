@@ -12,7 +12,7 @@ from switch_bench.output import as_latex, as_markdown
 from switch_bench.suites.figures import line_styles
 from switch_bench.suites.results import REFERENCES, read_entry, references_beside, shown_references
 from switch_bench.suites.score import on_trials_of, score_curve
-from switch_bench.suites.tables import gaps_by_task, suite_leaderboard
+from switch_bench.suites.tables import entry_labels, gaps_by_task, suite_leaderboard
 from switch_env import SUITES, SwitchError, SwitchWarning
 
 V1 = SUITES["v1"]
@@ -77,6 +77,18 @@ def test_the_best_is_bold_only_among_the_same_trials():
     assert suite_leaderboard(entries).bold == [(0, 2)]
     part = on_trials_of(entries[1], {"results": entries[1]["results"][:5]})
     assert not suite_leaderboard([entries[0], part]).bold
+
+
+def test_a_part_of_the_suite_is_marked_only_beside_other_trials_or_budgets():
+    whole = stored("plain-ppo-100000") | {"name": "mine"}
+    part = on_trials_of(whole, {"results": whole["results"][:20]})
+    beside = shown_references(part, "dqn")
+    assert entry_labels([part, *beside]) == ["mine", "dqn (reference)"]
+    table = suite_leaderboard([part, *beside])
+    assert "trials" not in table.heads and "it has 2 of the 10 tasks" in as_markdown(table)
+    for entries in ([part, whole], [part | {"steps": 20_000}, *beside], [part | {"score": None}, *beside]):
+        assert entry_labels(entries)[0] == "mine (not comparable)"
+        assert suite_leaderboard(entries).rows[0][-1] == "not comparable"
 
 
 @pytest.mark.slow
