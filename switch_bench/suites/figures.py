@@ -107,10 +107,12 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str], width: float = TWO_
     trials = [by_task(entry) for entry in entries]
     gaps = np.array([[mean_gap(own[task]) if task in own else np.nan for task in tasks] for own in trials])
     texts = np.array([[task_gap_text(own.get(task, ())) for task in tasks] for own in trials])
+    names = [label(name) for name in entry_labels(entries)]
     is_narrow = width < TWO_COLUMNS
     if is_narrow:
         gaps, texts = gaps.T, texts.T
-        figure, axes = new_axes(0.2 * len(tasks) + 1.8, width)
+        names_height = 0.055 * max(map(len, names))  # in inches, since they slant below the cells
+        figure, axes = new_axes(0.2 * len(tasks) + 0.8 + names_height, width)
         entrant_axis, task_axis = axes.xaxis, axes.yaxis
     else:
         figure, axes = new_axes(0.26 * len(entries) + 1.1, width)
@@ -125,7 +127,7 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str], width: float = TWO_
             axes.text(column + 0.5, row + 0.5, texts[row, column], ha="center", va="center", fontsize=7, color=colour)
 
     task_axis.set_ticks(np.arange(len(tasks)) + 0.5, list(tasks))
-    entrant_axis.set_ticks(np.arange(len(entries)) + 0.5, [label(name) for name in entry_labels(entries)])
+    entrant_axis.set_ticks(np.arange(len(entries)) + 0.5, names)
     for tick, entry in zip(entrant_axis.get_ticklabels(), entries, strict=True):
         tick.set_fontweight("normal" if "reference" in entry else "bold")
     for tick in axes.get_xticklabels():
