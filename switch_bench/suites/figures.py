@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
@@ -109,6 +110,8 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str], width: float = TWO_
     texts = np.array([[task_gap_text(own.get(task, ())) for task in tasks] for own in trials])
     names = [label(name) for name in entry_labels(entries)]
     is_narrow = width < TWO_COLUMNS
+    entrant_axis: Axis
+    task_axis: Axis
     if is_narrow:
         gaps, texts = gaps.T, texts.T
         names_height = 0.055 * max(map(len, names))  # in inches, since they slant below the cells
@@ -124,7 +127,8 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str], width: float = TWO_
     if not is_narrow or len(entries) <= _MOST_NUMBERS_IN_A_COLUMN:
         for (row, column), gap in np.ndenumerate(gaps):
             colour = "white" if gap > _DARK_FROM else "black"
-            axes.text(column + 0.5, row + 0.5, texts[row, column], ha="center", va="center", fontsize=7, color=colour)
+            text = str(texts[row, column])
+            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=7, color=colour)
 
     task_axis.set_ticks(np.arange(len(tasks)) + 0.5, list(tasks))
     entrant_axis.set_ticks(np.arange(len(entries)) + 0.5, names)

@@ -168,7 +168,8 @@ def _iqm_cell(entry: Entry) -> str:
 def _trials_cell(entry: Entry, entries: Sequence[Entry]) -> str:
     """How many of its trials have no exact gap, and why."""
     marks = [_MARKS.get(row["mark"], row["mark"]) for row in entry["results"] if row["mark"]]
-    marks += ["simulated" for row in entry["results"] if not row["mark"] and row.get("method") != EXACT]
+    methods = [row.get("method") for row in entry["results"] if not row["mark"]]
+    marks += ["bracketed" if method == "bracket" else "simulated" for method in methods if method != EXACT]
     remarks = [f"{count} {mark}" for mark, count in Counter(marks).items()]
     if _is_unlike(entry, entries):
         remarks.insert(0, "not comparable")
@@ -197,7 +198,7 @@ def task_table(entry: Entry) -> Table:
         head = f"gap %, seed {seed}" if len(seeds) <= 3 or seed == seeds[0] else str(seed)
         columns.append((head, True, [cell(row) for row in rows if row["seed"] == seed]))
     columns.append(("steps", True, [f"{max(row['steps'] or 0 for row in trials):,}" for trials in tasks.values()]))
-    notes = ["Gaps are exact, or simulated where marked ≈."]
+    notes = ["Gaps are exact, or else marked ≈: simulated, or only bracketed."]
     if any(row["over_budget"] for row in rows):
         notes.append(
             f"The budget is {entry['steps']:,} steps. Stable-Baselines3 finishes the rollout that it is in, so ask it "

@@ -88,6 +88,13 @@ def test_the_best_is_bold_only_among_the_same_trials():
     assert not suite_leaderboard([entries[0], part]).bold
 
 
+def test_the_leaderboard_tells_a_bracketed_gap_from_a_simulated_one():
+    entry = stored("c-mu")
+    exact = [row | {"method": "exact", "mark": None} for row in entry["results"]]
+    rows = [exact[0] | {"method": "bracket"}, exact[1] | {"method": "simulate"}, *exact[2:]]
+    assert suite_leaderboard([entry | {"results": rows}]).rows[0][-1] == "1 bracketed, 1 simulated"
+
+
 def test_a_part_of_the_suite_is_marked_only_beside_other_trials_or_budgets():
     whole = stored("plain-ppo-100000") | {"name": "mine"}
     part = on_trials_of(whole, {"results": whole["results"][:20]})
