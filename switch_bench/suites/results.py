@@ -93,7 +93,7 @@ def references_beside(entry: Entry) -> list[Entry]:
 
 
 def listed_names(given: str | Sequence[str]) -> list[str]:
-    """The words of `--references`, which come as one text with commas or as a list."""
+    """The names of `--references` or `--tasks`, which come as one text with commas or as a list."""
     return [name.strip() for name in (given.split(",") if isinstance(given, str) else given)]
 
 

@@ -13,7 +13,7 @@ from baselines.scoring import compile_kernels, task_optimum
 from switch_bench.output import as_csv, oracle_bar, print_problem, print_status, progress_bars
 from switch_bench.storage import records_its_call, short_hash, slug
 from switch_bench.suites.entrant import BASELINE, find_entrant
-from switch_bench.suites.results import SUITE_FILE, References, SuiteResults, reference_names
+from switch_bench.suites.results import SUITE_FILE, References, SuiteResults, listed_names, reference_names
 from switch_bench.suites.score import summary, trial_row
 from switch_bench.suites.trial import LOG, SuiteTrial, trial_folder
 from switch_bench.trials import TRIAL, Executor, Marker, TrialFolder, folder_for_this_code, parse_seeds
@@ -162,8 +162,7 @@ def _chosen_seeds(suite: Suite, given: str | Iterable[int] | None, tune: bool) -
 def _chosen_tasks(suite: Suite, given: str | Sequence[str] | None) -> list[str]:
     if given is None:
         return list(suite.tasks)
-    listed = given.split(",") if isinstance(given, str) else given
-    names = [name.strip() for name in listed]
+    names = listed_names(given)
     for name in names or [""]:  # no task at all is refused too
         if name not in suite.tasks:
             others = "".join(f"; {name} is in --suite {other.name}" for other in SUITES.values() if name in other.tasks)
