@@ -15,6 +15,7 @@ from baselines import make
 from baselines.evaluation import DISCOUNTED
 from baselines.oracle import can_solve, solve, why_no_oracle
 from baselines.scoring import compile_kernels, make_request, standard_rules
+from switch_bench.arguments import listed_names
 from switch_bench.output import print_status
 from switch_bench.trials import Trial, TrialKind
 from switch_env.model import modes_of
@@ -83,8 +84,7 @@ def warm_up(folder: Path, max_memory: float) -> None:
 def chosen_algorithms(given: str | Sequence[str] | None, scenario: Scenario) -> list[str]:
     """The algorithms that were asked for, or all that can act on a switch of this size."""
     if given is not None:
-        names = given.split(",") if isinstance(given, str) else given
-        return list(dict.fromkeys(name.strip() for name in names))
+        return list(dict.fromkeys(listed_names(given)))
     if scenario.ports > MAX_PERMUTATION_PORTS:
         print_status(f"DQN chooses among N! schedules, up to {MAX_PERMUTATION_PORTS} ports: training PPO alone.")
         return ["ppo"]

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from switch_bench.output import NONE, Block, Page, gap_error, gap_text, table_of
+from switch_bench.arguments import listed_names
+from switch_bench.output import EXACT, NONE, Block, Page, gap_error, gap_text, table_of
 from switch_bench.startup import command_line
 from switch_bench.statistics import CEILING, SCORES
 from switch_bench.storage import slug
 from switch_bench.suites.figures import ONE_COLUMN, heat_map, learning_curves, profiles, score_curves
-from switch_bench.suites.results import References, listed_names, read_entry, shown_references
+from switch_bench.suites.results import References, read_entry, shown_references
 from switch_bench.suites.score import paired, score_with_interval
 from switch_bench.suites.tables import (
     Entry,
@@ -189,7 +190,7 @@ def method_paragraph(suite: Suite, entry: Entry) -> str:
         "A trial's gap is 100 · (J / J* − 1), where J is the cost of the policy that it returned and J* the optimal "
         "cost, both computed by dynamic programming.",
     ]
-    inexact = sum(row.get("method") != "exact" and not row["mark"] for row in rows)
+    inexact = sum(row.get("method") != EXACT and not row["mark"] for row in rows)
     if inexact:
         sentences.append(f"For {inexact} of the {len(rows)} trials J was simulated or only bracketed instead.")
     marked = sum(row["mark"] is not None for row in rows)

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from switch_bench.arguments import listed_names
 from switch_bench.output import table_text
 from switch_bench.storage import Stored, completed_entry, read_document
 from switch_bench.suites.score import on_trials_of, summary_of
@@ -90,11 +91,6 @@ def references_beside(entry: Entry) -> list[Entry]:
     rescored = [on_trials_of(each, entry) for each in found]
     matched = [each for each in rescored if each]
     return matched or [each for each in found if each["comparable"] and entry["comparable"]]
-
-
-def listed_names(given: str | Sequence[str]) -> list[str]:
-    """The names of `--references` or `--tasks`, which come as one text with commas or as a list."""
-    return [name.strip() for name in (given.split(",") if isinstance(given, str) else given)]
 
 
 def reference_names(suite: str, given: References) -> list[str] | None:

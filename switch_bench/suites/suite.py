@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from baselines.scoring import compile_kernels, task_optimum
+from switch_bench.arguments import listed_names, parse_seeds
 from switch_bench.output import as_csv, oracle_bar, print_problem, print_status, progress_bars
 from switch_bench.storage import records_its_call, short_hash, slug
 from switch_bench.suites.entrant import BASELINE, find_entrant
-from switch_bench.suites.results import SUITE_FILE, References, SuiteResults, listed_names, reference_names
+from switch_bench.suites.results import SUITE_FILE, References, SuiteResults, reference_names
 from switch_bench.suites.score import summary, trial_row
 from switch_bench.suites.trial import LOG, SuiteTrial, trial_folder
-from switch_bench.trials import TRIAL, Executor, Marker, TrialFolder, folder_for_this_code, parse_seeds
+from switch_bench.trials import TRIAL, Executor, Marker, TrialFolder, folder_for_this_code
 from switch_env import SUITES, Suite
 from switch_env.storage import write_file, write_json
 from switch_env.support import MAX_STEPS, SwitchError, brief, unknown, whole_number

@@ -6,7 +6,8 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
-from switch_bench.output import EXACT, NONE, Row, Table, gap_text, statistic_error, table_of
+from baselines.evaluation import BRACKET, EXACT
+from switch_bench.output import NONE, Row, Table, gap_text, statistic_error, table_of
 from switch_bench.statistics import CEILING, SCORES, interquartile_mean
 
 _MARKS = {"failed": "failed", "unstable": "unstable", "capped": f"over {CEILING:,.0f}"}
@@ -56,7 +57,6 @@ def suite_leaderboard(entries: Sequence[Entry]) -> Table:
     """A row for each entry, in the order given. The terminal, the page and its exports all show these columns."""
     score = SCORES[entries[0]["statistic"]]
     shows_iqm = score.statistic is not interquartile_mean
-    budgets = {entry["steps"] for entry in entries if steps_taken(entry)}
 
     # Each column is its head, whether it is a number, and the function that gives an entry's cell.
     columns: list[tuple[str, bool, Callable[[Entry], str]]] = [
@@ -67,7 +67,7 @@ def suite_leaderboard(entries: Sequence[Entry]) -> Table:
     ]
     if shows_iqm:
         columns.append(("IQM %", True, _iqm_cell))
-    if len(budgets) > 1:
+    if _budgets_differ(entries):
         columns.append(("budget", True, lambda entry: f"{entry['steps']:,}" if steps_taken(entry) else NONE))
     columns += [
         ("worst task", False, lambda entry: entry["worst_task"]),
@@ -142,6 +142,11 @@ def entry_labels(entries: Sequence[Entry]) -> list[str]:
     return [entry_name(entry) + (" (not comparable)" if _is_unlike(entry, entries) else "") for entry in entries]
 
 
+def _budgets_differ(entries: Sequence[Entry]) -> bool:
+    """Among those that took steps: a rule is the same at any budget."""
+    return len({entry["steps"] for entry in entries if steps_taken(entry)}) > 1
+
+
 def _is_a_try(entry: Entry) -> bool:
     return not entry["comparable"] and "reference" not in entry
 
@@ -151,9 +156,8 @@ def _is_unlike(entry: Entry, entries: Sequence[Entry]) -> bool:
     if not _is_a_try(entry):
         return False
     same_trials = all(trials_of(other).keys() == trials_of(entry).keys() for other in entries)
-    budgets = {other["steps"] for other in entries if steps_taken(other)}
     is_over_budget = entry["score"] is None
-    return not same_trials or len(budgets) > 1 or is_over_budget
+    return not same_trials or _budgets_differ(entries) or is_over_budget
 
 
 def _interval_cell(entry: Entry) -> str:
@@ -169,7 +173,7 @@ def _trials_cell(entry: Entry, entries: Sequence[Entry]) -> str:
     """How many of its trials have no exact gap, and why."""
     marks = [_MARKS.get(row["mark"], row["mark"]) for row in entry["results"] if row["mark"]]
     methods = [row.get("method") for row in entry["results"] if not row["mark"]]
-    marks += ["bracketed" if method == "bracket" else "simulated" for method in methods if method != EXACT]
+    marks += ["bracketed" if method == BRACKET else "simulated" for method in methods if method != EXACT]
     remarks = [f"{count} {mark}" for mark, count in Counter(marks).items()]
     if _is_unlike(entry, entries):
         remarks.insert(0, "not comparable")

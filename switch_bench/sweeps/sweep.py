@@ -8,6 +8,7 @@ import agents
 from agents.storage import RESULT, SETTINGS, RunSettings
 from baselines.evaluation import DISCOUNTED
 from baselines.scoring import make_request
+from switch_bench.arguments import parse_seeds
 from switch_bench.output import as_csv, oracle_bar, print_problem, print_status, progress_bars
 from switch_bench.runs.results import read_results, scores
 from switch_bench.runs.rows import Scoring, score_runs
@@ -16,7 +17,7 @@ from switch_bench.storage import provenance, records_its_call, short_hash, slug,
 from switch_bench.sweeps.report import write_report
 from switch_bench.sweeps.results import SWEEP, SweepResults
 from switch_bench.sweeps.summary import summarise
-from switch_bench.trials import Executor, Marker, TrialFolder, folder_for_this_code, parse_seeds
+from switch_bench.trials import Executor, Marker, TrialFolder, folder_for_this_code
 from switch_env import Scenario, SwitchError
 from switch_env.catalog import DEFAULT, ScenarioLike, get_scenario
 from switch_env.storage import write_file, write_json
