@@ -1,6 +1,7 @@
 """Figures that set a suite's entrants beside each other, in the sizes of a paper."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
@@ -24,18 +25,21 @@ TWO_COLUMNS = 6.75
 _FLOOR = 0.01  # percent; where the logarithmic scales begin
 _DARK_FROM = 20  # percent; where the heat map's cells get too dark for black text
 _MOST_NUMBERS_IN_A_COLUMN = 6  # cells side by side; narrower ones have only their colour
+_ROW_HEIGHT = 0.27  # inches; a row of the heat map holds two lines of type
+_NAME_LINE = 24  # characters; a longer line of an entrant's name would leave the cells too narrow for their numbers
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
 _TYPE_SIZE = 8  # points
 # Five dashes and seven markers make 35 lines that differ in grey too.
 _DASHES = ("-", "--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _MARKERS = "os^DvPX"
+_REFERENCE_COLOURS = (BLUE, RED, ORANGE, SKY, GREY, "#882255")  # six, so that they do not repeat with the dashes
 _in_small_type = rc_context({"font.size": _TYPE_SIZE, "xtick.labelsize": _TYPE_SIZE, "ytick.labelsize": _TYPE_SIZE})
 
 
 def line_styles(entries: Sequence[Entry]) -> list[dict[str, Any]]:
     """The keywords of each entry's line. A user's are thick and on top, and get the plainest dashes."""
     own = cycle(["black", GREEN, PINK])
-    ours = cycle([BLUE, RED, ORANGE, SKY, GREY])
+    ours = cycle(_REFERENCE_COLOURS)
     places = sorted(range(len(entries)), key=lambda place: "reference" in entries[place])
     names = entry_labels(entries)
     styles = {}
@@ -110,24 +114,28 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str], width: float = TWO_
     texts = np.array([[task_gap_text(own.get(task, ())) for task in tasks] for own in trials])
     names = [label(name) for name in entry_labels(entries)]
     is_narrow = width < TWO_COLUMNS
+    shows_numbers = not is_narrow or len(entries) <= _MOST_NUMBERS_IN_A_COLUMN
+    if shows_numbers:
+        names = [textwrap.fill(name, _NAME_LINE) for name in names]
     entrant_axis: Axis
     task_axis: Axis
     if is_narrow:
         gaps, texts = gaps.T, texts.T
-        names_height = 0.055 * max(map(len, names))  # in inches, since they slant below the cells
-        figure, axes = new_axes(0.2 * len(tasks) + 0.8 + names_height, width)
+        longest = max(len(line) for name in names for line in name.splitlines())
+        names_height = 0.07 * longest  # in inches, since they stand upright below the cells
+        figure, axes = new_axes(_ROW_HEIGHT * len(tasks) + 0.8 + names_height, width)
         entrant_axis, task_axis = axes.xaxis, axes.yaxis
     else:
-        figure, axes = new_axes(0.26 * len(entries) + 1.1, width)
+        figure, axes = new_axes(_ROW_HEIGHT * len(entries) + 1.1, width)
         entrant_axis, task_axis = axes.yaxis, axes.xaxis
 
     image = axes.pcolormesh(
         np.maximum(gaps, _FLOOR), cmap="YlOrBr", norm=LogNorm(_FLOOR, CEILING), edgecolor="white", linewidth=1
     )
-    if not is_narrow or len(entries) <= _MOST_NUMBERS_IN_A_COLUMN:
+    if shows_numbers:
         for (row, column), gap in np.ndenumerate(gaps):
             colour = "white" if gap > _DARK_FROM else "black"
-            text = str(texts[row, column])
+            text = str(texts[row, column]).replace(" ±", "\n±")
             axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=7, color=colour)
 
     task_axis.set_ticks(np.arange(len(tasks)) + 0.5, list(tasks))
@@ -135,7 +143,10 @@ def heat_map(entries: Sequence[Entry], tasks: Sequence[str], width: float = TWO_
     for tick, entry in zip(entrant_axis.get_ticklabels(), entries, strict=True):
         tick.set_fontweight("normal" if "reference" in entry else "bold")
     for tick in axes.get_xticklabels():
-        tick.set(rotation=55 if is_narrow else 35, ha="right", rotation_mode="anchor")
+        if is_narrow:
+            tick.set(rotation=90, multialignment="right")
+        else:
+            tick.set(rotation=35, ha="right", rotation_mode="anchor")
     axes.invert_yaxis()
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)

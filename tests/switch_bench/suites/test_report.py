@@ -9,7 +9,7 @@ import pytest
 
 import switch_bench
 from switch_bench.output import as_latex, as_markdown
-from switch_bench.suites.figures import ONE_COLUMN, heat_map, line_styles
+from switch_bench.suites.figures import ONE_COLUMN, TWO_COLUMNS, heat_map, line_styles
 from switch_bench.suites.results import REFERENCES, read_entry, references_beside, shown_references
 from switch_bench.suites.score import on_trials_of, score_curve
 from switch_bench.suites.tables import entry_labels, gaps_by_task, suite_leaderboard
@@ -52,16 +52,24 @@ def test_no_two_lines_look_alike_in_grey():
     entries = [*references_beside(stored("c-mu")), stored("c-mu")]
     *references, own = styles = line_styles(entries)
     assert len({(style["linestyle"], style["marker"]) for style in styles}) == len(entries)
+    assert len({(style["linestyle"], style["color"]) for style in styles}) == len(entries)
     assert own["linestyle"] == "-" and all(own["linewidth"] > style["linewidth"] for style in references)
 
 
 @pytest.mark.filterwarnings("error")  # as when a layout collapses
-@pytest.mark.parametrize("count", [1, 10])
-def test_the_heat_map_s_cells_have_room_in_a_column(count):
-    entries = [stored("adaptive-c-max-weight") | {"reference": True}, stored("c-mu")]
-    figure = heat_map(entries, list(V1.tasks)[:count], ONE_COLUMN)
+@pytest.mark.parametrize(("count", "width"), [(1, ONE_COLUMN), (10, ONE_COLUMN), (10, TWO_COLUMNS)])
+def test_each_number_of_the_heat_map_lies_within_its_cell(count, width):
+    """White digits that spill onto the page cannot be seen, so 84.70 would read as 34.70."""
+    own = stored("plain-ppo-100000") | {"name": "Munchausen Rainbow with a MaxWeight Warm Start"}
+    with_errors = stored("q-learning-100000")
+    entries = [own, with_errors, *shown_references(own)]
+    figure = heat_map(entries, list(V1.tasks)[:count], width)
     figure.draw_without_rendering()
-    assert figure.axes[0].get_position().height * figure.get_figheight() > 0.12 * count  # 7-point type, in inches
+    axes = figure.axes[0]
+    assert len(axes.texts) == count * len(entries)
+    for text in axes.texts:
+        in_cells = text.get_window_extent().transformed(axes.transData.inverted())
+        assert abs(in_cells.width) < 1 and abs(in_cells.height) < 1, text
 
 
 def test_the_curve_of_the_score_counts_each_trial_s_latest_gap():
