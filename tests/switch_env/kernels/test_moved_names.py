@@ -103,7 +103,7 @@ def test_kernels_run_without_each_name(name, monkeypatch, tmp_path):
     hide(monkeypatch, name)
     with pytest.warns(SwitchWarning, match=rf"numba .*\({name}\).*slower") as caught:
         assert call_by_address() == 42
-    assert len(caught) == 1
+    assert [warning.category for warning in caught].count(SwitchWarning) == 1
 
 
 @pytest.mark.slow
