@@ -51,7 +51,7 @@ def test_a_rule_reaches_the_workers_of_loads_and_of_a_suite(bench, forked_trials
     assert traffic["delay_bounds"] == [None] and 1 < traffic["hindsight_delays"][0] < row["mean_delay"]
     assert "gap_at_most_percent" in row and "hindsight bound" in Path(found["report"]).read_text()
 
-    words = ["suite", "myrule.py", "--suite", "v1", "--tasks", "drops", "--seeds", 100, "--json"]
+    words = ["suite", "myrule.py", "--suite", "v1", "--tasks", "drops", "--seeds", 100, "--no-report", "--json"]
     entry = bench(*words)[0]
     scenario = SUITES["v1"].scenario("drops", 100)
     assert entry["score"] == pytest.approx(baselines.evaluate("c-max-weight", scenario).gap_percent, rel=1e-3)
@@ -59,6 +59,6 @@ def test_a_rule_reaches_the_workers_of_loads_and_of_a_suite(bench, forked_trials
     assert "0 of 1 trials" in bench(*words)[1]
 
     baselines.weight_rule("in-workers")(lambda length: length)
-    again = switch_bench.suite("in-workers", suite="v1", tasks="drops", seeds=[100])
+    again = switch_bench.suite("in-workers", suite="v1", tasks="drops", seeds=[100], report=False)
     assert again.score == pytest.approx(baselines.evaluate("max-weight", scenario).gap_percent, rel=1e-3)
     assert json.loads(Path(entry["path"], "suite.json").read_text())["score"] == entry["score"]

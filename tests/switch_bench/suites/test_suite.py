@@ -1,5 +1,6 @@
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -43,7 +44,7 @@ def test_steps_are_counted_envs_are_found_and_failures_lose_nothing(bench, own, 
     assert "chatter" in (log := Path("out", QUICK, "seed-2", "output.log").read_text()) and "Traceback" in log
 
     Path("mended").touch()
-    second, err = bench(*words, "--seeds", "0-3")
+    second, err = bench(*words, "--seeds", "0-3", "--no-report")
     assert "2 of 4 trials" in err and second["results"][:2] == rows[:2] and second["worst"] == pytest.approx(truth)
     assert "also holds" in bench(*words, "--seeds", "0", status=2)[1]
     Path("own_helper.py").write_text(HELPER + "# changed")
@@ -69,14 +70,15 @@ def test_a_trial_over_budget_leaves_no_score(bench, own):
 @pytest.mark.slow
 def test_functions_baselines_and_recipes_enter_and_are_compared(bench, forked_trials, request):
     side = 0  # a closure, as in a notebook, cannot be imported
-    idle = switch_bench.suite(
+    suite = partial(switch_bench.suite, report=False)  # one page shows them all, below
+    idle = suite(
         lambda task: lambda q: np.full(len(q), side), tasks=["priority-average"], seeds=[0], name="<idle>", out="a"
     )
     assert [(row["mark"], row["gap_percent"]) for row in idle.results] == [("unstable", 1000)]
-    rule = switch_bench.suite("c-max-weight", tasks=QUICK, out="b")
+    rule = suite("c-max-weight", tasks=QUICK, out="b")
     assert rule.score == rule.low == rule.high == pytest.approx(baselines.evaluate("c-max-weight", QUICK).gap_percent)
     assert len(rule.results) == 3 and "not comparable" in repr(rule)
-    ours = switch_bench.suite("ppo", tasks=QUICK, steps=5000, seeds="1", out="c")
+    ours = suite("ppo", tasks=QUICK, steps=5000, seeds="1", out="c")
     assert 4500 < ours.results[0]["steps"] <= 5000 and ours.category == "known dynamics"
     saved = Path("c", QUICK, "seed-1", "policy.safetensors")
     twin = agents.train("ppo", QUICK, "twin", seed=1, steps=ours.results[0]["steps"], envs=39)
@@ -141,7 +143,7 @@ def test_the_score_is_the_mean_of_the_middle_half_with_a_ceiling():
 def test_the_examples_learn(bench, forked_trials, example, steps, rule):
     """Each beats a rule's exact gap: 15% for c-max-weight, which knows the costs, and 54% for max-weight."""
     path = ROOT / "examples" / f"{example}.py"
-    answer, _ = bench("suite", path, "--tasks", QUICK, "--steps", steps, "--seeds", 0, "--json")
+    answer, _ = bench("suite", path, "--tasks", QUICK, "--steps", steps, "--seeds", 0, "--no-report", "--json")
     assert answer["category"] == "model-free" and answer["results"][0]["method"] == "exact"
     assert answer["score"] < baselines.evaluate(rule, QUICK).gap_percent
 

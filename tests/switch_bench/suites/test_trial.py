@@ -63,7 +63,7 @@ def test_steps_while_scoring_count_and_any_character_is_logged(bench, monkeypatc
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
 
     (row,) = switch_bench.suite(
-        f"{__file__}:planner", suite="v1", tasks="drops", seeds=[100], steps=100, out="out"
+        f"{__file__}:planner", suite="v1", tasks="drops", seeds=[100], steps=100, out="out", report=False
     ).results
     assert (row["steps"], row["method"]) == (30, "exact")
     assert "ε = 0.1" in Path("out/drops/seed-100/output.log").read_text(encoding="utf-8")

@@ -20,7 +20,7 @@ V1, ON_DROPS = SUITES["v1"], ["--suite", "v1", "--tasks", "drops"]
 @pytest.mark.slow
 def test_the_ordinary_line_scores_and_a_curve_changes_nothing(bench, forked_trials, scalars):
     words = ["suite", f"{FILE}:ordinary", *ON_DROPS, "--steps", 1000, "--seeds", 100, "--json"]
-    (plain, err), (logged, _) = bench(*words), bench(*words, "--set", "curve=true")
+    (plain, err), (logged, _) = bench(*words, "--no-report"), bench(*words, "--set", "curve=true")
     ((row,), (same,)) = plain["results"], logged["results"]
     assert (row["steps"], row["over_budget"], row["method"], plain["category"]) == (1040, False, "exact", "model-free")
     assert plain["score"] == pytest.approx(100 * (row["cost"] / row["optimum"] - 1)) and "--suite v1" not in err
@@ -38,7 +38,9 @@ def test_the_ordinary_line_scores_and_a_curve_changes_nothing(bench, forked_tria
 def test_a_trial_s_run_has_every_tag_on_the_task_s_steps(forked_trials, scalars, tmp_path):
     def logged(entrant, task, seed):
         out = tmp_path / entrant
-        found = switch_bench.suite(f"{FILE}:{entrant}", suite="v1", tasks=task, seeds=[seed], steps=400, out=out)
+        found = switch_bench.suite(
+            f"{FILE}:{entrant}", suite="v1", tasks=task, seeds=[seed], steps=400, out=out, report=False
+        )
         return found.results[0], scalars(out / task / f"seed-{seed}")
 
     row, tags = logged("in_pieces", "phases", 100)
@@ -60,7 +62,9 @@ def test_a_trial_s_run_has_every_tag_on_the_task_s_steps(forked_trials, scalars,
 
 @pytest.mark.slow
 def test_instances_categories_comparison_and_verification(bench, forked_trials):
-    own, _ = bench("suite", f"{FILE}:by_seed", *ON_DROPS, "--tune", "--set", "bias=1", "--out", "own", "--json")
+    own, _ = bench(
+        "suite", f"{FILE}:by_seed", *ON_DROPS, "--tune", "--set", "bias=1", "--out", "own", "--no-report", "--json"
+    )
     assert [Path(f"seen-{seed}").read_text() for seed in V1.tuning_seeds] == [
         f"drops-v1-{seed}" for seed in V1.tuning_seeds
     ]
@@ -72,7 +76,7 @@ def test_instances_categories_comparison_and_verification(bench, forked_trials):
     assert not own["comparable"] and {row["steps"] for row in own["results"]} == {1}
     assert "other settings" in bench("suite", f"{FILE}:by_seed", *ON_DROPS, "--tune", "--out", "own", status=2)[1]
 
-    rule = switch_bench.suite("c-mu", suite="v1", tasks="drops", tune=True, out="rule")
+    rule = switch_bench.suite("c-mu", suite="v1", tasks="drops", tune=True, out="rule", report=False)
     found = bench("compare", "own", "rule", "--json")[0]
     assert rule.category == "known form" and found["ratio"] == pytest.approx(own["score"] / rule.score)
     assert found["wins"] == 0.5 and "A wins" in bench("compare", "own", "rule")[0]

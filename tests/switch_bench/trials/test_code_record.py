@@ -58,7 +58,7 @@ def test_an_edited_library_gets_new_results_and_the_old_ones_stay(bench, forked_
     Path("lazy_entrant.py").write_text("def train(task):\n    import own_library\n    return own_library.act\n")
 
     def suite(**more):
-        return switch_bench.suite("lazy_entrant.py", tasks=QUICK, seeds=[0], **more)
+        return switch_bench.suite("lazy_entrant.py", tasks=QUICK, seeds=[0], report=False, **more)
 
     first = suite()
     library.write_text(LIBRARY.format(100))
