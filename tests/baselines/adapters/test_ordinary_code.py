@@ -111,11 +111,16 @@ def test_a_model_with_no_env_is_shown_raw_queues_with_a_warning(tmp_path):
             assert cost(loaded) == cost(model)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_scoring_adds_nothing_to_a_minari_data_set(tmp_path, monkeypatch):
-    minari = pytest.importorskip("minari")
+@pytest.fixture
+def minari(tmp_path, monkeypatch):
+    """A DataCollector warns as it is freed, even a closed one. That must not happen during a later test."""
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    yield pytest.importorskip("minari")
+    gc.collect()
 
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::ResourceWarning")
+def test_scoring_adds_nothing_to_a_minari_data_set(minari):
     class Renamed(minari.DataCollector): ...
 
     class Stepping(minari.DataCollector):

@@ -56,7 +56,7 @@ def test_no_two_lines_look_alike_in_grey():
     assert own["linestyle"] == "-" and all(own["linewidth"] > style["linewidth"] for style in references)
 
 
-@pytest.mark.filterwarnings("error")  # as when a layout collapses
+@pytest.mark.filterwarnings("error::UserWarning")  # as when a layout collapses
 @pytest.mark.parametrize(("count", "width"), [(1, ONE_COLUMN), (10, ONE_COLUMN), (10, TWO_COLUMNS)])
 def test_each_number_of_the_heat_map_lies_within_its_cell(count, width):
     """White digits that spill onto the page cannot be seen, so 84.70 would read as 34.70."""
