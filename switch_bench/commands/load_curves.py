@@ -33,11 +33,12 @@ def loads(
     as_json: f.Json = False,
 ) -> None:
     """Draw mean delay, 99th percentile and throughput against load. A failed point gives exit status 1."""
+    from switch_bench.arguments import listed_names
     from switch_bench.load_curves.loads import USUAL_LOADS
 
     levels = USUAL_LOADS if load is None else f.numbers("loads", load)
     names = [{"scenario": name} for name in f.scenario_names(scenario)] or [{}]
-    patterns = [{"pattern": name.strip()} for name in pattern.split(",")] if pattern else [{}]
+    patterns = [{"pattern": name} for name in listed_names(pattern)] if pattern else [{}]
     # Read at the highest load, since that settles whether a replay needs Poisson arrivals.
     scenarios = [f.scenario_from(flags | name | each | {"load": max(levels)}) for name in names for each in patterns]
     results = switch_bench.loads(

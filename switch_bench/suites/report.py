@@ -7,8 +7,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from baselines.evaluation import EXACT
 from switch_bench.arguments import listed_names
-from switch_bench.output import EXACT, NONE, Block, Page, gap_error, gap_text, table_of
+from switch_bench.output import NONE, Block, Page, gap_error, gap_text, table_of
 from switch_bench.startup import command_line
 from switch_bench.statistics import CEILING, SCORES
 from switch_bench.storage import slug

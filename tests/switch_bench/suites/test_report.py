@@ -57,6 +57,15 @@ def test_no_two_lines_look_alike_in_grey():
 
 
 @pytest.mark.filterwarnings("error::UserWarning")  # as when a layout collapses
+@pytest.mark.parametrize("count", [1, 10])
+def test_the_heat_map_s_cells_have_room_in_a_column(count):
+    entries = [stored("adaptive-c-max-weight") | {"reference": True}, stored("c-mu")]
+    figure = heat_map(entries, list(V1.tasks)[:count], ONE_COLUMN)
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_position().height * figure.get_figheight() > 0.12 * count  # 7-point type, in inches
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(("count", "width"), [(1, ONE_COLUMN), (10, ONE_COLUMN), (10, TWO_COLUMNS)])
 def test_each_number_of_the_heat_map_lies_within_its_cell(count, width):
     """White digits that spill onto the page cannot be seen, so 84.70 would read as 34.70."""
